@@ -1,0 +1,1 @@
+"""Exact algebra: exponential polynomials, rational functions and named constants."""

@@ -1,0 +1,270 @@
+"""Enclose the value of a SymPy expression in a ball that provably contains it.
+
+A ball is python-flint's `acb`: a midpoint and a radius, with every rounding error counted in the
+radius. Cancellation therefore shows as a wide ball and never as a wrong digit.
+"""
+
+from __future__ import annotations
+
+import operator
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce, singledispatch
+from typing import Any
+
+import flint
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from lundberg.symbolic.errors import PrecisionError, brief
+
+# python-flint's stubs omit most mixed arithmetic, so balls are not narrowed further.
+Ball = Any
+Values = Mapping[sp.Symbol, Ball]
+BallFunction = Callable[[Values], Ball]
+
+_precision_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at `bits` of precision. python-flint's setting is global, so threads take turns."""
+    with _precision_lock:
+        before = flint.ctx.prec
+        flint.ctx.prec = max(int(bits), 16)
+        try:
+            yield
+        finally:
+            flint.ctx.prec = before
+
+
+def current_precision() -> int:
+    return int(flint.ctx.prec)
+
+
+def unknown() -> Ball:
+    """The ball that says nothing."""
+    return acb(arb.nan(), arb.nan())
+
+
+def log2_size(ball: Ball) -> float:
+    """An upper bound on log₂|ball|, with no overflow; −∞ for an exact zero."""
+    if not ball.is_finite():
+        return float("inf")
+    mantissa, exponent = ball.abs_upper().man_exp()
+    if not mantissa:
+        return float("-inf")
+    return float(max(min(int(exponent) + mantissa.bit_length(), 2**1000), -(2**1000)))
+
+
+def remember_best(compute: Callable[[], Any]) -> Callable[[], Any]:
+    """Keep the result of `compute` at the highest precision asked for so far."""
+    best: list[Any] = [0, None]
+
+    def remembered() -> Any:
+        if best[0] < flint.ctx.prec:
+            best[:] = flint.ctx.prec, compute()
+        return best[1]
+
+    return remembered
+
+
+def enclose(expr: sp.Expr) -> Ball:
+    """A ball around a number, at the working precision.
+
+    >>> with precision(100):
+    ...     print(enclose(sp.exp(sp.pi) - sp.pi).real.str(20, radius=False))
+    19.999099979189475767
+    """
+    if expr.is_Rational:
+        return acb(fmpq(expr.p, expr.q))
+    return ball_function(expr)({})
+
+
+def ball_function(expr: sp.Basic) -> BallFunction:
+    """Compile `expr` to a function from balls for its symbols to a ball."""
+    return Compiler()(expr)
+
+
+class Compiler:
+    """Compiles each distinct subexpression once, and hoists those that hold no symbol."""
+
+    def __init__(self) -> None:
+        self._compiled: dict[sp.Basic, BallFunction] = {}
+        self._varies: dict[sp.Basic, bool] = {}
+
+    def __call__(self, expr: sp.Basic) -> BallFunction:
+        if expr not in self._compiled:
+            function = compile_node(expr, self)
+            if not self._has_symbol(expr):
+                remembered = remember_best(lambda: function({}))
+                self._compiled[expr] = lambda values: remembered()
+            else:
+                self._compiled[expr] = function
+        return self._compiled[expr]
+
+    def _has_symbol(self, expr: sp.Basic) -> bool:
+        if expr not in self._varies:
+            self._varies[expr] = (
+                bool(expr.free_symbols)
+                if expr.is_Atom or isinstance(expr, sp.Integral)
+                else any(map(self._has_symbol, expr.args))
+            )
+        return self._varies[expr]
+
+
+def _step(ball: Ball, below: Ball, at_zero: Ball, above: Ball) -> Ball:
+    if ball.is_zero():
+        return acb(at_zero)
+    if not ball.imag.contains(0):
+        return unknown()
+    return acb(above) if ball.real > 0 else acb(below) if ball.real < 0 else unknown()
+
+
+def _extreme(choose: Callable[[Ball, Ball], Ball]) -> Callable[..., Ball]:
+    return lambda *balls: acb(reduce(choose, (ball.real for ball in balls)))
+
+
+_FUNCTIONS: dict[Any, Callable[..., Ball]] = {
+    **{
+        getattr(sp, name): getattr(acb, name)
+        for name in (
+            *("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "asinh"),
+            *("gamma", "erf", "erfc", "erfi", "conjugate"),
+        )
+    },
+    sp.re: lambda a: acb(a.real),
+    sp.im: lambda a: acb(a.imag),
+    sp.Abs: lambda a: acb(abs(a)),
+    sp.Min: _extreme(arb.min),
+    sp.Max: _extreme(arb.max),
+    sp.sign: lambda a: _step(a, -1, 0, 1),
+    sp.Heaviside: lambda a, at_zero: _step(a, 0, at_zero, 1),
+    sp.floor: lambda a: acb(a.real.floor()),
+    sp.ceiling: lambda a: acb(a.real.ceil()),
+    sp.factorial: lambda a: (a + 1).gamma(),
+    sp.Ei: acb.ei,
+    sp.expint: lambda order, a: a.expint(order),
+    sp.uppergamma: lambda order, a: a.gamma_upper(order),
+    sp.lowergamma: lambda order, a: a.gamma_lower(order),
+    sp.besseli: lambda order, a: a.bessel_i(order),
+    sp.besselj: lambda order, a: a.bessel_j(order),
+    sp.besselk: lambda order, a: a.bessel_k(order),
+    sp.bessely: lambda order, a: a.bessel_y(order),
+    sp.LambertW: lambda a, branch=0: a.lambertw(int(acb(branch).real.unique_fmpz())),
+}
+
+_CONSTANTS: dict[sp.Basic, Callable[[], Ball]] = {
+    sp.pi: acb.pi,
+    sp.E: lambda: acb(1).exp(),
+    sp.I: lambda: acb(0, 1),
+    sp.EulerGamma: lambda: acb(arb.const_euler()),
+    sp.Catalan: lambda: acb(arb.const_catalan()),
+    sp.GoldenRatio: lambda: (1 + acb(5).sqrt()) / 2,
+    **dict.fromkeys((sp.nan, sp.zoo, sp.oo, -sp.oo), unknown),
+}
+
+
+class NoBallRule(PrecisionError):
+    """Ball arithmetic has no rule for a function in the expression."""
+
+
+@singledispatch
+def compile_node(expr: Any, compiler: Compiler) -> BallFunction:
+    """The rule for one kind of node. Other modules register the kinds that they own."""
+    if expr in _CONSTANTS:
+        constant = _CONSTANTS[expr]
+        return lambda values: constant()
+    if expr.func not in _FUNCTIONS:
+        raise NoBallRule(f"cannot bound the error of {brief(expr)}")
+    function, arguments = _FUNCTIONS[expr.func], [compiler(arg) for arg in expr.args]
+    if len(arguments) == 1:
+        (argument,) = arguments
+        return lambda values: function(argument(values))
+    return lambda values: function(*[argument(values) for argument in arguments])
+
+
+@compile_node.register(sp.Symbol)
+def _symbol(expr: sp.Symbol, compiler: Compiler) -> BallFunction:
+    return operator.itemgetter(expr)
+
+
+@compile_node.register(sp.Rational)
+def _rational(expr: sp.Rational, compiler: Compiler) -> BallFunction:
+    return lambda values: enclose(expr)
+
+
+@compile_node.register(sp.Add)
+@compile_node.register(sp.Mul)
+def _chain(expr: sp.Expr, compiler: Compiler) -> BallFunction:
+    combine = operator.add if expr.is_Add else operator.mul
+    first, *others = [compiler(arg) for arg in expr.args]
+
+    def chain(values: Values) -> Ball:
+        result = first(values)
+        for other in others:
+            result = combine(result, other(values))
+        return result
+
+    return chain
+
+
+@compile_node.register(sp.Pow)
+def _power(expr: sp.Pow, compiler: Compiler) -> BallFunction:
+    base = compiler(expr.base)
+    if expr.exp.is_Integer:
+        whole = int(expr.exp)
+        return lambda values: base(values) ** whole
+    if expr.exp.is_Rational and expr.exp.q == 2:
+        halves = expr.exp.p
+        return lambda values: base(values).sqrt() ** halves
+    exponent = compiler(expr.exp)
+    return lambda values: base(values) ** exponent(values)
+
+
+@compile_node.register(sp.Piecewise)
+def _piecewise(expr: sp.Piecewise, compiler: Compiler) -> BallFunction:
+    conditions = [_condition(pair.cond, compiler) for pair in expr.args]
+
+    def piecewise(values: Values) -> Ball:
+        for pair, condition in zip(expr.args, conditions, strict=True):
+            holds = condition(values)
+            if holds is None:
+                break
+            if holds:
+                return compiler(pair.expr)(values)
+        return unknown()
+
+    return piecewise
+
+
+# The signs of lhs − rhs at which each relation holds.
+RELATION_SIGNS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
+
+
+def _condition(condition: sp.Basic, compiler: Compiler) -> Callable[[Values], bool | None]:
+    """Three-valued: None where the balls are too wide to tell."""
+    if condition in (sp.true, sp.false):
+        return lambda values: bool(condition)
+    if condition.is_Relational:
+        gap, signs = compiler(condition.lhs - condition.rhs), RELATION_SIGNS[condition.rel_op]
+
+        def compare(values: Values) -> bool | None:
+            side = _step(gap(values), -1, 0, 1)
+            return int(side.real.unique_fmpz()) in signs if side.is_finite() else None
+
+        return compare
+    if not isinstance(condition, sp.And | sp.Or):
+        plain = sp.to_nnf(condition, simplify=False)
+        if plain == condition:
+            raise NoBallRule(f"cannot decide the condition {brief(condition)}")
+        return _condition(plain, compiler)
+    parts = [_condition(arg, compiler) for arg in condition.args]
+    decisive = isinstance(condition, sp.Or)
+
+    def join(values: Values) -> bool | None:
+        results = [part(values) for part in parts]
+        return decisive if decisive in results else None if None in results else not decisive
+
+    return join

@@ -1,0 +1,238 @@
+"""The roots of a polynomial with real coefficients, as exact numbers with exact multiplicities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+from flint import acb, acb_poly, fmpq, fmpq_poly
+from sympy.core.evalf import evalf_table
+
+from lundberg.symbolic.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    compile_node,
+    current_precision,
+    enclose,
+    log2_size,
+    precision,
+    remember_best,
+)
+from lundberg.symbolic.constants import Family, Member, evalf_parts
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.tidy import tidy
+
+_FIRST_BITS = 192
+_MOST_BITS = 50_000
+
+
+class RootSet(Family):
+    """The roots of a square-free polynomial, in order of falling real part.
+
+    They are isolated in the variable w of z = centre + radius·w, where they lie around the unit
+    circle. For the Lundberg polynomial of Erlang(100) claims that is eight times faster.
+    """
+
+    def __init__(self, coefficients: tuple[sp.Expr, ...]) -> None:
+        super().__init__(coefficients)
+        self.coefficients = coefficients
+        self.degree = len(coefficients) - 1
+        self._is_rational = all(a.is_Rational for a in coefficients)
+        self._centre, self._radius = self._frame()
+        self._refined = remember_best(self._refine)
+
+    def _frame(self) -> tuple[fmpq, fmpq]:
+        with precision(_FIRST_BITS + 2 * self.degree):
+            lead, second = map(enclose, self.coefficients[:2])
+            mantissa, exponent = (-second / lead / self.degree).real.mid().man_exp()
+            dropped = max(mantissa.bit_length() - 24, 0)
+            centre = fmpq(mantissa >> dropped) * fmpq(2) ** int(exponent + dropped)
+            shifted = self._balls(self.coefficients)(acb_poly([acb(centre), 1])).coeffs()
+            sizes = [log2_size(a / lead) / (self.degree - k) for k, a in enumerate(shifted[:-1])]
+        return centre, fmpq(2) ** round(max(sizes[:2]))
+
+    @staticmethod
+    def _balls(coefficients: Sequence[sp.Expr]) -> Ball:
+        return acb_poly([enclose(a) for a in reversed(coefficients)])
+
+    def in_frame(self, coefficients: Sequence[sp.Expr]) -> Ball:
+        """p(centre + radius·w) as a polynomial in w, for p given by its falling coefficients."""
+        with precision(current_precision() + 4 * len(coefficients)):
+            return self._balls(coefficients)(acb_poly([acb(self._centre), acb(self._radius)]))
+
+    def taylor(self, in_frame: Ball, index: int, count: int) -> list[Ball]:
+        """The first Taylor coefficients in z, at a root, of a polynomial from `in_frame`."""
+        w, series = self._framed(index), []
+        for k in range(count):
+            series.append(in_frame(w))
+            if k + 1 < count:
+                in_frame = in_frame.derivative() * (1 / acb(self._radius * (k + 1)))
+        return series
+
+    def _isolate(self) -> list[Ball] | None:
+        if self._is_rational:
+            exact = fmpq_poly([fmpq(a.p, a.q) for a in reversed(self.coefficients)])
+            framed: Any = exact(fmpq_poly([self._centre, self._radius]))
+            return [root for root, _ in framed.complex_roots()]
+        bits = current_precision()
+        with precision(2 * bits + 4 * self.degree):
+            try:
+                framed = self.in_frame(self.coefficients)
+                return list(framed.roots(tol=acb(2).real ** -bits, maxprec=8 * current_precision()))
+            except ValueError:
+                return None
+
+    @cached_property
+    def _isolated(self) -> tuple[list[Ball], list[int]]:
+        """Disjoint balls, one around each root, and the index of each root's conjugate."""
+        bits = _FIRST_BITS
+        while bits < _MOST_BITS:
+            with precision(bits):
+                balls = self._isolate() or []
+                balls.sort(key=lambda w: (-w.real.mid(), -w.imag.mid()))
+                mirrors = [w.conjugate() for w in balls]
+            partners = [[k for k, w in enumerate(balls) if w.overlaps(m)] for m in mirrors]
+            if balls and all(len(found) == 1 for found in partners):
+                break
+            bits *= 4
+        else:
+            raise PrecisionError(
+                "cannot separate the roots of a polynomial; two of them may be equal"
+            )
+        uppers = [k for k, (j,) in enumerate(partners) if j == k or balls[k].imag > 0]
+        order = [j for k in uppers for j in dict.fromkeys((k, partners[k][0]))]
+        return [balls[k] for k in order], [order.index(partners[k][0]) for k in order]
+
+    def _refine(self) -> list[Ball]:
+        coarse = self._isolated[0]
+        with precision(current_precision() + 32):
+            fine = self._isolate() or []
+        matches = [[w for w in fine if w.overlaps(old)] for old in coarse]
+        return [new[0] if len(new) == 1 else old for old, new in zip(coarse, matches, strict=True)]
+
+    def _framed(self, index: int) -> Ball:
+        needs_refining = current_precision() > _FIRST_BITS
+        w = (self._refined() if needs_refining else self._isolated[0])[index]
+        return acb(w.real) if self.is_real((index,)) else w
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return self._framed(index[0]) * acb(self._radius) + acb(self._centre)
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return self._isolated[1][index[0]] == index[0]
+
+    def upper_partner(self, index: tuple[int, ...]) -> tuple[int, ...]:
+        return (min(index[0], self._isolated[1][index[0]]),)
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        polynomial = f"a polynomial of degree {self.degree}"
+        if self.degree <= 6:
+            polynomial = str(sp.Poly(self.coefficients, sp.Symbol("z")).as_expr())
+        return f"root {index[0] + 1} of {polynomial}"
+
+    def as_rootof(self, index: tuple[int, ...]) -> sp.Expr:
+        """The same root as SymPy's `CRootOf`, for exact work in number fields."""
+        if not self._is_rational:
+            raise NotImplementedError
+        with precision(_FIRST_BITS):
+            target = complex(self.ball(index))
+        candidates = sp.Poly(self.coefficients, sp.Dummy()).all_roots(radicals=False)
+        first, second, *_ = sorted(candidates, key=lambda root: abs(complex(root) - target))
+        if abs(complex(second) - target) < 1e-9 * abs(target):
+            raise NotImplementedError
+        return first
+
+
+root_set = lru_cache(maxsize=256)(RootSet)
+
+
+class RootFunction(sp.Function):
+    """`RootFunction(label, k, *coefficients)`: root k of a polynomial whose coefficients hold
+    symbols, counted from 0 by falling real part. It prints as r with its label."""
+
+    def ball(self) -> Ball:
+        polynomial = polynomials_in(sp.Dummy(), self.args[2:])
+        with_repeats = [r for _, count, roots in factored(polynomial) for r in roots * count]
+        balls = sorted(map(enclose, with_repeats), key=lambda r: (-r.real.mid(), -r.imag.mid()))
+        return balls[int(self.args[1])]
+
+    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
+        if self.free_symbols:
+            raise NotImplementedError
+        return evalf_parts(self.ball, bits, options)
+
+    def _eval_evalf(self, bits: int) -> None:
+        return None
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"r_{self.args[0]}"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return f"r_{{{self.args[0]}}}" + (f"^{{{exp}}}" if exp else "")
+
+
+evalf_table[RootFunction] = RootFunction._evalf_parts
+
+
+@compile_node.register(RootFunction)
+def _root_function(expr: RootFunction, compiler: Compiler) -> BallFunction:
+    return lambda values: expr.ball()
+
+
+def polynomials_in(variable: sp.Symbol, source: sp.Expr | Sequence[sp.Expr]) -> sp.Poly:
+    """A polynomial, from an expression or falling coefficients, over a field that holds them."""
+    if not isinstance(source, sp.Expr):
+        if all(a.is_Rational for a in source):
+            return sp.Poly.from_list(list(source), variable, domain=sp.QQ)
+        source = sp.Add(*(a * variable**k for k, a in enumerate(reversed(source))))
+    return sp.Poly(source, variable, extension=True).to_field()
+
+
+def factored(polynomial: sp.Poly) -> list[tuple[sp.Poly, int, list[sp.Expr]]]:
+    """Each monic factor with its multiplicity and its roots: radicals up to degree 2, else members.
+
+    >>> z = sp.Symbol("z")
+    >>> [(count, roots) for _, count, roots in factored(sp.Poly(z**2 * (z**2 - 2), z))]
+    [(2, [0]), (1, [sqrt(2), -sqrt(2)])]
+    """
+    zeros, rest = polynomial.to_field().terms_gcd()
+    factors = [(sp.Poly(polynomial.gen, domain=rest.domain), zeros[0])] if zeros[0] else []
+    # SymPy cannot factor over its catch-all domain, but it finds repeated factors there.
+    factors += (rest.sqf_list() if rest.domain.is_EX else rest.factor_list())[1]
+    return [(f.monic(), count, _simple_roots(f)) for f, count in factors if f.degree() > 0]
+
+
+def _simple_roots(factor: sp.Poly) -> list[sp.Expr]:
+    coefficients = tuple(map(tidy, factor.monic().all_coeffs()))
+    if len(coefficients) == 2:
+        return [tidy(-coefficients[1])]
+    if len(coefficients) == 3:
+        middle = -coefficients[1] / 2
+        spread = _square_root(tidy(middle**2 - coefficients[2]))
+        return [tidy(middle + spread), tidy(middle - spread)]
+    if any(a.free_symbols for a in coefficients):
+        return [RootFunction(k + 1, k, *coefficients) for k in range(factor.degree())]
+    family = root_set(coefficients)
+    return [Member(family, (k,)) for k in range(family.degree)]
+
+
+def _square_root(square: sp.Expr) -> sp.Expr:
+    """One of the two square roots, with square factors drawn out and i made explicit."""
+    unit = sp.I if square.is_negative or square.is_nonpositive else sp.S.One
+    square = square * unit**2
+    if not square.free_symbols:
+        return unit * sp.sqrt(square)
+    top, bottom = square.as_numer_denom()
+    outside, inside = 1 / bottom, sp.S.One
+    for base, power in (f.as_base_exp() for f in sp.Mul.make_args(sp.factor(top * bottom))):
+        if base.is_Rational:
+            outside, inside = outside * sp.sqrt(abs(base**power)), inside * sp.sign(base**power)
+            continue
+        half = power // 2 if power.is_Integer else 0
+        outside, inside = outside * base**half, inside * base ** (power - 2 * half)
+    if inside.is_number and inside.is_negative:
+        unit, inside = unit * sp.I, -inside
+    return unit * outside * sp.sqrt(inside)
