@@ -1,0 +1,1 @@
+"""Evaluation with error control: floats, digits, quadrature and Laplace inversion."""

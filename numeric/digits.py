@@ -1,0 +1,85 @@
+"""Raise the working precision until the digits asked for are certain."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import mpmath
+from flint import arb
+from mpmath import libmp
+
+from lundberg.symbolic.balls import Ball, log2_size, precision
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+
+MAX_DIGITS = 10_000
+FLOAT_BITS = 54
+# A ball inside ±2^this rounds to zero in float64.
+FLOAT_UNDERFLOW = -1076
+
+_GUARD_BITS = 48
+_MOST_EXTRA_BITS = 40_000
+# An exact test for zero can be slow, so cancellation gets this many bits to resolve first.
+_ZERO_TEST_BITS = 400
+
+
+def checked_digits(digits: Any) -> int:
+    is_whole = isinstance(digits, numbers.Integral) and not isinstance(digits, bool)
+    if not is_whole or not 1 <= int(digits) <= MAX_DIGITS:
+        raise ModelError(
+            f"digits must be a whole number from 1 to {MAX_DIGITS}, got {brief(digits)}"
+        )
+    return int(digits)
+
+
+def bits_for(digits: int) -> int:
+    """Bits of accuracy for `digits` digits, with three more so that they round correctly."""
+    return math.ceil((digits + 3) * math.log2(10))
+
+
+def refine(
+    compute: Callable[[], Ball],
+    bits: int,
+    negligible: float = -math.inf,
+    is_exactly_zero: Callable[[], bool] = lambda: False,
+) -> Ball:
+    """The real part of `compute()`, to `bits` of relative accuracy or inside ±2^negligible.
+
+    >>> from flint import acb
+    >>> cancelling = lambda: (acb(10) ** -200).exp() - 1
+    >>> mpmath.nstr(to_mpf(refine(cancelling, 60), 60), 15)
+    '1.0e-200'
+    """
+    extra, zero_tested = _GUARD_BITS, False
+    while extra <= _MOST_EXTRA_BITS:
+        with precision(bits + extra):
+            ball = compute()
+            real = ball.real
+            if ball.is_finite() and log2_size(ball.imag) > log2_size(real) - bits:
+                if not ball.imag.contains(0):
+                    raise ModelError("the value is not a real number")
+        if real.is_zero() or log2_size(real) < negligible or real.rel_accuracy_bits() >= bits:
+            return real
+        if real.contains(0) and extra > _ZERO_TEST_BITS and not zero_tested:
+            zero_tested = True
+            if is_exactly_zero():
+                return arb(0)
+        missing = bits - real.rel_accuracy_bits() if real.rel_accuracy_bits() > 8 else 0
+        extra += max(missing + 32, extra // 2) if missing else max(2 * extra, bits // 4)
+    cause = "cannot be told from zero" if real.is_finite() else "is not finite"
+    raise PrecisionError(f"the value {cause} at {bits + _MOST_EXTRA_BITS} bits of precision")
+
+
+def to_mpf(real: Ball, bits: int) -> mpmath.mpf:
+    """The midpoint with `bits` bits, whatever precision mpmath is set to."""
+    mantissa, exponent = real.mid().man_exp()
+    rounded = libmp.from_man_exp(int(mantissa), int(exponent), bits, libmp.round_nearest)
+    return mpmath.mp.make_mpf(rounded)
+
+
+def to_float(
+    compute: Callable[[], Ball], is_exactly_zero: Callable[[], bool] = lambda: False
+) -> float:
+    return float(refine(compute, FLOAT_BITS, FLOAT_UNDERFLOW, is_exactly_zero)) + 0.0
