@@ -1,0 +1,24 @@
+"""Derive, evaluate, verify and export the closed forms of ruin theory.
+
+>>> import lundberg as lb
+>>> model = lb.CramerLundberg(lb.Erlang(shape=3, rate=3), arrival_rate=1, premium_rate=1.2)
+>>> round(model.ruin_probability()(10), 12)
+0.065435939365
+
+The names in `__all__` are the public interface. The subpackages are private.
+"""
+
+from lundberg.derivations.checks.identity import check_identity
+from lundberg.derivations.checks.transform import check_transform
+from lundberg.derivations.checks.verdict import Report, Verdict
+from lundberg.derivations.derivation import Derivation
+from lundberg.derivations.formula import Formula
+from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
+from lundberg.derivations.laws.mixture import ExponentialMixture
+from lundberg.derivations.laws.phase_type import PhaseType
+from lundberg.derivations.models.classical import CramerLundberg
+from lundberg.derivations.models.multilayer import MultiLayer
+from lundberg.derivations.symbols import p, t, u, x, y, z
+from lundberg.numeric.inversion import invert
+from lundberg.symbolic.errors import AccuracyWarning, ModelError, NoSolutionError, PrecisionError
+from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions

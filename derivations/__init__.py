@@ -1,0 +1,1 @@
+"""Ruin theory: formulas, their checks, the laws, the models and the ledgers."""

@@ -1,0 +1,1 @@
+"""Checks that each end in a verdict."""

@@ -1,0 +1,91 @@
+"""Compare two computed values, raising the precision until they clearly agree or clearly differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import mpmath
+from flint import acb, arb
+
+from lundberg.derivations.checks.verdict import Verdict, Witness, combined, guarded
+from lundberg.numeric.digits import bits_for, to_mpf
+from lundberg.symbolic.balls import Ball, log2_size, precision
+
+DIGITS = 30
+
+_WITNESS_BITS = 130
+# Where every error is bounded, a difference is looked for this far beyond the digits promised.
+_STRICT_EXTRA_BITS = 1400
+_STRICT_ROUNDS = 6
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Two ways to enclose one value at the working precision."""
+
+    point: Mapping[Any, Any]
+    claimed: Callable[[], Ball]
+    actual: Callable[[], Ball]
+    # claimed − actual after exact cancellation. Giving it makes any proved difference refute.
+    exact_gap: Callable[[], Ball] | None = None
+    # Whether each side has no value at all here, as with 0/0.
+    is_undefined: Callable[[], tuple[bool, bool]] = lambda: (False, False)
+
+
+def judge(trials: Iterable[Trial], digits: int) -> Verdict:
+    """Confirmed when every trial agrees to `digits` digits. One that cannot be run never passes."""
+    return combined(guarded(partial(_judge, trial, digits)) for trial in trials)
+
+
+def _judge(trial: Trial, digits: int) -> Verdict:
+    agreed = Verdict("confirmed", digits=digits, points=1)
+    bits, first_size = bits_for(digits) + 24, math.inf
+    for rounds_left in reversed(range(_STRICT_ROUNDS if trial.exact_gap else _ROUNDS)):
+        with precision(bits):
+            claimed, actual = acb(trial.claimed()), acb(trial.actual())
+        with precision(bits + _STRICT_EXTRA_BITS):
+            gap = trial.exact_gap() if trial.exact_gap else claimed - actual
+            allowed = abs(claimed).max(abs(actual)) * arb(10) ** -digits
+        is_finite = claimed.is_finite() and actual.is_finite() and gap.is_finite()
+        if not is_finite:
+            undefined = trial.is_undefined()
+            if sum(undefined) == 1 and (actual if undefined[0] else claimed).is_finite():
+                return _refuted(trial.point, claimed, actual, gap)
+        elif abs(gap) > allowed or (trial.exact_gap and not gap.contains(0)):
+            is_sharp = all(b.is_zero() or b.rel_accuracy_bits() > 40 for b in (claimed, actual))
+            if is_sharp or not rounds_left or bits > 1000 or not trial.exact_gap:
+                return _refuted(trial.point, claimed, actual, gap)
+        elif gap.is_zero() or abs(gap) <= allowed:
+            return agreed
+        if first_size == math.inf:
+            first_size = log2_size(gap)
+        bits *= 2
+    # Both sides vanish here, to far more digits of their terms than were asked for.
+    vanish = is_finite and claimed.contains(0) and actual.contains(0)
+    if vanish and log2_size(gap) < first_size - 2 * bits_for(digits):
+        return agreed
+    place = ", ".join(f"{name} = {value}" for name, value in trial.point.items())
+    return Verdict("undecided", reason=f"cannot evaluate both sides sharply at {place or 'all'}")
+
+
+def _refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:
+    return Verdict("refuted", witness=Witness(point, *map(as_number, (claimed, actual, gap))))
+
+
+def as_number(ball: Ball) -> Any:
+    """An `mpf` (an `mpc` off the real line) with no more digits than the ball vouches for."""
+    if not ball.is_finite():
+        return mpmath.nan
+    real, imaginary = (
+        to_mpf(
+            arb(0) if part.contains(0) else part,
+            max(min(part.rel_accuracy_bits(), _WITNESS_BITS), 1),
+        )
+        for part in (ball.real, ball.imag)
+    )
+    return mpmath.mp.make_mpc((real._mpf_, imaginary._mpf_)) if imaginary else real

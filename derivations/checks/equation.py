@@ -1,0 +1,67 @@
+"""Check relations between numbers, such as a defining equation written out at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.numeric.floats import float_function
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.balls import Ball, enclose, unknown
+from lundberg.symbolic.branches import smooth_parts
+from lundberg.symbolic.exact import without_floats
+
+# What float64 quadrature, nested up to three deep, can vouch for.
+ROUGH_DIGITS = 8
+
+
+class Equality(NamedTuple):
+    """left = right at `point`, which only names the place: neither side has a free symbol."""
+
+    point: Mapping[Any, Any]
+    left: sp.Expr
+    right: sp.Expr
+
+
+Equalities = Callable[[], Iterable[Equality]]
+
+
+def check_equalities(
+    equalities: Iterable[Equality], in_floats: bool = False, digits: int = DIGITS
+) -> Verdict:
+    """Whether each equality holds, by quadrature in balls or, for deep nests, in float64.
+
+    >>> s = sp.Symbol("s")
+    >>> area = integral_by_branch(sp.Abs(s - 1), sp.S.One, s, sp.S.Zero, sp.Integer(3))
+    >>> check_equalities([Equality({}, area, sp.Rational(5, 2))])
+    confirmed to 30 digits at 1 point
+    """
+    evaluate = cache(_in_floats) if in_floats else enclose
+    trials = (
+        Trial(
+            point, partial(evaluate, without_floats(left)), partial(evaluate, without_floats(right))
+        )
+        for point, left, right in equalities
+    )
+    return judge(trials, ROUGH_DIGITS if in_floats else digits)
+
+
+def _in_floats(number: sp.Expr) -> Ball:
+    with np.errstate(all="ignore"):
+        value, error = map(float, float_function(number)({}))
+    return acb(arb(value, error)) if np.isfinite([value, error]).all() else unknown()
+
+
+def integral_by_branch(
+    function: sp.Expr, weight: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr
+) -> sp.Expr:
+    """∫ function·weight, as one quadrature for each interval on which `function` is smooth."""
+    parts = smooth_parts(without_floats(function), variable, lower, upper) if lower != upper else []
+    return sp.Add(*(Quadrature(f * weight, (variable, a, b)) for a, b, f in parts if f != 0))

@@ -1,0 +1,43 @@
+"""Is a printed number the rounding of the true value?"""
+
+from __future__ import annotations
+
+from decimal import Decimal, InvalidOperation
+from functools import partial
+
+import sympy as sp
+from flint import acb
+
+from lundberg.derivations.checks.comparison import as_number
+from lundberg.derivations.checks.verdict import Verdict, Witness
+from lundberg.numeric.digits import refine
+from lundberg.symbolic.balls import enclose, precision
+from lundberg.symbolic.decide import sign
+from lundberg.symbolic.errors import ModelError, brief
+
+
+def read_printed(text: str) -> tuple[sp.Expr, sp.Expr, int]:
+    """The value of a printed decimal, the unit of its last place, and its significant digits."""
+    try:
+        _, digits, exponent = Decimal(text if isinstance(text, str) else "").as_tuple()
+    except InvalidOperation:
+        exponent = "n"
+    if not isinstance(exponent, int):
+        raise ModelError(f"a printed number must be a string such as '0.2730', got {brief(text)}")
+    return sp.Rational(*Decimal(text).as_integer_ratio()), sp.Integer(10) ** exponent, len(digits)
+
+
+def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr) -> Verdict:
+    """Whether `printed` lies within half a `unit` of `actual`, decided exactly.
+
+    >>> check_printed(*read_printed("3.142"), sp.pi).status
+    'confirmed'
+    >>> check_printed(*read_printed("3.141"), sp.pi)
+    refuted claimed 3.141, actual 3.141592654, gap -0.000593
+    """
+    gap = printed - actual
+    if sign(unit / 2 - gap) >= 0 and sign(unit / 2 + gap) >= 0:
+        return Verdict("confirmed", digits=digits, points=1)
+    balls = [refine(partial(enclose, e), 100) for e in (printed, actual, gap)]
+    with precision(128):
+        return Verdict("refuted", witness=Witness({}, *(as_number(acb(ball)) for ball in balls)))

@@ -1,0 +1,100 @@
+"""Is F the Laplace transform of f? Integrate f against F, and invert F against f."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, partial
+from typing import Any
+
+import sympy as sp
+
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.equation import Equality, check_equalities, integral_by_branch
+from lundberg.derivations.checks.identity import check_identity
+from lundberg.derivations.checks.sampling import Point, domain_of, round_number, sample
+from lundberg.derivations.checks.verdict import Verdict, combined, guarded
+from lundberg.numeric.digits import bits_for, checked_digits
+from lundberg.numeric.inversion import inverted
+from lundberg.numeric.singularities import singular_points
+from lundberg.symbolic.balls import enclose
+from lundberg.symbolic.branches import branch_at, break_points, substituted
+from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.transforms import laplace, real_expression
+
+_PARAMETER_SAMPLES = 4
+
+
+def check_transform(
+    f: Any,
+    F: Any,
+    u: sp.Symbol,
+    z: sp.Symbol,
+    where: Mapping[Any, Any] | None = None,
+    *,
+    digits: int = DIGITS,
+) -> Verdict:
+    """Whether F(z) = ∫ e^(−zu) f(u) du, for the parameters in the open intervals of `where`.
+
+    An exponential polynomial is transformed exactly. Anything else goes by quadrature.
+
+    >>> u, z, a = sp.symbols("u z a")
+    >>> check_transform(sp.sin(a * u), a / (z**2 + a**2), u, z).status
+    'proved'
+    >>> check_transform(sp.besselj(0, u), 1 / sp.sqrt(z**2 + 1), u, z).status
+    'confirmed'
+    """
+    checked_digits(digits)
+    function, transform = real_expression(f, "f", u, z), real_expression(F, "F", z, u)
+    symbols = (function.free_symbols | transform.free_symbols) - {u, z}
+    domain = domain_of(symbols, {} if where is None else where)
+    domain = {symbol: limits for symbol, limits in domain.items() if symbol not in (u, z)}
+    try:
+        exact_transform = laplace(function, u, z)
+    except ModelError:
+        pass
+    else:
+        return check_identity(transform, exact_transform, {**domain, z: (0, sp.oo)}, digits=digits)
+
+    def check_at(values: Point) -> Verdict:
+        pair = substituted(function, values), substituted(transform, values)
+        return check_equalities(_forward_equalities(*pair, u, z), digits=digits).at(values)
+
+    return combined(guarded(partial(check_at, v)) for v in sample(domain, _PARAMETER_SAMPLES))
+
+
+def _forward_equalities(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> Iterator[Equality]:
+    """At points right of the singularities; one is low enough to weigh the last branch of f."""
+    singular = singular_points(F, z, 1.0, 1.0)
+    abscissa = max([0.0, *(point.real for point in singular)])
+    size = max([0.0, *map(abs, singular)]) or 1.0
+    far = [1 / float(point) for point in break_points(f, u, sp.S.Zero, sp.oo)[-1:]]
+    for offset in (0.6 * size, 1.7 * size, 5 * size, *far):
+        yield forward_equality(f, F, u, z, round_number(abscissa + offset))
+
+
+def forward_equality(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol, at: sp.Expr) -> Equality:
+    """∫ e^(−at·u) f(u) du by quadrature, against F(at)."""
+    integral = integral_by_branch(f, sp.exp(-at * u), u, sp.S.Zero, sp.oo)
+    return Equality({z: at}, integral, substituted(F, {z: at}))
+
+
+def check_by_inversion(
+    f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol, points: Iterable[sp.Expr], digits: int
+) -> Verdict:
+    """f against the numerical inverse of F. No contour can confirm a value of exactly 0, so such
+    points are left to the forward check."""
+    function = without_floats(f)
+    values = {point: substituted(branch_at(function, {u: point}), {u: point}) for point in points}
+    nonzero = {point: value for point, value in values.items() if value != 0}
+    if F == 0:
+        return check_equalities(Equality({u: point}, v, sp.S.Zero) for point, v in values.items())
+    trials = (
+        Trial(
+            {u: point},
+            partial(enclose, value),
+            cache(partial(inverted, F, z, point, bits_for(digits))),
+        )
+        for point, value in (nonzero or values).items()
+    )
+    return judge(trials, digits)

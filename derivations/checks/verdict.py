@@ -1,0 +1,166 @@
+"""The outcome of a check, and of several."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import mpmath
+
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
+
+Status = Literal["proved", "confirmed", "refuted", "undecided", "definition"]
+
+_LEAST_SHOWN_DIGITS = 10
+_MOST_SHOWN_DIGITS = 34
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A point where a claim fails: the value it `claimed`, and the `actual` one.
+
+    A value is NaN where that side is undefined. `gap` is claimed − actual, found separately, so
+    it is right even when the two values agree in all the digits that they carry.
+    """
+
+    point: Mapping[Any, Any]
+    claimed: Any
+    actual: Any
+    gap: Any
+
+    def texts(self) -> tuple[str, str, str]:
+        """Both values, to enough digits that they differ, and the gap."""
+        digits = _LEAST_SHOWN_DIGITS
+        if mpmath.isfinite(self.gap) and self.gap and self.actual:
+            shared = int(mpmath.mag(self.actual) - mpmath.mag(self.gap)) * 3 // 10
+            digits = min(max(digits, shared + 3), _MOST_SHOWN_DIGITS)
+        claimed, actual, gap = (
+            "undefined" if mpmath.isnan(value) else mpmath.nstr(value, count)
+            for value, count in ((self.claimed, digits), (self.actual, digits), (self.gap, 3))
+        )
+        return claimed, actual, gap
+
+    def __str__(self) -> str:
+        place = ", ".join(f"{name} = {value}" for name, value in self.point.items())
+        claimed, actual, gap = self.texts()
+        values = f"claimed {claimed}, actual {actual}" + (
+            f", gap {gap}" if gap != "undefined" else ""
+        )
+        return f"at {place}: {values}" if place else values
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """What a check found. Only "proved" and "confirmed" are truthy.
+
+    >>> bool(Verdict("confirmed", digits=30, points=8)), bool(Verdict("undecided", reason="slow"))
+    (True, False)
+    """
+
+    status: Status
+    digits: int | None = field(default=None, kw_only=True)
+    points: int | None = field(default=None, kw_only=True)
+    confidence: float | None = field(default=None, kw_only=True)
+    witness: Witness | None = field(default=None, kw_only=True)
+    reason: str | None = field(default=None, kw_only=True)
+    name: str = field(default="", kw_only=True)
+
+    def __bool__(self) -> bool:
+        return self.status in ("proved", "confirmed")
+
+    @property
+    def evidence(self) -> str:
+        """What the status rests on, in a few words."""
+        if self.witness is not None:
+            return str(self.witness)
+        if self.status == "proved":
+            return "by exact algebra"
+        grounds = []
+        if self.digits is not None:
+            grounds.append(
+                f"to {self.digits} digits at {self.points} point{'s' * (self.points != 1)}"
+            )
+        if self.confidence is not None:
+            grounds.append(f"by simulation at {100 * self.confidence:g}% confidence")
+        return " and ".join(grounds) or self.reason or ""
+
+    def at(self, values: Mapping[Any, Any]) -> Verdict:
+        """The verdict with these values added to the point of its witness."""
+        if self.witness is None:
+            return self
+        return replace(self, witness=replace(self.witness, point={**values, **self.witness.point}))
+
+    def __repr__(self) -> str:
+        return f"{self.name + ': ' if self.name else ''}{self.status} {self.evidence}".strip()
+
+
+def guarded(check: Callable[[], Verdict]) -> Verdict:
+    """The verdict of `check`; "undecided" when it cannot be carried out."""
+    try:
+        return check()
+    except (PrecisionError, NoSolutionError, ModelError) as error:
+        return Verdict("undecided", reason=str(error))
+
+
+def combined(verdicts: Iterable[Verdict]) -> Verdict:
+    """One verdict for a statement that needs all of these. It stops at the first refutation."""
+    found = []
+    for verdict in verdicts:
+        if verdict.status == "refuted":
+            return verdict
+        found.append(verdict)
+    if not found:
+        return Verdict("undecided", reason="there was nothing to check")
+    if not all(found):
+        return next(verdict for verdict in found if not verdict)
+    if all(verdict.status == "proved" for verdict in found):
+        return Verdict("proved")
+    return Verdict(
+        "confirmed",
+        digits=min((v.digits for v in found if v.digits is not None), default=None),
+        points=sum(v.points for v in found if v.digits is not None and v.points) or None,
+        confidence=min((v.confidence for v in found if v.confidence is not None), default=None),
+        reason=next((v.reason for v in found if v.reason), None),
+    )
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    def line(row: Sequence[str], tag: str) -> str:
+        cells = (f'<{tag} style="text-align: left">{html.escape(cell)}</{tag}>' for cell in row)
+        return f"<tr>{''.join(cells)}</tr>"
+
+    return f"<table>{line(rows[0], 'th')}{''.join(line(row, 'td') for row in rows[1:])}</table>"
+
+
+class Report(Sequence[Verdict]):
+    """Named verdicts, truthy when all are. Index it by position or by name."""
+
+    def __init__(self, verdicts: Iterable[Verdict]) -> None:
+        self._verdicts = tuple(verdicts)
+
+    def __len__(self) -> int:
+        return len(self._verdicts)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return {verdict.name: verdict for verdict in self._verdicts}[key]
+        return self._verdicts[key]
+
+    def __bool__(self) -> bool:
+        return bool(self._verdicts) and all(self._verdicts)
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [("check", "status", "evidence"), *((v.name, v.status, v.evidence) for v in self)]
+
+    def __repr__(self) -> str:
+        return text_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())

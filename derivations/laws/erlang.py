@@ -1,0 +1,113 @@
+"""Erlang laws with one rate: exponential, Erlang and mixed Erlang."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.laws.rational import RationalLaw, Sampler
+from lundberg.derivations.parameters import each, nonnegative, normalised, positive, whole_number
+from lundberg.derivations.symbols import z
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
+from lundberg.symbolic.roots import polynomials_in
+from lundberg.symbolic.tidy import tidy
+
+
+class _ErlangFamily(RationalLaw):
+    rate: sp.Expr
+
+    @property
+    @abstractmethod
+    def _weight_of_shape(self) -> dict[int, sp.Expr]:
+        """The weights that are not zero."""
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [self.rate, *self._weight_of_shape.values()]
+
+    @property
+    def transform(self) -> sp.Expr:
+        return sp.Add(
+            *(w * self.rate**k / (z + self.rate) ** k for k, w in self._weight_of_shape.items())
+        )
+
+    @cached_property
+    def _fraction(self) -> RationalFunction:
+        order = max(self._weight_of_shape)
+        pole = polynomials_in(z, [sp.S.One, self.rate])
+        # In w = z + rate the numerator is Σ weight·rateᵏ·w^(order − k), which is not 0 at w = 0.
+        falling = [self._weight_of_shape.get(k, sp.S.Zero) for k in range(1, order + 1)]
+        in_w = polynomials_in(z, [w and w * self.rate**k for k, w in enumerate(falling, 1)])
+        return RationalFunction(in_w.compose(pole), pole**order)
+
+    @cached_property
+    def _density(self) -> ExpPoly:
+        row = [sp.S.Zero] * max(self._weight_of_shape)
+        for shape, weight in self._weight_of_shape.items():
+            row[shape - 1] = weight * self.rate**shape / math.factorial(shape - 1)
+        return ExpPoly({tidy(-self.rate): row})
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        shapes, scale = list(self._weight_of_shape), 1 / float(self.rate)
+        if len(shapes) == 1:
+            return lambda generator, size: generator.gamma(shapes[0], scale, size)
+        weights = np.array([float(w) for w in self._weight_of_shape.values()])
+        return lambda generator, size: generator.gamma(
+            generator.choice(shapes, size, p=weights), scale
+        )
+
+
+class Exponential(_ErlangFamily):
+    """The density rate·e^(−rate·x).
+
+    >>> Exponential(2).transform, Exponential(2).mean
+    (2/(z + 2), 1/2)
+    """
+
+    def __init__(self, rate: Any) -> None:
+        self._hold(rate=positive(rate, "rate"))
+
+    @property
+    def _weight_of_shape(self) -> dict[int, sp.Expr]:
+        return {1: sp.S.One}
+
+
+class Erlang(_ErlangFamily):
+    """The sum of `shape` independent exponentials of the same rate.
+
+    >>> Erlang(shape=2, rate=3).density().expr
+    9*x*exp(-3*x)
+    """
+
+    shape: int
+
+    def __init__(self, shape: Any, rate: Any) -> None:
+        self._hold(shape=whole_number(shape, "shape", 1, MAX_ORDER), rate=positive(rate, "rate"))
+
+    @property
+    def _weight_of_shape(self) -> dict[int, sp.Expr]:
+        return {self.shape: sp.S.One}
+
+
+class MixedErlang(_ErlangFamily):
+    """Erlang(k + 1, rate) with probability `weights[k]`.
+
+    >>> MixedErlang([0.5, 0, 0.5], rate=2).mean
+    1
+    """
+
+    weights: tuple[sp.Expr, ...]
+
+    def __init__(self, weights: Any, rate: Any) -> None:
+        checked = normalised(each(nonnegative, weights, "weights", MAX_ORDER), "weights")
+        self._hold(weights=checked, rate=positive(rate, "rate"))
+
+    @cached_property
+    def _weight_of_shape(self) -> dict[int, sp.Expr]:
+        return {shape: weight for shape, weight in enumerate(self.weights, 1) if weight != 0}

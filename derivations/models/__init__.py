@@ -1,0 +1,1 @@
+"""Risk models, each of which derives its own formulas."""

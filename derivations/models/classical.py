@@ -1,0 +1,106 @@
+"""The Cramér–Lundberg model: the surplus u + c·t less a compound Poisson sum of claims."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.models.gerber_shiu import GerberShiu
+from lundberg.derivations.models.narration import KAPPA
+from lundberg.derivations.models.process import Process
+from lundberg.derivations.models.step_premium import PSI, StepPremiumModel
+from lundberg.derivations.parameters import known_sign, positive, real
+from lundberg.derivations.solution import Solution
+from lundberg.derivations.symbols import z
+from lundberg.symbolic.decide import sign
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.rational import RationalFunction
+from lundberg.symbolic.roots import polynomials_in
+from lundberg.symbolic.tidy import tidy
+
+
+class CramerLundberg(StepPremiumModel):
+    """A constant premium rate c, given itself or by the loading θ of c = (1 + θ)·λ·μ.
+
+    >>> import lundberg as lb
+    >>> beta, rate, c = sp.symbols("beta lambda c", positive=True)
+    >>> psi = CramerLundberg(lb.Exponential(beta), arrival_rate=rate, premium_rate=c).ruin_probability()
+    >>> psi.expr, psi.conditions
+    (lambda*exp(-u*(beta - lambda/c))/(beta*c), (c > lambda/beta,))
+    """
+
+    premium_rate: sp.Expr
+
+    def __init__(
+        self, claims: Any, *, arrival_rate: Any, premium_rate: Any = None, loading: Any = None
+    ) -> None:
+        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        if (premium_rate is None) == (loading is None):
+            raise ModelError("give exactly one of premium_rate and loading")
+        if loading is not None:
+            margin = real(loading, "loading")
+            if known_sign(1 + margin) in (0, -1):
+                raise ModelError(f"loading must be above -1, got {brief(loading)}")
+            premium_rate = (1 + margin) * rate * law.mean
+        self._hold(
+            claims=law, arrival_rate=rate, premium_rate=positive(premium_rate, "premium_rate")
+        )
+
+    @property
+    def loading(self) -> sp.Expr:
+        """θ = c/(λμ) − 1."""
+        return tidy(self.premium_rate / (self.arrival_rate * self.claims.mean) - 1)
+
+    def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
+        return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount)
+
+    def _solve_ruin_probability(self) -> Solution:
+        """The Pollaczek–Khinchine transform ψ̂ = 1/z − (c − λμ)/κ(z), inverted by residues."""
+        process = self._process()
+        equation = process.top
+        if sign(equation.drift) <= 0:
+            return super()._solve_ruin_probability()
+        if not self.claims._is_distribution:
+            _ = equation.largest_root  # refuses a false density whose ψ would grow
+        # With 1/κ = Q/(z·L), the transform is (L − (c − λμ)·Q)/(z·L), and z divides its numerator.
+        variable, scale = polynomials_in(z, z), equation.scale_transform
+        denominator = scale.denominator.quo(variable)
+        numerator = (denominator - polynomials_in(z, [equation.drift]) * scale.numerator).quo(
+            variable
+        )
+        psi = RationalFunction(*numerator.unify(denominator)).inverse_laplace()
+
+        problem = GerberShiu(process, sp.S.One, PSI)
+        transform, psi_hat = 1 / z - equation.drift / equation.kappa, sp.Function("psihat")(z)
+
+        def steps() -> list[Step]:
+            opening = (
+                self.premium_rate * PSI(0) - self.arrival_rate * (1 - self.claims.transform) / z
+            )
+            return [
+                step(
+                    "The transform turns the free part of the equation into κ.",
+                    KAPPA(z),
+                    equation.kappa,
+                ),
+                step("Transform the whole equation.", KAPPA(z) * psi_hat, opening),
+                step(
+                    "The loading is positive, so ψ vanishes at ∞ and its transform has no pole at 0.",
+                    PSI(0),
+                    self.arrival_rate * self.claims.mean / self.premium_rate,
+                ),
+                step("Solve for the transform.", psi_hat, transform),
+                step(
+                    "Split it into partial fractions at the other roots of κ, and invert each.",
+                    psi_hat,
+                    problem.notation.transform(psi, z),
+                ),
+            ]
+
+        solution = problem.closed_form(PiecewiseExpPoly.whole(psi), steps)
+        return replace(solution, transform=lambda fixed: transform)

@@ -1,0 +1,132 @@
+"""The scale function, the chance of reaching a level before ruin, and the adjustment coefficient."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import sympy as sp
+
+from lundberg.derivations.checks.equation import Equalities, Equality
+from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.models import narration
+from lundberg.derivations.models.defining import SurplusProblem, solves_exactly
+from lundberg.derivations.models.narration import KAPPA, SCALE
+from lundberg.derivations.models.process import Process
+from lundberg.derivations.models.sweep import Segment, scale_across, solve_segments
+from lundberg.derivations.solution import Fixed, Solution, landscape_of
+from lundberg.derivations.symbols import u, x, z
+from lundberg.numeric.forms import ExpressionForm, piecewise_form
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.decide import sign
+from lundberg.symbolic.errors import NoSolutionError
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+
+REACH, ADJUSTMENT = sp.Function("chi"), sp.Symbol("R")
+
+
+def solve_scale(process: Process) -> Solution:
+    """W: the solution of the equation with no forcing and W(0) = 1/c(0)."""
+    function, notation = scale_across(process.layers), Notation()
+    expr = cache(lambda: notation.piecewise(function, u))
+    landscape = cache(lambda: landscape_of(function, process.claims.mean))
+    start_value = 1 / process.premium_rates[0]
+
+    def steps() -> list[Step]:
+        result = step("Start from W(0) = 1/c(0), and collect the terms.", SCALE(u), expr())
+        return [*_free_steps(process, notation, SCALE, sp.oo), result]
+
+    def transform(fixed: Fixed) -> sp.Expr:
+        lower = notation.piecewise_transform(process.shortfall(function), z)
+        return (process.top.premium_rate * start_value + lower) / process.top.kappa
+
+    return Solution(
+        expr=expr,
+        form=lambda: piecewise_form(function, ExpressionForm(sp.S.Zero)),
+        steps=steps,
+        defining=lambda m, fixed: SurplusProblem(
+            process, landscape(), start_value=start_value
+        ).relations(m),
+        transform=transform,
+        landscape=landscape,
+        proves_equation=lambda m: solves_exactly(m, process, PiecewiseExpPoly.whole(ExpPoly())),
+        meanings=narration.meanings(process),
+    )
+
+
+def solve_reach(process: Process, level: sp.Expr) -> Solution:
+    """χ(u) = W(u)/W(level): the solution with no forcing that is 1 at the level."""
+    segments, notation = [Segment.of(layer) for layer in process.layers_below(level)], Notation()
+    function = (
+        solve_segments(segments, sp.S.One) if segments else PiecewiseExpPoly.whole(ExpPoly.term(1))
+    )
+    expr = cache(lambda: notation.piecewise(function, u))
+    landscape = cache(lambda: landscape_of(function, process.claims.mean))
+
+    def steps() -> list[Step]:
+        return [
+            *_free_steps(process, notation, REACH, level),
+            step("The surplus rises without jumps, so it hits the level exactly.", REACH(level), 1),
+            step("Scale the solution to that value.", REACH(u), expr()),
+        ]
+
+    def defining(m: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        return SurplusProblem(process, landscape(), ceiling=level, top_value=sp.S.One).relations(m)
+
+    return Solution(
+        expr=expr,
+        form=lambda: piecewise_form(function, ExpressionForm(sp.S.Zero)),
+        steps=steps,
+        defining=defining,
+        transform=lambda fixed: notation.piecewise_transform(function, z),
+        landscape=landscape,
+        meanings=narration.meanings(process, "the joining conditions and the value 1 at the level"),
+    )
+
+
+def _free_steps(
+    process: Process, notation: Notation, m: sp.FunctionClass, ceiling: sp.Expr
+) -> list[Step]:
+    return [
+        narration.equation_step(process, m, sp.S.Zero),
+        *narration.scale_steps(process, notation, ceiling),
+        *[narration.joining_step(forced=False)] * (len(process.layers_below(ceiling)) > 1),
+    ]
+
+
+def solve_adjustment(process: Process) -> Solution:
+    """R > 0 with κ(−R) = 0 in the top layer: the rate at which ψ decays."""
+    top, notation = process.top, Notation()
+    if sign(top.drift) <= 0:
+        where = " in the top layer" if process.thresholds else ""
+        raise NoSolutionError(
+            f"there is no adjustment coefficient without a positive loading{where}: the premium "
+            f"rate {top.premium_rate} does not exceed the mean claims {top.premium_rate - top.drift}"
+        )
+    value = -notation.rate(top.largest_negative_root)
+
+    def defining(r: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        moment = Quadrature(sp.exp(r * x) * notation.expr(top.claims._density, x), (x, 0, sp.oo))
+        line = top.arrival_rate + top.premium_rate * r
+        return {
+            "equation": lambda: [Equality({}, top.arrival_rate * moment, line)],
+            "positive": lambda: [Equality({}, indicator(r > 0), sp.S.One)],
+        }
+
+    return Solution(
+        expr=lambda: value,
+        form=lambda: ExpressionForm(value),
+        steps=lambda: [
+            step(
+                "The exponent of the surplus: E[e^(z·gain in time t)] = e^(t·κ(z)).",
+                KAPPA(z),
+                top.kappa,
+            ),
+            step("e^(−R·surplus) is a martingale when −R is a root.", KAPPA(-ADJUSTMENT), 0),
+            step("Take the negative root nearest to 0.", ADJUSTMENT, value),
+        ],
+        defining=defining,
+        meanings=narration.meanings(process),
+    )

@@ -1,0 +1,186 @@
+"""The joint law of the maximum surplus, the surplus x before ruin and the deficit y.
+
+Its density is g = λ·r(u, x)·f(x + y), with r the Green function of the process stopped at the
+maximum. Its tail is G = ∫ λ·r(u, s)·F̄(s + y) ds over s > x.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import sympy as sp
+
+from lundberg.derivations.checks.equation import Equalities
+from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.laws.rational import DENSITY, TAIL
+from lundberg.derivations.models import narration
+from lundberg.derivations.models.defining import SurplusProblem
+from lundberg.derivations.models.gerber_shiu import NO_SURPLUS_BEFORE_RUIN
+from lundberg.derivations.models.green import Green
+from lundberg.derivations.models.narration import S
+from lundberg.derivations.models.penalty import X, Y
+from lundberg.derivations.models.process import Process
+from lundberg.derivations.solution import Fixed, Landscape, Solution
+from lundberg.derivations.symbols import u, x, y, z
+from lundberg.numeric.forms import CellForm, ExpressionForm, Form, UndefinedForm
+from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.decide import ascending, assuming, compare
+from lundberg.symbolic.notation import Notation, below, cases
+from lundberg.symbolic.reading import read_piecewise
+
+JOINT_DENSITY, JOINT_TAIL = sp.Function("g"), sp.Function("G")
+
+
+class JointLaw:
+    """g or G as a formula in u, x and y, built cell by cell: one for each layer of u and of x."""
+
+    def __init__(self, process: Process, maximum: sp.Expr, is_tail: bool) -> None:
+        self._process, self._maximum, self._is_tail = process, maximum, is_tail
+        self._notation = Notation()
+        self._green = Green(process, maximum, self._notation)
+        self._layers = self._green.layers
+        self._cell, self._whole_layer = cache(self._write_cell), cache(self._write_whole_layer)
+
+    def _write_cell(self, i: int, j: int) -> sp.Expr:
+        write = self._tail if self._is_tail else self._density
+        if i != j:
+            return write(i, j, i < j)
+        return cases([(write(i, j, True), below(u, x)), (write(i, j, False), sp.true)])
+
+    def _density(self, i: int, j: int, u_is_below: bool) -> sp.Expr:
+        claim = self._process.arrival_rate * self._notation.expr(
+            self._process.claims._density, x + y
+        )
+        return sp.Mul(claim, self._green.expr(i, j, u_is_below, x))
+
+    def _tail(self, i: int, j: int, u_is_below: bool) -> sp.Expr:
+        higher = (self._whole_layer(i, k) for k in range(j + 1, len(self._layers)))
+        return sp.Add(self._rest_of_layer(i, j, x, u_is_below), *higher)
+
+    def _write_whole_layer(self, i: int, j: int) -> sp.Expr:
+        return self._rest_of_layer(i, j, self._layers[j].start, i < j)
+
+    def _rest_of_layer(self, i: int, j: int, start: sp.Expr, u_is_below: bool) -> sp.Expr:
+        end = self._layers[j].end
+        if i == j and not u_is_below:
+            return self._integral(i, j, False, start, u) + self._integral(i, j, True, u, end)
+        return self._integral(i, j, u_is_below, start, end)
+
+    def _integral(self, i: int, j: int, u_is_below: bool, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        """∫ λ·r(u, s)·F̄(s + y) ds from `start` to `end`, in the variable d = anchor − s."""
+        tail, terms = self._process.claims._tail.scaled(self._process.arrival_rate), []
+        for weight, shape, anchor in self._green.terms(i, j, u_is_below):
+            primitive = (shape * tail.shifted(anchor + y).stretched(-sp.S.One)).antiderivative()
+            at_end = self._notation.expr(primitive, anchor - end) if end != sp.oo else 0
+            terms.append(weight * (self._notation.expr(primitive, anchor - start) - at_end))
+        return sp.Add(*terms)
+
+    def _by_layer(self, variable: sp.Symbol, pieces: list[sp.Expr]) -> sp.Expr:
+        pairs = [
+            (piece, below(variable, layer.end))
+            for piece, layer in zip(pieces, self._layers, strict=True)
+        ]
+        return cases(pairs + [(sp.S.Zero, sp.true)] * (self._maximum != sp.oo))
+
+    def _section(self, j: int) -> sp.Expr:
+        """The formula for x in layer j."""
+        return self._by_layer(u, [self._cell(i, j) for i in range(len(self._layers))])
+
+    def _expr(self) -> sp.Expr:
+        return self._by_layer(x, [self._section(j) for j in range(len(self._layers))])
+
+    def _form(self) -> Form:
+        cuts = [layer.start for layer in self._layers] + [self._maximum] * (self._maximum != sp.oo)
+        return CellForm([cuts, cuts, [sp.S.Zero]], self._form_of_cell)
+
+    def _form_of_cell(self, key: tuple[int, ...]) -> Form:
+        i, j, k = key
+        if i < 0:
+            return UndefinedForm(NO_SURPLUS_BEFORE_RUIN)
+        count = len(self._layers)
+        is_outside = max(j, 0) >= count or k > 0 or (i >= count and self._maximum != sp.oo)
+        if is_outside or (min(j, k) < 0 and not self._is_tail):
+            return ExpressionForm(sp.S.Zero)
+        expr = self._cell(i, max(j, 0))
+        expr = expr.xreplace({v: sp.S.Zero for v, index in ((x, j), (y, k)) if index < 0})
+        if j == 0 and not self._is_tail:  # at x = 0 the terms cancel exactly
+            expr = cases([(sp.S.Zero, x <= 0), (expr, sp.true)])
+        return ExpressionForm(expr, (u, x, y))
+
+    def _transform(self, fixed: Fixed) -> sp.Expr:
+        if not self._process.thresholds and self._maximum == sp.oo:
+            return self._transform_from_equation()
+        if x in fixed:
+            j = self._process.layer_of(fixed[x])
+            is_inside = compare(fixed[x], self._maximum) < 0
+            return self._transformed(self._section(j).xreplace(fixed)) if is_inside else sp.S.Zero
+        pieces = []
+        for j, (start, end, _) in enumerate(self._layers):
+            with assuming(x - start, *[end - x] * (end != sp.oo)):
+                pieces.append(self._transformed(self._section(j)))
+        return self._by_layer(x, pieces)
+
+    def _transformed(self, section: sp.Expr) -> sp.Expr:
+        return self._notation.piecewise_transform(read_piecewise(section, u), z)
+
+    def _transform_from_equation(self) -> sp.Expr:
+        """λ·(ω̂(ρ) − ω̂(z))/κ(z), with ω a point mass f(x + y) at x, or F̄(u + y) beyond x."""
+        top, claims, notation = self._process.top, self._process.claims, self._notation
+
+        def omega_hat(rate: sp.Expr, shown: sp.Expr) -> sp.Expr:
+            size = claims._tail.bounded_response(rate) if self._is_tail else claims._density
+            return sp.exp(-shown * x) * notation.expr(size, x + y)
+
+        at_root = omega_hat(top.largest_root, notation.rate(top.largest_root))
+        return top.arrival_rate * (at_root - omega_hat(z, z)) / top.kappa
+
+    def _landscape(self, *places: sp.Expr) -> Landscape:
+        ends = [layer.end for layer in self._layers if layer.end != sp.oo]
+        return self._process.landscape([b for b in ascending([*ends, *places]) if b != 0])
+
+    def _defining(self, candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        claims, place, level = self._process.claims, fixed[x], fixed[y]
+        problem = SurplusProblem(self._process, self._landscape(place), ceiling=self._maximum)
+        if self._is_tail:
+            omega = indicator(place < X) * Notation().expr(claims._tail, X + level)
+            problem = replace(
+                problem, penalty=indicator((place < X) & (level < Y)), omega=lambda: omega
+            )
+        elif compare(place, self._maximum) < 0:
+            problem = replace(
+                problem, source=(place, Notation().expr(claims._density, place + level))
+            )
+        return problem.relations(candidate)
+
+    def _steps(self) -> list[Step]:
+        process, green = self._process, sp.Function("r")
+        rate, name = process.arrival_rate, JOINT_TAIL if self._is_tail else JOINT_DENSITY
+        law = rate * green(u, x) * DENSITY(x + y)
+        if self._is_tail:
+            law = rate * sp.Integral(green(u, S) * TAIL(S + y), (S, x, self._maximum))
+        end = "vanishes at the maximum" if self._maximum != sp.oo else "stays bounded"
+        return [
+            step(
+                "Ruin is a claim of size x + y in the time r(u, x) spent at x.", name(u, x, y), law
+            ),
+            narration.equation_step(process, sp.Function("r_x"), sp.DiracDelta(u - x) / rate),
+            *narration.scale_steps(process, self._notation, self._maximum),
+            *[narration.joining_step(forced=False)] * (len(self._layers) > 1),
+            step(
+                f"Take the solution r that jumps by −1/c at x and {end}.",
+                name(u, x, y),
+                self._expr(),
+            ),
+        ]
+
+    def solution(self) -> Solution:
+        return Solution(
+            expr=self._expr,
+            form=self._form,
+            steps=self._steps,
+            defining=self._defining,
+            transform=self._transform,
+            landscape=self._landscape,
+            meanings=narration.meanings(self._process, "the residues and the joining conditions"),
+        )

@@ -1,0 +1,56 @@
+"""The multi-layer model: the premium rate is a step function of the surplus."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+
+from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.models.process import Process
+from lundberg.derivations.models.step_premium import StepPremiumModel
+from lundberg.derivations.parameters import each, known_sign, positive
+from lundberg.symbolic.errors import ModelError
+
+MAX_LAYERS = 1000
+
+
+class MultiLayer(StepPremiumModel):
+    """The rate `premium_rates[k]` holds from `thresholds[k − 1]` up to, not at, `thresholds[k]`.
+
+    Any layer may have a loading of any sign. Ruin is certain unless the top one's is positive.
+
+    >>> import lundberg as lb
+    >>> model = MultiLayer(
+    ...     lb.Exponential(1), arrival_rate=1, premium_rates=[1.4, 0.9, 1.2, 1.1], thresholds=[5, 10, 15]
+    ... )
+    >>> model.ruin_probability()([0, 10, 30]).round(4).tolist()
+    [0.8697, 0.3903, 0.0605]
+    """
+
+    premium_rates: tuple[sp.Expr, ...]
+    thresholds: tuple[sp.Expr, ...]
+
+    def __init__(
+        self, claims: Any, *, arrival_rate: Any, premium_rates: Any, thresholds: Any
+    ) -> None:
+        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        rates = each(positive, premium_rates, "premium_rates", MAX_LAYERS)
+        levels = each(positive, thresholds, "thresholds", MAX_LAYERS - 1)
+        if len(rates) != len(levels) + 1:
+            raise ModelError(
+                f"premium_rates must have one entry more than thresholds, got {len(rates)} "
+                f"premium_rates and {len(levels)} thresholds"
+            )
+        for k, (lower, upper) in enumerate(pairwise(levels), 1):
+            if known_sign(upper - lower) in (0, -1):
+                raise ModelError(
+                    f"thresholds must rise, but thresholds[{k}] = {upper} follows {lower}"
+                )
+        self._hold(claims=law, arrival_rate=rate, premium_rates=rates, thresholds=levels)
+
+    def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
+        return Process(
+            self.claims, self.arrival_rate, self.premium_rates, self.thresholds, discount
+        )

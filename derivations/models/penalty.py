@@ -1,0 +1,203 @@
+"""From a penalty w(x, y) to the forcing term ω(x) = ∫ w(x, y)·f(x + y) dy.
+
+The quadrant is cut into strips in x, and each strip into bands in y, so that w is smooth on each
+band. An exponential polynomial between straight lines is integrated exactly. A factor b(y) of any
+other kind leaves constants defined by quadrature, and what remains stays an integral.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.symbols import matched_by_name, t, u, x, y, z
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.balls import enclose, precision
+from lundberg.symbolic.branches import boundaries, branch_at, indicator, inside, zeros
+from lundberg.symbolic.decide import ascending, by_value, sampled, sign
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.reading import NotExpPoly, read_exppoly
+
+# The penalty's own variables, so that a level may be the symbol `lb.y`.
+X, Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
+
+
+def checked_penalty(value: Any) -> sp.Expr:
+    """A number, an expression in `lb.x` and `lb.y`, or a condition, which means its indicator."""
+    is_condition = isinstance(value, Boolean) and not isinstance(value, sp.Expr)
+    penalty = matched_by_name(exact(indicator(value) if is_condition else value, "penalty"))
+    if clash := penalty.free_symbols & {u, z, t}:
+        raise ModelError(
+            f"penalty may depend on lb.x and lb.y, not on {clash.pop()}: got {brief(value)}"
+        )
+    if penalty.has(sp.nan, sp.zoo, sp.I, AppliedUndef) or penalty.is_infinite:
+        raise ModelError(
+            f"penalty must be a finite, real and explicit expression, got {brief(value)}"
+        )
+    return penalty
+
+
+def in_own_variables(penalty: sp.Expr) -> sp.Expr:
+    return penalty.xreplace({x: X, y: Y})
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """ω = closed + rest, where `rest` holds an expression in X for each piece of `closed`."""
+
+    closed: PiecewiseExpPoly
+    rest: tuple[sp.Expr, ...]
+
+    @property
+    def is_closed(self) -> bool:
+        return not any(part != 0 for part in self.rest)
+
+    def strips(self, notation: Notation) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+        """(start, end, ω as an expression in X)."""
+        return [
+            (start, end, notation.expr(piece, X - start, end - start) + rest)
+            for (start, end, piece), rest in zip(self.closed.intervals(), self.rest, strict=True)
+        ]
+
+
+def forcing_of(penalty: sp.Expr, claims: RationalLaw, notation: Notation) -> Forcing:
+    """ω for a penalty in X and Y.
+
+    >>> import lundberg as lb
+    >>> notation = Notation()
+    >>> forcing_of(X * Y, lb.Exponential(2), notation).strips(notation)
+    [(0, oo, _x*exp(-2*_x)/2)]
+    """
+    if not penalty.has(X, Y):
+        return Forcing(PiecewiseExpPoly.whole(claims._tail.scaled(penalty)), (sp.S.Zero,))
+    curves = list(dict.fromkeys(c for edge in boundaries(penalty, Y) for c in zeros(edge, Y)))
+    starts, pieces, rests = _strip_starts(penalty, curves), [], []
+    for start, end in pairwise([*starts, sp.oo]):
+        closed, rest = ExpPoly(), sp.S.Zero
+        for lower, upper, branch in _bands(penalty, curves, inside(start, end)):
+            more_closed, more_rest = _Band(claims, lower, upper, notation).integral(branch)
+            closed, rest = closed + more_closed, rest + more_rest
+        pieces.append(closed.aligned(claims._density.terms).shifted(start).tidied())
+        rests.append(rest)
+    return Forcing(PiecewiseExpPoly(tuple(starts), tuple(pieces)), tuple(rests))
+
+
+def _strip_starts(penalty: sp.Expr, curves: list[sp.Expr]) -> list[sp.Expr]:
+    """0, and each x at which a curve y(x) begins, ends, or meets another or the axis."""
+    edges = [edge for edge in boundaries(penalty, X) if not edge.has(Y)]
+    edges += [a - b for a, b in combinations([sp.S.Zero, *curves], 2)]
+    edges += [p.base for c in curves for p in c.atoms(sp.Pow) if not p.exp.is_Integer or p.exp < 0]
+    points = (point for edge in edges for point in zeros(edge, X))
+    return ascending([sp.S.Zero, *(point for point in points if sign(point) > 0)])
+
+
+def _bands(
+    penalty: sp.Expr, curves: list[sp.Expr], at_x: sp.Expr
+) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """(lower curve, upper curve, smooth penalty) over the strip that holds `at_x`."""
+    heights = {curve: curve.xreplace({X: at_x}) for curve in curves}
+    heights = {c: h for c, h in heights.items() if sampled(h).is_real is not False and sign(h) > 0}
+    ordered = [sp.S.Zero, *sorted(heights, key=lambda curve: by_value(heights[curve])), sp.oo]
+    for lower, upper in pairwise(ordered):
+        branch = branch_at(
+            penalty, {X: at_x, Y: inside(heights.get(lower, lower), heights.get(upper, upper))}
+        )
+        if branch.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise ModelError("penalty must have a finite value for all x > 0 and y > 0")
+        yield lower, upper, branch
+
+
+@dataclass(frozen=True)
+class _Band:
+    """Integrates against f(x + y) over lower(x) < y < upper(x)."""
+
+    claims: RationalLaw
+    lower: sp.Expr
+    upper: sp.Expr
+    notation: Notation
+
+    def integral(self, penalty: sp.Expr) -> tuple[ExpPoly, sp.Expr]:
+        """The closed part and the rest."""
+        closed, left_over = ExpPoly(), sp.S.Zero
+        for term in sp.Add.make_args(penalty) if penalty != 0 else ():
+            try:
+                closed += self._exactly(term)
+            except NotExpPoly:
+                left_over += term
+        if left_over == 0:
+            return closed, sp.S.Zero
+        in_x, in_y = sp.factor_terms(left_over).as_independent(Y, as_Add=False)
+        try:
+            inner = self._exactly(in_y)
+        except NotExpPoly:
+            if any(part.has(X) for part in (in_y, self.lower, self.upper)):
+                density = self.notation.expr(self.claims._density, X + Y)
+                return closed, Quadrature(left_over * density, (Y, self.lower, self.upper))
+            inner = self._with_constants(in_y)
+        try:
+            return closed + inner * read_exppoly(in_x, X), sp.S.Zero
+        except NotExpPoly:
+            return closed, in_x * self.notation.expr(inner, X)
+
+    def _exactly(self, penalty: sp.Expr) -> ExpPoly:
+        """With s = x + y, a term a(x)·yʲ·e^(by) becomes a sum of a(x)·(−x)^(j−k)·e^(−bx)·sᵏ·e^(bs)."""
+        in_y = read_exppoly(penalty, Y)
+        if any(rate.has(X) for rate in in_y.terms):
+            raise NotExpPoly
+        total = ExpPoly()
+        for rate, row in in_y.terms.items():
+            factors = [read_exppoly(a, X) for a in row]
+            for k in range(len(row)):
+                in_x = ExpPoly()
+                for j in range(k, len(row)):
+                    in_x += factors[j] * ExpPoly.term(
+                        (-1) ** (j - k) * math.comb(j, k), j - k, -rate
+                    )
+                total += in_x * self._between_curves(
+                    ExpPoly.term(1, k, rate) * self.claims._density
+                )
+        return total
+
+    def _between_curves(self, in_s: ExpPoly) -> ExpPoly:
+        """∫ in_s(s) ds from x + lower(x) to x + upper(x), as a function of x."""
+        primitive = in_s.antiderivative()
+
+        def along(curve: sp.Expr) -> ExpPoly:
+            slope = curve.diff(X)
+            if slope.has(X):
+                raise NotExpPoly
+            return primitive.shifted(curve.xreplace({X: sp.S.Zero})).stretched(1 + slope)
+
+        if self.upper != sp.oo:
+            return along(self.upper) - along(self.lower)
+        if not in_s.grows_slower_than(sp.S.Zero):
+            raise NoSolutionError(
+                "the expected penalty is infinite: it grows in y at least as fast as the density "
+                "of the claims falls"
+            )
+        return along(self.lower).scaled(-1)
+
+    def _with_constants(self, in_y: sp.Expr) -> ExpPoly:
+        """f(x + y) = Σ g(x)·h(y), so the integral is Σ g(x)·∫ b(y)·h(y) dy."""
+        total = ExpPoly()
+        for g, h in self.claims._density.separated():
+            constant = Quadrature(in_y * self.notation.expr(h, Y), (Y, self.lower, self.upper))
+            if not constant.free_symbols:
+                with precision(64):
+                    if not enclose(constant).imag.contains(0):
+                        raise ModelError(f"penalty must be real, but {in_y} is not for every y > 0")
+                constant = self.notation.name(constant, "I")
+            total += g.scaled(constant)
+        return total

@@ -1,0 +1,244 @@
+"""Solve the surplus equation across thresholds and across jumps of its forcing term.
+
+Where the premium changes from c to c̃ and λω jumps by the function k, the solution m continues as
+
+    m̃ = m + W̃ * ((c − c̃)·m′ − k),
+
+with W̃ the scale function of the new rate. On each segment the solutions form a line p + t·q. If
+p and q were simply carried upward from 0, the fastest-growing term would swamp the answer in a
+wide layer. So each segment is renormalised: p vanishes at its top and q is 1 there. Then p is the
+value of leaving downward, q the chance of leaving upward, and t = m(top) follows from the segment
+above with no subtraction.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from lundberg.derivations.models.process import Layer
+from lundberg.symbolic.balls import Ball, remember_best
+from lundberg.symbolic.constants import Family, Member
+from lundberg.symbolic.exppoly import BALLS, EXACT, Arithmetic, Coefficient, ExpPoly, imaginary_sign
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+
+# Up to this many roots, one segment has coefficients short enough to write out.
+_MOST_EXPLICIT_ROOTS = 3
+_NONE = ExpPoly()
+
+
+class Segment(NamedTuple):
+    """An interval with one premium rate and one forcing term. Functions are measured from its
+    start, except `leave`, which is measured from its end."""
+
+    start: sp.Expr
+    width: sp.Expr
+    premium_rate: sp.Expr
+    scale: ExpPoly
+    largest_root: sp.Expr
+    # The number of powers at each rate of the solution; all other terms cancel exactly.
+    orders: tuple[tuple[sp.Expr, int], ...]
+    kick: ExpPoly = _NONE  # the jump of λω at the start
+    enter: ExpPoly = _NONE  # free terms added at the start
+    leave: ExpPoly = _NONE  # free terms added at the end
+
+    @staticmethod
+    def of(layer: Layer) -> Segment:
+        """The layer with no forcing."""
+        start, end, equation = layer
+        orders = tuple(equation.scale.orders.items())
+        rate, width = equation.premium_rate, sp.oo if end == sp.oo else end - start
+        return Segment(start, width, rate, equation.scale, equation.largest_root, orders)
+
+    @property
+    def fastest(self) -> tuple[sp.Expr, int]:
+        """The rate and power of the term of W that grows fastest."""
+        return self.largest_root, len(self.scale.terms[self.largest_root]) - 1
+
+
+def _carried(
+    below: ExpPoly, previous: Segment, segment: Segment, kick: ExpPoly, orders: dict[sp.Expr, int]
+) -> ExpPoly:
+    """m̃ from m, where `below` is m measured from the end of the previous segment."""
+    arithmetic = below.arithmetic
+    change = arithmetic.lift(previous.premium_rate - segment.premium_rate)
+    push = below.derivative().scaled(change) - kick
+    correction = segment.scale.held_in(arithmetic).convolve(push, orders)
+    return (below.truncated(orders) + correction).tidied()
+
+
+def _carried_free(below: ExpPoly, previous: Segment, segment: Segment) -> ExpPoly:
+    no_kick = _NONE.held_in(below.arithmetic)
+    return _carried(below.shifted(previous.width), previous, segment, no_kick, segment.scale.orders)
+
+
+def _vanishing_at_top(p: ExpPoly, q: ExpPoly, segment: Segment) -> tuple[ExpPoly, Coefficient]:
+    """p − κ·q and κ, where κ makes the sum vanish at the top, or grow slower than W if unbounded.
+
+    The coefficient of the fastest term is formed without the two products that would cancel.
+    """
+    tidy, fastest = p.arithmetic.tidy, segment.fastest
+    zero, p_fast, q_fast = (
+        p.arithmetic.lift(sp.S.Zero),
+        p.coefficient(*fastest),
+        q.coefficient(*fastest),
+    )
+    if segment.width == sp.oo:
+        share, fast = tidy(p_fast / q_fast), zero
+    else:
+        p_rest, q_rest = (f.with_coefficient(*fastest, zero).at(segment.width) for f in (p, q))
+        q_top = q.at(segment.width)
+        share = tidy(p.at(segment.width) / q_top)
+        fast = (p_fast * q_rest - q_fast * p_rest) / q_top
+    return (p - q.scaled(share)).with_coefficient(*fastest, fast).tidied(), share
+
+
+class _Bounded(Family):
+    """The solution that takes `top_value` at the top, or that stays bounded if there is no top."""
+
+    def __init__(self, segments: tuple[Segment, ...], top_value: sp.Expr) -> None:
+        super().__init__(segments, top_value)
+        self.segments, self._top_value = segments, top_value
+        self._in_balls = remember_best(lambda: self.solve(BALLS))
+
+    def solve(self, arithmetic: Arithmetic) -> list[ExpPoly]:
+        lines = list(self._lines(arithmetic))
+        value = arithmetic.lift(self._top_value)
+        value -= self.segments[-1].leave.held_in(arithmetic).at(sp.S.Zero)
+        pieces = []
+        for p, q, share, q_top in reversed(lines):
+            pieces.append((p + q.scaled(value)).tidied())
+            value = arithmetic.tidy(value / q_top - share)
+        return pieces[::-1]
+
+    def _lines(
+        self, arithmetic: Arithmetic
+    ) -> Iterator[tuple[ExpPoly, ExpPoly, Coefficient, Coefficient]]:
+        """For each segment p, q, and the two numbers that lead from its t to the one below."""
+        previous, p, q = self.segments[0], _NONE.held_in(arithmetic), None
+        for segment in self.segments:
+            if q is None:
+                q = segment.scale.held_in(arithmetic)
+            else:
+                p = p.shifted(previous.width) + previous.leave.held_in(arithmetic)
+                q = _carried_free(q, previous, segment)
+            p = _carried(
+                p, previous, segment, segment.kick.held_in(arithmetic), dict(segment.orders)
+            )
+            p, share = _vanishing_at_top(p + segment.enter.held_in(arithmetic), q, segment)
+            q_top = arithmetic.lift(sp.S.One) if segment.width == sp.oo else q.at(segment.width)
+            q, previous = q.scaled(1 / q_top).tidied(), segment
+            yield p, q, share, q_top
+
+    def _rate(self, index: tuple[int, ...]) -> sp.Expr:
+        return self.segments[index[0]].orders[index[1]][0]
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return self._in_balls()[index[0]].coefficient(self._rate(index), index[2])
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return not imaginary_sign(self._rate(index))
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        start = self.segments[index[0]].start
+        return (
+            f"coefficient of power {index[2]} at the rate {self._rate(index)} from u = {start} on"
+        )
+
+    def _members(self, k: int) -> ExpPoly:
+        segment = self.segments[k]
+        poly = ExpPoly(
+            {
+                rate: [Member(self, (k, j, power)) for power in range(order)]
+                for j, (rate, order) in enumerate(segment.orders)
+            }
+        )
+        return (
+            poly.with_coefficient(*segment.fastest, sp.S.Zero)
+            if self._drops_fastest(segment)
+            else poly
+        )
+
+    def _drops_fastest(self, segment: Segment) -> bool:
+        return bool(segment.width == sp.oo)
+
+    def pieces(self) -> list[ExpPoly]:
+        """Written out where that is short or there are symbols; else with members to be named."""
+        first = self.segments[0]
+        is_short = (
+            len(self.segments) == 1 and sum(first.scale.orders.values()) <= _MOST_EXPLICIT_ROOTS
+        )
+        if is_short or any(map(_has_symbols, self.segments)):
+            return self.solve(EXACT)
+        return [self._members(k) for k in range(len(self.segments))]
+
+
+class _Rising(_Bounded):
+    """The solution with no forcing that starts as the first segment's scale function."""
+
+    def solve(self, arithmetic: Arithmetic) -> list[ExpPoly]:
+        pieces = [self.segments[0].scale.held_in(arithmetic)]
+        for previous, segment in zip(self.segments, self.segments[1:], strict=False):
+            pieces.append(_carried_free(pieces[-1], previous, segment))
+        return pieces
+
+    def _drops_fastest(self, segment: Segment) -> bool:
+        return False
+
+
+def _has_symbols(segment: Segment) -> bool:
+    return (
+        bool(segment.width.free_symbols)
+        or segment.scale.has_symbols()
+        or segment.kick.has_symbols()
+    )
+
+
+def solve_segments(segments: Sequence[Segment], top_value: sp.Expr = sp.S.Zero) -> PiecewiseExpPoly:
+    """The solution on the segments. Above a finite top it stays at `top_value`."""
+    starts, pieces = [segment.start for segment in segments], []
+    is_numeric = not any(_has_symbols(segment._replace(kick=_NONE)) for segment in segments)
+    if (
+        is_numeric
+        and top_value == 0
+        and any(map(_has_symbols, segments))
+        and _has_fixed_rates(segments)
+    ):
+        pieces = [_NONE] * len(segments)
+        for factor, numeric in _by_symbolic_factor(segments).items():
+            part = _Bounded(numeric, top_value).pieces()
+            pieces = [
+                total + piece.scaled(factor) for total, piece in zip(pieces, part, strict=True)
+            ]
+    else:
+        pieces = _Bounded(tuple(segments), top_value).pieces()
+    if segments[-1].width != sp.oo:
+        starts.append(segments[-1].start + segments[-1].width)
+        pieces.append(ExpPoly.term(top_value))
+    return PiecewiseExpPoly(tuple(starts), tuple(pieces))
+
+
+def _has_fixed_rates(segments: Sequence[Segment]) -> bool:
+    return not any(rate.free_symbols for segment in segments for rate in segment.kick.terms)
+
+
+def _by_symbolic_factor(segments: Sequence[Segment]) -> dict[sp.Expr, tuple[Segment, ...]]:
+    """The equation is linear, so a forcing Σ factor·(numeric part) is solved part by part."""
+    kicks: dict[sp.Expr, list[ExpPoly]] = defaultdict(lambda: [_NONE] * len(segments))
+    for k, segment in enumerate(segments):
+        for factor, part in segment.kick.by_symbolic_factor().items():
+            kicks[factor][k] = part
+    return {
+        factor: tuple(s._replace(kick=kick) for s, kick in zip(segments, parts, strict=True))
+        for factor, parts in kicks.items()
+    }
+
+
+def scale_across(layers: Sequence[Layer]) -> PiecewiseExpPoly:
+    """The scale function of the whole process."""
+    segments = tuple(map(Segment.of, layers))
+    pieces = [segments[0].scale] if len(layers) == 1 else _Rising(segments, sp.S.Zero).pieces()
+    return PiecewiseExpPoly(tuple(layer.start for layer in layers), tuple(pieces))

@@ -1,0 +1,52 @@
+"""What a model hands to a `Formula`: each side of one result, built only when it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from lundberg.derivations.checks.equation import Equalities
+from lundberg.derivations.derivation import Step
+from lundberg.numeric.forms import Form
+from lundberg.symbolic.balls import enclose, precision
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+
+# Values for the variables after the first, such as the surplus before ruin and the deficit.
+Fixed = Mapping[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """Where a function of one variable has its features; it guides plots and checks."""
+
+    breaks: Sequence[sp.Expr]  # where it changes branch, in rising order
+    short: float  # the length over which it varies near a break
+    long: float  # the length over which it decays or grows in the end
+    growth: float = 0.0  # its transform exists for Re z above this
+
+
+def landscape_of(function: PiecewiseExpPoly, short: sp.Expr) -> Landscape:
+    """The landscape of a closed form: its last piece's slowest rate sets the long length."""
+    with precision(128):
+        rates = [float(enclose(rate).real) for rate in function.pieces[-1].terms]
+    long = max([float(short), *(1 / abs(rate) for rate in rates if rate)])
+    return Landscape(function.starts[1:], float(short), long, max([0.0, *rates]))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A result for given arguments. With free parameters, `form` and `landscape` are not used."""
+
+    expr: Callable[[], sp.Expr]
+    form: Callable[[], Form]
+    steps: Callable[[], list[Step]]
+    # The relations that define the quantity, written out for a candidate expression.
+    defining: Callable[[sp.Expr, Fixed], dict[str, Equalities]]
+    transform: Callable[[Fixed], sp.Expr] | None = None
+    landscape: Callable[[], Landscape] | None = None
+    # Whether exact algebra shows that the expression solves the defining equation.
+    proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False
+    # LaTeX for the legend: where the "roots" and the "amplitudes" come from.
+    meanings: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,148 @@
+"""The checks behind `Formula.verify` and `Formula.check`, for one set of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
+from lundberg.derivations.checks.identity import check_on_points
+from lundberg.derivations.checks.sampling import round_number, spread_over
+from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
+from lundberg.derivations.checks.verdict import Verdict, guarded
+from lundberg.derivations.solution import Fixed, Landscape, Solution
+from lundberg.derivations.symbols import z
+from lundberg.numeric.forms import ExpressionForm, Form
+from lundberg.numeric.lambdified import by_mpmath
+from lundberg.symbolic.branches import branch_at, break_points, substituted
+from lundberg.symbolic.decide import ascending
+
+_FLOAT_DIGITS = 12
+_MOST_POINTS = 8
+# Inversion costs more the further out it goes, in units of the shortest length.
+_FURTHEST_INVERSION = 1500
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A formula with numbers for everything but its first variable, if it has one."""
+
+    solution: Solution
+    form: Form
+    variable: sp.Symbol | None
+    fixed: Fixed
+    expr: sp.Expr
+    transform: sp.Expr | None
+
+    @property
+    def _landscape(self) -> Landscape:
+        assert self.solution.landscape is not None
+        return self.solution.landscape()
+
+    @property
+    def _is_rough(self) -> bool:
+        """A formula that is itself an integral is checked in float64: its checks nest integrals."""
+        return bool(self.expr.has(sp.Integral))
+
+    def _points(self) -> list[dict[sp.Symbol, sp.Expr]]:
+        if self.variable is None:
+            return [{}]
+        land = self._landscape
+        points = spread_over(
+            land.breaks, land.short, land.long, 3 if self._is_rough else _MOST_POINTS
+        )
+        return [{self.variable: point} for point in points]
+
+    def own_checks(self) -> Iterator[tuple[str, Verdict]]:
+        yield "evaluation", guarded(self._check_evaluation)
+        yield from self._shared_checks(self.expr)
+
+    def checks_of(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
+        yield "closed form", guarded(lambda: self._check_against_closed_form(candidate))
+        yield from self._shared_checks(candidate)
+
+    def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
+        if self.transform is not None:
+            yield "transform", guarded(lambda: self._check_forward(candidate))
+            if not self._is_rough:
+                yield "inversion", guarded(lambda: self._check_backward(candidate))
+        for name, equalities in self.solution.defining(candidate, self.fixed).items():
+            yield name, guarded(partial(self._check_defining, equalities))
+
+    def _check_defining(self, equalities: Equalities) -> Verdict:
+        return check_equalities(equalities(), self._is_rough)
+
+    def _check_evaluation(self) -> Verdict:
+        """Both fast paths against the expression: lambdified to mpmath, or by quadrature."""
+        sharp, rounded = [], []
+        for point in self._points():
+            values = (*point.values(), *self.fixed.values())
+            branch = branch_at(self.expr, point)
+            if self._is_rough:
+                expected = partial(ExpressionForm(branch, list(point)).ball, values[: len(point)])
+            else:
+                expected = partial(by_mpmath(branch, point))
+                sharp.append(Trial(point, partial(self.form.ball, values), expected))
+            floats = [np.array([float(value)]) for value in values]
+            value = self.form.to_floats(floats)[0] if floats else self.form.to_float(())
+            if np.isfinite(value) and abs(value) > np.finfo(float).tiny:
+                rounded.append(Trial(point, partial(acb, float(value)), expected))
+        if self._is_rough:
+            return judge(rounded[:1], _FLOAT_DIGITS)
+        verdict = judge(rounded, _FLOAT_DIGITS) if rounded else None
+        return verdict if verdict is not None and not verdict else judge(sharp, DIGITS)
+
+    def _check_against_closed_form(self, candidate: sp.Expr) -> Verdict:
+        points = self._points()
+        if self.variable is not None:
+            land = self._landscape
+            breaks = ascending(
+                [*land.breaks, *break_points(candidate, self.variable, sp.S.Zero, sp.oo)]
+            )
+            if not self._is_rough:
+                everywhere = [sp.S.Zero, *spread_over(breaks, land.short, land.long, most=None)]
+                everywhere += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
+                points = [{self.variable: point} for point in everywhere]
+        if self._is_rough or candidate.has(sp.Integral):
+            equalities = [
+                Equality(
+                    point,
+                    *(substituted(branch_at(e, point), point) for e in (candidate, self.expr)),
+                )
+                for point in points[:_MOST_POINTS]
+            ]
+            return check_equalities(equalities, self._is_rough)
+        return check_on_points(candidate, self.expr, points, DIGITS)
+
+    def _check_forward(self, candidate: sp.Expr) -> Verdict:
+        assert self.variable is not None and self.transform is not None
+        land = self._landscape
+        # The first point weighs every piece, the second the start of the curve.
+        lengths = [float(max([0, *land.breaks])) + land.long, land.short][
+            : 1 if self._is_rough else 2
+        ]
+        points = [round_number(land.growth + 1.1 / length) for length in lengths]
+        equalities = [
+            forward_equality(candidate, self.transform, self.variable, z, s) for s in points
+        ]
+        return check_equalities(equalities, self._is_rough)
+
+    def _check_backward(self, candidate: sp.Expr) -> Verdict:
+        assert self.variable is not None and self.transform is not None
+        land = self._landscape
+        spread = spread_over(land.breaks, land.short, land.long, most=4)
+        points = [point for point in spread if point < _FURTHEST_INVERSION * land.short]
+        return check_by_inversion(
+            candidate,
+            self.transform,
+            self.variable,
+            z,
+            points or [round_number(land.short)],
+            DIGITS,
+        )
