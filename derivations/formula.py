@@ -129,13 +129,6 @@ class Formula:
     def _form(self) -> Form:
         return self._solution.form()
 
-    def _at_bound(self, expr: sp.Expr) -> sp.Expr:
-        if not self._bound:
-            return expr
-        return substituted(
-            branch_at(expr, self._bound, (*self._variables, *self._parameters)), self._bound
-        )
-
     @cached_property
     def expr(self) -> sp.Expr:
         """The closed form for u ≥ 0, or the unevaluated integral where there is none."""
@@ -143,7 +136,7 @@ class Formula:
             if self._variables or self._parameters:
                 raise ModelError(f"{self._left} has a closed form only for finite values from 0 up")
             return self._form.exact(tuple(self._bound[v] for v in self._heading.variables))
-        return self._at_bound(self._in_regime(self._solution.expr))
+        return _at_values(self._in_regime(self._solution.expr), self._bound)
 
     @cached_property
     def transform(self) -> sp.Expr:
@@ -151,7 +144,7 @@ class Formula:
         derive, first = self._solution.transform, self._heading.variables[:1]
         if derive is None or first[0] in self._bound:
             raise NoSolutionError(f"{self._left} has no variable to transform")
-        return self._at_bound(self._in_regime(lambda: derive(self._bound)))
+        return _at_values(self._in_regime(derive), self._bound)
 
     @cached_property
     def conditions(self) -> sp.Tuple:
@@ -270,7 +263,7 @@ class Formula:
         for values, instance in self._instances():
             checks = instance.own_checks()
             if candidate is not None:
-                checks = instance.checks_of(substituted(candidate, values))
+                checks = instance.checks_of(_at_values(candidate, values))
             for name, verdict in checks:
                 verdicts[name].append(verdict.at(values))
         results = {name: combined(found) for name, found in verdicts.items()}
@@ -298,9 +291,9 @@ class Formula:
                 numeric = numeric.subs(values)
             transform = None
             if self._solution.transform is not None:
-                transform = numeric.transform if free else substituted(self.transform, values)
+                transform = _at_values(self.transform, values)
             fixed = {variable: numeric._bound[variable] for variable in further}
-            own = substituted(expr, values)
+            own = _at_values(expr, values)
             yield values, Instance(numeric._solution, numeric._form, first, fixed, own, transform)
 
     @property
@@ -353,6 +346,13 @@ class Formula:
             raise ModelError(f"upto must be a positive number, got {brief(upto)}")
         labels = self._heading.title, self._left_latex, self._variables[0]
         return draw(self, self._solution.landscape(), *labels, ax, upto, style)
+
+
+def _at_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`expr` with the values put in, and the branches that they decide taken."""
+    if not values:
+        return expr
+    return substituted(branch_at(expr, values, tuple(expr.free_symbols - values.keys())), values)
 
 
 def _remade(request: Request, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:

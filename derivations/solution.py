@@ -44,7 +44,7 @@ class Solution:
     steps: Callable[[], list[Step]]
     # The relations that define the quantity, written out for a candidate expression.
     defining: Callable[[sp.Expr, Fixed], dict[str, Equalities]]
-    transform: Callable[[Fixed], sp.Expr] | None = None
+    transform: Callable[[], sp.Expr] | None = None
     landscape: Callable[[], Landscape] | None = None
     # Whether exact algebra shows that the expression solves the defining equation.
     proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False

@@ -97,19 +97,19 @@ class Compiler:
     def __call__(self, expr: sp.Basic) -> BallFunction:
         if expr not in self._compiled:
             function = compile_node(expr, self)
-            if not self._has_symbol(expr):
+            if not self.has_symbol(expr):
                 remembered = remember_best(lambda: function({}))
                 self._compiled[expr] = lambda values: remembered()
             else:
                 self._compiled[expr] = function
         return self._compiled[expr]
 
-    def _has_symbol(self, expr: sp.Basic) -> bool:
+    def has_symbol(self, expr: sp.Basic) -> bool:
         if expr not in self._varies:
             self._varies[expr] = (
                 bool(expr.free_symbols)
                 if expr.is_Atom or isinstance(expr, sp.Integral)
-                else any(map(self._has_symbol, expr.args))
+                else any(map(self.has_symbol, expr.args))
             )
         return self._varies[expr]
 
@@ -199,7 +199,11 @@ def _rational(expr: sp.Rational, compiler: Compiler) -> BallFunction:
 @compile_node.register(sp.Mul)
 def _chain(expr: sp.Expr, compiler: Compiler) -> BallFunction:
     combine = operator.add if expr.is_Add else operator.mul
-    first, *others = [compiler(arg) for arg in expr.args]
+    varying = [arg for arg in expr.args if compiler.has_symbol(arg)]
+    fixed = [arg for arg in expr.args if not compiler.has_symbol(arg)]
+    if varying and len(fixed) > 1:
+        fixed = [expr.func(*fixed, evaluate=False)]
+    first, *others = map(compiler, (*fixed, *varying))
 
     def chain(values: Values) -> Ball:
         result = first(values)

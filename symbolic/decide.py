@@ -128,16 +128,6 @@ def sampled(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace(regime.sample()) if regime and expr.free_symbols else expr
 
 
-@contextmanager
-def assuming(*positives: sp.Expr) -> Iterator[None]:
-    """Take these to be positive for a while, beside the conditions of the active regime."""
-    regime = (_active_regime.get() or Regime()).fork()
-    with regime.active():
-        for positive in positives:
-            regime.sign(positive)
-        yield
-
-
 class Regime:
     """The conditions that a derivation with free symbols has assumed so far.
 
@@ -188,12 +178,6 @@ class Regime:
             f"the sign of {brief(expr)} depends on its symbols: give them values, or assumptions "
             "such as positive=True"
         )
-
-    def fork(self) -> Regime:
-        """A copy whose further assumptions are not conditions of this one."""
-        other = Regime(self._symbols)
-        other._positives, other._sample = list(self._positives), self._sample
-        return other
 
     def is_nonzero(self, expr: sp.Expr) -> bool:
         """Whether the conditions so far show that `expr` is not zero."""

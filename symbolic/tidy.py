@@ -6,10 +6,11 @@ from itertools import islice
 
 import sympy as sp
 
-from lundberg.symbolic.constants import ImaginaryPart, Member, RealPart
+from lundberg.symbolic.constants import ExactNumber, ImaginaryPart, Member, RealPart
 
 _LARGEST_TIDIED = 600
 _MOST_RADICALS = 3
+_MOST_OPAQUE = 4
 
 
 def is_larger_than(expr: sp.Basic, nodes: int) -> bool:
@@ -24,13 +25,14 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     >>> tidy(1 / (1 + sp.sqrt(2))), tidy((c**2 - rate**2) / (c * (c + rate)))
     (-1 + sqrt(2), 1 - lambda/c)
     """
-    if expr.is_Atom or is_larger_than(expr, _LARGEST_TIDIED) or expr.has(Member):
+    if expr.is_Atom or is_larger_than(expr, _LARGEST_TIDIED) or expr.has(ExactNumber):
         return expr
     opaque: dict[sp.Expr, sp.Dummy] = {}
     radicals: dict[sp.Expr, sp.Dummy] = {}
-    top, bottom = sp.fraction(sp.cancel(_as_rational_function(expr, opaque, radicals)))
-    if len(radicals) > _MOST_RADICALS:
+    plain = _as_rational_function(expr, opaque, radicals)
+    if len(radicals) > _MOST_RADICALS or len(opaque) > _MOST_OPAQUE:
         return expr
+    top, bottom = sp.fraction(sp.cancel(plain))
     for square, root in radicals.items():
         if bottom.has(root):
             conjugate = bottom.xreplace({root: -root})

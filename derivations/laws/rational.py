@@ -131,7 +131,7 @@ class RationalLaw(Parametrised, ABC):
             form=lambda: piecewise_form(function, ExpressionForm(sp.Integer(is_tail))),
             steps=steps,
             defining=defining,
-            transform=lambda fixed: (1 - self.transform) / z if is_tail else self.transform,
+            transform=lambda: (1 - self.transform) / z if is_tail else self.transform,
             landscape=lambda: landscape_of(function, self.mean),
             meanings=_MEANINGS,
         )

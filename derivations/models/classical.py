@@ -103,4 +103,4 @@ class CramerLundberg(StepPremiumModel):
             ]
 
         solution = problem.closed_form(PiecewiseExpPoly.whole(psi), steps)
-        return replace(solution, transform=lambda fixed: transform)
+        return replace(solution, transform=lambda: transform)

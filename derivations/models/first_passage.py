@@ -38,7 +38,7 @@ def solve_scale(process: Process) -> Solution:
         result = step("Start from W(0) = 1/c(0), and collect the terms.", SCALE(u), expr())
         return [*_free_steps(process, notation, SCALE, sp.oo), result]
 
-    def transform(fixed: Fixed) -> sp.Expr:
+    def transform() -> sp.Expr:
         lower = notation.piecewise_transform(process.shortfall(function), z)
         return (process.top.premium_rate * start_value + lower) / process.top.kappa
 
@@ -80,7 +80,7 @@ def solve_reach(process: Process, level: sp.Expr) -> Solution:
         form=lambda: piecewise_form(function, ExpressionForm(sp.S.Zero)),
         steps=steps,
         defining=defining,
-        transform=lambda fixed: notation.piecewise_transform(function, z),
+        transform=lambda: notation.piecewise_transform(function, z),
         landscape=landscape,
         meanings=narration.meanings(process, "the joining conditions and the value 1 at the level"),
     )

@@ -18,7 +18,7 @@ from lundberg.derivations.models.narration import OMEGA, SCALE, S
 from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.models.process import Layer, Process
 from lundberg.derivations.models.sweep import Segment, solve_segments
-from lundberg.derivations.solution import Fixed, Landscape, Solution, landscape_of
+from lundberg.derivations.solution import Landscape, Solution, landscape_of
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form, UndefinedForm, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
@@ -135,7 +135,7 @@ class GerberShiu:
             form=lambda: piecewise_form(function, self.below_zero()),
             steps=lambda: self._with_result(expr(), middle),
             defining=lambda candidate, fixed: self.relations(candidate, landscape()),
-            transform=lambda fixed: self._closed_transform(function),
+            transform=lambda: self._closed_transform(function),
             landscape=landscape,
             proves_equation=lambda m: solves_exactly(m, self.process, self.forcing.closed),
             meanings=narration.meanings(self.process),
@@ -200,7 +200,7 @@ class _ByQuadrature:
             for a, b, u_is_below in (
                 [(start, u, False), (u, end, True)] if n == k else [(start, end, n > k)]
             ):
-                integrand = self._green.expr(i, j, u_is_below, X) * omega
+                integrand = self._green.write(self._green.terms(i, j, u_is_below), X) * omega
                 integrals += [Quadrature(integrand, (X, a, b))] * (integrand != 0)
         return self._process.arrival_rate * sp.Add(*integrals)
 
@@ -216,7 +216,7 @@ class _ByQuadrature:
                 enclose(Quadrature(omega, (X, start, sp.oo)))
         return ExpressionForm(self._piece(key[0]), [u])
 
-    def _transform(self, fixed: Fixed) -> sp.Expr:
+    def _transform(self) -> sp.Expr:
         omega_hat = sp.Add(
             *(Quadrature(sp.exp(-z * X) * w, (X, a, b)) for a, b, _, w in self._ranges if w != 0)
         )

@@ -18,7 +18,7 @@ import sympy as sp
 
 from lundberg.derivations.models.process import Process
 from lundberg.derivations.models.sweep import Segment, solve_segments
-from lundberg.derivations.symbols import u
+from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
@@ -28,6 +28,15 @@ class Term(NamedTuple):
     """weight(u)·shape(anchor − x)."""
 
     weight: sp.Expr
+    shape: ExpPoly
+    anchor: sp.Expr
+
+
+class _Response(NamedTuple):
+    """The solution M that one separated part source(u − anchor)·shape(anchor − x) calls for."""
+
+    source: ExpPoly
+    solution: PiecewiseExpPoly
     shape: ExpPoly
     anchor: sp.Expr
 
@@ -48,31 +57,25 @@ class Green:
         rising = equation.scale.truncated({equation.largest_root: 2})
         return rising, equation.scale - rising
 
-    def _solve_responses(self, j: int) -> list[tuple[PiecewiseExpPoly, ExpPoly, sp.Expr]]:
+    def _solve_responses(self, j: int) -> list[_Response]:
         segments, (start, end, _) = [Segment.of(layer) for layer in self.layers], self.layers[j]
         rising, falling = self._split_scale(j)
-        sources = [
-            (segments[j]._replace(enter=g), h, start) for g, h in rising.scaled(-1).separated()
-        ]
-        if end != sp.oo:
-            sources += [
-                (segments[j]._replace(leave=g), h, end) for g, h in falling.scaled(-1).separated()
-            ]
-        return [
-            (solve_segments([*segments[:j], source, *segments[j + 1 :]]), shape, anchor)
-            for source, shape, anchor in sources
-        ]
+        responses = []
+        for part, anchor, side in ((rising, start, "enter"), (falling, end, "leave")):
+            for source, shape in part.scaled(-1).separated() if anchor != sp.oo else ():
+                with_source = segments[j]._replace(**{side: source})
+                solution = solve_segments([*segments[:j], with_source, *segments[j + 1 :]])
+                responses.append(_Response(source, solution, shape, anchor))
+        return responses
 
     def _write_smooth_terms(self, i: int, j: int) -> list[Term]:
-        def weight(response: PiecewiseExpPoly) -> sp.Expr:
+        def weight(solution: PiecewiseExpPoly) -> sp.Expr:
             if i == len(self.layers):
-                return self._notation.real(response.pieces[-1].limit())
+                return self._notation.real(solution.pieces[-1].limit())
             start, end, _ = self.layers[i]
-            return self._notation.expr(response.pieces[i], u - start, end - start)
+            return self._notation.expr(solution.pieces[i], u - start, end - start)
 
-        return [
-            Term(weight(response), shape, anchor) for response, shape, anchor in self._responses(j)
-        ]
+        return [Term(weight(r.solution), r.shape, r.anchor) for r in self._responses(j)]
 
     def terms(self, i: int, j: int, u_is_below: bool) -> list[Term]:
         """r for u in layer i and x in layer j. In one layer it matters whether u < x."""
@@ -84,10 +87,20 @@ class Green:
             kernel = [Term(sp.S.One, ExpPoly.term(-falling.limit()), sp.S.Zero)]
         return [*self._smooth_terms(i, j), *kernel]
 
-    def expr(self, i: int, j: int, u_is_below: bool, source: sp.Symbol) -> sp.Expr:
-        return sp.Add(
-            *(
-                weight * self._notation.expr(shape, anchor - source)
-                for weight, shape, anchor in self.terms(i, j, u_is_below)
+    def transformed_terms(self, j: int) -> list[Term]:
+        """The Laplace transform over u, for x in layer j. The kernel gives −e^(−zx)/κ(z) for its
+        jump, and takes back each source at its end of the layer."""
+        notation, terms = self._notation, []
+        for source, solution, shape, anchor in self._responses(j):
+            taken_back = sp.exp(-z * anchor) * notation.transform(source, z)
+            terms.append(
+                Term(notation.piecewise_transform(solution, z) - taken_back, shape, anchor)
             )
-        )
+        return [
+            *terms,
+            Term(-1 / self.layers[j].equation.kappa, ExpPoly.term(1, rate=z), sp.S.Zero),
+        ]
+
+    def write(self, terms: list[Term], source: sp.Symbol) -> sp.Expr:
+        """The sum of `terms`, with `source` as x."""
+        return sp.Add(*(t.weight * self._notation.expr(t.shape, t.anchor - source) for t in terms))

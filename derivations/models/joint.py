@@ -17,7 +17,7 @@ from lundberg.derivations.laws.rational import DENSITY, TAIL
 from lundberg.derivations.models import narration
 from lundberg.derivations.models.defining import SurplusProblem
 from lundberg.derivations.models.gerber_shiu import NO_SURPLUS_BEFORE_RUIN
-from lundberg.derivations.models.green import Green
+from lundberg.derivations.models.green import Green, Term
 from lundberg.derivations.models.narration import S
 from lundberg.derivations.models.penalty import X, Y
 from lundberg.derivations.models.process import Process
@@ -25,9 +25,8 @@ from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import u, x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form, UndefinedForm
 from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.decide import ascending, assuming, compare
+from lundberg.symbolic.decide import ascending, compare
 from lundberg.symbolic.notation import Notation, below, cases
-from lundberg.symbolic.reading import read_piecewise
 
 JOINT_DENSITY, JOINT_TAIL = sp.Function("g"), sp.Function("G")
 
@@ -49,10 +48,11 @@ class JointLaw:
         return cases([(write(i, j, True), below(u, x)), (write(i, j, False), sp.true)])
 
     def _density(self, i: int, j: int, u_is_below: bool) -> sp.Expr:
-        claim = self._process.arrival_rate * self._notation.expr(
-            self._process.claims._density, x + y
-        )
-        return sp.Mul(claim, self._green.expr(i, j, u_is_below, x))
+        return self._times_claim(self._green.terms(i, j, u_is_below))
+
+    def _times_claim(self, terms: list[Term]) -> sp.Expr:
+        density = self._notation.expr(self._process.claims._density, x + y)
+        return sp.Mul(self._process.arrival_rate, density, self._green.write(terms, x))
 
     def _tail(self, i: int, j: int, u_is_below: bool) -> sp.Expr:
         higher = (self._whole_layer(i, k) for k in range(j + 1, len(self._layers)))
@@ -62,19 +62,30 @@ class JointLaw:
         return self._rest_of_layer(i, j, self._layers[j].start, i < j)
 
     def _rest_of_layer(self, i: int, j: int, start: sp.Expr, u_is_below: bool) -> sp.Expr:
-        end = self._layers[j].end
-        if i == j and not u_is_below:
-            return self._integral(i, j, False, start, u) + self._integral(i, j, True, u, end)
-        return self._integral(i, j, u_is_below, start, end)
+        end, terms = self._layers[j].end, self._green.terms(i, j, u_is_below)
+        if i != j or u_is_below:
+            return self._integral(terms, start, end)
+        # The last term is the kernel, which changes branch at u.
+        *smooth, above = terms
+        kernel = self._integral([above], start, u)
+        kernel += self._integral(self._green.terms(i, j, True)[-1:], u, end)
+        return self._integral(smooth, start, end) + kernel
 
-    def _integral(self, i: int, j: int, u_is_below: bool, start: sp.Expr, end: sp.Expr) -> sp.Expr:
-        """∫ λ·r(u, s)·F̄(s + y) ds from `start` to `end`, in the variable d = anchor − s."""
-        tail, terms = self._process.claims._tail.scaled(self._process.arrival_rate), []
-        for weight, shape, anchor in self._green.terms(i, j, u_is_below):
-            primitive = (shape * tail.shifted(anchor + y).stretched(-sp.S.One)).antiderivative()
-            at_end = self._notation.expr(primitive, anchor - end) if end != sp.oo else 0
-            terms.append(weight * (self._notation.expr(primitive, anchor - start) - at_end))
-        return sp.Add(*terms)
+    def _integral(self, terms: list[Term], start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        """∫ λ·r(u, s)·F̄(s + y) ds from `start` to `end`.
+
+        In the variable d = anchor − s, the tail separates as Σ g(−d)·h(anchor + y).
+        """
+        write, integrals = self._notation.expr, []
+        tail = self._process.claims._tail.scaled(self._process.arrival_rate).separated()
+        for weight, shape, anchor in terms:
+            spans = []
+            for g, h in tail:
+                primitive = (shape * g.stretched(-sp.S.One)).antiderivative()
+                at_end = write(primitive, anchor - end) if end != sp.oo else 0
+                spans.append(write(h, anchor + y) * (write(primitive, anchor - start) - at_end))
+            integrals.append(weight * sp.Add(*spans))
+        return sp.Add(*integrals)
 
     def _by_layer(self, variable: sp.Symbol, pieces: list[sp.Expr]) -> sp.Expr:
         pairs = [
@@ -108,21 +119,17 @@ class JointLaw:
             expr = cases([(sp.S.Zero, x <= 0), (expr, sp.true)])
         return ExpressionForm(expr, (u, x, y))
 
-    def _transform(self, fixed: Fixed) -> sp.Expr:
+    def _transform(self) -> sp.Expr:
         if not self._process.thresholds and self._maximum == sp.oo:
             return self._transform_from_equation()
-        if x in fixed:
-            j = self._process.layer_of(fixed[x])
-            is_inside = compare(fixed[x], self._maximum) < 0
-            return self._transformed(self._section(j).xreplace(fixed)) if is_inside else sp.S.Zero
-        pieces = []
-        for j, (start, end, _) in enumerate(self._layers):
-            with assuming(x - start, *[end - x] * (end != sp.oo)):
-                pieces.append(self._transformed(self._section(j)))
-        return self._by_layer(x, pieces)
-
-    def _transformed(self, section: sp.Expr) -> sp.Expr:
-        return self._notation.piecewise_transform(read_piecewise(section, u), z)
+        terms = list(map(self._green.transformed_terms, range(len(self._layers))))
+        if not self._is_tail:
+            return self._by_layer(x, list(map(self._times_claim, terms)))
+        pieces, higher = [], sp.S.Zero
+        for own, (start, end, _) in zip(terms[::-1], self._layers[::-1], strict=True):
+            pieces.append(self._integral(own, x, end) + higher)
+            higher += self._integral(own, start, end) if start != 0 else 0
+        return self._by_layer(x, pieces[::-1])
 
     def _transform_from_equation(self) -> sp.Expr:
         """λ·(ω̂(ρ) − ω̂(z))/κ(z), with ω a point mass f(x + y) at x, or F̄(u + y) beyond x."""
