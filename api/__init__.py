@@ -8,6 +8,7 @@
 The names in `__all__` are the public interface. The subpackages are private.
 """
 
+from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.identity import check_identity
 from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Report, Verdict
@@ -16,9 +17,42 @@ from lundberg.derivations.formula import Formula
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
+from lundberg.derivations.ledger import Ledger
 from lundberg.derivations.models.classical import CramerLundberg
 from lundberg.derivations.models.multilayer import MultiLayer
 from lundberg.derivations.symbols import p, t, u, x, y, z
 from lundberg.numeric.inversion import invert
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions
+
+__all__ = [
+    "AccuracyWarning",
+    "Claim",
+    "CramerLundberg",
+    "Derivation",
+    "Erlang",
+    "Exponential",
+    "ExponentialMixture",
+    "Formula",
+    "Ledger",
+    "MixedErlang",
+    "ModelError",
+    "MultiLayer",
+    "NoSolutionError",
+    "PhaseType",
+    "PrecisionError",
+    "Report",
+    "Verdict",
+    "check_identity",
+    "check_transform",
+    "inverse_laplace",
+    "invert",
+    "laplace",
+    "p",
+    "partial_fractions",
+    "t",
+    "u",
+    "x",
+    "y",
+    "z",
+]

@@ -30,7 +30,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     opaque: dict[sp.Expr, sp.Dummy] = {}
     radicals: dict[sp.Expr, sp.Dummy] = {}
     plain = _as_rational_function(expr, opaque, radicals)
-    if len(radicals) > _MOST_RADICALS or len(opaque) > _MOST_OPAQUE:
+    if len(radicals) > _MOST_RADICALS or len(opaque) > (1 if radicals else _MOST_OPAQUE):
         return expr
     top, bottom = sp.fraction(sp.cancel(plain))
     for square, root in radicals.items():

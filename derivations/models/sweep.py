@@ -167,10 +167,10 @@ class _Bounded(Family):
 
     def pieces(self) -> list[ExpPoly]:
         """Written out where that is short or there are symbols; else with members to be named."""
-        first = self.segments[0]
-        is_short = (
-            len(self.segments) == 1 and sum(first.scale.orders.values()) <= _MOST_EXPLICIT_ROOTS
-        )
+        first, *others = self.segments
+        roots = [root for root, order in first.scale.orders.items() for _ in range(order)]
+        is_short = not others and len(roots) <= _MOST_EXPLICIT_ROOTS
+        is_short &= first.width == sp.oo or (len(roots) == 2 and roots[0].is_Rational is True)
         if is_short or any(map(_has_symbols, self.segments)):
             return self.solve(EXACT)
         return [self._members(k) for k in range(len(self.segments))]

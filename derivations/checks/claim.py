@@ -1,0 +1,215 @@
+"""A statement as printed, with the way to check it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lundberg.derivations.checks.comparison import DIGITS
+from lundberg.derivations.checks.identity import check_identity
+from lundberg.derivations.checks.printed import check_printed, read_printed
+from lundberg.derivations.checks.simulation import Simulation, check_simulation
+from lundberg.derivations.checks.transform import check_transform
+from lundberg.derivations.checks.verdict import Verdict, combined, guarded
+from lundberg.numeric.digits import to_float
+from lundberg.symbolic.balls import enclose
+from lundberg.symbolic.branches import indicator, smooth_parts, substituted
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.exact import exact
+from lundberg.symbolic.reading import read_exppoly
+
+Case = Mapping[Any, Any]
+Cases = Iterable[Case] | None
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Something that a ledger entry asserts. Make one with a class method.
+
+    A claim is checked in each of its `cases`. A case maps symbols to values, and undefined SymPy
+    functions to Python functions that return their true value as an expression. An entry with a
+    string key only describes the case, in a witness.
+
+    >>> a, f = sp.Symbol("a"), sp.Function("f")
+    >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.cos}]).check().status
+    'proved'
+    >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.sin, a: 0}]).check()
+    refuted at a = 0: claimed -1.0, actual 0.0, gap -1.0
+    """
+
+    printed: sp.Basic
+    _judge: Callable[[Any, Case], Verdict]
+    _cases: tuple[Case, ...] = ({},)
+    # What `printed` is said to equal, for a document that has no statement of its own.
+    _subject: sp.Basic | None = None
+
+    def check(self) -> Verdict:
+        """The verdict over all cases, computed now."""
+        return combined(
+            guarded(partial(self._check_in, case)).at(_shown(case)) for case in self._cases
+        )
+
+    def _check_in(self, case: Case) -> Verdict:
+        verdict = self._judge(_instance(self.printed, case), case)
+        is_particular = any(
+            isinstance(key, sp.Symbol) and exact(case[key], str(key)).is_number for key in case
+        )
+        if verdict.status == "proved" and is_particular:
+            return Verdict(
+                "confirmed", digits=DIGITS, points=1
+            )  # one instance proves no general claim
+        return verdict
+
+    @classmethod
+    def identity(
+        cls,
+        printed: Any,
+        actual: Any,
+        *,
+        where: Mapping[Any, Any] | None = None,
+        cases: Cases = None,
+        digits: int = DIGITS,
+    ) -> Claim:
+        """printed = actual, for all values in `where` of the symbols that a case leaves free."""
+        truth = _expression(actual, "actual")
+
+        def judge(claimed: sp.Expr, case: Case) -> Verdict:
+            return check_identity(
+                claimed, _instance(truth, case), _left_free(where, case), digits=digits
+            )
+
+        return cls(_expression(printed, "printed"), judge, _listed(cases), truth)
+
+    @classmethod
+    def holds(
+        cls, relation: Any, *, where: Mapping[Any, Any] | None = None, cases: Cases = None
+    ) -> Claim:
+        """An inequality, or any other SymPy condition, is true. A witness shows it as 1 or 0."""
+        if not isinstance(relation, sp.logic.boolalg.Boolean):
+            raise ModelError(f"relation must be a SymPy condition, got {brief(relation)}")
+
+        def judge(condition: sp.Basic, case: Case) -> Verdict:
+            return check_identity(sp.S.One, indicator(condition), _left_free(where, case))
+
+        return cls(relation, judge, _listed(cases))
+
+    @classmethod
+    def transform(
+        cls,
+        f: Any,
+        printed: Any,
+        u: sp.Symbol,
+        z: sp.Symbol,
+        *,
+        where: Mapping[Any, Any] | None = None,
+        cases: Cases = None,
+    ) -> Claim:
+        """`printed`, in `z`, is the Laplace transform of `f` over `u`."""
+        function = _expression(f, "f")
+
+        def judge(claimed: sp.Expr, case: Case) -> Verdict:
+            return check_transform(
+                _instance(function, case), claimed, u, z, _left_free(where, case)
+            )
+
+        subject = sp.Integral(sp.exp(-z * u) * function, (u, 0, sp.oo))
+        return cls(_expression(printed, "printed"), judge, _listed(cases), subject)
+
+    @classmethod
+    def number(cls, printed: str, actual: Any, *, cases: Cases = None) -> Claim:
+        """The decimal `printed`, such as "0.2730", is `actual` rounded to its last place."""
+        value, unit, digits = read_printed(printed)
+        truth = _expression(actual, "actual")
+
+        def judge(claimed: sp.Expr, case: Case) -> Verdict:
+            return check_printed(claimed, unit, digits, _instance(truth, case))
+
+        return cls(value, judge, _listed(cases), truth)
+
+    @classmethod
+    def solves(cls, printed: Any, formula: Callable[[], Any], *, cases: Cases = None) -> Claim:
+        """`printed` passes `formula().check`: both domains, the equation and its boundaries."""
+        return cls(
+            _expression(printed, "printed"),
+            lambda claimed, case: combined(formula().check(claimed)),
+            _listed(cases),
+        )
+
+    @classmethod
+    def simulated(
+        cls, printed: Any, simulate: Callable[[], Simulation], *, cases: Cases = None
+    ) -> Claim:
+        """`printed` lies in the 99.99% confidence interval of `simulate()`."""
+        return cls(
+            _expression(printed, "printed"),
+            lambda claimed, case: check_simulation(to_float(lambda: enclose(claimed)), simulate()),
+            _listed(cases),
+        )
+
+
+def _expression(value: Any, name: str) -> sp.Expr:
+    """A formula stands for its expression. Floats in an expression are left to the check."""
+    value = value if isinstance(value, sp.Basic) else getattr(value, "expr", value)
+    return value if isinstance(value, sp.Expr) else exact(value, name)
+
+
+def _listed(cases: Cases) -> tuple[Case, ...]:
+    listed = ({},) if cases is None else (cases,) if isinstance(cases, Mapping) else tuple(cases)
+    if not listed or not all(isinstance(case, Mapping) for case in listed):
+        raise ModelError(f"cases must be a list of at least one mapping, got {brief(cases)}")
+    return listed
+
+
+def _left_free(where: Mapping[Any, Any] | None, case: Case) -> dict[Any, Any]:
+    return {
+        symbol: tuple(_instance(exact(limit, "a limit"), case) for limit in limits)
+        for symbol, limits in (where or {}).items()
+        if symbol not in case
+    }
+
+
+def _shown(case: Case) -> dict[Any, Any]:
+    return {
+        key: value
+        for key, value in case.items()
+        if not callable(value) or isinstance(value, sp.Basic)
+    }
+
+
+def _instance(expr: sp.Basic, case: Case) -> Any:
+    """`expr` with the values and the functions of `case` put in."""
+    values = {s: exact(value, str(s)) for s, value in case.items() if isinstance(s, sp.Symbol)}
+    return _evaluated(substituted(expr, values), case, is_inside_integral=False)
+
+
+def _evaluated(expr: sp.Basic, case: Case, is_inside_integral: bool) -> Any:
+    if not expr.has(AppliedUndef, sp.Integral):
+        return expr
+    is_integral = isinstance(expr, sp.Integral)
+    arguments = [_evaluated(arg, case, is_inside_integral or is_integral) for arg in expr.args]
+    if isinstance(expr, AppliedUndef):
+        if expr.func not in case:
+            raise ModelError(f"no case says what the function {expr.func} is")
+        return _expression(case[expr.func](*arguments), str(expr.func))
+    result = expr.func(*arguments)
+    if isinstance(result, sp.Derivative):
+        return result.doit(deep=False)
+    return _integrated(result) if isinstance(result, sp.Integral) and is_inside_integral else result
+
+
+@lru_cache(maxsize=256)
+def _integrated(integral: sp.Integral) -> sp.Expr:
+    """An inner integral in closed form where there is one, since nested quadrature is slow."""
+    (variable, lower, upper), *others = integral.limits
+    if others or lower.free_symbols or upper.free_symbols:
+        return integral
+    try:
+        parts = smooth_parts(integral.function, variable, lower, upper)
+        return sp.Add(*(read_exppoly(f, variable).integral(a, b) for a, b, f in parts))
+    except ModelError:
+        return integral

@@ -1,0 +1,283 @@
+"""Section 1: the model, and known results for a single premium rate."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import sympy as sp
+
+from lundberg.derivations import symbols
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.formula import Formula
+from lundberg.derivations.laws.erlang import Exponential
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.zhou.notation import (
+    ANY_LOADING,
+    FOUR_LAYERS,
+    NEGATIVE,
+    POSITIVE,
+    TWO_LAYERS,
+    G,
+    Setting,
+    c_i,
+    f,
+    f_bar,
+    f_hat,
+    g,
+    indexed,
+    lam,
+    mu,
+    psi,
+    rho_i,
+    t,
+    u,
+    x,
+    y,
+    z,
+)
+from lundberg.symbolic.branches import branch_at, indicator
+
+W_i, psi_i, p_i, g_i, G_i = (indexed(name, "i") for name in ("W", "psi", "p", "g", "G"))
+_PLACE = {y: sp.Rational(6, 5), z: sp.Rational(2, 5)}
+_SURPLUSES = (0, "7/10", "5/2")
+
+
+def enter(ledger: Ledger) -> None:
+    _model(ledger)
+    _joint_law(ledger)
+    _density_for_one_rate(ledger)
+    _scale_function(ledger)
+    _two_sided_exit(ledger)
+
+
+def _model(ledger: Ledger) -> None:
+    ledger.define("Section 1, surplus", r"R_t = u - \sum_{j=1}^{N_t} U_j + \int_0^t c(R_s)\,ds")
+    ledger.define(
+        "Section 1, premium rate",
+        r"c(r) := c_i \text{ for } v_{i-1} \le r < v_i, \qquad"
+        r" 0 \equiv v_0 < v_1 < \dots < v_{n-1} < v_n \equiv \infty",
+    )
+    ledger.define(
+        "Section 1, surplus at one rate",
+        r"R_t^i := u + c_i t - \sum_{j=1}^{N_t} U_j, \quad i = 1, 2, \dots, n",
+    )
+    ledger.define("Section 1, time of ruin", r"\tau := \inf\{t \ge 0 : R_t < 0\}")
+    ledger.define(
+        "Section 1, ruin probability and maximum",
+        r"\psi(u) := \mathbb{P}\{\tau < \infty \mid R_0 = u\}, \qquad"
+        r" \bar R := \sup_{0 \le t \le \tau} R_t",
+    )
+    ledger.add(
+        "Section 1, loading condition",
+        Claim.holds(psi(u) < 1, cases=[s.case({}, {u: 2}) for s in FOUR_LAYERS]),
+        statement=r"\psi(u) \text{ need not be } 1 \text{ when }"
+        r" c_i > \lambda\mu,\ i = 1, 2, \dots, n, \text{ is violated}",
+        note="It is below 1 whenever the top layer has a positive loading.",
+    )
+
+
+def _joint_law(ledger: Ledger) -> None:
+    ledger.define(
+        "Section 1, G",
+        r"G(u; x, y, z) := \mathbb{P}\{\tau < \infty, \bar R \le x, R_{\tau-} > y,"
+        r" -R_\tau > z \mid R_0 = u\}",
+    )
+    setting, left, right = TWO_LAYERS[0], *sp.symbols("left right", cls=sp.Function)
+    point = {u: 1, x: 5, z: "2/5"}
+
+    def slope(
+        side: int, start: sp.Expr, maximum: sp.Expr, at: sp.Expr, deficit: sp.Expr
+    ) -> sp.Expr:
+        tail = setting.case({})[G](start, maximum, y, deficit)
+        return branch_at(tail, {y: at + sp.Rational(side, 1000)}).diff(y).xreplace({y: at})
+
+    slopes = {left: partial(slope, -1), right: partial(slope, 1)}
+    ledger.erratum(
+        "Section 1, differentiability",
+        Claim.identity(
+            left(u, x, y, z), right(u, x, y, z), cases=[setting.case({}, point | slopes | {y: 1})]
+        ),
+        statement=r"G(u; x, y, z) \text{ is differentiable in both } y \text{ and } z",
+        correction="G has kinks in y at y = u, at the thresholds and at y = x; the witness gives the "
+        "two one-sided slopes. Elsewhere it is differentiable, so the density g exists as stated.",
+        corrected=r"\partial_y G(u; x, u-, z) - \partial_y G(u; x, u+, z) = \lambda \bar F(u + z) / c(u)",
+        correction_claims=[
+            Claim.identity(
+                right(u, x, u, z) + lam * f_bar(u + z) / c_i,
+                left(u, x, u, z),
+                cases=[setting.case({}, point | slopes | {c_i: setting.premium_rates[0]})],
+            ),
+            Claim.identity(
+                left(u, x, y, z),
+                right(u, x, y, z),
+                cases=[setting.case({}, point | slopes | {y: at}) for at in ("1/2", "3/2", 3)],
+            ),
+        ],
+    )
+    ledger.define(
+        "Section 1, g", r"g(u; x, y, z) := \frac{\partial^2}{\partial y \partial z} G(u; x, y, z)"
+    )
+    ledger.add(
+        "Section 1, g as a density",
+        Claim.identity(
+            g(u, x, y, z),
+            sp.Derivative(G(u, x, y, z), y, z),
+            where={y: (0, 6), z: (0, 3)},
+            cases=[setting.case({}, {u: start, x: 5}) for start in (1, 3)],
+        ),
+        Claim.simulated(
+            G(u, x, y, z),
+            lambda: setting.model.simulate(
+                3, seed=1, penalty=(symbols.x > 1) & (symbols.y > 0.25), maximum=5
+            ),
+            cases=[setting.case({}, {u: 3, x: 5, y: 1, z: "1/4"})],
+        ),
+        statement=r"\mathbb{P}\{\tau < \infty, \bar R \le x, R_{\tau-} \in dy, -R_\tau \in dz \mid R_0 = u\}"
+        r" = g(u; x, y, z)\,dy\,dz",
+    )
+    ledger.define(
+        "Section 1, g_i",
+        r"g_i(u; x, y, z) := \frac{\partial^2}{\partial y \partial z} G_i(u; x, y, z)",
+    )
+
+
+def _density_at_place(setting: Setting) -> Formula:
+    return setting.one_rate().joint_density().subs({symbols.x: _PLACE[y], symbols.y: _PLACE[z]})
+
+
+def _is_the_density(printed: sp.Expr, settings: tuple[Setting, ...]) -> list[Claim]:
+    return [
+        Claim.solves(printed, partial(_density_at_place, s), cases=[s.one_rate_case(_PLACE)])
+        for s in settings
+    ]
+
+
+def _density_for_one_rate(ledger: Ledger) -> None:
+    survival = (1 - psi_i(u)) * f(y + z) - indicator(u > y) * (1 - psi_i(u - y)) * f(y + z)
+    ledger.add(
+        "Section 1, density under positive loading",
+        Claim.identity(
+            lam / (c_i - lam * mu) * survival,
+            g_i(u, sp.oo, y, z),
+            cases=[s.one_rate_case({u: start, **_PLACE}) for s in POSITIVE for start in _SURPLUSES],
+        ),
+        statement=r"g_i(u; \infty, y, z) = \frac{\lambda}{c_i - \lambda\mu}"
+        r" [(1 - \psi_i(u)) f(y + z) - 1_{\{u > y\}} (1 - \psi_i(u - y)) f(y + z)]",
+        note="On the line y = u it takes the other side of the jump than (1.1), which a density may.",
+    )
+
+    green = W_i(u) * sp.exp(-rho_i * y) - indicator(u >= y) * W_i(u - y)
+    ruin = sp.Integral(green * lam * f_bar(y), (y, 0, sp.oo))
+    lundberg = c_i * rho_i + lam * (f_hat(rho_i) - 1)
+    short = Setting(Exponential(1), 1, ("9/10",))
+    ledger.erratum(
+        "Section 1, rho_i",
+        Claim.identity(lundberg, 0, cases=[short.one_rate_case({rho_i: 0})]),
+        Claim.identity(ruin, psi_i(u), cases=[short.one_rate_case({rho_i: 0, u: 1})]),
+        statement=r"\rho_i \text{ is the unique nonnegative solution to } c_i t + \lambda(\hat f(t) - 1) = 0",
+        correction="With a negative loading there are two nonnegative solutions, and ρ is the "
+        "largest. The witness is the ruin probability that (1.1) gives with the other one, 0.",
+        corrected=r"\rho_i = \max\{t \ge 0 : c_i t + \lambda(\hat f(t) - 1) = 0\}",
+        correction_claims=[
+            Claim.identity(
+                lundberg + lam, lam, cases=[s.one_rate_case() for s in (short, *ANY_LOADING)]
+            ),
+            Claim.identity(
+                ruin, psi_i(u), cases=[s.one_rate_case({u: 1}) for s in (short, *ANY_LOADING)]
+            ),
+        ],
+    )
+    ledger.add(
+        "(1.1)",
+        *_is_the_density(green * lam * f(y + z), ANY_LOADING),
+        statement=r"g_i(u; \infty, y, z) = [W_i(u) e^{-\rho_i y} - 1_{\{u \ge y\}} W_i(u - y)] \lambda f(y + z)",
+        note="With ρ the largest root.",
+    )
+
+
+def _scale_function(ledger: Ledger) -> None:
+    ledger.add(
+        "(1.2)",
+        Claim.transform(
+            W_i(x),
+            1 / (c_i * t + lam * (f_hat(t) - 1)),
+            x,
+            t,
+            cases=[s.one_rate_case() for s in ANY_LOADING],
+        ),
+        Claim.identity(
+            1 / (c_i * t + lam * (f_hat(t) - 1)),
+            sp.Integral(sp.exp(-t * x) * W_i(x), (x, 0, sp.oo)),
+            cases=[s.one_rate_case({t: "3/2"}) for s in ANY_LOADING],
+        ),
+        statement=r"\int_0^\infty e^{-tx} W_i(x)\,dx = \frac{1}{c_i t + \lambda(\hat f(t) - 1)}, \quad t > \rho_i",
+    )
+    ledger.add(
+        "Section 1, W_i under positive loading",
+        Claim.holds(sp.Eq(rho_i, 0), cases=[s.one_rate_case() for s in POSITIVE]),
+        *(
+            Claim.solves(
+                (1 - psi_i(u)) / (c_i - lam * mu),
+                s.one_rate().scale_function,
+                cases=[s.one_rate_case()],
+            )
+            for s in POSITIVE
+        ),
+        statement=r"\rho_i = 0 \quad\text{and}\quad W_i = \frac{1 - \psi_i}{c_i - \lambda\mu}",
+    )
+
+
+def _two_sided_exit(ledger: Ledger) -> None:
+    ledger.define("Section 1, exit time", r"T_i(x) := \inf\{t \ge 0 : R_t^i \notin [0, x]\}")
+    ledger.define(
+        "Section 1, p_i",
+        r"p_i(u; x) := \mathbb{P}\{R^i_{T_i(x)} = x \mid R_0^i = u\}, \quad 0 \le u \le x",
+    )
+    below_level = {u: (0, x)}
+    ledger.add(
+        "(1.3)",
+        Claim.identity(
+            W_i(u) / W_i(x),
+            p_i(u, x),
+            where=below_level,
+            cases=[s.one_rate_case({x: 3}) for s in ANY_LOADING],
+        ),
+        Claim.simulated(
+            1 - W_i(u) / W_i(x),
+            lambda: NEGATIVE.one_rate().simulate(1, seed=2, maximum=3),
+            cases=[NEGATIVE.one_rate_case({u: 1, x: 3})],
+        ),
+        statement=r"p_i(u; x) = \frac{W_i(u)}{W_i(x)}, \quad x \ge u",
+    )
+    ledger.add(
+        "Section 1, p_i under positive loading",
+        Claim.identity(
+            (1 - psi_i(u)) / (1 - psi_i(x)),
+            p_i(u, x),
+            where=below_level,
+            cases=[s.one_rate_case({x: 3}) for s in POSITIVE],
+        ),
+        statement=r"p_i(u; x) = \frac{1 - \psi_i(u)}{1 - \psi_i(x)}, \quad x \ge u",
+    )
+    cases = [
+        s.one_rate_case({u: start, x: 3, **_PLACE}) for s in ANY_LOADING for start in _SURPLUSES
+    ]
+    ledger.add(
+        "(1.4)",
+        Claim.identity(
+            g_i(u, sp.oo, y, z) - p_i(u, x) * g_i(x, sp.oo, y, z), g_i(u, x, y, z), cases=cases
+        ),
+        statement=r"g_i(u; x, y, z) = g_i(u; \infty, y, z) - p_i(u; x) g_i(x; \infty, y, z)",
+    )
+    ledger.add(
+        "(1.5)",
+        Claim.identity(
+            p_i(u, x) * G_i(x, sp.oo, y, z), G_i(u, sp.oo, y, z) - G_i(u, x, y, z), cases=cases
+        ),
+        statement=r"""\begin{aligned}
+G_i(u; \infty, y, z) - G_i(u; x, y, z) &= \mathbb{P}\{\bar R_1 > x, R_{\tau_i-} > y, -R_{\tau_i} > z\} \\
+&= p_i(u; x) G_i(x; \infty, y, z)
+\end{aligned}""",
+        note="The middle term is read as the event for the process with rate i; its index 1 may come "
+        "from the conversion of the text.",
+    )

@@ -1,0 +1,221 @@
+"""Section 2: the joint density at ruin with two layers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+
+import sympy as sp
+
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.zhou.notation import (
+    PLAIN_TWO_LAYERS,
+    TWO_LAYERS,
+    Case,
+    Setting,
+    g,
+    indexed,
+    u,
+    v_1,
+    w,
+    x,
+    y,
+    y_prime,
+    z,
+)
+from lundberg.symbolic.branches import indicator
+
+g_1, g_2, p_1 = indexed("g", "1"), indexed("g", "2"), indexed("p", "1")
+
+# Points (u, x, y) around the threshold v₁ = 2.
+Points = Iterable[tuple[str, str, str]]
+_AT_THRESHOLD = [("2", "5", "3"), ("2", "5", "1/2")]
+_OFF_THRESHOLD = [
+    *[("1", "3/2", "1/2"), ("1", "5", "3"), ("1", "5", "1/2"), ("1", "5", "3/2")],
+    *[("3", "5", "5/2"), ("3", "5", "4"), ("3", "5", "1/2"), ("3", "4", "9/2")],
+]
+_MAXIMUM_AT_THRESHOLD = [("1", "2", "1/2")]
+
+
+def _cases(points: Points, settings: Sequence[Setting] = TWO_LAYERS) -> list[Case]:
+    return [
+        setting.case(
+            {"1": 1, "2": 2}, {v_1: setting.thresholds[0], u: start, x: top, y: before, z: "1/4"}
+        )
+        for setting, (start, top, before) in product(settings, points)
+    ]
+
+
+def _over_first_drop(after_drop: sp.Expr, r: sp.Expr) -> sp.Expr:
+    drop = sp.Integral(g_2(r, x - v_1, y_prime, w), (y_prime, 0, x - v_1))
+    return sp.Integral(after_drop * drop, (w, 0, v_1))
+
+
+def _i_1(r: sp.Expr) -> sp.Expr:
+    return _over_first_drop(g_1(v_1 - w, v_1, y, z), r)
+
+
+def _i_2(r: sp.Expr) -> sp.Expr:
+    return _over_first_drop(p_1(v_1 - w, v_1), r)
+
+
+def _direct(r: sp.Expr) -> sp.Expr:
+    return g_2(r, x - v_1, y - v_1, v_1 + z)
+
+
+def _equation_2_1() -> sp.Expr:
+    upper = _direct(0) / (1 - _i_2(0)) * indicator((v_1 <= y) & (y < x))
+    return upper + _i_1(0) / (1 - _i_2(0)) * indicator((y < v_1) & (v_1 < x))
+
+
+_PRINTED_REGIONS = (
+    (u < v_1) & (y < x) & (x <= v_1),
+    (u < v_1) & (v_1 <= y) & (y < x),
+    (u < v_1) & (v_1 <= x) & (y < v_1),
+    (v_1 < u) & (u <= x) & (v_1 <= y) & (y < x),
+    (y <= v_1) & (v_1 < u) & (u <= x),
+)
+_CORRECTED_REGIONS = (
+    *_PRINTED_REGIONS[:2],
+    (u < v_1) & (v_1 < x) & (y < v_1),
+    (v_1 <= u) & (u <= x) & (v_1 <= y) & (y < x),
+    (y < v_1) & (v_1 <= u) & (u <= x),
+)
+
+
+def _equation_2_2(regions: Sequence[sp.Basic], at_threshold: sp.Expr) -> sp.Expr:
+    values = (
+        g_1(u, x, y, z),
+        p_1(u, v_1) * at_threshold,
+        g_1(u, v_1, y, z) + p_1(u, v_1) * at_threshold,
+        _direct(u - v_1) + at_threshold * _i_2(u - v_1),
+        _i_1(u - v_1) + at_threshold * _i_2(u - v_1),
+    )
+    return sp.Add(
+        *(value * indicator(region) for value, region in zip(values, regions, strict=True))
+    )
+
+
+def _latex_2_2(third: str, fourth: str, fifth: str) -> str:
+    return rf"""\begin{{aligned}}
+g(u; x, y, z) = {{}}& g_1(u; x, y, z) \mathbf{{1}}_{{\{{u < v_1, y < x \le v_1\}}}}
+ + p_1(u; v_1) g(v_1; x, y, z) \mathbf{{1}}_{{\{{u < v_1 \le y < x\}}}} \\
+&+ (g_1(u; v_1, y, z) + p_1(u; v_1) g(v_1; x, y, z)) \mathbf{{1}}_{{\{{{third}\}}}} \\
+&+ (g_2(u - v_1; x - v_1, y - v_1, v_1 + z) + g(v_1; x, y, z) I_2(x, u - v_1))
+ \mathbf{{1}}_{{\{{{fourth}\}}}} \\
+&+ (I_1(x, y, u - v_1) + g(v_1; x, y, z) I_2(x, u - v_1)) \mathbf{{1}}_{{\{{{fifth}\}}}}
+\end{{aligned}}"""
+
+
+def _latex_first_drop(after_drop: str, r: str) -> str:
+    return rf"\int_0^{{v_1}} {after_drop}\,dw \int_0^{{x - v_1}} g_2({r}; x - v_1, y', w)\,dy'"
+
+
+_RUINED, _RETURNED = "g_1(v_1 - w; v_1, y, z)", "p_1(v_1 - w; v_1)"
+
+
+def enter(ledger: Ledger) -> None:
+    _proposition(ledger)
+    _boundaries_of_2_2(ledger)
+    ledger.define("Proposition 2.1, I_1", "I_1(x, y, r) := " + _latex_first_drop(_RUINED, "r"))
+    ledger.define("Proposition 2.1, I_2", "I_2(x, r) := " + _latex_first_drop(_RETURNED, "r"))
+    _proof(ledger)
+
+
+def _is_g(printed: sp.Expr, points: Points, settings: Sequence[Setting] = TWO_LAYERS) -> Claim:
+    return Claim.identity(printed, g(u, x, y, z), cases=_cases(points, settings))
+
+
+def _proposition(ledger: Ledger) -> None:
+    everywhere = [*_AT_THRESHOLD, *_OFF_THRESHOLD, *_MAXIMUM_AT_THRESHOLD]
+    ledger.erratum(
+        "Proposition 2.1",
+        _is_g(_equation_2_2(_PRINTED_REGIONS, _equation_2_1()), everywhere),
+        statement=r"\text{Given } u, x, y, z > 0, \text{ (2.1) and (2.2) hold}",
+        correction="It holds once the five regions of (2.2) are made to cover each point exactly "
+        "once, as below. The check uses only quantities of the one-rate models.",
+        correction_claims=[_is_g(_equation_2_2(_CORRECTED_REGIONS, _equation_2_1()), everywhere)],
+    )
+    ledger.add(
+        "(2.1)",
+        _is_g(_equation_2_1(), [*_AT_THRESHOLD, ("2", "3", "4"), ("2", "2", "1")]),
+        statement=r"g(v_1; x, y, z) = \frac{g_2(0; x - v_1, y - v_1, v_1 + z)}{1 - I_2(x, 0)}"
+        r" \mathbf{1}_{\{v_1 \le y < x\}} + \frac{I_1(x, y, 0)}{1 - I_2(x, 0)} \mathbf{1}_{\{y < v_1 < x\}}",
+    )
+
+
+def _boundaries_of_2_2(ledger: Ledger) -> None:
+    printed, corrected = (
+        _equation_2_2(r, g(v_1, x, y, z)) for r in (_PRINTED_REGIONS, _CORRECTED_REGIONS)
+    )
+    plain = [PLAIN_TWO_LAYERS]
+    ledger.erratum(
+        "(2.2)",
+        _is_g(printed, _AT_THRESHOLD, plain),
+        statement=_latex_2_2(
+            r"u < v_1 \le x, y < v_1", r"v_1 < u \le x, v_1 \le y < x", r"y \le v_1 < u \le x"
+        ),
+        correction="No region holds u = v₁, so the sum is 0 there. The last two regions must include "
+        "it. The next two entries need two more changes, which the formula below has too.",
+        corrected=_latex_2_2(
+            r"u < v_1 < x, y < v_1", r"v_1 \le u \le x, v_1 \le y < x", r"y < v_1 \le u \le x"
+        ),
+        correction_claims=[_is_g(corrected, _AT_THRESHOLD, [*plain, *TWO_LAYERS])],
+    )
+    ledger.erratum(
+        "(2.2), x = v_1",
+        _is_g(printed, _MAXIMUM_AT_THRESHOLD, plain),
+        statement=r"\text{(2.2) with } u < v_1 = x",
+        correction="The first and third regions both hold x = v₁, which doubles the density. The "
+        "third must have v₁ < x.",
+        correction_claims=[_is_g(corrected, _MAXIMUM_AT_THRESHOLD, [*plain, *TWO_LAYERS])],
+    )
+    grid = [
+        {v_1: 2, u: start, x: top, y: before}
+        for start, top, before in product((1, 2, 3), (1, 2, 3, 4), ("1/2", 2, "5/2"))
+        if start <= top and sp.Rational(before) < top
+    ]
+    ledger.erratum(
+        "(2.2), y = v_1",
+        Claim.identity(
+            sp.Add(*map(indicator, _PRINTED_REGIONS)), 1, cases=[{v_1: 2, u: 3, x: 5, y: 2}]
+        ),
+        statement=r"\text{(2.2) with } y = v_1 < u",
+        correction="The last two regions both hold y = v₁; the witness counts the regions. The last "
+        "must have y < v₁.",
+        correction_claims=[
+            Claim.identity(sp.Add(*map(indicator, _CORRECTED_REGIONS)), 1, cases=grid)
+        ],
+        note="This changes the density on a line only, so no probability is affected.",
+    )
+    ledger.add(
+        "(2.2), elsewhere",
+        _is_g(printed, _OFF_THRESHOLD),
+        statement=r"\text{(2.2) with } u, x, y \ne v_1",
+    )
+
+
+def _proof(ledger: Ledger) -> None:
+    steps = {
+        "(2.3)": (_direct(0), sp.S.Zero, [("2", "5", "3"), ("2", "3", "5/2")]),
+        "(2.4)": (_i_1(0), sp.S.Zero, [("2", "5", "1/2"), ("2", "3", "3/2")]),
+        "(2.5)": (_direct(u - v_1), u - v_1, [("3", "5", "5/2"), ("3", "5", "4")]),
+        "(2.6)": (_i_1(u - v_1), u - v_1, [("3", "5", "1/2"), ("5/2", "3", "3/2")]),
+    }
+    for label, (first, r, points) in steps.items():
+        start, offset = ("v_1", "0") if r == 0 else ("u", "u - v_1")
+        is_direct = not first.has(sp.Integral)
+        opening = (
+            rf"g_2({offset}; x - v_1, y - v_1, v_1 + z)"
+            if is_direct
+            else _latex_first_drop(_RUINED, offset)
+        )
+        ledger.add(
+            label,
+            _is_g(first + g(v_1, x, y, z) * _i_2(r), points),
+            statement=rf"""\begin{{aligned}}
+g({start}; x, y, z) = {{}}& {opening} \\
+&+ g(v_1; x, y, z) {_latex_first_drop(_RETURNED, offset)}
+\end{{aligned}}""",
+        )
