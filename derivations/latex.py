@@ -11,7 +11,7 @@ import mpmath
 import sympy as sp
 
 from lundberg.numeric.digits import refine, to_mpf
-from lundberg.symbolic.constants import Constant, Member
+from lundberg.symbolic.constants import Abbreviation, Constant, Member
 from lundberg.symbolic.roots import RootFunction, RootSet
 from lundberg.symbolic.tidy import is_larger_than
 
@@ -216,12 +216,16 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
             values = (rf"{sp.latex(c)} \approx {_value(c)}," for c in groups[kind])
             lines += [rf"\qquad {line}" for line in _wrapped(values, r"\quad ")]
             lines[-1] = lines[-1].removesuffix(",")
+    if any(expr.has(Abbreviation) for expr in exprs):
+        lines += meanings.get("parametric", "").splitlines()
     return lines + _symbolic_root_lines(exprs)
 
 
 def _symbolic_root_lines(exprs: list[sp.Basic]) -> list[str]:
     by_polynomial: dict[tuple[sp.Expr, ...], list[sp.Expr]] = defaultdict(list)
-    for root in sorted({r for e in exprs for r in e.atoms(RootFunction)}, key=lambda r: r.args[0]):
+    for root in sorted(
+        {r for e in exprs for r in _visible(e).atoms(RootFunction)}, key=lambda r: r.args[0]
+    ):
         by_polynomial[root.args[2:]].append(root)
     lines = []
     for coefficients, roots in by_polynomial.items():
@@ -231,6 +235,10 @@ def _symbolic_root_lines(exprs: list[sp.Basic]) -> list[str]:
         lines.append(rf"{names} \text{{ are roots, by falling real part, of}}")
         lines += [rf"\qquad {line}" for line in _wrapped([*_chunks(polynomial), "= 0"])]
     return lines
+
+
+def _visible(expr: sp.Basic) -> sp.Basic:
+    return expr.xreplace({hidden: sp.Dummy() for hidden in expr.atoms(Abbreviation)})
 
 
 def _value(constant: Constant) -> str:

@@ -29,9 +29,8 @@ from lundberg.symbolic.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.constants import ExactNumber
+from lundberg.symbolic.constants import ExactNumber, Unevaluated
 from lundberg.symbolic.errors import PrecisionError, brief
-from lundberg.symbolic.roots import RootFunction
 
 _context_lock = threading.RLock()
 
@@ -49,7 +48,7 @@ def _context() -> tuple[Any, dict[str, Any]]:
 def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Ball]:
     """`expr` through mpmath at the working precision: from balls to a ball with no radius."""
     context, names = _context()
-    numbers = sorted(expr.atoms(ExactNumber, RootFunction), key=sp.default_sort_key)
+    numbers = sorted(_exact_numbers(expr), key=sp.default_sort_key)
     arguments = sp.symbols(f"argument_:{len(symbols) + len(numbers)}")
     plain = expr.xreplace(dict(zip((*symbols, *numbers), arguments, strict=True)))
     function = sp.lambdify(arguments, plain, [names, "mpmath"], docstring_limit=0)
@@ -61,6 +60,12 @@ def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Bal
         return acb(*map(_to_arb, result._mpc_)) if context.isfinite(result) else unknown()
 
     return evaluate
+
+
+def _exact_numbers(expr: sp.Basic) -> set[sp.Basic]:
+    if isinstance(expr, ExactNumber | Unevaluated):
+        return {expr}
+    return {number for arg in expr.args for number in _exact_numbers(arg)}
 
 
 def _to_mpmath(context: Any, ball: Ball) -> Any:

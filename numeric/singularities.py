@@ -11,10 +11,9 @@ from flint import acb, arb
 
 from lundberg.numeric.digits import FLOAT_BITS, refine
 from lundberg.symbolic.balls import ball_function, enclose, precision
-from lundberg.symbolic.constants import ExactNumber
+from lundberg.symbolic.constants import ExactNumber, Unevaluated
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.roots import RootFunction
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi)
 # Singular only where an argument is zero, or where ball arithmetic shows it.
@@ -59,7 +58,7 @@ def singular_points(F: sp.Expr, z: sp.Symbol, time: float, depth: float) -> list
 
 @lru_cache(maxsize=256)
 def _zeros(rational: sp.Expr, z: sp.Symbol) -> list[complex]:
-    if rational.is_polynomial(z) and rational.has(ExactNumber, RootFunction):
+    if rational.is_polynomial(z) and rational.has(ExactNumber, Unevaluated):
         coefficients = sp.Poly(rational, z, domain="EX").all_coeffs()
         if len(coefficients) <= 3:
             return [complex(root) for root in np.roots([_complex(a) for a in coefficients])]

@@ -30,6 +30,7 @@ from lundberg.symbolic.balls import (
     remember_best,
 )
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.exact import without_floats
 
 # Bits added, at most, in the search for a constant's leading digit.
 _MOST_EXTRA_BITS = 8192
@@ -81,6 +82,10 @@ class Family(ABC):
     @abstractmethod
     def describe(self, index: tuple[int, ...]) -> str:
         """The definition of that number, in words."""
+
+    def at(self, values: tuple[sp.Expr, ...]) -> Family:
+        """The family with these values for its parameters, if it has any."""
+        return self
 
     def upper_partner(self, index: tuple[int, ...]) -> tuple[int, ...]:
         """The index of the conjugate for a number known to lie below the real axis, else itself."""
@@ -176,6 +181,10 @@ class Member(ExactNumber):
         ball = self.family.ball(self.index)
         return acb(ball.real) if self.family.is_real(self.index) else ball
 
+    def _has_sign(self, side: int) -> bool | None:
+        """Members stay out of SymPy's reasoning, which would evaluate them before it is needed."""
+        return None
+
     def _eval_is_extended_real(self) -> bool | None:
         return True if self.family.is_real(self.index) else None
 
@@ -226,16 +235,21 @@ class Constant(ExactNumber):
         return printer._print(sp.Symbol(self.name))
 
 
-class RealPart(sp.Function):
-    """Re, left unevaluated: SymPy's own `re` would rewrite itself at each substitution."""
+class Unevaluated(sp.Function):
+    """A function that stays as it is under substitution, and has a value once it has no symbols."""
 
-    is_real = True
-    _name = "Re"
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        evalf_table[cls] = Unevaluated._evalf_parts
+
+    def ball(self) -> Ball:
+        raise NotImplementedError
 
     def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
-        if self.free_symbols:
+        number = self.subs(options.get("subs", {}))
+        if number.free_symbols:
             raise NotImplementedError
-        return evalf_parts(lambda: enclose(self), bits, options)
+        return evalf_parts(without_floats(number).ball, bits, options)
 
     def _eval_evalf(self, bits: int) -> None:
         return None
@@ -244,6 +258,16 @@ class RealPart(sp.Function):
         """SymPy would evaluate the number to answer, whenever it builds an expression."""
 
     _eval_is_extended_negative = _eval_is_extended_positive
+
+
+class RealPart(Unevaluated):
+    """Re. SymPy's own `re` would rewrite itself at each substitution."""
+
+    is_real = True
+    _name = "Re"
+
+    def ball(self) -> Ball:
+        return enclose(self)
 
     def _sympystr(self, printer: Any) -> str:
         return f"{self._name}({printer._print(self.args[0])})"
@@ -254,13 +278,39 @@ class RealPart(sp.Function):
 
 
 class ImaginaryPart(RealPart):
-    """Im, left unevaluated."""
+    """Im."""
 
     _name = "Im"
 
 
-@compile_node.register(RealPart)
-def _part(expr: RealPart, compiler: Compiler) -> BallFunction:
+class MemberAt(Unevaluated):
+    """`MemberAt(member, *values)`: a member of a family that has parameters, at their values."""
+
+    def ball(self) -> Ball:
+        member, *values = self.args
+        return member.family.at(tuple(values)).ball(member.index)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{printer._print(self.args[0])}({', '.join(map(printer._print, self.args[1:]))})"
+
+
+class Abbreviation(Unevaluated):
+    """`Abbreviation(Str(name), definition)`: like a `Constant`, for a definition with symbols."""
+
+    def ball(self) -> Ball:
+        return enclose(self.args[1])
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.args[0])
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return str(printer._print(sp.Symbol(str(self.args[0])))) + (f"^{{{exp}}}" if exp else "")
+
+
+@compile_node.register(Unevaluated)
+def _unevaluated(expr: Unevaluated, compiler: Compiler) -> BallFunction:
+    if not isinstance(expr, RealPart):
+        return lambda values: expr.ball()
     whole = compiler(expr.args[0])
     if isinstance(expr, ImaginaryPart):
         return lambda values: acb(whole(values).imag)
@@ -280,4 +330,3 @@ def _exact_number(expr: ExactNumber, compiler: Compiler) -> BallFunction:
 
 
 evalf_table[Member] = evalf_table[Constant] = ExactNumber._evalf_parts
-evalf_table[RealPart] = evalf_table[ImaginaryPart] = RealPart._evalf_parts

@@ -170,8 +170,11 @@ class Regime:
         self._symbols |= plain.free_symbols
         for side in (1, -1) if self._may_assume else ():
             if sample := self._search([*self._positives, side * plain], self._sample, seed=0):
-                self._positives.append(side * plain)
-                self.conditions.append(_is_positive(side * expr))
+                assumed = min(
+                    side * expr, self._without_positive_factors(side * plain), key=sp.count_ops
+                )
+                self._positives.append(assumed)
+                self.conditions.append(_is_positive(assumed))
                 self._sample = sample
                 return side
         raise ModelError(
@@ -188,7 +191,13 @@ class Regime:
         found = self._search(self._positives, {} if seed else self._sample, seed)
         return found or self._search(self._positives, self._sample, seed) or {}
 
+    def _without_positive_factors(self, expr: sp.Expr) -> sp.Expr:
+        factors = sp.Mul.make_args(expr if is_larger_than(expr, 100) else sp.factor(expr))
+        return sp.Mul(*(factor for factor in factors if not self._implies_positive(factor)))
+
     def _implies_positive(self, expr: sp.Expr) -> bool:
+        if is_larger_than(expr, 200):
+            return False
         known = {s: sp.Dummy(positive=True) for s in self._positives if s.is_Symbol}
         return any(
             sp.factor(tidy(expr / positive).xreplace(known)).is_positive
@@ -204,13 +213,19 @@ class Regime:
         symbols = sorted(self._symbols, key=sp.default_sort_key)
         point = {s: start[s] if s in start else _draw(s, generator, 0) for s in symbols}
         for attempt in range(600):
-            broken = [p for p in positives if not p.xreplace(point).is_positive]
+            broken = [p for p in positives if not _is_positive_number(p.xreplace(point))]
             if not broken:
                 return point
             culprits = generator.choice(broken).free_symbols
             symbol = generator.choice([s for s in symbols if s in culprits])
             point[symbol] = _draw(symbol, generator, attempt // 40)
         return None
+
+
+def _is_positive_number(number: sp.Expr) -> bool:
+    with precision(256):
+        ball = enclose(number)
+    return bool(ball.real > 0 and ball.imag.contains(0))
 
 
 def _draw(symbol: sp.Symbol, generator: random.Random, spread: int) -> sp.Expr:

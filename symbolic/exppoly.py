@@ -14,7 +14,7 @@ from flint import acb
 from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.constants import Member
 from lundberg.symbolic.decide import is_zero, sign
-from lundberg.symbolic.errors import NoSolutionError
+from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.tidy import is_complex, real_and_imaginary, tidy
 
 # A SymPy expression or a ball, as the polynomial's arithmetic has it.
@@ -88,8 +88,18 @@ class ExpPoly:
     def fingerprint_parts(self) -> tuple[Any, ...]:
         return tuple(self.terms.items())
 
-    def has_symbols(self) -> bool:
-        return any(x.free_symbols for rate, row in self.terms.items() for x in (rate, *row))
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return {s for rate, row in self.terms.items() for x in (rate, *row) for s in x.free_symbols}
+
+    def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> ExpPoly:
+        """With values for symbols, at which the rates must stay distinct."""
+        terms = {
+            r.xreplace(values): [a.xreplace(values) for a in row] for r, row in self.terms.items()
+        }
+        if len(terms) < len(self.terms):
+            raise PrecisionError("two rates coincide at these values; use the formula's own subs()")
+        return ExpPoly(terms)
 
     def by_symbolic_factor(self) -> dict[sp.Expr, ExpPoly]:
         """The real polynomials g with no symbols in f = Σ factor·g. The rates must have none."""

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from lundberg.symbolic.balls import enclose, precision
-from lundberg.symbolic.constants import Constant, Member, RealPart
+from lundberg.symbolic.constants import Abbreviation, Constant, Member, MemberAt, RealPart
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
@@ -53,11 +54,17 @@ class Notation:
     def name(self, number: sp.Expr, letter: str) -> sp.Expr:
         """A named constant for a real number."""
         if number not in self._names:
-            self._names[number] = Constant(f"{letter}_{self._next(letter)}", number)
+            name = f"{letter}_{self._next(letter)}"
+            named = (
+                Abbreviation(Str(name), number) if number.free_symbols else Constant(name, number)
+            )
+            self._names[number] = named
         return self._names[number]
 
     def real(self, expr: sp.Expr, letter: str = "C") -> sp.Expr:
         """A quantity known to be real, with no i in it and its long numbers named."""
+        if expr.has(MemberAt):
+            return self.name(RealPart(expr) if is_complex(expr) else expr, letter)
         if expr.has(RootFunction):
             return self.named(expr)
         if not expr.free_symbols and not _is_short(expr):
@@ -80,7 +87,7 @@ class Notation:
             numbers = expr.func(*(arg for arg in expr.args if not arg.free_symbols))
             parts = [numbers, *(arg for arg in expr.args if arg.free_symbols)]
             return expr.func(*(self.named(part, letter) for part in parts))
-        if expr.is_Atom or isinstance(expr, sp.Integral):
+        if expr.is_Atom or isinstance(expr, sp.Integral | Abbreviation):
             return expr
         return expr.func(*(self.named(arg, letter) for arg in expr.args))
 

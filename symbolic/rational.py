@@ -65,9 +65,7 @@ class RationalFunction:
         """The function as an expression, with its numerator and denominator in factors."""
         parts = []
         for polynomial in (self.numerator, self.denominator):
-            lead, factors = (
-                polynomial.sqf_list() if polynomial.domain.is_EX else polynomial.factor_list()
-            )
+            lead, factors = polynomial.factor_list()
             parts.append(sp.Mul(lead, *(factor.as_expr() ** count for factor, count in factors)))
         return parts[0] / parts[1]
 

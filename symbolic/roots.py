@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
 from flint import acb, acb_poly, fmpq, fmpq_poly
-from sympy.core.evalf import evalf_table
 
 from lundberg.symbolic.balls import (
     Ball,
-    BallFunction,
-    Compiler,
-    compile_node,
     current_precision,
     enclose,
     log2_size,
     precision,
     remember_best,
 )
-from lundberg.symbolic.constants import Family, Member, evalf_parts
+from lundberg.symbolic.constants import Family, Member, Unevaluated
+from lundberg.symbolic.decide import is_zero
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.tidy import tidy
 
@@ -149,23 +147,12 @@ class RootSet(Family):
 root_set = lru_cache(maxsize=256)(RootSet)
 
 
-class RootFunction(sp.Function):
+class RootFunction(Unevaluated):
     """`RootFunction(label, k, *coefficients)`: root k of a polynomial whose coefficients hold
     symbols, counted from 0 by falling real part. It prints as r with its label."""
 
     def ball(self) -> Ball:
-        polynomial = polynomials_in(sp.Dummy(), self.args[2:])
-        with_repeats = [r for _, count, roots in factored(polynomial) for r in roots * count]
-        balls = sorted(map(enclose, with_repeats), key=lambda r: (-r.real.mid(), -r.imag.mid()))
-        return balls[int(self.args[1])]
-
-    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
-        if self.free_symbols:
-            raise NotImplementedError
-        return evalf_parts(self.ball, bits, options)
-
-    def _eval_evalf(self, bits: int) -> None:
-        return None
+        return enclose(_sorted_roots(self.args[2:])[int(self.args[1])])
 
     def _sympystr(self, printer: Any) -> str:
         return f"r_{self.args[0]}"
@@ -174,12 +161,13 @@ class RootFunction(sp.Function):
         return f"r_{{{self.args[0]}}}" + (f"^{{{exp}}}" if exp else "")
 
 
-evalf_table[RootFunction] = RootFunction._evalf_parts
-
-
-@compile_node.register(RootFunction)
-def _root_function(expr: RootFunction, compiler: Compiler) -> BallFunction:
-    return lambda values: expr.ball()
+@lru_cache(maxsize=256)
+def _sorted_roots(coefficients: tuple[sp.Expr, ...]) -> list[sp.Expr]:
+    """The order is fixed once, so that it cannot change with the precision."""
+    polynomial = polynomials_in(sp.Dummy(), coefficients)
+    with_repeats = [r for _, count, roots in factored(polynomial) for r in roots * count]
+    with precision(_FIRST_BITS):
+        return sorted(with_repeats, key=lambda r: (-enclose(r).real.mid(), -enclose(r).imag.mid()))
 
 
 def polynomials_in(variable: sp.Symbol, source: sp.Expr | Sequence[sp.Expr]) -> sp.Poly:
@@ -188,7 +176,12 @@ def polynomials_in(variable: sp.Symbol, source: sp.Expr | Sequence[sp.Expr]) -> 
         if all(a.is_Rational for a in source):
             return sp.Poly.from_list(list(source), variable, domain=sp.QQ)
         source = sp.Add(*(a * variable**k for k, a in enumerate(reversed(source))))
-    return sp.Poly(source, variable, extension=True).to_field()
+    polynomial = sp.Poly(source, variable, extension=True)
+    if (
+        polynomial.domain.is_EX
+    ):  # radicals among transcendentals: too slow, so they stand as symbols
+        polynomial = sp.Poly(source, variable, composite=True)
+    return polynomial.to_field()
 
 
 def factored(polynomial: sp.Poly) -> list[tuple[sp.Poly, int, list[sp.Expr]]]:
@@ -198,11 +191,29 @@ def factored(polynomial: sp.Poly) -> list[tuple[sp.Poly, int, list[sp.Expr]]]:
     >>> [(count, roots) for _, count, roots in factored(sp.Poly(z**2 * (z**2 - 2), z))]
     [(2, [0]), (1, [sqrt(2), -sqrt(2)])]
     """
-    zeros, rest = polynomial.to_field().terms_gcd()
-    factors = [(sp.Poly(polynomial.gen, domain=rest.domain), zeros[0])] if zeros[0] else []
-    # SymPy cannot factor over its catch-all domain, but it finds repeated factors there.
-    factors += (rest.sqf_list() if rest.domain.is_EX else rest.factor_list())[1]
-    return [(f.monic(), count, _simple_roots(f)) for f, count in factors if f.degree() > 0]
+    variable, is_plain = polynomial.gen, polynomial.domain.is_QQ
+    if not is_plain:  # the field may not know the relations between its generators
+        coefficients = map(tidy, polynomial.all_coeffs())
+        polynomial = polynomials_in(
+            variable, [sp.S.Zero if is_zero(a) else a for a in coefficients]
+        )
+    (zeros,), rest = polynomial.to_field().terms_gcd()
+    found = [(polynomials_in(variable, variable), zeros, [sp.S.Zero])] if zeros else []
+    for factor, count in rest.factor_list()[1]:
+        roots = _simple_roots(factor)
+        if len(roots) == 2 and not is_plain and is_zero(roots[0] - roots[1]):
+            factor, count, roots = (
+                polynomials_in(variable, variable - roots[0]),
+                2 * count,
+                roots[:1],
+            )
+        found.append((factor.monic(), count, roots))
+    for first, second in () if is_plain else combinations(found, 2):
+        if any(is_zero(a - b) for a in first[2] for b in second[2]):
+            raise PrecisionError(
+                "a polynomial has a repeated root that its coefficients' field hides"
+            )
+    return found
 
 
 def _simple_roots(factor: sp.Poly) -> list[sp.Expr]:

@@ -33,6 +33,8 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     if len(radicals) > _MOST_RADICALS or len(opaque) > (1 if radicals else _MOST_OPAQUE):
         return expr
     top, bottom = sp.fraction(sp.cancel(plain))
+    # With symbols, a root in the denominator is often the shorter form.
+    candidates = [sp.factor(top / bottom)] if radicals and expr.free_symbols else []
     for square, root in radicals.items():
         if bottom.has(root):
             conjugate = bottom.xreplace({root: -root})
@@ -41,9 +43,9 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         if bottom == 0:  # the radicals depend on each other
             return expr
     fraction = sp.cancel(top / bottom)
-    candidates = [sp.expand(fraction)]
+    candidates.insert(0, sp.expand(fraction))
     if expr.free_symbols or opaque:
-        candidates.append(sp.factor(fraction))
+        candidates.insert(1, sp.factor(fraction))
     back = {symbol: node for node, symbol in opaque.items()}
     back |= {root: sp.sqrt(square) for square, root in radicals.items()}
     return min((candidate.xreplace(back) for candidate in candidates), key=sp.count_ops)

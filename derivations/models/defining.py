@@ -19,7 +19,7 @@ from lundberg.derivations.models.process import Process
 from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.branches import branch_at, break_points, inside, substituted
-from lundberg.symbolic.constants import Constant
+from lundberg.symbolic.constants import Constant, Unevaluated
 from lundberg.symbolic.decide import ascending, cancels, compare
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exact import without_floats
@@ -27,7 +27,6 @@ from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.reading import read_piecewise
-from lundberg.symbolic.roots import RootFunction
 from lundberg.symbolic.tidy import is_larger_than
 
 _MOST_POINTS = 6
@@ -118,7 +117,7 @@ def _value(m: sp.Expr, point: sp.Expr) -> sp.Expr:
 
 def solves_exactly(candidate: sp.Expr, process: Process, omega: PiecewiseExpPoly) -> bool:
     """Whether the residual of the equation cancels term by term. Tried on short formulas only."""
-    if is_larger_than(candidate, _LARGEST_PROOF) or candidate.has(Constant, RootFunction, sp.Float):
+    if is_larger_than(candidate, _LARGEST_PROOF) or candidate.has(Constant, Unevaluated, sp.Float):
         return False
     try:
         m = read_piecewise(candidate, u)

@@ -63,7 +63,7 @@ class GerberShiu:
             constant = self.penalty if not self.penalty.has(X, Y) else tidy(omega.at(sp.S.Zero))
             if not (omega.pieces[0] - top.claims._tail.scaled(constant)).tidied().terms:
                 return PiecewiseExpPoly.whole(ExpPoly.term(constant)), self._certain_ruin_steps
-        if not omega.pieces[-1].grows_slower_than(top.largest_root):
+        if not any(map(omega.pieces[-1].grows_slower_than, (sp.S.Zero, top.largest_root))):
             raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
         return solve_segments(list(self._segments())), self._sweep_steps
 

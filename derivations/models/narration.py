@@ -28,6 +28,7 @@ def meanings(process: Process, amplitudes: str | None = None) -> dict[str, str]:
     return {
         "roots": rf"\text{{where each exponent }} z \text{{, such as }} {{-R}} \pm i \omega"
         rf" \text{{, solves }} {equation} + \lambda \hat{{f}}(z) = 0 \text{{ or is a pole of }} \hat{{f}}:",
+        "parametric": rf"\text{{the amplitudes depend on the symbols, through {amplitudes or source}}}",
         "amplitudes": rf"\text{{and the amplitudes follow from {amplitudes or source}:}}",
     }
 

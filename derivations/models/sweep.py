@@ -14,19 +14,22 @@ above with no subtraction.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
 
 from lundberg.derivations.models.process import Layer
 from lundberg.symbolic.balls import Ball, remember_best
-from lundberg.symbolic.constants import Family, Member
+from lundberg.symbolic.constants import Family, Member, MemberAt
 from lundberg.symbolic.exppoly import BALLS, EXACT, Arithmetic, Coefficient, ExpPoly, imaginary_sign
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 
 # Up to this many roots, one segment has coefficients short enough to write out.
 _MOST_EXPLICIT_ROOTS = 3
+# With exponential claims and symbols, so have up to this many segments.
+_MOST_EXPLICIT_SEGMENTS = 3
 _NONE = ExpPoly()
 
 
@@ -52,6 +55,11 @@ class Segment(NamedTuple):
         orders = tuple(equation.scale.orders.items())
         rate, width = equation.premium_rate, sp.oo if end == sp.oo else end - start
         return Segment(start, width, rate, equation.scale, equation.largest_root, orders)
+
+    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> Segment:
+        orders = tuple((rate.xreplace(values), order) for rate, order in self.orders)
+        others = {k: v.xreplace(values) for k, v in self._asdict().items() if k != "orders"}
+        return Segment(orders=orders, **others)
 
     @property
     def fastest(self) -> tuple[sp.Expr, int]:
@@ -101,12 +109,13 @@ class _Bounded(Family):
 
     def __init__(self, segments: tuple[Segment, ...], top_value: sp.Expr) -> None:
         super().__init__(segments, top_value)
-        self.segments, self._top_value = segments, top_value
+        self.segments, self.top_value = segments, top_value
+        self.symbols = sorted(_symbols_of(segments), key=sp.default_sort_key)
         self._in_balls = remember_best(lambda: self.solve(BALLS))
 
     def solve(self, arithmetic: Arithmetic) -> list[ExpPoly]:
         lines = list(self._lines(arithmetic))
-        value = arithmetic.lift(self._top_value)
+        value = arithmetic.lift(self.top_value)
         value -= self.segments[-1].leave.held_in(arithmetic).at(sp.S.Zero)
         pieces = []
         for p, q, share, q_top in reversed(lines):
@@ -148,11 +157,17 @@ class _Bounded(Family):
             f"coefficient of power {index[2]} at the rate {self._rate(index)} from u = {start} on"
         )
 
+    def at(self, values: tuple[sp.Expr, ...]) -> Family:
+        return _at_values(self, values)
+
+    def _member(self, index: tuple[int, ...]) -> sp.Expr:
+        return MemberAt(Member(self, index), *self.symbols) if self.symbols else Member(self, index)
+
     def _members(self, k: int) -> ExpPoly:
         segment = self.segments[k]
         poly = ExpPoly(
             {
-                rate: [Member(self, (k, j, power)) for power in range(order)]
+                rate: [self._member((k, j, power)) for power in range(order)]
                 for j, (rate, order) in enumerate(segment.orders)
             }
         )
@@ -165,15 +180,29 @@ class _Bounded(Family):
     def _drops_fastest(self, segment: Segment) -> bool:
         return bool(segment.width == sp.oo)
 
+    def _is_short(self) -> bool:
+        """Whether the coefficients can be read when written out."""
+        first, count = self.segments[0], len(self.segments)
+        roots = sum(first.scale.orders.values())
+        if count == 1 and first.width == sp.oo:
+            return bool(self.symbols) or roots <= _MOST_EXPLICIT_ROOTS
+        has_radicals = any(
+            not r.is_rational_function() for s in self.segments for r in s.scale.terms
+        )
+        has_radicals |= not self.symbols and not first.largest_root.is_Rational
+        return (
+            roots == 2
+            and not has_radicals
+            and count <= (_MOST_EXPLICIT_SEGMENTS if self.symbols else 1)
+        )
+
     def pieces(self) -> list[ExpPoly]:
-        """Written out where that is short or there are symbols; else with members to be named."""
-        first, *others = self.segments
-        roots = [root for root, order in first.scale.orders.items() for _ in range(order)]
-        is_short = not others and len(roots) <= _MOST_EXPLICIT_ROOTS
-        is_short &= first.width == sp.oo or (len(roots) == 2 and roots[0].is_Rational is True)
-        if is_short or any(map(_has_symbols, self.segments)):
-            return self.solve(EXACT)
-        return [self._members(k) for k in range(len(self.segments))]
+        """Written out where that is short; else with members, which a `Notation` names."""
+        return (
+            self.solve(EXACT)
+            if self._is_short()
+            else list(map(self._members, range(len(self.segments))))
+        )
 
 
 class _Rising(_Bounded):
@@ -189,24 +218,28 @@ class _Rising(_Bounded):
         return False
 
 
-def _has_symbols(segment: Segment) -> bool:
-    return (
-        bool(segment.width.free_symbols)
-        or segment.scale.has_symbols()
-        or segment.kick.has_symbols()
-    )
+def _symbols_of(segments: Iterable[Segment]) -> set[sp.Symbol]:
+    return {
+        s
+        for g in segments
+        for part in (g.width, g.premium_rate, g.scale, g.kick)
+        for s in part.free_symbols
+    }
+
+
+@lru_cache(maxsize=16)
+def _at_values(family: _Bounded, values: tuple[sp.Expr, ...]) -> _Bounded:
+    mapping = dict(zip(family.symbols, values, strict=True))
+    return type(family)(tuple(s.with_values(mapping) for s in family.segments), family.top_value)
 
 
 def solve_segments(segments: Sequence[Segment], top_value: sp.Expr = sp.S.Zero) -> PiecewiseExpPoly:
     """The solution on the segments. Above a finite top it stays at `top_value`."""
-    starts, pieces = [segment.start for segment in segments], []
-    is_numeric = not any(_has_symbols(segment._replace(kick=_NONE)) for segment in segments)
-    if (
-        is_numeric
-        and top_value == 0
-        and any(map(_has_symbols, segments))
-        and _has_fixed_rates(segments)
-    ):
+    starts = [segment.start for segment in segments]
+    only_in_forcing = _symbols_of(segments) and not _symbols_of(
+        s._replace(kick=_NONE) for s in segments
+    )
+    if only_in_forcing and top_value == 0 and _has_fixed_rates(segments):
         pieces = [_NONE] * len(segments)
         for factor, numeric in _by_symbolic_factor(segments).items():
             part = _Bounded(numeric, top_value).pieces()
