@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.latex import aligned, equation_lines, legend_lines, text_lines
+from lundberg.symbolic.errors import as_text
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Derivation(Sequence[Step]):
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{k}. {s.reason}\n     {s.equation.lhs} = {s.equation.rhs}"
+            f"{k}. {s.reason}\n     {as_text(s.equation.lhs)} = {as_text(s.equation.rhs)}"
             for k, s in enumerate(self, 1)
         )
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lundberg.derivations import evaluation
 from lundberg.derivations.checks.sampling import round_number
@@ -167,7 +168,7 @@ class Formula:
         steps = self._in_regime(self._solution.steps)
         if self._bound:
             steps = [*steps, step("Substitute the given values.", self._left, self.expr)]
-        return Derivation(steps, self._solution.meanings)
+        return Derivation(steps, self._solution.meanings())
 
     def _named_values(self, mapping: Any, name: str) -> dict[sp.Symbol, Any]:
         """The entries of `mapping` for this formula's symbols, matched by name."""
@@ -185,7 +186,8 @@ class Formula:
 
         >>> import lundberg as lb
         >>> c = sp.Symbol("c", positive=True)
-        >>> psi = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=c).ruin_probability()
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=c)
+        >>> psi = model.ruin_probability()
         >>> psi.subs({c: 2}).expr, psi.subs({c: 0.9}).expr
         (exp(-u/2)/2, 1)
         """
@@ -248,7 +250,7 @@ class Formula:
         candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
         own = (*self._variables, *self._parameters)
         candidate = matched_by_name(candidate, own)
-        if strangers := candidate.free_symbols - set(own):
+        if strangers := (candidate.free_symbols - set(own)) | candidate.atoms(AppliedUndef):
             names = ", ".join(sorted(map(str, strangers)))
             raise ModelError(f"the expression has {names}, which {self._left} does not have")
         return self._report(candidate)
@@ -310,7 +312,7 @@ class Formula:
         lines = equation_lines(self._left_latex, self.expr)
         if self.conditions:
             lines.append(r"\text{if } " + r",\ ".join(map(sp.latex, self.conditions)))
-        return aligned(lines + legend_lines([self.expr], self._solution.meanings))
+        return aligned(lines + legend_lines([self.expr], self._solution.meanings()))
 
     @property
     def _left_latex(self) -> str:
@@ -344,8 +346,9 @@ class Formula:
             isinstance(upto, numbers.Real) and 0 < float(upto) < float("inf")
         ):
             raise ModelError(f"upto must be a positive number, got {brief(upto)}")
+        end = None if upto is None else float(upto)
         labels = self._heading.title, self._left_latex, self._variables[0]
-        return draw(self, self._solution.landscape(), *labels, ax, upto, style)
+        return draw(self, self._solution.landscape(), *labels, ax, end, style)
 
 
 def _at_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 
 import mpmath
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from lundberg.numeric.digits import refine, to_mpf
 from lundberg.symbolic.constants import Abbreviation, Constant, Member
@@ -109,6 +110,11 @@ def _term_order(term: sp.Expr) -> list[tuple[int, int]]:
     return sorted(map(_constant_order, [c for c in constants if c.name[0] == "A"] or constants))
 
 
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return _terms(expr)
+
+
 def _chunks(expr: sp.Expr) -> list[str]:
     """The LaTeX of `expr` in pieces between which a line may break."""
     if expr.is_Add:
@@ -118,7 +124,7 @@ def _chunks(expr: sp.Expr) -> list[str]:
             first, *others = _chunks(-term if is_negated else term)
             chunks += [("- " if is_negated else "+ " if chunks else "") + first, *others]
         return chunks
-    tex = str(sp.latex(expr))
+    tex = str(_Printer().doprint(expr))
     if _width(tex) <= _LINE_WIDTH:
         return [tex]
     if isinstance(expr, sp.Integral) and len(expr.limits) == 1:

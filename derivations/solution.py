@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -49,4 +49,4 @@ class Solution:
     # Whether exact algebra shows that the expression solves the defining equation.
     proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False
     # LaTeX for the legend: where the "roots" and the "amplitudes" come from.
-    meanings: Mapping[str, str] = field(default_factory=dict)
+    meanings: Callable[[], Mapping[str, str]] = dict

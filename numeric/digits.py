@@ -57,9 +57,9 @@ def refine(
         with precision(bits + extra):
             ball = compute()
             real = ball.real
-            if ball.is_finite() and log2_size(ball.imag) > log2_size(real) - bits:
-                if not ball.imag.contains(0):
-                    raise ModelError("the value is not a real number")
+            is_complex = ball.is_finite() and not ball.imag.contains(0)
+            if is_complex and log2_size(ball.imag) > log2_size(real) - bits:
+                raise ModelError("the value is not a real number")
         if real.is_zero() or log2_size(real) < negligible or real.rel_accuracy_bits() >= bits:
             return real
         if real.contains(0) and extra > _ZERO_TEST_BITS and not zero_tested:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -27,8 +27,21 @@ ROUNDING = 2.0**-53
 SMALLEST = 5e-324
 UNKNOWN: Estimate = (np.float64("nan"), np.float64("inf"))
 
-_STEP = 1 / 32
-_MOST_NODES = 200_000  # in one array, whatever the nesting of integrals
+_MOST_NODES = 60_000  # in one array, whatever the nesting of integrals
+
+
+class Grid(NamedTuple):
+    """The nodes of double-exponential quadrature, as multiples of `step`."""
+
+    step: float
+    bounded: range
+    unbounded: range
+    probes: range
+
+
+FINE = Grid(1 / 32, range(-128, 129), range(-144, 225), PROBES)
+# For nests of three integrals, where eight digits are enough.
+COARSE = Grid(1 / 12, range(-38, 39), range(-40, 57), PROBES[::2])
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **{
@@ -50,7 +63,7 @@ def measured(values: Array) -> Estimate:
     return values, np.abs(values) * ROUNDING
 
 
-def float_function(expr: sp.Expr) -> FloatFunction:
+def float_function(expr: sp.Expr, grid: Grid = FINE) -> FloatFunction:
     """Compile `expr`. Call the result under `np.errstate(all="ignore")`.
 
     >>> u = sp.Symbol("u")
@@ -63,9 +76,9 @@ def float_function(expr: sp.Expr) -> FloatFunction:
     if expr.is_Symbol:
         return lambda point: point[expr]
     if isinstance(expr, sp.Piecewise):
-        return _piecewise(expr)
+        return _piecewise(expr, grid)
     if isinstance(expr, sp.Integral):
-        return _integral(expr)
+        return _integral(expr, grid)
     function = _FUNCTIONS.get(expr.func)
     if expr.func in _SCIPY_FUNCTIONS:
         import scipy.special
@@ -73,7 +86,7 @@ def float_function(expr: sp.Expr) -> FloatFunction:
         function = getattr(scipy.special, _SCIPY_FUNCTIONS[expr.func])
     if not (function or expr.is_Add or expr.is_Mul):
         return lambda point: UNKNOWN
-    parts = [float_function(arg) for arg in expr.args]
+    parts = [float_function(arg, grid) for arg in expr.args]
     if function:
         return lambda point: _apply(function, [part(point) for part in parts])
     return lambda point: reduce(_add if expr.is_Add else _multiply, (part(point) for part in parts))
@@ -119,8 +132,8 @@ def _apply(function: Callable[..., Any], arguments: list[Estimate]) -> Estimate:
     return result, error
 
 
-def _piecewise(expr: sp.Piecewise) -> FloatFunction:
-    branches = [(float_function(pair.expr), _condition(pair.cond)) for pair in expr.args]
+def _piecewise(expr: sp.Piecewise, grid: Grid) -> FloatFunction:
+    branches = [(float_function(pair.expr, grid), _condition(pair.cond)) for pair in expr.args]
 
     def evaluate(point: Estimates) -> Estimate:
         value, error = UNKNOWN
@@ -157,14 +170,14 @@ def _condition(condition: sp.Basic) -> Callable[[Estimates], tuple[Any, Any]]:
     return lambda point: (condition is sp.true, condition is not sp.false)
 
 
-def _integral(expr: sp.Integral) -> FloatFunction:
+def _integral(expr: sp.Integral, grid: Grid) -> FloatFunction:
     """Double-exponential quadrature at every point at once, between the integrand's kinks."""
     integrand, variable, lower, upper, kinks = outermost(expr)
-    f, is_unbounded = float_function(integrand), upper == sp.oo
+    f, is_unbounded = float_function(integrand, grid), upper == sp.oo
     ends = [float_function(end) for end in (lower, *(() if is_unbounded else (upper,)))]
     cuts = [float_function(kink) for kink in kinks]
     symbols = list(expr.free_symbols)
-    batch = max(_MOST_NODES // 300, 1)
+    batch = _MOST_NODES // len(grid.unbounded)
 
     def one_batch(point: Estimates, size: int) -> Estimate:
         limits = [np.broadcast_to(end(point)[0], (size, 1)) for end in ends]
@@ -175,9 +188,9 @@ def _integral(expr: sp.Integral) -> FloatFunction:
         def at(x: Array) -> Estimate:
             return f({**point, variable: (x, 4 * ROUNDING * np.abs(x))})
 
-        total = _tail(at, edges[:, -1:]) if is_unbounded else (0.0, 0.0)
+        total = _tail(at, edges[:, -1:], grid) if is_unbounded else (0.0, 0.0)
         for k in range(edges.shape[1] - 1):
-            total = _add(total, _between(at, edges[:, k : k + 1], edges[:, k + 1 : k + 2]))
+            total = _add(total, _between(at, edges[:, k : k + 1], edges[:, k + 1 : k + 2], grid))
         return total[0], np.where((top >= limits[0])[:, 0], total[1], np.inf)
 
     def evaluate(point: Estimates) -> Estimate:
@@ -195,35 +208,35 @@ def _integral(expr: sp.Integral) -> FloatFunction:
     return evaluate
 
 
-def _between(f: Callable[[Array], Estimate], a: Array, b: Array) -> Estimate:
-    t = np.arange(-128, 129) * _STEP
+def _between(f: Callable[[Array], Estimate], a: Array, b: Array, grid: Grid) -> Estimate:
+    t = np.array(grid.bounded) * grid.step
     gap = 1 / (1 + np.exp(math.pi * np.sinh(np.abs(t))))
     x = np.where(t < 0, a + (b - a) * gap, b - (b - a) * gap)
     clearance = 64 * ROUNDING * np.abs(x)
     is_inside = (x - a > clearance) & (b - x > clearance)
     weights = (b - a) * math.pi * np.cosh(t) * gap * (1 - gap)
-    value, error = _trapezoid(f(x), weights, is_inside)
+    value, error = _trapezoid(f(x), weights, is_inside, grid.step)
     return value, np.where((a == b)[:, 0], 0.0, error)
 
 
-def _tail(f: Callable[[Array], Estimate], a: Array) -> Estimate:
-    probes = 2.0 ** np.array(PROBES)
+def _tail(f: Callable[[Array], Estimate], a: Array, grid: Grid) -> Estimate:
+    probes = 2.0 ** np.array(grid.probes)
     masses = np.abs(f(a + probes)[0] * probes) * (probes > 1e-9 * np.abs(a))
     scale = probes[np.argmax(np.nan_to_num(masses, posinf=0.0), axis=1)][:, None]
-    t = np.arange(-144, 225) * _STEP
+    t = np.array(grid.unbounded) * grid.step
     offset = scale * np.exp(t - np.exp(-t))
     values, errors = f(a + offset)
     # Far out, an overflowing factor meets one that has underflowed.
     is_inside = (offset > 64 * ROUNDING * np.abs(a)) & (np.isfinite(errors) | (t < 2))
-    return _trapezoid((values, errors), offset * (1 + np.exp(-t)), is_inside)
+    return _trapezoid((values, errors), offset * (1 + np.exp(-t)), is_inside, grid.step)
 
 
-def _trapezoid(f: Estimate, weights: Array, is_inside: Array) -> Estimate:
+def _trapezoid(f: Estimate, weights: Array, is_inside: Array, step: float) -> Estimate:
     """The sum, with the change from twice the step and the outermost terms as its error."""
     terms = np.where(is_inside, f[0] * weights, 0.0)
-    value = _STEP * terms.sum(axis=1)
-    error = np.abs(value - 2 * _STEP * terms[:, ::2].sum(axis=1))
-    error += _STEP * np.where(is_inside, f[1] * weights + 16 * ROUNDING * np.abs(terms), 0).sum(1)
+    value = step * terms.sum(axis=1)
+    error = np.abs(value - 2 * step * terms[:, ::2].sum(axis=1))
+    error += step * np.where(is_inside, f[1] * weights + 16 * ROUNDING * np.abs(terms), 0).sum(1)
     rows, is_inside = np.arange(len(terms)), np.broadcast_to(is_inside, terms.shape)
     for edge in (is_inside.argmax(axis=1), -1 - is_inside[:, ::-1].argmax(axis=1)):
         error += np.abs(terms[rows, edge]) / 8

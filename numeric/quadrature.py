@@ -205,9 +205,9 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
     end = None if upper == sp.oo else compiler(upper)
 
     def evaluate(values: Values) -> Ball:
-        a, b = start(values), end(values) if end else None
-        side = -1 if b is not None and b.real < a.real else 1
-        a, b = (a, b)[::side]
+        a, b, side = start(values), end(values) if end else None, 1
+        if b is not None and b.real < a.real:
+            a, b, side = b, a, -1
         points = [a]
         for cut in sorted((cut(values) for cut in cuts), key=lambda cut: cut.real.mid()):
             if (

@@ -73,7 +73,8 @@ def _complex(number: sp.Expr) -> complex:
 
 def _unbounded_boxes(part: sp.Expr, z: sp.Symbol, time: float, depth: float) -> list[complex]:
     """The upper right corner of each small box on which `part` cannot be shown to be finite."""
-    function, found = ball_function(part), []
+    function = ball_function(part)
+    found: list[complex] = []
     size = _SEARCH_RADIUS * max(1, 1 / time)
     boxes = [(-depth, 0.0, size)]
     with precision(64):

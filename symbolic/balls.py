@@ -28,7 +28,7 @@ _precision_lock = threading.RLock()
 
 
 @contextmanager
-def precision(bits: int) -> Iterator[None]:
+def precision(bits: float) -> Iterator[None]:
     """Work at `bits` of precision. python-flint's setting is global, so threads take turns."""
     with _precision_lock:
         before = flint.ctx.prec
@@ -152,7 +152,7 @@ _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
     sp.besselj: lambda order, a: a.bessel_j(order),
     sp.besselk: lambda order, a: a.bessel_k(order),
     sp.bessely: lambda order, a: a.bessel_y(order),
-    sp.LambertW: lambda a, branch=0: a.lambertw(int(acb(branch).real.unique_fmpz())),
+    sp.LambertW: lambda a, branch=0: a.lambertw(round(float(acb(branch).real))),
 }
 
 _CONSTANTS: dict[sp.Basic, Callable[[], Ball]] = {

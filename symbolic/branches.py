@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -98,10 +98,7 @@ def smooth_parts(
 ) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
     """(start, end, branch) for each interval between the break points."""
     cuts = [lower, *break_points(expr, variable, lower, upper), upper]
-    return [
-        (a, b, branch_at(expr, {variable: inside(a, b)}))
-        for a, b in zip(cuts, cuts[1:], strict=False)
-    ]
+    return [(a, b, branch_at(expr, {variable: inside(a, b)})) for a, b in pairwise(cuts)]
 
 
 def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp.Expr:

@@ -1,4 +1,6 @@
-"""The errors and the warning that the toolkit raises."""
+"""The errors and the warning that the toolkit raises, and how their messages quote a value."""
+
+import sympy as sp
 
 
 class ModelError(ValueError):
@@ -25,10 +27,20 @@ class AccuracyWarning(UserWarning):
     __module__ = "lundberg"
 
 
+class _Printer(sp.StrPrinter):
+    def _print_Dummy(self, dummy: sp.Dummy) -> str:
+        return str(dummy.name)
+
+
+def as_text(expr: sp.Basic) -> str:
+    """`str(expr)`, with no underscore before a private symbol."""
+    return str(_Printer().doprint(expr))
+
+
 def brief(value: object) -> str:
     """The value as an error message quotes it, cut to one line."""
     try:
-        text = repr(value)
+        text = as_text(value) if isinstance(value, sp.Basic) else repr(value)
     except ValueError:  # Python refuses to print integers of thousands of digits
         return "a very long number"
     return text if len(text) <= 80 else text[:77] + "..."

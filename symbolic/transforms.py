@@ -43,7 +43,7 @@ def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
         for factor, rational in _rational_parts(part, z):
             if rational.polynomial_part() != 0:
                 raise NoSolutionError(
-                    f"{brief(F)} does not tend to 0 as {z} → ∞, so it is the transform of no function"
+                    f"{brief(F)} does not tend to 0 as {z} → ∞, so no function has this transform"
                 )
             if not rational.numerator.is_zero and sign(delay) < 0:
                 raise NoSolutionError(f"{brief(F)} grows with {z}: it has a negative delay")

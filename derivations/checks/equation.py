@@ -12,7 +12,7 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.numeric.floats import float_function
+from lundberg.numeric.floats import COARSE, FINE, float_function
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.balls import Ball, enclose, unknown
 from lundberg.symbolic.branches import smooth_parts
@@ -54,8 +54,11 @@ def check_equalities(
 
 
 def _in_floats(number: sp.Expr) -> Ball:
-    with np.errstate(all="ignore"):
-        value, error = map(float, float_function(number)({}))
+    for grid in (COARSE, FINE):
+        with np.errstate(all="ignore"):
+            value, error = map(float, float_function(number, grid)({}))
+        if error < abs(value) * 10.0 ** -(ROUGH_DIGITS + 0.5):
+            break
     return acb(arb(value, error)) if np.isfinite([value, error]).all() else unknown()
 
 

@@ -133,7 +133,7 @@ class RationalLaw(Parametrised, ABC):
             defining=defining,
             transform=lambda: (1 - self.transform) / z if is_tail else self.transform,
             landscape=lambda: landscape_of(function, self.mean),
-            meanings=_MEANINGS,
+            meanings=lambda: _MEANINGS,
         )
 
     def sample(self, size: int, seed: Any = None) -> Array:

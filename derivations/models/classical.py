@@ -29,7 +29,8 @@ class CramerLundberg(StepPremiumModel):
 
     >>> import lundberg as lb
     >>> beta, rate, c = sp.symbols("beta lambda c", positive=True)
-    >>> psi = CramerLundberg(lb.Exponential(beta), arrival_rate=rate, premium_rate=c).ruin_probability()
+    >>> model = CramerLundberg(lb.Exponential(beta), arrival_rate=rate, premium_rate=c)
+    >>> psi = model.ruin_probability()
     >>> psi.expr, psi.conditions
     (lambda*exp(-u*(beta - lambda/c))/(beta*c), (c > lambda/beta,))
     """
@@ -90,7 +91,7 @@ class CramerLundberg(StepPremiumModel):
                 ),
                 step("Transform the whole equation.", KAPPA(z) * psi_hat, opening),
                 step(
-                    "The loading is positive, so ψ vanishes at ∞ and its transform has no pole at 0.",
+                    "With a positive loading ψ vanishes at ∞, so its transform has no pole at 0.",
                     PSI(0),
                     self.arrival_rate * self.claims.mean / self.premium_rate,
                 ),

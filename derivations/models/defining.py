@@ -108,7 +108,7 @@ class SurplusProblem:
         future = integral_by_branch(self.omega(), discount, X, v, sp.oo)
         past = integral_by_branch(m, kernel, u, sp.S.Zero, v)
         claimed = top.arrival_rate * (future + past) / top.premium_rate
-        return Equality({"condition at ∞, tested at u": v}, _value(m, v), claimed)
+        return Equality({"u (for the condition at ∞)": v}, _value(m, v), claimed)
 
 
 def _value(m: sp.Expr, point: sp.Expr) -> sp.Expr:

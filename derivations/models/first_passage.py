@@ -1,4 +1,4 @@
-"""The scale function, the chance of reaching a level before ruin, and the adjustment coefficient."""
+"""The scale function, the chance of reaching a level, and the adjustment coefficient."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def solve_scale(process: Process) -> Solution:
         transform=transform,
         landscape=landscape,
         proves_equation=lambda m: solves_exactly(m, process, PiecewiseExpPoly.whole(ExpPoly())),
-        meanings=narration.meanings(process),
+        meanings=lambda: narration.meanings(process),
     )
 
 
@@ -82,7 +82,9 @@ def solve_reach(process: Process, level: sp.Expr) -> Solution:
         defining=defining,
         transform=lambda: notation.piecewise_transform(function, z),
         landscape=landscape,
-        meanings=narration.meanings(process, "the joining conditions and the value 1 at the level"),
+        meanings=lambda: narration.meanings(
+            process, "the joining conditions and the value 1 at the level"
+        ),
     )
 
 
@@ -103,7 +105,8 @@ def solve_adjustment(process: Process) -> Solution:
         where = " in the top layer" if process.thresholds else ""
         raise NoSolutionError(
             f"there is no adjustment coefficient without a positive loading{where}: the premium "
-            f"rate {top.premium_rate} does not exceed the mean claims {top.premium_rate - top.drift}"
+            f"rate {top.premium_rate} does not exceed the mean claims "
+            f"{top.premium_rate - top.drift}"
         )
     value = -notation.rate(top.largest_negative_root)
 
@@ -128,5 +131,5 @@ def solve_adjustment(process: Process) -> Solution:
             step("Take the negative root nearest to 0.", ADJUSTMENT, value),
         ],
         defining=defining,
-        meanings=narration.meanings(process),
+        meanings=lambda: narration.meanings(process),
     )

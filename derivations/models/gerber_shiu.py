@@ -138,7 +138,7 @@ class GerberShiu:
             transform=lambda: self._closed_transform(function),
             landscape=landscape,
             proves_equation=lambda m: solves_exactly(m, self.process, self.forcing.closed),
-            meanings=narration.meanings(self.process),
+            meanings=lambda: narration.meanings(self.process),
         )
 
     def _with_result(self, expr: sp.Expr, middle: Callable[[], list[Step]]) -> list[Step]:
@@ -253,5 +253,5 @@ class _ByQuadrature:
             defining=lambda candidate, fixed: self._problem.relations(candidate, self._landscape()),
             transform=self._transform,
             landscape=self._landscape,
-            meanings=narration.meanings(self._process),
+            meanings=lambda: narration.meanings(self._process),
         )

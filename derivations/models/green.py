@@ -61,9 +61,12 @@ class Green:
         segments, (start, end, _) = [Segment.of(layer) for layer in self.layers], self.layers[j]
         rising, falling = self._split_scale(j)
         responses = []
-        for part, anchor, side in ((rising, start, "enter"), (falling, end, "leave")):
+        for part, anchor in ((rising, start), (falling, end)):
             for source, shape in part.scaled(-1).separated() if anchor != sp.oo else ():
-                with_source = segments[j]._replace(**{side: source})
+                free = segments[j]
+                with_source = (
+                    free._replace(enter=source) if part is rising else free._replace(leave=source)
+                )
                 solution = solve_segments([*segments[:j], with_source, *segments[j + 1 :]])
                 responses.append(_Response(source, solution, shape, anchor))
         return responses

@@ -189,5 +189,7 @@ class JointLaw:
             defining=self._defining,
             transform=self._transform,
             landscape=self._landscape,
-            meanings=narration.meanings(self._process, "the residues and the joining conditions"),
+            meanings=lambda: narration.meanings(
+                self._process, "the residues and the joining conditions"
+            ),
         )

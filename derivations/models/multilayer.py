@@ -22,8 +22,9 @@ class MultiLayer(StepPremiumModel):
     Any layer may have a loading of any sign. Ruin is certain unless the top one's is positive.
 
     >>> import lundberg as lb
+    >>> rates = [1.4, 0.9, 1.2, 1.1]
     >>> model = MultiLayer(
-    ...     lb.Exponential(1), arrival_rate=1, premium_rates=[1.4, 0.9, 1.2, 1.1], thresholds=[5, 10, 15]
+    ...     lb.Exponential(1), arrival_rate=1, premium_rates=rates, thresholds=[5, 10, 15]
     ... )
     >>> model.ruin_probability()([0, 10, 30]).round(4).tolist()
     [0.8697, 0.3903, 0.0605]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import sympy as sp
 
 from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.latex import equation_lines
 from lundberg.derivations.laws.rational import DENSITY
 from lundberg.derivations.models.process import Process
 from lundberg.derivations.symbols import u, x, z
@@ -18,18 +21,21 @@ _MOST_LAYERS_SHOWN = 6
 
 def meanings(process: Process, amplitudes: str | None = None) -> dict[str, str]:
     """The legend's account of the named constants."""
-    is_layered = bool(process.thresholds)
-    equation = rf"c{'_i' * is_layered} z - \lambda" + r" - \delta" * (process.discount != 0)
-    source = (
-        "the joining conditions between the pieces"
-        if is_layered
-        else "the residues of the transform"
-    )
+    if process.thresholds:
+        source = amplitudes or "the joining conditions between the pieces"
+        kappa = replace(process.top, premium_rate=sp.Symbol("c")).kappa
+        whose = r"\text{, for the rate } c \text{ of a layer,}"
+    else:
+        source, kappa, whose = amplitudes or "the residues of the transform", process.top.kappa, ""
+    roots = [
+        rf"\text{{where each exponent, such as }} {{-R}} \pm i \omega{whose}"
+        r" \text{ is a zero or a pole of}",
+        *(rf"\qquad {line}" for line in equation_lines(r"\kappa(z)", kappa)),
+    ]
     return {
-        "roots": rf"\text{{where each exponent }} z \text{{, such as }} {{-R}} \pm i \omega"
-        rf" \text{{, solves }} {equation} + \lambda \hat{{f}}(z) = 0 \text{{ or is a pole of }} \hat{{f}}:",
-        "parametric": rf"\text{{the amplitudes depend on the symbols, through {amplitudes or source}}}",
-        "amplitudes": rf"\text{{and the amplitudes follow from {amplitudes or source}:}}",
+        "roots": "\n".join(roots),
+        "parametric": rf"\text{{the amplitudes follow from {source}}}",
+        "amplitudes": rf"\text{{and the amplitudes follow from {source}:}}",
     }
 
 

@@ -137,5 +137,8 @@ class PathSimulator:
             )
         text = f"Paths were stopped {'; or '.join(ends)}."
         if unresolved:
-            text += f" {unresolved} were still running after {self._max_claims} claims, and count as not ruined."
+            text += (
+                f" {unresolved} were still running after {self._max_claims} claims, and count as "
+                "not ruined."
+            )
         return text

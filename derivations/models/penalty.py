@@ -143,8 +143,7 @@ class _Band:
             inner = self._exactly(in_y)
         except NotExpPoly:
             if any(part.has(X) for part in (in_y, self.lower, self.upper)):
-                density = self.notation.expr(self.claims._density, X + Y)
-                return closed, Quadrature(left_over * density, (Y, self.lower, self.upper))
+                return closed, in_x * self._as_expression(in_y)
             inner = self._with_constants(in_y)
         try:
             return closed + inner * read_exppoly(in_x, X), sp.S.Zero
@@ -152,7 +151,7 @@ class _Band:
             return closed, in_x * self.notation.expr(inner, X)
 
     def _exactly(self, penalty: sp.Expr) -> ExpPoly:
-        """With s = x + y, a term a(x)·yʲ·e^(by) becomes a sum of a(x)·(−x)^(j−k)·e^(−bx)·sᵏ·e^(bs)."""
+        """With s = x + y, a(x)·yʲ·e^(by) is a sum of terms a(x)·(−x)^(j−k)·e^(−bx)·sᵏ·e^(bs)."""
         in_y = read_exppoly(penalty, Y)
         if any(rate.has(X) for rate in in_y.terms):
             raise NotExpPoly
@@ -189,6 +188,22 @@ class _Band:
             )
         return along(self.lower).scaled(-1)
 
+    def _as_expression(self, in_y: sp.Expr) -> sp.Expr:
+        """The integral as an expression in x; with no quadrature if only the curves are bent."""
+        write, density = self.notation.expr, self.claims._density
+        try:
+            poly = read_exppoly(in_y, Y)
+        except NotExpPoly:
+            poly = None
+        if poly is None or in_y.has(X) or not (poly * density).grows_slower_than(sp.S.Zero):
+            return Quadrature(in_y * write(density, X + Y), (Y, self.lower, self.upper))
+        total = sp.S.Zero
+        for g, h in density.separated():
+            primitive = (poly * h).antiderivative()
+            top = write(primitive, self.upper) if self.upper != sp.oo else 0
+            total += write(g, X) * (top - write(primitive, self.lower))
+        return total
+
     def _with_constants(self, in_y: sp.Expr) -> ExpPoly:
         """f(x + y) = Σ g(x)·h(y), so the integral is Σ g(x)·∫ b(y)·h(y) dy."""
         total = ExpPoly()
@@ -197,7 +212,7 @@ class _Band:
             if not constant.free_symbols:
                 with precision(64):
                     if not enclose(constant).imag.contains(0):
-                        raise ModelError(f"penalty must be real, but {in_y} is not for every y > 0")
+                        raise ModelError(f"penalty must be real for all y > 0, got {brief(in_y)}")
                 constant = self.notation.name(constant, "I")
             total += g.scaled(constant)
         return total

@@ -118,7 +118,9 @@ class Process:
             lambda c: LundbergEquation(self.claims, self.arrival_rate, c, self.discount)
         )
         edges = (sp.S.Zero, *self.thresholds, sp.oo)
-        return [Layer(*edges[k : k + 2], equation(c)) for k, c in enumerate(self.premium_rates)]
+        return [
+            Layer(edges[k], edges[k + 1], equation(c)) for k, c in enumerate(self.premium_rates)
+        ]
 
     @property
     def top(self) -> LundbergEquation:

@@ -60,7 +60,7 @@ class StepPremiumModel(Parametrised, ABC):
         return Formula(Request(self, method, arguments), heading, derive)
 
     def ruin_probability(self) -> Formula:
-        """ψ(u) = P(the surplus ever falls below 0). It is 1 for u < 0, and where ruin is certain."""
+        """ψ(u) = P(the surplus ever falls below 0). It is 1 for u < 0, and if ruin is certain."""
         heading = Heading("ruin probability", PSI(u), (u,))
         return self._formula("ruin_probability", heading, self._solve_ruin_probability)
 
@@ -91,7 +91,7 @@ class StepPremiumModel(Parametrised, ABC):
         return self._formula("gerber_shiu", heading, derive, discount=delta, penalty=w)
 
     def deficit_tail(self, level: Any) -> Formula:
-        """D(u) = P(ruin with a deficit above `level`). The level may be a symbol, such as `lb.y`."""
+        """D(u) = P(ruin with a deficit above `level`). The level may be a symbol, like `lb.y`."""
         height, name = nonnegative(level, "level", _NOT_IN_A_LEVEL), sp.Function("D")
         heading = Heading("tail of the deficit", name(u), (u,), (height,))
 
