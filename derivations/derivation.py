@@ -8,7 +8,13 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.latex import aligned, equation_lines, legend_lines, text_lines
+from lundberg.derivations.latex import (
+    aligned,
+    equation_lines,
+    legend_lines,
+    radicand_names,
+    text_lines,
+)
 from lundberg.symbolic.errors import as_text
 
 
@@ -50,10 +56,10 @@ class Derivation(Sequence[Step]):
 
     def latex(self) -> str:
         """The steps and their constants, for math mode."""
-        lines = []
+        lines, short = [], radicand_names(s.equation for s in self)
         for k, s in enumerate(self, 1):
             lines += text_lines(f"{k}. {s.reason}")
-            equation = equation_lines(sp.latex(s.equation.lhs), s.equation.rhs)
+            equation = equation_lines(sp.latex(s.equation.lhs), s.equation.rhs.xreplace(short))
             lines += [rf"\qquad {line}" for line in equation]
         return aligned(lines + legend_lines((s.equation for s in self), self._meanings))
 

@@ -6,7 +6,7 @@ import numbers
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
@@ -16,7 +16,7 @@ from lundberg.derivations import evaluation
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Report, Verdict, combined
 from lundberg.derivations.derivation import Derivation, step
-from lundberg.derivations.latex import aligned, equation_lines, legend_lines
+from lundberg.derivations.latex import aligned, equation_lines, legend_lines, radicand_names
 from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import matched_by_name
@@ -127,6 +127,11 @@ class Formula:
         return self._in_regime(self._derive)
 
     @cached_property
+    def _shared_solution(self) -> Solution:
+        """For the formulas that `subs` makes from this one: they write the expression once."""
+        return replace(self._solution, expr=cache(self._solution.expr))
+
+    @cached_property
     def _form(self) -> Form:
         return self._solution.form()
 
@@ -203,7 +208,7 @@ class Formula:
     def _binding(self, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:
         if bound == self._bound:
             return self
-        derive = self._derive if self._parameters else lambda: self._solution
+        derive = self._derive if self._parameters else lambda: self._shared_solution
         return Formula(self._request, self._heading, derive, bound)
 
     def __call__(
@@ -309,7 +314,7 @@ class Formula:
         >>> print(lb.Exponential(2).tail().latex())
         \bar{F}(x) = e^{- 2 x}
         """
-        lines = equation_lines(self._left_latex, self.expr)
+        lines = equation_lines(self._left_latex, self.expr.xreplace(radicand_names([self.expr])))
         if self.conditions:
             lines.append(r"\text{if } " + r",\ ".join(map(sp.latex, self.conditions)))
         return aligned(lines + legend_lines([self.expr], self._solution.meanings()))

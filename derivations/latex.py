@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import textwrap
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import takewhile
 
 import mpmath
 import sympy as sp
@@ -16,7 +18,12 @@ from lundberg.symbolic.constants import Abbreviation, Constant, Member
 from lundberg.symbolic.roots import RootFunction, RootSet
 from lundberg.symbolic.tidy import is_larger_than
 
-_LINE_WIDTH = 60
+_LINE_WIDTH = 68
+_TOKEN_WIDTHS = {
+    **dict.fromkeys(("+", "-", "=", r"\approx", r"\quad", r"\int", r"\sqrt"), 2.0),
+    **dict.fromkeys((r"\sin", r"\cos", r"\log"), 3.0),
+}
+_LONGEST_RADICAND = 12
 _LEGEND_DIGITS = 10
 _LETTER_ORDER = ("R", "rho", "omega", "A", "B", "C", "I")
 # A constant that is still inside ±2^this at high precision is shown as 0.
@@ -87,9 +94,26 @@ def number(value: mpmath.mpf, digits: int) -> str:
 
 def _width(tex: str) -> float:
     """Roughly how many characters wide `tex` is set."""
-    bare = re.sub(r"\\(left|right|operatorname|int\\limits)|[\s{}^_]", "", tex)
-    fractions = tex.count(r"\frac")
-    return len(re.sub(r"\\[a-zA-Z]+", "x", bare)) * (0.7 if fractions else 1.0)
+    bare = re.sub(r"\\(left|right|operatorname|limits|text)\b|\s", "", tex)
+    return _group_width(iter(re.findall(r"\\[a-zA-Z]+|.", bare)))
+
+
+def _group_width(tokens: Iterator[str]) -> float:
+    """The width up to the end of the current group."""
+    return sum(_token_width(token, tokens) for token in takewhile("}".__ne__, tokens))
+
+
+def _token_width(token: str, rest: Iterator[str]) -> float:
+    def argument() -> float:
+        return _token_width(next(rest, ""), rest)
+
+    if token == "{":
+        return _group_width(rest)
+    if token == r"\frac":
+        return max(argument(), argument()) + 0.5
+    if token in ("^", "_"):
+        return 0.7 * argument()
+    return _TOKEN_WIDTHS.get(token, 1.0)
 
 
 def _constant_order(constant: Constant) -> tuple[int, int]:
@@ -193,6 +217,17 @@ def _pieces(expr: sp.Expr, outer: list[str]) -> Iterable[tuple[sp.Expr, list[str
         previous = condition
 
 
+def radicand_names(exprs: Iterable[sp.Basic]) -> dict[sp.Expr, sp.Symbol]:
+    """A name Δ for each long expression with symbols under a square root."""
+    powers = (power for expr in exprs for power in _visible(expr).atoms(sp.Pow))
+    bases = {p.base for p in powers if p.exp.is_Rational and p.exp.q == 2 and p.base.is_Add}
+    long = [b for b in bases if b.free_symbols and is_larger_than(b, _LONGEST_RADICAND)]
+    return {
+        base: sp.Symbol(f"Delta_{k}" if len(long) > 1 else "Delta")
+        for k, base in enumerate(sorted(long, key=sp.default_sort_key), 1)
+    }
+
+
 def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list[str]:
     """Lines that define each named constant of `exprs`, and give its value.
 
@@ -202,7 +237,11 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
     constants = {constant for expr in exprs for constant in expr.atoms(Constant)}
     constants |= {inner for constant in constants for inner in constant.definition.atoms(Constant)}
     groups: dict[str, list[Constant]] = defaultdict(list)
-    lines = []
+    lines = [
+        line
+        for radicand, name in radicand_names(exprs).items()
+        for line in equation_lines(sp.latex(name), radicand)
+    ]
     for constant in sorted(constants, key=_constant_order):
         members = constant.definition.atoms(Member)
         if not members and not is_larger_than(constant.definition, 200):
@@ -218,13 +257,17 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
             groups["amplitudes"].append(constant)
     for kind in ("roots", "amplitudes"):
         if groups[kind]:
-            lines += meanings.get(kind, "").splitlines()
+            lines += _clause(meanings.get(kind), lines)
             values = (rf"{sp.latex(c)} \approx {_value(c)}," for c in groups[kind])
             lines += [rf"\qquad {line}" for line in _wrapped(values, r"\quad ")]
             lines[-1] = lines[-1].removesuffix(",")
     if any(expr.has(Abbreviation) for expr in exprs):
-        lines += meanings.get("parametric", "").splitlines()
+        lines += _clause(meanings.get("parametric"), lines)
     return lines + _symbolic_root_lines(exprs)
+
+
+def _clause(meaning: str | None, before: list[str]) -> list[str]:
+    return rf"\text{{{'and' if before else 'where'} }}{meaning}".splitlines() if meaning else []
 
 
 def _symbolic_root_lines(exprs: list[sp.Basic]) -> list[str]:
@@ -261,4 +304,4 @@ def aligned(lines: list[str]) -> str:
 
 def text_lines(text: str) -> list[str]:
     """Plain text as lines of math."""
-    return [rf"\text{{{escaped(line)}}}" for line in _wrapped(text.split())]
+    return [rf"\text{{{escaped(line)}}}" for line in textwrap.wrap(text, 84)]

@@ -22,6 +22,7 @@ from lundberg.numeric.forms import ExpressionForm, Form
 from lundberg.numeric.lambdified import by_mpmath
 from lundberg.symbolic.branches import branch_at, break_points, substituted
 from lundberg.symbolic.decide import ascending
+from lundberg.symbolic.exact import without_floats
 
 _FLOAT_DIGITS = 12
 _MOST_POINTS = 8
@@ -102,11 +103,10 @@ class Instance:
         points = self._points()
         if self.variable is not None:
             land = self._landscape
-            breaks = ascending(
-                [*land.breaks, *break_points(candidate, self.variable, sp.S.Zero, sp.oo)]
-            )
+            own = break_points(without_floats(candidate), self.variable, sp.S.Zero, sp.oo)
+            breaks = ascending([*land.breaks, *own])
             if not self._is_rough:
-                everywhere = [sp.S.Zero, *spread_over(breaks, land.short, land.long, most=None)]
+                everywhere = [sp.S.Zero, *own, *spread_over(breaks, land.short, land.long, None)]
                 everywhere += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
                 points = [{self.variable: point} for point in everywhere]
         if self._is_rough or candidate.has(sp.Integral):

@@ -33,8 +33,8 @@ Sampler = Callable[[np.random.Generator, int], Array]
 DENSITY, TAIL = sp.Function("f"), sp.Function("Fbar")
 _MOST_MOMENTS = 1000
 _MEANINGS = {
-    "roots": r"\text{where the exponents are the poles of the transform:}",
-    "amplitudes": r"\text{and the amplitudes come from its residues:}",
+    "roots": r"\text{the exponents are the poles of the transform:}",
+    "amplitudes": r"\text{the amplitudes are the residues of the transform:}",
 }
 
 

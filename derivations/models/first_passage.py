@@ -123,11 +123,11 @@ def solve_adjustment(process: Process) -> Solution:
         form=lambda: ExpressionForm(value),
         steps=lambda: [
             step(
-                "The exponent of the surplus: E[e^(z·gain in time t)] = e^(t·κ(z)).",
+                "κ is the cumulant generating function of the gain in one unit of time.",
                 KAPPA(z),
                 top.kappa,
             ),
-            step("e^(−R·surplus) is a martingale when −R is a root.", KAPPA(-ADJUSTMENT), 0),
+            step("exp(−R·surplus) is a martingale when −R is a root.", KAPPA(-ADJUSTMENT), 0),
             step("Take the negative root nearest to 0.", ADJUSTMENT, value),
         ],
         defining=defining,

@@ -28,14 +28,14 @@ def meanings(process: Process, amplitudes: str | None = None) -> dict[str, str]:
     else:
         source, kappa, whose = amplitudes or "the residues of the transform", process.top.kappa, ""
     roots = [
-        rf"\text{{where each exponent, such as }} {{-R}} \pm i \omega{whose}"
+        rf"\text{{each exponent, such as }} {{-R}} \pm i \omega{whose}"
         r" \text{ is a zero or a pole of}",
         *(rf"\qquad {line}" for line in equation_lines(r"\kappa(z)", kappa)),
     ]
     return {
         "roots": "\n".join(roots),
         "parametric": rf"\text{{the amplitudes follow from {source}}}",
-        "amplitudes": rf"\text{{and the amplitudes follow from {source}:}}",
+        "amplitudes": rf"\text{{the amplitudes follow from {source}:}}",
     }
 
 
@@ -78,9 +78,7 @@ def joining_step(forced: bool) -> Step:
     change = sp.Symbol("c_{old}") - sp.Symbol("c_{new}")
     push = change * sp.Derivative(below(S), S)
     if forced:
-        push -= sp.Symbol("lambda") * (
-            sp.Function("omega_{new}")(S) - sp.Function("omega_{old}")(S)
-        )
+        push -= sp.Symbol("lambda") * (sp.Function("omega_new")(S) - sp.Function("omega_old")(S))
     return step(
         "Above each break point v the difference of the two solutions is driven by the change.",
         above(u),

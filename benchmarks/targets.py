@@ -1,0 +1,107 @@
+"""Measure the speed and memory targets in one run. Exits with 1 if one is missed."""
+
+from __future__ import annotations
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import fmpq, fmpq_poly
+
+import lundberg as lb
+from lundberg.symbolic.roots import root_set
+
+
+class Row(NamedTuple):
+    work: str
+    detail: str
+    figure: float
+    limit: float
+    unit: str
+
+
+def best_time(work: Callable[[], object], repeats: int) -> float:
+    """The least wall time, with nothing cached from an earlier repeat."""
+    times = []
+    for _ in range(repeats):
+        root_set.cache_clear()
+        sp.core.cache.clear_cache()
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def ratio(work: str, ours: float, theirs: float, limit: float) -> Row:
+    return Row(
+        work, f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms", ours / theirs, limit, "×"
+    )
+
+
+def in_own_process(*arguments: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one Python command."""
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"python {' '.join(arguments)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def bare_psi(shape: int, grid: np.ndarray) -> np.ndarray:
+    """ψ for Erlang claims of mean 1, λ = 1 and c = 1.2: flint's roots and a NumPy sum."""
+    poles = fmpq_poly([shape, 1]) ** shape
+    lundberg = (fmpq_poly([-1, fmpq(6, 5)]) * poles + shape**shape) / fmpq_poly([0, 1])
+    roots = np.array([complex(root) for root, _ in lundberg.complex_roots()])
+    slopes = 1.2 - (shape / (roots + shape)) ** (shape + 1)
+    return (np.exp(np.outer(grid, roots)) @ (-0.2 / slopes)).real
+
+
+def curve() -> Iterator[Row]:
+    grid = np.linspace(0, 100, 10_000)
+
+    def ours() -> np.ndarray:
+        model = lb.CramerLundberg(lb.Erlang(30, 30), arrival_rate=1, premium_rate=1.2)
+        return model.ruin_probability()(grid)
+
+    np.testing.assert_allclose(ours(), bare_psi(30, grid), rtol=1e-9)
+    times = best_time(ours, 7), best_time(lambda: bare_psi(30, grid), 7)
+    yield ratio("ψ on 10,000 points, Erlang(30), against flint and NumPy", *times, 5)
+
+
+def importing() -> Iterator[Row]:
+    ours, theirs = (
+        min(in_own_process("-c", f"import {name}")[0] for _ in range(7))
+        for name in ("lundberg", "sympy")
+    )
+    yield ratio("import lundberg, against import sympy", ours, theirs, 1.5)
+
+
+def zhou() -> Iterator[Row]:
+    seconds, megabytes = in_own_process("-m", "lundberg", "verify", "zhou")
+    yield Row("lundberg verify zhou", "wall time", seconds, 60, " s")
+    yield Row("lundberg verify zhou", "peak memory", megabytes, 1000, " MB")
+
+
+BENCHMARKS = [curve, importing, zhou]
+
+
+def main(names: list[str]) -> int:
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+    missed = False
+    for row in (row for b in BENCHMARKS if b.__name__ in (names or [b.__name__]) for row in b()):
+        missed |= row.figure > row.limit
+        verdict = "met" if row.figure <= row.limit else "MISSED"
+        target = f"at most {row.limit:g}{row.unit}: {verdict}"
+        print(f"{row.work}\n    {row.figure:.3g}{row.unit} ({row.detail}); {target}", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

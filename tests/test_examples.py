@@ -1,0 +1,52 @@
+"""The examples in the README, the manual and the docstrings run as written."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import lundberg
+
+ROOT = Path(__file__).parent.parent
+PAGES = [p for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if ">>>" in p.read_text()]
+MODULES = [
+    name
+    for name in (
+        "lundberg",
+        *(m.name for m in pkgutil.walk_packages(lundberg.__path__, "lundberg.")),
+    )
+    if ">>>" in Path(importlib.util.find_spec(name).origin).read_text()
+]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text(), re.DOTALL))
+    examples = doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)
+    result = doctest.DocTestRunner(optionflags=FLAGS).run(examples)
+    plt.close("all")
+    assert result.attempted == page.read_text().count(">>> ")
+    assert not result.failed
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstrings(name):
+    result = doctest.testmod(importlib.import_module(name), optionflags=FLAGS)
+    assert result.attempted
+    assert not result.failed
+
+
+def test_import_leaves_the_heavy_libraries_for_later():
+    code = "import sys, lundberg; print(*{'matplotlib', 'rich', 'scipy'} & sys.modules.keys())"
+    output = subprocess.run(
+        [sys.executable, "-c", code], check=True, capture_output=True, text=True
+    )
+    assert not output.stdout.strip()
