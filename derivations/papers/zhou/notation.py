@@ -17,6 +17,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.classical import CramerLundberg
 from lundberg.derivations.models.multilayer import MultiLayer
 from lundberg.derivations.models.step_premium import StepPremiumModel
+from lundberg.symbolic.branches import branch_at
 from lundberg.symbolic.notation import Notation
 
 u, x, y, z, t, w, y_prime = sp.symbols("u x y z t w y'")
@@ -39,9 +40,10 @@ def _formula(model: StepPremiumModel, method: str, *arguments: Any) -> Formula:
 
 
 def _at(formula: Formula, *values: sp.Expr) -> sp.Expr:
-    variables = (symbols.u, symbols.x, symbols.y)
-    numbers = {s: value for s, value in zip(variables, values, strict=False) if value.is_number}
-    return formula.subs(numbers).expr.xreplace(dict(zip(variables, values, strict=False)))
+    point = dict(zip((symbols.u, symbols.x, symbols.y), values, strict=False))
+    numbers = {variable: value for variable, value in point.items() if value.is_number}
+    free = [variable for variable in point if variable not in numbers]
+    return branch_at(formula.expr, numbers, keep=free).xreplace(point)
 
 
 def quantities(model: StepPremiumModel) -> dict[str, Callable[..., sp.Expr]]:

@@ -55,13 +55,16 @@ def _model(ledger: Ledger) -> None:
     ledger.define(
         "Section 1, premium rate",
         r"c(r) := c_i \text{ for } v_{i-1} \le r < v_i, \qquad"
-        r" 0 \equiv v_0 < v_1 < \dots < v_{n-1} < v_n \equiv \infty",
+        r" 0 \equiv v_0 < v_1 < v_2 < \dots < v_{n-1} < v_n \equiv \infty",
     )
     ledger.define(
         "Section 1, surplus at one rate",
         r"R_t^i := u + c_i t - \sum_{j=1}^{N_t} U_j, \quad i = 1, 2, \dots, n",
     )
-    ledger.define("Section 1, time of ruin", r"\tau := \inf\{t \ge 0 : R_t < 0\}")
+    ledger.define(
+        "Section 1, time of ruin",
+        r"\tau := \inf\{t \ge 0 : R_t < 0\}, \qquad \inf\emptyset := \infty",
+    )
     ledger.define(
         "Section 1, ruin probability and maximum",
         r"\psi(u) := \mathbb{P}\{\tau < \infty \mid R_0 = u\}, \qquad"
@@ -78,11 +81,12 @@ def _model(ledger: Ledger) -> None:
 
 def _joint_law(ledger: Ledger) -> None:
     ledger.define(
-        "Section 1, G",
+        "Section 1, joint tail",
         r"G(u; x, y, z) := \mathbb{P}\{\tau < \infty, \bar R \le x, R_{\tau-} > y,"
-        r" -R_\tau > z \mid R_0 = u\}",
+        r" -R_\tau > z \mid R_0 = u\}, \quad u, x, y, z \ge 0",
     )
-    setting, left, right = TWO_LAYERS[0], *sp.symbols("left right", cls=sp.Function)
+    setting = TWO_LAYERS[0]
+    left, right = sp.symbols("left right", cls=sp.Function)
     point = {u: 1, x: 5, z: "2/5"}
 
     def slope(
@@ -98,14 +102,21 @@ def _joint_law(ledger: Ledger) -> None:
             left(u, x, y, z), right(u, x, y, z), cases=[setting.case({}, point | slopes | {y: 1})]
         ),
         statement=r"G(u; x, y, z) \text{ is differentiable in both } y \text{ and } z",
-        correction="G has kinks in y at y = u, at the thresholds and at y = x; the witness gives the "
-        "two one-sided slopes. Elsewhere it is differentiable, so the density g exists as stated.",
-        corrected=r"\partial_y G(u; x, u-, z) - \partial_y G(u; x, u+, z) = \lambda \bar F(u + z) / c(u)",
+        correction="G has kinks in y at y = u, at the thresholds and at y = x. The witness gives "
+        "the slope from the left as claimed and that from the right as actual. Elsewhere G is "
+        "differentiable, so the density g exists as stated.",
+        corrected=r"\partial_y G(u; x, u-, z) - \partial_y G(u; x, u+, z)"
+        r" = \frac{\lambda}{c(u)} \int_{u + z}^\infty f(s)\,ds,"
+        r" \quad 0 < u < x, \quad u \text{ no threshold}",
         correction_claims=[
             Claim.identity(
                 right(u, x, u, z) + lam * f_bar(u + z) / c_i,
                 left(u, x, u, z),
                 cases=[setting.case({}, point | slopes | {c_i: setting.premium_rates[0]})],
+            ),
+            Claim.holds(
+                left(u, x, y, z) < right(u, x, y, z),
+                cases=[setting.case({}, point | slopes | {y: at}) for at in (2, 5)],
             ),
             Claim.identity(
                 left(u, x, y, z),
@@ -115,7 +126,8 @@ def _joint_law(ledger: Ledger) -> None:
         ],
     )
     ledger.define(
-        "Section 1, g", r"g(u; x, y, z) := \frac{\partial^2}{\partial y \partial z} G(u; x, y, z)"
+        "Section 1, joint density",
+        r"g(u; x, y, z) := \frac{\partial^2}{\partial y \partial z} G(u; x, y, z)",
     )
     ledger.add(
         "Section 1, g as a density",
@@ -132,11 +144,11 @@ def _joint_law(ledger: Ledger) -> None:
             ),
             cases=[setting.case({}, {u: 3, x: 5, y: 1, z: "1/4"})],
         ),
-        statement=r"\mathbb{P}\{\tau < \infty, \bar R \le x, R_{\tau-} \in dy, -R_\tau \in dz \mid R_0 = u\}"
-        r" = g(u; x, y, z)\,dy\,dz",
+        statement=r"\mathbb{P}\{\tau < \infty, \bar R \le x, R_{\tau-} \in dy, -R_\tau \in dz"
+        r" \mid R_0 = u\} = g(u; x, y, z)\,dy\,dz",
     )
     ledger.define(
-        "Section 1, g_i",
+        "Section 1, joint density at one rate",
         r"g_i(u; x, y, z) := \frac{\partial^2}{\partial y \partial z} G_i(u; x, y, z)",
     )
 
@@ -162,8 +174,9 @@ def _density_for_one_rate(ledger: Ledger) -> None:
             cases=[s.one_rate_case({u: start, **_PLACE}) for s in POSITIVE for start in _SURPLUSES],
         ),
         statement=r"g_i(u; \infty, y, z) = \frac{\lambda}{c_i - \lambda\mu}"
-        r" [(1 - \psi_i(u)) f(y + z) - 1_{\{u > y\}} (1 - \psi_i(u - y)) f(y + z)]",
-        note="On the line y = u it takes the other side of the jump than (1.1), which a density may.",
+        r" [(1 - \psi_i(u)) f(y + z) - 1_{\{u > y\}} (1 - \psi_i(u - y)) f(y + z)],"
+        r" \quad c_i > \lambda\mu",
+        note="On the line y = u this and (1.1) take opposite sides of the jump, as densities may.",
     )
 
     green = W_i(u) * sp.exp(-rho_i * y) - indicator(u >= y) * W_i(u - y)
@@ -171,10 +184,11 @@ def _density_for_one_rate(ledger: Ledger) -> None:
     lundberg = c_i * rho_i + lam * (f_hat(rho_i) - 1)
     short = Setting(Exponential(1), 1, ("9/10",))
     ledger.erratum(
-        "Section 1, rho_i",
+        "Section 1, root ρ",
         Claim.identity(lundberg, 0, cases=[short.one_rate_case({rho_i: 0})]),
         Claim.identity(ruin, psi_i(u), cases=[short.one_rate_case({rho_i: 0, u: 1})]),
-        statement=r"\rho_i \text{ is the unique nonnegative solution to } c_i t + \lambda(\hat f(t) - 1) = 0",
+        statement=r"\rho_i \text{ is the unique nonnegative solution to }"
+        r" c_i t + \lambda(\hat f(t) - 1) = 0",
         correction="With a negative loading there are two nonnegative solutions, and ρ is the "
         "largest. The witness is the ruin probability that (1.1) gives with the other one, 0.",
         corrected=r"\rho_i = \max\{t \ge 0 : c_i t + \lambda(\hat f(t) - 1) = 0\}",
@@ -190,7 +204,8 @@ def _density_for_one_rate(ledger: Ledger) -> None:
     ledger.add(
         "(1.1)",
         *_is_the_density(green * lam * f(y + z), ANY_LOADING),
-        statement=r"g_i(u; \infty, y, z) = [W_i(u) e^{-\rho_i y} - 1_{\{u \ge y\}} W_i(u - y)] \lambda f(y + z)",
+        statement=r"g_i(u; \infty, y, z) = [W_i(u) e^{-\rho_i y} - 1_{\{u \ge y\}} W_i(u - y)]"
+        r" \lambda f(y + z)",
         note="With ρ the largest root.",
     )
 
@@ -210,10 +225,11 @@ def _scale_function(ledger: Ledger) -> None:
             sp.Integral(sp.exp(-t * x) * W_i(x), (x, 0, sp.oo)),
             cases=[s.one_rate_case({t: "3/2"}) for s in ANY_LOADING],
         ),
-        statement=r"\int_0^\infty e^{-tx} W_i(x)\,dx = \frac{1}{c_i t + \lambda(\hat f(t) - 1)}, \quad t > \rho_i",
+        statement=r"\int_0^\infty e^{-tx} W_i(x)\,dx = \frac{1}{c_i t + \lambda(\hat f(t) - 1)},"
+        r" \quad t > \rho_i",
     )
     ledger.add(
-        "Section 1, W_i under positive loading",
+        "Section 1, W under positive loading",
         Claim.holds(sp.Eq(rho_i, 0), cases=[s.one_rate_case() for s in POSITIVE]),
         *(
             Claim.solves(
@@ -223,14 +239,15 @@ def _scale_function(ledger: Ledger) -> None:
             )
             for s in POSITIVE
         ),
-        statement=r"\rho_i = 0 \quad\text{and}\quad W_i = \frac{1 - \psi_i}{c_i - \lambda\mu}",
+        statement=r"\rho_i = 0 \quad\text{and}\quad W_i = \frac{1 - \psi_i}{c_i - \lambda\mu},"
+        r" \quad c_i > \lambda\mu",
     )
 
 
 def _two_sided_exit(ledger: Ledger) -> None:
     ledger.define("Section 1, exit time", r"T_i(x) := \inf\{t \ge 0 : R_t^i \notin [0, x]\}")
     ledger.define(
-        "Section 1, p_i",
+        "Section 1, exit probability",
         r"p_i(u; x) := \mathbb{P}\{R^i_{T_i(x)} = x \mid R_0^i = u\}, \quad 0 \le u \le x",
     )
     below_level = {u: (0, x)}
@@ -243,21 +260,22 @@ def _two_sided_exit(ledger: Ledger) -> None:
             cases=[s.one_rate_case({x: 3}) for s in ANY_LOADING],
         ),
         Claim.simulated(
-            1 - W_i(u) / W_i(x),
+            1 - W_i(u) / W_i(x),  # the simulation counts ruin before the level
             lambda: NEGATIVE.one_rate().simulate(1, seed=2, maximum=3),
             cases=[NEGATIVE.one_rate_case({u: 1, x: 3})],
         ),
         statement=r"p_i(u; x) = \frac{W_i(u)}{W_i(x)}, \quad x \ge u",
     )
     ledger.add(
-        "Section 1, p_i under positive loading",
+        "Section 1, p under positive loading",
         Claim.identity(
             (1 - psi_i(u)) / (1 - psi_i(x)),
             p_i(u, x),
             where=below_level,
             cases=[s.one_rate_case({x: 3}) for s in POSITIVE],
         ),
-        statement=r"p_i(u; x) = \frac{1 - \psi_i(u)}{1 - \psi_i(x)}, \quad x \ge u",
+        statement=r"p_i(u; x) = \frac{1 - \psi_i(u)}{1 - \psi_i(x)}, \quad x \ge u,"
+        r" \quad c_i > \lambda\mu",
     )
     cases = [
         s.one_rate_case({u: start, x: 3, **_PLACE}) for s in ANY_LOADING for start in _SURPLUSES
@@ -267,7 +285,8 @@ def _two_sided_exit(ledger: Ledger) -> None:
         Claim.identity(
             g_i(u, sp.oo, y, z) - p_i(u, x) * g_i(x, sp.oo, y, z), g_i(u, x, y, z), cases=cases
         ),
-        statement=r"g_i(u; x, y, z) = g_i(u; \infty, y, z) - p_i(u; x) g_i(x; \infty, y, z)",
+        statement=r"g_i(u; x, y, z) = g_i(u; \infty, y, z) - p_i(u; x) g_i(x; \infty, y, z),"
+        r" \quad x > u, \quad x > y",
     )
     ledger.add(
         "(1.5)",
@@ -275,9 +294,10 @@ def _two_sided_exit(ledger: Ledger) -> None:
             p_i(u, x) * G_i(x, sp.oo, y, z), G_i(u, sp.oo, y, z) - G_i(u, x, y, z), cases=cases
         ),
         statement=r"""\begin{aligned}
-G_i(u; \infty, y, z) - G_i(u; x, y, z) &= \mathbb{P}\{\bar R_1 > x, R_{\tau_i-} > y, -R_{\tau_i} > z\} \\
+G_i(u; \infty, y, z) - G_i(u; x, y, z)
+&= \mathbb{P}\{\bar R_1 > x, R_{\tau_i-} > y, -R_{\tau_i} > z\} \\
 &= p_i(u; x) G_i(x; \infty, y, z)
 \end{aligned}""",
-        note="The middle term is read as the event for the process with rate i; its index 1 may come "
-        "from the conversion of the text.",
+        note="The middle term is read as the event for the process with rate i; its index 1 may "
+        "come from the conversion of the text.",
     )

@@ -36,6 +36,7 @@ _OFF_THRESHOLD = [
     *[("3", "5", "5/2"), ("3", "5", "4"), ("3", "5", "1/2"), ("3", "4", "9/2")],
 ]
 _MAXIMUM_AT_THRESHOLD = [("1", "2", "1/2")]
+_EVERYWHERE = [*_AT_THRESHOLD, *_OFF_THRESHOLD, *_MAXIMUM_AT_THRESHOLD]
 
 
 def _cases(points: Points, settings: Sequence[Setting] = TWO_LAYERS) -> list[Case]:
@@ -64,9 +65,13 @@ def _direct(r: sp.Expr) -> sp.Expr:
     return g_2(r, x - v_1, y - v_1, v_1 + z)
 
 
+def _parts_of_2_1() -> tuple[sp.Expr, sp.Expr]:
+    return _direct(0) / (1 - _i_2(0)), _i_1(0) / (1 - _i_2(0))
+
+
 def _equation_2_1() -> sp.Expr:
-    upper = _direct(0) / (1 - _i_2(0)) * indicator((v_1 <= y) & (y < x))
-    return upper + _i_1(0) / (1 - _i_2(0)) * indicator((y < v_1) & (v_1 < x))
+    upper, lower = _parts_of_2_1()
+    return upper * indicator((v_1 <= y) & (y < x)) + lower * indicator((y < v_1) & (v_1 < x))
 
 
 _PRINTED_REGIONS = (
@@ -84,13 +89,14 @@ _CORRECTED_REGIONS = (
 )
 
 
-def _equation_2_2(regions: Sequence[sp.Basic], at_threshold: sp.Expr) -> sp.Expr:
+def _equation_2_2(regions: Sequence[sp.Basic], upper: sp.Expr, lower: sp.Expr) -> sp.Expr:
+    """With `upper` for g(v₁; x, y, z) in the regions that have y ≥ v₁, and `lower` in the rest."""
     values = (
         g_1(u, x, y, z),
-        p_1(u, v_1) * at_threshold,
-        g_1(u, v_1, y, z) + p_1(u, v_1) * at_threshold,
-        _direct(u - v_1) + at_threshold * _i_2(u - v_1),
-        _i_1(u - v_1) + at_threshold * _i_2(u - v_1),
+        p_1(u, v_1) * upper,
+        g_1(u, v_1, y, z) + p_1(u, v_1) * lower,
+        _direct(u - v_1) + upper * _i_2(u - v_1),
+        _i_1(u - v_1) + lower * _i_2(u - v_1),
     )
     return sp.Add(
         *(value * indicator(region) for value, region in zip(values, regions, strict=True))
@@ -118,8 +124,8 @@ _RUINED, _RETURNED = "g_1(v_1 - w; v_1, y, z)", "p_1(v_1 - w; v_1)"
 def enter(ledger: Ledger) -> None:
     _proposition(ledger)
     _boundaries_of_2_2(ledger)
-    ledger.define("Proposition 2.1, I_1", "I_1(x, y, r) := " + _latex_first_drop(_RUINED, "r"))
-    ledger.define("Proposition 2.1, I_2", "I_2(x, r) := " + _latex_first_drop(_RETURNED, "r"))
+    ledger.define("Proposition 2.1, I₁", "I_1(x, y, r) := " + _latex_first_drop(_RUINED, "r"))
+    ledger.define("Proposition 2.1, I₂", "I_2(x, r) := " + _latex_first_drop(_RETURNED, "r"))
     _proof(ledger)
 
 
@@ -128,48 +134,52 @@ def _is_g(printed: sp.Expr, points: Points, settings: Sequence[Setting] = TWO_LA
 
 
 def _proposition(ledger: Ledger) -> None:
-    everywhere = [*_AT_THRESHOLD, *_OFF_THRESHOLD, *_MAXIMUM_AT_THRESHOLD]
     ledger.erratum(
         "Proposition 2.1",
-        _is_g(_equation_2_2(_PRINTED_REGIONS, _equation_2_1()), everywhere),
+        _is_g(_equation_2_2(_PRINTED_REGIONS, _equation_2_1(), _equation_2_1()), _EVERYWHERE),
         statement=r"\text{Given } u, x, y, z > 0, \text{ (2.1) and (2.2) hold}",
-        correction="It holds once the five regions of (2.2) are made to cover each point exactly "
-        "once, as below. The check uses only quantities of the one-rate models.",
-        correction_claims=[_is_g(_equation_2_2(_CORRECTED_REGIONS, _equation_2_1()), everywhere)],
+        correction="It holds once no two regions of (2.2) overlap and they cover u = v₁; see the "
+        "entries for (2.2).",
+        correction_claims=[_is_g(_equation_2_2(_CORRECTED_REGIONS, *_parts_of_2_1()), _EVERYWHERE)],
+        note="(2.1) is put into (2.2), so the right side has only quantities of one-rate models.",
     )
     ledger.add(
         "(2.1)",
         _is_g(_equation_2_1(), [*_AT_THRESHOLD, ("2", "3", "4"), ("2", "2", "1")]),
         statement=r"g(v_1; x, y, z) = \frac{g_2(0; x - v_1, y - v_1, v_1 + z)}{1 - I_2(x, 0)}"
-        r" \mathbf{1}_{\{v_1 \le y < x\}} + \frac{I_1(x, y, 0)}{1 - I_2(x, 0)} \mathbf{1}_{\{y < v_1 < x\}}",
+        r" \mathbf{1}_{\{v_1 \le y < x\}}"
+        r" + \frac{I_1(x, y, 0)}{1 - I_2(x, 0)} \mathbf{1}_{\{y < v_1 < x\}}",
     )
 
 
 def _boundaries_of_2_2(ledger: Ledger) -> None:
+    at_threshold = g(v_1, x, y, z)
     printed, corrected = (
-        _equation_2_2(r, g(v_1, x, y, z)) for r in (_PRINTED_REGIONS, _CORRECTED_REGIONS)
+        _equation_2_2(r, at_threshold, at_threshold) for r in (_PRINTED_REGIONS, _CORRECTED_REGIONS)
     )
     plain = [PLAIN_TWO_LAYERS]
+    repair = _is_g(corrected, _EVERYWHERE, plain)
     ledger.erratum(
         "(2.2)",
         _is_g(printed, _AT_THRESHOLD, plain),
         statement=_latex_2_2(
             r"u < v_1 \le x, y < v_1", r"v_1 < u \le x, v_1 \le y < x", r"y \le v_1 < u \le x"
         ),
-        correction="No region holds u = v₁, so the sum is 0 there. The last two regions must include "
-        "it. The next two entries need two more changes, which the formula below has too.",
+        correction="No region holds u = v₁, so the sum is 0 there. The last two must have v₁ ≤ u. "
+        "Two overlaps must go as well: the third region needs v₁ < x, and the last y < v₁.",
         corrected=_latex_2_2(
             r"u < v_1 < x, y < v_1", r"v_1 \le u \le x, v_1 \le y < x", r"y < v_1 \le u \le x"
         ),
-        correction_claims=[_is_g(corrected, _AT_THRESHOLD, [*plain, *TWO_LAYERS])],
+        correction_claims=[repair],
+        note="Only boundaries are at fault, and (2.1) gives the value at u = v₁.",
     )
     ledger.erratum(
-        "(2.2), x = v_1",
+        "(2.2), x = v₁",
         _is_g(printed, _MAXIMUM_AT_THRESHOLD, plain),
         statement=r"\text{(2.2) with } u < v_1 = x",
         correction="The first and third regions both hold x = v₁, which doubles the density. The "
         "third must have v₁ < x.",
-        correction_claims=[_is_g(corrected, _MAXIMUM_AT_THRESHOLD, [*plain, *TWO_LAYERS])],
+        correction_claims=[repair],
     )
     grid = [
         {v_1: 2, u: start, x: top, y: before}
@@ -177,13 +187,13 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
         if start <= top and sp.Rational(before) < top
     ]
     ledger.erratum(
-        "(2.2), y = v_1",
+        "(2.2), y = v₁",
         Claim.identity(
             sp.Add(*map(indicator, _PRINTED_REGIONS)), 1, cases=[{v_1: 2, u: 3, x: 5, y: 2}]
         ),
         statement=r"\text{(2.2) with } y = v_1 < u",
-        correction="The last two regions both hold y = v₁; the witness counts the regions. The last "
-        "must have y < v₁.",
+        correction="The last two regions both hold y = v₁; the witness counts the regions. The "
+        "last must have y < v₁.",
         correction_claims=[
             Claim.identity(sp.Add(*map(indicator, _CORRECTED_REGIONS)), 1, cases=grid)
         ],
@@ -203,7 +213,9 @@ def _proof(ledger: Ledger) -> None:
         "(2.5)": (_direct(u - v_1), u - v_1, [("3", "5", "5/2"), ("3", "5", "4")]),
         "(2.6)": (_i_1(u - v_1), u - v_1, [("3", "5", "1/2"), ("5/2", "3", "3/2")]),
     }
-    for label, (first, r, points) in steps.items():
+    domains = (r"y \ge v_1", "y < v_1", r"v_1 < u, \quad v_1 \le y", r"y \le v_1 < u")
+    notes = {"(2.6)": "On the line y = v₁, where g jumps, this and (2.5) take opposite sides."}
+    for (label, (first, r, points)), domain in zip(steps.items(), domains, strict=True):
         start, offset = ("v_1", "0") if r == 0 else ("u", "u - v_1")
         is_direct = not first.has(sp.Integral)
         opening = (
@@ -216,6 +228,8 @@ def _proof(ledger: Ledger) -> None:
             _is_g(first + g(v_1, x, y, z) * _i_2(r), points),
             statement=rf"""\begin{{aligned}}
 g({start}; x, y, z) = {{}}& {opening} \\
-&+ g(v_1; x, y, z) {_latex_first_drop(_RETURNED, offset)}
+&+ g(v_1; x, y, z) {_latex_first_drop(_RETURNED, offset)}, \\
+&{domain}
 \end{{aligned}}""",
+            note=notes.get(label, ""),
         )

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cache, partial
+from itertools import pairwise
+
 import sympy as sp
 
+from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.ledger import Ledger
@@ -11,6 +16,7 @@ from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
     FOUR_LAYERS,
     NEGATIVE,
+    TWO_LAYERS,
     Case,
     Setting,
     beta,
@@ -28,13 +34,20 @@ from lundberg.derivations.papers.zhou.notation import (
     y,
     z,
 )
+from lundberg.symbolic.reading import read_exppoly
 
 W_i, g_i = indexed("W", "i"), indexed("g", "i")
+
+# The printed forms for exponential claims: W_i(x), and g_i(u; z) under each sign of the loading.
+_SCALE = (beta - lam / c_i * sp.exp((lam - c_i * beta) * x / c_i)) / (c_i * beta - lam)
+_DEFICIT_IF_POSITIVE = lam / c_i * sp.exp((lam - c_i * beta) * u / c_i - beta * z)
+_DEFICIT_IF_NEGATIVE = beta * sp.exp(-beta * z)
 
 _EXAMPLES = {
     "first case": Setting(Exponential(1), 1, ("1.4", "1.3", "1.2", "1.1"), (5, 10, 15)),
     "second case": Setting(Exponential(1), 1, ("1.4", "0.9", "1.2", "1.1"), (5, 10, 15)),
 }
+_TWO_POSITIVE_LAYERS = replace(TWO_LAYERS[1], premium_rates=("8/5", "6/5"))
 _TABLE_SURPLUSES = (0, 5, 10, 15, 20, 30)
 _TABLE = {
     "first case": ("0.7494", "0.2730", "0.1359", "0.0823", "0.0523", "0.0211"),
@@ -45,12 +58,16 @@ _TABLE = {
 def enter(ledger: Ledger) -> None:
     _deficit_density(ledger)
     _system_for_psi(ledger)
+    _scheme(ledger)
     _exponential_claims(ledger)
     _example(ledger)
 
 
 def _deficit_density(ledger: Ledger) -> None:
-    ledger.define("Section 3, g_i(u; z)", r"g_i(u; z) := \int_0^\infty g_i(u; \infty, y, z)\,dy")
+    ledger.define(
+        "Section 3, marginal density",
+        r"g_i(u; z) := \int_0^\infty g_i(u; \infty, y, z)\,dy, \quad u, z > 0",
+    )
     marginal = sp.Integral(g_i(u, sp.oo, y, z), (y, 0, sp.oo))
     ledger.add(
         "Section 3, density of the deficit",
@@ -59,7 +76,7 @@ def _deficit_density(ledger: Ledger) -> None:
         ),
         Claim.simulated(
             sp.Integral(g_i(u, z), (z, 1, sp.oo)),
-            lambda: NEGATIVE.one_rate().simulate(2, seed=3, penalty=y > 1),
+            lambda: NEGATIVE.one_rate().simulate(2, seed=3, penalty=symbols.y > 1),
             cases=[NEGATIVE.one_rate_case({u: 2})],
         ),
         statement=r"g_i(u; z)\,dz = \mathbb{P}\{\tau_i < \infty, -R_{\tau_i} \in dz\}",
@@ -122,7 +139,8 @@ def _system_for_psi(ledger: Ledger) -> None:
 &- \frac{W_{k+1}(u - v_k)}{W_{k+1}(v_{k+1} - v_k)}
  \int_0^{v_k} g_{k+1}(v_{k+1} - v_k; v_k - z) \psi(z)\,dz \\
 &+ \int_{v_k}^\infty g_{k+1}(u - v_k; z)\,dz
- - \frac{W_{k+1}(u - v_k)}{W_{k+1}(v_{k+1} - v_k)} \int_{v_k}^\infty g_{k+1}(v_{k+1} - v_k; z)\,dz, \\
+ - \frac{W_{k+1}(u - v_k)}{W_{k+1}(v_{k+1} - v_k)}
+ \int_{v_k}^\infty g_{k+1}(v_{k+1} - v_k; z)\,dz, \\
 &v_k \le u < v_{k+1}, \quad 1 \le k \le n - 2
 \end{aligned}""",
     )
@@ -142,6 +160,86 @@ def _system_for_psi(ledger: Ledger) -> None:
     )
 
 
+def _scheme(ledger: Ledger) -> None:
+    W_1, psi_1, g_2 = indexed("W", "1"), indexed("psi", "1"), indexed("g", "2")
+
+    def after_drop(value: sp.FunctionClass) -> sp.Expr:
+        return sp.Integral(g_2(0, v_1 - z) * value(z), (z, 0, v_1))
+
+    # With two layers the scheme ends in one formula, which holds for any claims.
+    excess = after_drop(psi_1) + sp.Integral(g_2(0, z), (z, v_1, sp.oo)) - psi_1(v_1)
+    two_layers = psi_1(u) + W_1(u) * excess / (W_1(v_1) - after_drop(W_1))
+    solved = sp.Function("scheme")
+    ledger.add(
+        "Section 3, solution scheme",
+        Claim.identity(
+            two_layers,
+            psi(u),
+            cases=[
+                s.case({"1": 1, "2": 2}, {v_1: s.thresholds[0], u: start})
+                for s in (*TWO_LAYERS, _TWO_POSITIVE_LAYERS)
+                for start in (0, "3/2")
+            ],
+        ),
+        Claim.identity(
+            solved(u),
+            psi(u),
+            cases=[
+                s.case({}, {solved: partial(_by_scheme, s), u: start})
+                for s in _EXAMPLES.values()
+                for start in (0, 7, 12, 20)
+            ],
+        ),
+        statement=r"\text{(3.1) and (3.2) make } \psi \text{ linear in } \psi(v_0)"
+        r" \text{ on } [0, v_{n-1}], \text{ and (3.3) at } v_{n-1} \text{ fixes } \psi(v_0)",
+        note="The scheme is carried out for two layers with claims that are not exponential, and "
+        "for both numerical cases with the printed W and g.",
+    )
+
+
+def _by_scheme(setting: Setting, start: sp.Expr) -> sp.Expr:
+    """ψ(start) for exponential claims, from the paper's formulas alone."""
+    pieces = _scheme_pieces(setting)
+    return next(piece for floor, piece in pieces[::-1] if floor <= start).xreplace({u: start})
+
+
+@cache
+def _scheme_pieces(setting: Setting) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The floor of each layer, and ψ(u) in it."""
+    model, unknown = setting.model, sp.Dummy("psi_0")
+    floors, rate = (sp.S.Zero, *model.thresholds), 1 / setting.claims.mean
+    pieces: list[sp.Expr] = []
+
+    def integral(integrand: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+        return read_exppoly(integrand, z).integral(lower, upper)
+
+    at_floor = unknown
+    for k, (floor, premium) in enumerate(zip(floors, model.premium_rates, strict=True)):
+        values = {beta: rate, lam: model.arrival_rate, c_i: premium}
+        is_positive = premium * rate > model.arrival_rate
+        density = (_DEFICIT_IF_POSITIVE if is_positive else _DEFICIT_IF_NEGATIVE).xreplace(values)
+        density = density.xreplace({u: u - floor})
+        # The terms of (3.1), (3.2) or (3.3) for a drop below the floor, with no ceiling.
+        dropped = integral(density, floor, sp.oo) + sp.Add(
+            *(
+                integral(density.xreplace({z: floor - z}) * piece.xreplace({u: z}), lower, upper)
+                for piece, (lower, upper) in zip(pieces, pairwise(floors), strict=False)
+            )
+        )
+        if k == len(model.thresholds):
+            pieces.append(sp.expand(dropped))
+            break
+        # The other terms are a multiple of W, which the equation at the floor fixes.
+        scale = _SCALE.xreplace(values | {x: u - floor})
+        multiple = ((at_floor - dropped) / scale).xreplace({u: floor})
+        pieces.append(sp.expand(dropped + multiple * scale))
+        at_floor = pieces[-1].xreplace({u: floors[k + 1]})
+    gap = at_floor - pieces[-1].xreplace({u: floors[-1]})
+    psi_0 = -gap.xreplace({unknown: 0}) / gap.diff(unknown)
+    solved = (piece.xreplace({unknown: 0}) + psi_0 * piece.diff(unknown) for piece in pieces)
+    return list(zip(floors, solved, strict=True))
+
+
 def _exponential(rate: str, arrival_rate: str, premium_rate: str) -> tuple[Setting, Case]:
     setting = Setting(Exponential(rate), arrival_rate, (premium_rate,))
     return setting, setting.one_rate_case({beta: rate})
@@ -157,26 +255,26 @@ def _exponential_claims(ledger: Ledger) -> None:
         Claim.identity(beta * sp.exp(-beta * x), f(x), where={x: half_line}, cases=[general]),
         Claim.transform(beta * sp.exp(-beta * x), beta / (beta + t), x, t),
         Claim.identity(beta / (beta + t), f_hat(t), where={t: half_line}, cases=[general]),
-        statement=r"f(x) = \beta \exp\{-\beta x\} \quad\text{and}\quad \hat f(t) = \beta/(\beta + t)",
+        statement=r"f(x) = \beta \exp\{-\beta x\} \quad\text{and}\quad"
+        r" \hat f(t) = \beta/(\beta + t)",
     )
 
-    scale = (beta - lam / c_i * sp.exp((lam - c_i * beta) * x / c_i)) / (c_i * beta - lam)
     statement = (
         r"W_i(x) = \frac{1}{c_i\beta - \lambda} \left(\beta - \frac{\lambda}{c_i}"
         r" \exp\left\{\frac{(\lambda - c_i\beta) x}{c_i}\right\}\right)"
     )
     ledger.add(
-        "Section 3, W_i",
-        Claim.identity(scale, W_i(x), where={x: half_line}, cases=[general]),
+        "Section 3, W",
+        Claim.identity(_SCALE, W_i(x), where={x: half_line}, cases=[general]),
         statement=statement + r", \quad c_i\beta \ne \lambda",
         note="The condition is ours; the next entry has the case that it excludes.",
     )
     ledger.erratum(
-        "Section 3, W_i at zero loading",
-        Claim.identity(scale, W_i(x), cases=[zero[1] | {x: 1}]),
+        "Section 3, W at zero loading",
+        Claim.identity(_SCALE, W_i(x), cases=[zero[1] | {x: 1}]),
         statement=statement + r", \quad c_i\beta = \lambda",
-        correction="The paper assumes no sign of the loading, but the formula is 0/0 when the loading "
-        "is zero. Its limit holds there.",
+        correction="The paper assumes no sign of the loading, but the formula is 0/0 when the "
+        "loading is zero. Its limit, (1 + βx)/c, holds there.",
         corrected=r"W_i(x) = \frac{1 + \beta x}{c_i}",
         correction_claims=[
             Claim.solves((1 + beta * u) / c_i, zero[0].one_rate().scale_function, cases=[zero[1]])
@@ -185,36 +283,50 @@ def _exponential_claims(ledger: Ledger) -> None:
 
     quadrant = {u: half_line, z: half_line}
     ledger.add(
-        "Section 3, g_i under positive loading",
+        "Section 3, g under positive loading",
         Claim.holds(sp.Eq(rho_i, 0), cases=[positive[1]]),
         Claim.identity(
-            lam / c_i * sp.exp((lam - c_i * beta) * u / c_i - beta * z),
+            _DEFICIT_IF_POSITIVE,
             g_i(u, z),
             where={c_i: (lam / beta, sp.oo), **quadrant},
             cases=[general, positive[1]],
         ),
         statement=r"\rho_i = 0 \quad\text{and}\quad g_i(u; z) = \frac{\lambda}{c_i}"
-        r" \exp\left\{\frac{(\lambda - c_i\beta) u}{c_i} - \beta z\right\}, \quad c_i\beta > \lambda",
+        r" \exp\left\{\frac{(\lambda - c_i\beta) u}{c_i} - \beta z\right\},"
+        r" \quad c_i\beta > \lambda",
     )
     ledger.add(
-        "Section 3, g_i under negative loading",
+        "Section 3, g under negative loading",
         Claim.identity((lam - c_i * beta) / c_i, rho_i, cases=[negative[1]]),
-        Claim.identity(beta * sp.exp(-beta * z), g_i(u, z), where=quadrant, cases=[negative[1]]),
+        Claim.identity(_DEFICIT_IF_NEGATIVE, g_i(u, z), where=quadrant, cases=[negative[1]]),
         statement=r"\rho_i = \frac{\lambda - c_i\beta}{c_i} \quad\text{and}\quad"
         r" g_i(u; z) = \beta \exp\{-\beta z\}, \quad c_i\beta < \lambda",
+        note="The paper leaves out the zero loading, where both forms of g agree.",
     )
 
 
 def _example(ledger: Ledger) -> None:
+    for name, setting in _EXAMPLES.items():
+        rates = (rf"c_{k} = {rate},\ " for k, rate in enumerate(setting.premium_rates, 1))
+        ledger.define(
+            f"Section 3, {name}",
+            rf"\beta = 1,\ \lambda = 1,\ v_1 = 5,\ v_2 = 10,\ v_3 = 15,\ {''.join(rates)}u = 2",
+            note="The value of u plays no part.",
+        )
     first, second = _EXAMPLES.values()
     lower, upper = indexed("psi", "first"), indexed("psi", "second")
     curves = {lower: first.case({})[psi], upper: second.case({})[psi]}
     ledger.add(
         "Figure 1",
         Claim.holds(lower(u) < upper(u), cases=[curves | {u: start} for start in range(0, 31, 2)]),
-        statement=r"\text{The curve of the first case lies below that of the second}",
-        note="Both cases have β = λ = 1 and the thresholds 5, 10 and 15. The rates are (1.4, 1.3, "
-        "1.2, 1.1) and (1.4, 0.9, 1.2, 1.1). The text also sets u = 2, which plays no part.",
+        Claim.holds(
+            upper(u - 1) + upper(u + 1) < 2 * upper(u),
+            cases=[curves | {u: start} for start in range(6, 10)],
+        ),
+        statement=r"\text{The curve of the second case is the higher one, and is abnormal for }"
+        r" 5 < u < 10",
+        note="Our text lacks the picture, so its description is checked, with abnormal read as "
+        "concave.",
     )
     for name, row in _TABLE.items():
         for start, printed in zip(_TABLE_SURPLUSES, row, strict=True):
