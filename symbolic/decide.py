@@ -46,8 +46,14 @@ def cancels(expr: sp.Expr) -> bool:
         abs(power.exp) > 20 for power in expr.atoms(sp.Pow) if power.exp.is_Rational
     ):
         return False
+    expr = expr.xreplace({n: _in_primes(n) for n in expr.atoms(sp.log) if n.args[0].is_Rational})
     in_exponentials = expr.rewrite((sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh), sp.exp)
     return bool(sp.expand(in_exponentials.as_numer_denom()[0]) == 0)
+
+
+def _in_primes(logarithm: sp.Expr) -> sp.Expr:
+    factors = sp.factorrat(logarithm.args[0], limit=10**4)
+    return sp.Add(*(power * sp.log(prime) for prime, power in factors.items()))
 
 
 def _nonzero_ball(number: sp.Expr) -> Ball | None:

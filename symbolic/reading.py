@@ -66,5 +66,8 @@ def _exponential(exponent: sp.Expr, variable: sp.Symbol, whole: sp.Expr) -> ExpP
 def read_piecewise(expr: sp.Expr, variable: sp.Symbol) -> PiecewiseExpPoly:
     """`expr` on [0, ∞), split where it changes branch."""
     parts = smooth_parts(expr, variable)
+    for start, _, f in parts:
+        if f.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise ModelError(f"{brief(expr)} has no finite value above {variable} = {start}")
     pieces = (read_exppoly(f.xreplace({variable: variable + a}), variable) for a, _, f in parts)
     return PiecewiseExpPoly(tuple(start for start, _, _ in parts), tuple(pieces))

@@ -117,7 +117,18 @@ class RootSet(Family):
         return acb(w.real) if self.is_real((index,)) else w
 
     def ball(self, index: tuple[int, ...]) -> Ball:
-        return self._framed(index[0]) * acb(self._radius) + acb(self._centre)
+        root = self._framed(index[0]) * acb(self._radius) + acb(self._centre)
+        return acb(0, root.imag) if index[0] in self._imaginary else root
+
+    @cached_property
+    def _imaginary(self) -> set[int]:
+        """The roots of an even polynomial that are their own mirror image in the imaginary axis."""
+        if any(a != 0 for a in self.coefficients[1::2]):
+            return set()
+        balls = self._isolated[0]
+        with precision(_MOST_BITS):
+            images = [[j for j, v in enumerate(balls) if v.overlaps(-w.conjugate())] for w in balls]
+        return {k for k, found in enumerate(images) if found == [k]}
 
     def is_real(self, index: tuple[int, ...]) -> bool:
         return self._isolated[1][index[0]] == index[0]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
+from lundberg.symbolic.branches import zeros
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exact import exact
@@ -16,6 +18,8 @@ from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.rational import RationalFunction
 from lundberg.symbolic.reading import read_piecewise
 from lundberg.symbolic.tidy import is_complex, tidy
+
+_MOST_CASES = 3
 
 
 def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
@@ -32,14 +36,38 @@ def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
 def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     """The f(u), u ≥ 0, whose transform is F: a sum of rational functions times delays e^(−bz).
 
-    With free symbols in F, the result holds wherever its poles stay distinct.
+    Where free symbols can make poles coincide, the result is a `Piecewise` with those cases first.
+    That is done for up to three coincidences that are linear in a symbol; at any other, the
+    result has no value.
 
     >>> u, z = sp.symbols("u z")
     >>> inverse_laplace(z / (z**4 + 8 * z**2 + 16), z, u)
     u*sin(2*u)/4
     """
+    transform = real_expression(F, "F", z, u)
+    generic, special = _generic_inverse(transform, z, u), []
+    for symbol, value in _coincidences(generic, u):
+        with suppress(ModelError, NoSolutionError):  # F itself may be singular there
+            function = inverse_laplace(transform.xreplace({symbol: value}), z, u)
+            special.append((function, sp.Eq(symbol, value)))
+    return sp.Piecewise(*special, (generic, True)) if special else generic
+
+
+def _coincidences(f: sp.Expr, u: sp.Symbol) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """Values of a symbol at which a divisor in `f` vanishes."""
+    divisors = {p.base for p in f.atoms(sp.Pow) if p.exp.is_negative and not p.has(u, sp.Function)}
+    found = {}
+    for factor in {g.as_base_exp()[0] for d in divisors for g in sp.Mul.make_args(sp.factor(d))}:
+        symbols = sorted(factor.free_symbols, key=sp.default_sort_key, reverse=True)
+        linear = [s for s in symbols if factor.diff(s).is_number and not factor.is_nonzero]
+        if linear:
+            found[factor] = linear[0], zeros(factor, linear[0])[0]
+    return sorted(found.values(), key=sp.default_sort_key) if len(found) <= _MOST_CASES else []
+
+
+def _generic_inverse(F: sp.Expr, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     increments = []
-    for delay, part in split_delays(real_expression(F, "F", z, u), z).items():
+    for delay, part in split_delays(F, z).items():
         for factor, rational in _rational_parts(part, z):
             if rational.polynomial_part() != 0:
                 raise NoSolutionError(
@@ -84,6 +112,9 @@ def split_delays(F: sp.Expr, z: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
     >>> split_delays((sp.exp(z) + 1) * sp.exp(-z) / (z + 2), z) == {0: 1 / (z + 2), 1: 1 / (z + 2)}
     True
     """
+    if F.has(sp.sinh, sp.cosh) and (plain := F.rewrite((sp.sinh, sp.cosh), sp.exp)) != F:
+        parts = split_delays(plain, z)
+        return parts if all(G.is_rational_function(z) for G in parts.values()) else {sp.S.Zero: F}
     if not any(node.has(z) for node in F.atoms(sp.exp)):
         return {sp.S.Zero: F}
     if isinstance(F, sp.exp):
@@ -94,20 +125,22 @@ def split_delays(F: sp.Expr, z: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
             else:
                 linear += term / z
         return {tidy(-linear): sp.exp(rest)}
-    parts: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+    if F.is_Pow and F.exp.is_Integer and len(inner := split_delays(F.base, z)) == 1:
+        return {delay * F.exp: part**F.exp for delay, part in inner.items()}
+    terms: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
     if F.is_Add:
         for term in F.args:
             for delay, part in split_delays(term, z).items():
-                parts[delay].append(part)
+                terms[delay].append(part)
     elif F.is_Mul or (F.is_Pow and F.exp.is_Integer and F.exp > 1):
         first, *others = F.args if F.is_Mul else (F.base, F.base ** (F.exp - 1))
         rest_parts = split_delays(sp.Mul(*others), z)
         for a, left in split_delays(first, z).items():
             for b, right in rest_parts.items():
-                parts[tidy(a + b)].append(left * right)
+                terms[tidy(a + b)].append(left * right)
     else:
         return {sp.S.Zero: F}
-    return {delay: sp.Add(*terms) for delay, terms in parts.items()}
+    return {delay: sp.Add(*summands) for delay, summands in terms.items()}
 
 
 def _rational_parts(F: sp.Expr, z: sp.Symbol) -> list[tuple[sp.Expr, RationalFunction]]:
