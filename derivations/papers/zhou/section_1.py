@@ -112,7 +112,10 @@ def _joint_law(ledger: Ledger) -> None:
             Claim.identity(
                 right(u, x, u, z) + lam * f_bar(u + z) / c_i,
                 left(u, x, u, z),
-                cases=[setting.case({}, point | slopes | {c_i: setting.premium_rates[0]})],
+                cases=[
+                    setting.case({}, point | slopes | {u: start, c_i: rate})
+                    for start, rate in zip((1, 3), setting.premium_rates, strict=True)
+                ],
             ),
             Claim.holds(
                 left(u, x, y, z) < right(u, x, y, z),
