@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
+from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.checks.verdict import Witness
 from lundberg.derivations.latex import aligned, equation_lines, escaped
 from lundberg.derivations.ledger import LedgerReport, Outcome
 
@@ -16,8 +19,10 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{3pt}
 \raggedright
-\newcommand{\entry}[2]{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\textsc{#2}\par\nopagebreak}
+\newcommand{\entry}[2]{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\textsc{#2}}
 \begin{document}"""
+# A name such as lambda, c_i or v_{k+1}. Any other may hold characters that mean something to TeX.
+_PLAIN_NAME = re.compile(r"[A-Za-z]+[0-9]*(_([A-Za-z0-9]+|\{[A-Za-z0-9+-]+\}))?")
 
 
 def document(reports: Iterable[LedgerReport]) -> str:
@@ -31,6 +36,9 @@ def _paper(report: LedgerReport) -> list[str]:
     ledger = report.ledger
     heading = rf"\section*{{{escaped(ledger.title or ledger.name)}}}"
     preface = [escaped(text) for text in (ledger.authors, report.summary, ledger.note) if text]
+    refuted = [escaped(o.entry.label) for o in report if o.verdict.status == "refuted"]
+    if refuted:
+        preface.append(rf"\emph{{Refuted:}} {'; '.join(refuted)}.")
     return [heading, *preface, *map(_entry, report)]
 
 
@@ -38,8 +46,10 @@ def _entry(outcome: Outcome) -> str:
     entry, verdict = outcome.entry, outcome.verdict
     lines = [rf"\entry{{{escaped(entry.label)}}}{{{verdict.status}}}"]
     lines += _display(entry.statement or _typeset(entry.claims))
-    if verdict.evidence:
-        lead = "Witness" if verdict.witness else verdict.status.capitalize()
+    if verdict.witness is not None:
+        lines += _witness(verdict.witness)
+    elif verdict.evidence:
+        lead = verdict.status.capitalize() + ":" * (not verdict)
         lines.append(rf"\emph{{{lead}}} {escaped(verdict.evidence)}.\par")
     if outcome.correction_verdict is not None:
         lines.append(rf"\emph{{Correction.}} {escaped(entry.correction)}")
@@ -52,15 +62,32 @@ def _entry(outcome: Outcome) -> str:
     return "\n".join(lines)
 
 
+def _witness(witness: Witness) -> list[str]:
+    claimed, actual, gap = (escaped(text.replace("-", "−")) for text in witness.texts())
+    place = ", ".join(_assignment(name, value) for name, value in witness.point.items())
+    values = f"Claimed {claimed}, actual {actual}" + f", gap {gap}" * (gap != "undefined")
+    return [
+        r"\emph{Witness.}",
+        *[rf"With {place}.\par\nopagebreak"] * bool(place),
+        rf"{values}.\par",
+    ]
+
+
+def _assignment(name: Any, value: Any) -> str:
+    is_math = isinstance(name, sp.Symbol) and _PLAIN_NAME.fullmatch(name.name)
+    left = f"${sp.latex(name)}$" if is_math else escaped(str(name))
+    return f"{left}~=~{escaped(str(value))}"
+
+
 def _display(math: str) -> list[str]:
-    return [r"\[", math.strip(), r"\]"] if math.strip() else []
+    return [r"\[", math.strip(), r"\]"] if math.strip() else [r"\par"]
 
 
 def _typeset(claims: Iterable[Claim]) -> str:
     """The claims themselves, for an entry that has no statement of its own."""
-    lines = []
+    lines: list[str] = []
     for subject, printed in dict.fromkeys((claim._subject, claim.printed) for claim in claims):
-        lines += (
-            [sp.latex(printed)] if subject is None else equation_lines(sp.latex(subject), printed)
-        )
+        left = r"\text{claimed value}" if subject is None else sp.latex(subject)
+        is_value = isinstance(printed, sp.Expr)
+        lines += equation_lines(left, printed) if is_value else [sp.latex(printed)]
     return aligned(lines) if lines else ""

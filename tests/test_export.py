@@ -1,0 +1,120 @@
+import shutil
+import subprocess
+
+import pytest
+import sympy as sp
+
+import lundberg as lb
+from lundberg.derivations.export import document
+
+a, b = sp.symbols("a b")
+SQUARE = lb.Claim.identity(a**2 + 2 * a + 1, (a + 1) ** 2)
+WRONG_SQUARE = lb.Claim.identity(a**2 + 1, (a + 1) ** 2, cases=[{a: 3}])
+AWKWARD = r"50% of R&D_1 #2 {$x^2$} ~ \input{other} <ψ> [é]"
+
+needs_pdflatex = pytest.mark.skipif(
+    shutil.which("pdflatex") is None, reason="pdflatex is not installed"
+)
+
+
+def exported(ledger):
+    return document([ledger.verify()])
+
+
+def with_one(*claims, **texts):
+    ledger = lb.Ledger("notes")
+    ledger.add("(1)", *claims, **texts)
+    return ledger
+
+
+def awkward_ledger():
+    ledger = lb.Ledger("notes", title=AWKWARD, authors=AWKWARD, note=AWKWARD)
+    name = sp.Symbol("50%_#")
+    wrong = lb.Claim.identity(name, 2, cases=[{name: 1, AWKWARD: AWKWARD}])
+    ledger.erratum(
+        AWKWARD,
+        wrong,
+        statement="1 = 2",
+        correction=AWKWARD,
+        correction_claims=[SQUARE],
+        note=AWKWARD,
+    )
+    return ledger
+
+
+def compile_cleanly(source, folder):
+    (folder / "out.tex").write_text(source, encoding="utf-8")
+    arguments = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "out.tex"]
+    run = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert run.returncode == 0, run.stdout
+    assert "Overfull" not in run.stdout
+    return (folder / "out.pdf").read_bytes()
+
+
+def test_a_statement_is_set_as_given_with_its_verdict_and_note():
+    source = exported(with_one(SQUARE, statement=r"(a + 1)^2 = a^2 + 2a + 1", note="Binomial."))
+    assert r"\entry{(1)}{proved}" in source
+    assert "\\[\n(a + 1)^2 = a^2 + 2a + 1\n\\]" in source
+    assert r"\emph{Proved} by exact algebra." in source
+    assert r"\emph{Note.} Binomial." in source
+    assert "Refuted" not in source
+
+
+def test_without_a_statement_the_claim_itself_is_set():
+    assert r"\left(a + 1\right)^{2} = a^{2} + 2 a + 1" in exported(with_one(SQUARE))
+
+
+def test_an_erratum_shows_its_witness_and_its_checked_correction():
+    ledger = lb.Ledger("notes")
+    ledger.erratum(
+        "(7)", WRONG_SQUARE, correction="Add 2a.", corrected="a^2+2a+1", correction_claims=[SQUARE]
+    )
+    source = exported(ledger)
+    assert r"\emph{Refuted:} (7)." in source
+    assert "With $a$~=~3." in source
+    assert r"Claimed 10.0, actual 16.0, gap \ensuremath{-}6.0." in source
+    assert "Add 2a.\n\\[\na^2+2a+1\n\\]\nThe correction is proved by exact algebra." in source
+    assert "UNEXPECTED" not in source
+
+
+def test_a_verdict_that_the_ledger_does_not_expect_is_marked():
+    assert r"\textbf{UNEXPECTED" in exported(with_one(WRONG_SQUARE))
+
+
+def test_an_undecided_entry_gives_its_reason():
+    source = exported(with_one(lb.Claim.identity(sp.Function("f")(a), a)))
+    assert r"\emph{Undecided:} no case says what the function f is." in source
+
+
+def test_several_ledgers_make_one_document():
+    second = lb.Ledger("more", title="A second paper")
+    second.define("(1)", "a := 1")
+    source = document([with_one(SQUARE).verify(), second.verify()])
+    assert source.index(r"\section*{notes}") < source.index(r"\section*{A second paper}")
+    assert source.count(r"\begin{document}") == source.count(r"\end{document}") == 1
+
+
+def test_labels_and_other_words_of_the_user_stay_text():
+    source = exported(awkward_ledger())
+    assert r"\entry{50\% of R\&D\_1 \#2 \{\$x\textasciicircum{}2\$\}" in source
+    assert r"\input" not in source
+    assert source.count("%") == source.count(r"\%")
+
+
+@needs_pdflatex
+def test_awkward_words_compile(tmp_path):
+    assert compile_cleanly(exported(awkward_ledger()), tmp_path).startswith(b"%PDF")
+
+
+@needs_pdflatex
+def test_every_kind_of_claim_and_long_lines_compile_with_no_overfull_box(tmp_path):
+    ledger = lb.Ledger("notes")
+    power = (a + 2 * b + 1) ** 7
+    ledger.add("a long sum", lb.Claim.identity(sp.expand(power), power))
+    ledger.add("a long label " * 12, lb.Claim.number("3.142", sp.pi))
+    ledger.add("a relation", lb.Claim.holds(a < a**2, where={a: (1, 2)}))
+    ledger.add("a transform", lb.Claim.transform(sp.exp(-lb.u), 1 / (1 + lb.z), lb.u, lb.z))
+    ledger.add("a near miss", lb.Claim.identity(sp.pi + sp.Rational(1, 10**29), sp.pi))
+    psi = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2).ruin_probability()
+    ledger.add("a long solution", lb.Claim.solves(sp.N(psi.expr, 20), lambda: psi))
+    assert compile_cleanly(exported(ledger), tmp_path).startswith(b"%PDF")
