@@ -70,7 +70,8 @@ def _parser() -> argparse.ArgumentParser:
             "sources",
             nargs="*",
             metavar="PAPER | FILE.py",
-            help=f"a paper ({', '.join(PAPERS)}) or a Python file that makes a ledger; all papers by default",
+            help=f"a paper ({', '.join(PAPERS)}) or a Python file that makes a ledger; "
+            "all papers by default",
         )
     verify.add_argument("--json", action="store_true", help="print JSON in place of the table")
     export.add_argument(
@@ -86,7 +87,7 @@ def _ledgers(source: str) -> list[Ledger]:
         raise _WrongCall(f"unknown paper {source!r}; give one of {', '.join(PAPERS)}, or a FILE.py")
     if not Path(source).is_file():
         raise _WrongCall(f"no such file: {source}")
-    with _blaming(source):
+    with _blaming(source), _importing_from(Path(source).resolve().parent):
         names = runpy.run_path(source)
     found = list(dict.fromkeys(value for value in names.values() if isinstance(value, Ledger)))
     if not found or not all(map(len, found)):
@@ -94,6 +95,17 @@ def _ledgers(source: str) -> list[Ledger]:
             f"{source} must make an lb.Ledger with at least one entry at its top level"
         )
     return found
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Let a user's file import its neighbours, as it could if Python ran it."""
+    before = list(sys.path)
+    sys.path.insert(0, str(folder))
+    try:
+        yield
+    finally:
+        sys.path[:] = before
 
 
 @contextmanager
@@ -107,9 +119,11 @@ def _blaming(source: str) -> Iterator[None]:
         lines = [
             f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == source
         ]
-        lines += [error.lineno] if isinstance(error, SyntaxError) else []
+        cause = str(error)
+        if isinstance(error, SyntaxError) and error.filename == source:
+            lines, cause = [error.lineno], error.msg
         place = f"{source}, line {lines[-1]}" if lines else source
-        raise _WrongCall(f"{place}: {type(error).__name__}: {error}") from None
+        raise _WrongCall(f"{place}: {type(error).__name__}: {cause}") from None
 
 
 def _verified(sources: list[tuple[str, list[Ledger]]]) -> list[LedgerReport]:
@@ -169,10 +183,13 @@ def _print_tables(reports: list[LedgerReport]) -> None:
             "Statement", "Status", "Evidence", title=Text(title), box=None, title_justify="left"
         )
         table.columns[1].no_wrap = True
+        for column in table.columns:  # a long number must wrap, not lose its end
+            column.overflow = "fold"
         for outcome in report:
             colour = _COLOURS.get(outcome.verdict.status, "") if outcome.as_expected else "bold red"
-            cells = outcome.entry.label, outcome.verdict.status, "\n".join(outcome.details)
-            table.add_row(Text(cells[0]), Text(cells[1], style=colour), Text(cells[2]))
+            entry, status = outcome.entry, Text(outcome.verdict.status, style=colour)
+            evidence = [*outcome.details, *[f"Note: {entry.note}"] * bool(entry.note)]
+            table.add_row(Text(entry.label), status, Text("\n".join(evidence)))
         console.print(table)
         for text in filter(None, (ledger.note, report.summary)):
             console.print(Text(text))
