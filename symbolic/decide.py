@@ -46,9 +46,15 @@ def cancels(expr: sp.Expr) -> bool:
         abs(power.exp) > 20 for power in expr.atoms(sp.Pow) if power.exp.is_Rational
     ):
         return False
-    expr = expr.xreplace({n: _in_primes(n) for n in expr.atoms(sp.log) if n.args[0].is_Rational})
+    expr = with_prime_logarithms(expr)
     in_exponentials = expr.rewrite((sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh), sp.exp)
     return bool(sp.expand(in_exponentials.as_numer_denom()[0]) == 0)
+
+
+def with_prime_logarithms(expr: sp.Expr) -> sp.Expr:
+    """`expr` with its logarithms of rationals in primes, where there are several to relate."""
+    logarithms = [node for node in expr.atoms(sp.log) if node.args[0].is_Rational]
+    return expr.xreplace({n: _in_primes(n) for n in logarithms}) if len(logarithms) > 1 else expr
 
 
 def _in_primes(logarithm: sp.Expr) -> sp.Expr:
@@ -59,7 +65,9 @@ def _in_primes(logarithm: sp.Expr) -> sp.Expr:
 def _nonzero_ball(number: sp.Expr) -> Ball | None:
     """A ball around `number` that excludes zero, or None when `number` is proved to be zero."""
     for bits in _QUICK_BITS + _SLOW_BITS:
-        if bits == _SLOW_BITS[0] and (cancels(number) or _is_algebraic_zero(unnamed(number))):
+        if bits == _SLOW_BITS[0] and cancels(number):
+            return None
+        if bits == _SLOW_BITS[1] and _is_algebraic_zero(unnamed(number)):
             return None
         with precision(bits):
             try:

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.symbolic.branches import zeros
-from lundberg.symbolic.decide import sign
+from lundberg.symbolic.decide import sign, with_prime_logarithms
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.exppoly import ExpPoly
@@ -95,7 +95,7 @@ def real_expression(value: Any, name: str, variable: sp.Symbol, *absent: sp.Symb
     for symbol in (variable, *absent):
         if not isinstance(symbol, sp.Symbol):
             raise ModelError(f"a variable must be a SymPy symbol, got {brief(symbol)}")
-    expr = exact(value, name)
+    expr = with_prime_logarithms(exact(value, name))
     if is_complex(expr) or expr in (sp.nan, sp.oo, -sp.oo) or expr.has(sp.zoo):
         raise ModelError(f"{name} must be finite and written without i, got {brief(value)}")
     names = {symbol.name: symbol for symbol in expr.free_symbols}
@@ -112,6 +112,10 @@ def split_delays(F: sp.Expr, z: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
     >>> split_delays((sp.exp(z) + 1) * sp.exp(-z) / (z + 2), z) == {0: 1 / (z + 2), 1: 1 / (z + 2)}
     True
     """
+    powers = [
+        p for p in F.atoms(sp.Pow) if p.exp.has(z) and p.base.is_number and p.base.is_positive
+    ]
+    F = F.xreplace({p: sp.exp(p.exp * sp.log(p.base)) for p in powers})
     if F.has(sp.sinh, sp.cosh) and (plain := F.rewrite((sp.sinh, sp.cosh), sp.exp)) != F:
         parts = split_delays(plain, z)
         return parts if all(G.is_rational_function(z) for G in parts.values()) else {sp.S.Zero: F}
