@@ -171,7 +171,7 @@ def _condition(condition: sp.Basic) -> Callable[[Estimates], tuple[Any, Any]]:
 
 
 def _integral(expr: sp.Integral, grid: Grid) -> FloatFunction:
-    """Double-exponential quadrature at every point at once, between the integrand's kinks."""
+    """Double-exponential quadrature at every point at once, between kinks and peaks."""
     integrand, variable, lower, upper, kinks = outermost(expr)
     f, is_unbounded = float_function(integrand, grid), upper == sp.oo
     ends = [float_function(end) for end in (lower, *(() if is_unbounded else (upper,)))]
@@ -188,8 +188,8 @@ def _integral(expr: sp.Integral, grid: Grid) -> FloatFunction:
         def at(x: Array) -> Estimate:
             return f({**point, variable: (x, 4 * ROUNDING * np.abs(x))})
 
-        total = _tail(at, edges[:, -1:], grid) if is_unbounded else (0.0, 0.0)
-        for k in range(edges.shape[1] - 1):
+        total = _tail(at, edges[:, -1:], grid) if is_unbounded else (np.zeros(size), np.zeros(size))
+        for k in np.flatnonzero((np.diff(edges) != 0).any(axis=0)):
             total = _add(total, _between(at, edges[:, k : k + 1], edges[:, k + 1 : k + 2], grid))
         return total[0], np.where((top >= limits[0])[:, 0], total[1], np.inf)
 
@@ -212,6 +212,7 @@ def _between(f: Callable[[Array], Estimate], a: Array, b: Array, grid: Grid) -> 
     t = np.array(grid.bounded) * grid.step
     gap = 1 / (1 + np.exp(math.pi * np.sinh(np.abs(t))))
     x = np.where(t < 0, a + (b - a) * gap, b - (b - a) * gap)
+    x[:, :1], x[:, -1:] = a, b  # so that a layer thinner than the outermost gap shows as an error
     clearance = 64 * ROUNDING * np.abs(x)
     is_inside = (x - a > clearance) & (b - x > clearance)
     weights = (b - a) * math.pi * np.cosh(t) * gap * (1 - gap)
@@ -222,21 +223,27 @@ def _between(f: Callable[[Array], Estimate], a: Array, b: Array, grid: Grid) -> 
 def _tail(f: Callable[[Array], Estimate], a: Array, grid: Grid) -> Estimate:
     probes = 2.0 ** np.array(grid.probes)
     masses = np.abs(f(a + probes)[0] * probes) * (probes > 1e-9 * np.abs(a))
-    scale = probes[np.argmax(np.nan_to_num(masses, posinf=0.0), axis=1)][:, None]
+    masses = np.nan_to_num(masses, posinf=0.0)
+    scale = probes[np.argmax(masses, axis=1)][:, None]
     t = np.array(grid.unbounded) * grid.step
     offset = scale * np.exp(t - np.exp(-t))
     values, errors = f(a + offset)
     # Far out, an overflowing factor meets one that has underflowed.
     is_inside = (offset > 64 * ROUNDING * np.abs(a)) & (np.isfinite(errors) | (t < 2))
-    return _trapezoid((values, errors), offset * (1 + np.exp(-t)), is_inside, grid.step)
+    value, error = _trapezoid((values, errors), offset * (1 + np.exp(-t)), is_inside, grid.step)
+    beyond = masses * (probes > offset[:, -1:])
+    rises_again = (beyond[:, 1:] > masses[:, :-1]).any(axis=1)
+    return value, np.where(rises_again, np.inf, error + beyond.sum(axis=1))
 
 
 def _trapezoid(f: Estimate, weights: Array, is_inside: Array, step: float) -> Estimate:
-    """The sum, with the change from twice the step and the outermost terms as its error."""
+    """The sum. Its error is the change from twice the step, and the terms at and past the ends."""
     terms = np.where(is_inside, f[0] * weights, 0.0)
     value = step * terms.sum(axis=1)
     error = np.abs(value - 2 * step * terms[:, ::2].sum(axis=1))
     error += step * np.where(is_inside, f[1] * weights + 16 * ROUNDING * np.abs(terms), 0).sum(1)
+    left_out = np.where(is_inside, 0.0, np.abs(f[0] * weights))
+    error += step * np.where(np.isfinite(left_out), left_out, 0.0).sum(axis=1)
     rows, is_inside = np.arange(len(terms)), np.broadcast_to(is_inside, terms.shape)
     for edge in (is_inside.argmax(axis=1), -1 - is_inside[:, ::-1].argmax(axis=1)):
         error += np.abs(terms[rows, edge]) / 8

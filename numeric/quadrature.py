@@ -2,7 +2,8 @@
 
 `mpmath.quad` stops on an absolute error, which passes anything on a tiny integrand, and it does
 not say when it has failed. Here the error is relative to ∫|f| and becomes the radius of the
-result. It is estimated by halving the step, not proved.
+result. It is estimated by halving the step, not proved. The interval is cut at the kinks and peaks
+that the form of the integrand shows, since the nodes crowd towards each end.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ from lundberg.symbolic.balls import (
 from lundberg.symbolic.branches import boundaries, zeros
 from lundberg.symbolic.constants import evalf_parts
 from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.landmarks import landmarks
 
 Integrand = Callable[[Ball], Ball]
 
@@ -78,6 +80,11 @@ class _Bounded:
         x = self._lower + self._width * gap if t < 0 else self._upper - self._width * gap
         return self._f(x) * self._width * weight
 
+    def unseen(self, left: float, right: float) -> Ball:
+        """A bound on the mass between the outermost nodes and the ends."""
+        first, last = (self._width * _tanh_sinh(t, current_precision())[0] for t in (left, right))
+        return _sliver(self._f, self._lower, first) + _sliver(self._f, self._upper, -last)
+
 
 class _Unbounded:
     """The map x = lower + scale·exp(t − e^(−t)), with the scale at which f has most of its mass."""
@@ -97,6 +104,19 @@ class _Unbounded:
     def term(self, t: float) -> Ball:
         offset, weight = _exp_exp(t, current_precision())
         return self._f(self._lower + self._scale * offset) * self._scale * weight
+
+    def unseen(self, left: float, right: float) -> Ball:
+        """A bound on the mass before the first node."""
+        return _sliver(self._f, self._lower, self._scale * _exp_exp(-left, current_precision())[0])
+
+
+def _sliver(f: Integrand, end: Ball, width: Ball) -> Ball:
+    """A bound on ∫|f| over `width` from `end`; 0 at a singular end, which the last terms cover."""
+    try:
+        height = f(end + width * arb(0.5, 0.5))
+    except PrecisionError:
+        return arb(0)
+    return (height * width).abs_upper() if height.is_finite() else arb(0)
 
 
 @lru_cache(maxsize=20_000)
@@ -131,7 +151,7 @@ def _sum_until_steady(rule: _Bounded | _Unbounded) -> Ball | None:
         change = (step * total - previous).mid()
         settled = not abs(change) > step * (mass * tolerance + 4 * total.rad()) + cut_off
         if settled and level >= _FIRST_TRUSTED_LEVEL:
-            return widened(step * total, abs(change) + cut_off)
+            return widened(step * total, abs(change) + cut_off + rule.unseen(*reach))
     return None
 
 
@@ -186,7 +206,7 @@ evalf_table[Quadrature] = Quadrature._evalf_parts
 
 
 def outermost(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr, list[sp.Expr]]:
-    """The integrand, variable and limits of the outer integral, and where it may have kinks."""
+    """The integrand, variable and limits of the outer integral, and its kinks and peaks."""
     *inner, limit = integral.limits
     if len(limit) != 3 or limit[1].is_infinite or limit[2] == -sp.oo:
         raise PrecisionError(f"quadrature needs a finite lower limit: {brief(integral)}")
@@ -195,7 +215,9 @@ def outermost(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Ex
     bound = {v for nested in integrand.atoms(sp.Integral) for v in nested.variables}
     edges = [edge for edge in boundaries(integrand, variable) if not edge.free_symbols & bound]
     kinks = [point for edge in edges for point in zeros(edge, variable)]
-    return integrand, variable, lower, upper, list(dict.fromkeys(kinks))
+    peaks = [m.point for m in landmarks(integrand, variable) if not m.point.free_symbols & bound]
+    cuts = [point for point in dict.fromkeys(kinks + peaks) if point not in (lower, upper)]
+    return integrand, variable, lower, upper, cuts
 
 
 @compile_node.register(sp.Integral)
@@ -209,7 +231,8 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
         if b is not None and b.real < a.real:
             a, b, side = b, a, -1
         points = [a]
-        for cut in sorted((cut(values) for cut in cuts), key=lambda cut: cut.real.mid()):
+        finite = (ball for cut in cuts if (ball := cut(values)).is_finite())
+        for cut in sorted(finite, key=lambda cut: cut.real.mid()):
             if (
                 cut.imag.contains(0)
                 and cut.real > points[-1].real

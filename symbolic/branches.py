@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations, pairwise
 
 import sympy as sp
@@ -14,7 +15,7 @@ from lundberg.symbolic.errors import ModelError, brief
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
-_SWITCHES = (sp.Piecewise, sp.Heaviside, sp.Abs, sp.sign, sp.Min, sp.Max)
+SWITCHES = (sp.Piecewise, sp.Heaviside, sp.Abs, sp.sign, sp.Min, sp.Max)
 _ENDLESS_SWITCHES = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
 
@@ -28,14 +29,15 @@ def boundaries(expr: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
         if node.has(variable):
             raise ModelError(f"{brief(node)} has infinitely many jumps; write it as a Piecewise")
     gaps = [relation.lhs - relation.rhs for relation in expr.atoms(Relational)]
-    gaps += [node.args[0] for node in expr.atoms(sp.Heaviside, sp.Abs, sp.sign)]
+    gaps += [node.args[0] for node in expr.atoms(sp.Heaviside, sp.Abs, sp.sign, sp.DiracDelta)]
+    gaps += [node.args[0] - node.args[1] for node in expr.atoms(sp.KroneckerDelta)]
     gaps += [a - b for node in expr.atoms(sp.Min, sp.Max) for a, b in combinations(node.args, 2)]
-    smooth = {branch for gap in gaps for branch in _all_branches(gap) if branch.has(variable)}
+    smooth = {branch for gap in gaps for branch in all_branches(gap) if branch.has(variable)}
     return sorted(smooth, key=sp.default_sort_key)
 
 
-def _all_branches(expr: sp.Expr) -> list[sp.Expr]:
-    node = next((n for n in sp.preorder_traversal(expr) if isinstance(n, _SWITCHES)), None)
+def all_branches(expr: sp.Expr) -> list[sp.Expr]:
+    node = next((n for n in sp.preorder_traversal(expr) if isinstance(n, SWITCHES)), None)
     if node is None:
         return [expr]
     options = node.args if isinstance(node, sp.Min | sp.Max) else [sp.S.One, -sp.S.One, sp.S.Zero]
@@ -43,7 +45,7 @@ def _all_branches(expr: sp.Expr) -> list[sp.Expr]:
         options = [pair.expr for pair in node.args]
     elif isinstance(node, sp.Abs):
         options = [node.args[0], -node.args[0]]
-    return [b for option in options for b in _all_branches(expr.xreplace({node: option}))]
+    return [b for option in options for b in all_branches(expr.xreplace({node: option}))]
 
 
 def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
@@ -61,11 +63,36 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
         found = sp.roots(polynomial, cubics=False, quartics=False)
         if sum(found.values()) == polynomial.degree():
             return [root for root in found if root.free_symbols or _is_real(root)]
+        if polynomial.domain in (sp.ZZ, sp.QQ):
+            real_roots = sp.FiniteSet(*polynomial.real_roots())
+            if not real_roots.has(sp.CRootOf):
+                return list(real_roots)
     elif boundary.free_symbols == {variable}:
         solutions = sp.solveset(boundary, variable, sp.S.Reals)
         if isinstance(solutions, sp.FiniteSet) or solutions is sp.S.EmptySet:
             return list(solutions)
+        if _is_polynomial_plus_exponential(top, variable):
+            with suppress(ModelError):
+                return _zeros_at_turns(top, variable)
     raise ModelError(f"cannot find the points where {brief(boundary)} changes sign in {variable}")
+
+
+def _is_polynomial_plus_exponential(expr: sp.Expr, variable: sp.Symbol) -> bool:
+    rest = [t for t in sp.Add.make_args(sp.expand_mul(expr)) if not t.is_polynomial(variable)]
+    rates = {term.as_independent(variable)[1] for term in rest}
+    return len(rates) == 1 and all(
+        isinstance(rate, sp.exp) and not rate.exp.diff(variable).has(variable) for rate in rates
+    )
+
+
+def _zeros_at_turns(smooth: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The zeros of a function that changes sign in none of its monotone stretches."""
+    turns = ascending(zeros(smooth.diff(variable), variable))
+    signs = [sign(smooth.xreplace({variable: turn})) for turn in turns]
+    first, last = (sign(sp.limit(smooth, variable, end)) for end in (-sp.oo, sp.oo))
+    if any(a * b < 0 for a, b in pairwise([first, *signs, last])):
+        raise ModelError(f"{brief(smooth)} has a zero with no closed form")
+    return [turn for turn, side in zip(turns, signs, strict=True) if side == 0]
 
 
 def _is_real(number: sp.Expr) -> bool:
@@ -113,9 +140,9 @@ def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp
             return sp.Piecewise(*pairs, evaluate=False)
         chosen = (pair.expr for pair in expr.args if holds(pair.cond, point))
         return branch_at(next(chosen, sp.nan), point, keep)
-    if isinstance(expr, sp.Integral) or not expr.has(*_SWITCHES):
+    if isinstance(expr, sp.Integral) or not expr.has(*SWITCHES):
         return expr
-    if not isinstance(expr, _SWITCHES) or not _is_decided(expr, point, keep):
+    if not isinstance(expr, SWITCHES) or not _is_decided(expr, point, keep):
         return expr.func(*(branch_at(arg, point, keep) for arg in expr.args))
     if isinstance(expr, sp.Min | sp.Max):
         choose = min if isinstance(expr, sp.Min) else max
@@ -124,7 +151,8 @@ def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp
         return expr
     side = sign(_value(expr.args[0], point))
     if isinstance(expr, sp.Abs):
-        return (side or 1) * branch_at(expr.args[0], point)
+        inner = branch_at(expr.args[0], point)
+        return side * inner if side else sp.Abs(inner)  # |a|/a must not cancel at 0
     return expr.func(side, *expr.args[1:])
 
 
@@ -151,8 +179,13 @@ def _value(expr: sp.Expr, point: Point) -> sp.Expr:
 
 def substituted(expr: sp.Expr, point: Point) -> sp.Expr:
     """`expr` with values for its free symbols; variables of integration are left alone."""
-    if not point or not expr.has(sp.Integral):
+    if not point or not expr.has(sp.Integral, sp.Derivative):
         return expr.xreplace(point)
+    if isinstance(expr, sp.Derivative) and point.keys() & set(expr.variables):
+        derivative = expr.doit(deep=False)
+        if derivative.has(sp.Derivative):
+            raise ModelError(f"cannot evaluate {brief(expr)}")
+        return substituted(derivative, point)
     if isinstance(expr, sp.Integral):
         outer = {s: value for s, value in point.items() if s not in expr.variables}
         limits = [(v, *(substituted(end, point) for end in ends)) for v, *ends in expr.limits]

@@ -1,6 +1,7 @@
 import contextlib
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given
@@ -99,3 +100,43 @@ def test_plain_sympy_evaluates_a_quadrature_with_relative_accuracy():
 def test_a_nested_integral_over_a_triangle():
     nested = Quadrature(sp.exp(x + y), (y, 0, x), (x, 0, 1))
     assert_digits(ExpressionForm(nested).to_digits((), 10), (sp.E - 1) ** 2 / 2, digits=10)
+
+
+PEAKS = {
+    "gaussian": (1 + sp.exp(-(10**8) * (x - R(3, 10)) ** 2), 1, 1 + sp.sqrt(sp.pi) / 10**4),
+    "secant": (1 + 1 / sp.cosh(10**6 * (x - R(3, 10))), 1, 1 + sp.pi / 10**6),
+    "two steps": (1 + sp.tanh(10**6 * x - 300_000) - sp.tanh(10**6 * x - 300_100), 1, R("1.0002")),
+    "lognormal": (
+        sp.exp(-x) + sp.exp(-(10**6) * (sp.log(x) - 5) ** 2) / x,
+        oo,
+        1 + sp.sqrt(sp.pi) / 1000,
+    ),
+    "erlang": (sp.exp(-x) + 3 * (3 * x) ** 2000 * sp.exp(-3 * x) / sp.factorial(2000), oo, R(2)),
+    "at the root of a cubic": (
+        1 + (3 * x**2 + 1) * sp.exp(-(10**10) * (x**3 + x - 1) ** 2),
+        1,
+        1 + sp.sqrt(sp.pi) / 10**5,
+    ),
+}
+LAYERS = {
+    "inside": (1 + 10**30 * sp.exp(-(10**60) * (x - R(3, 10)) ** 2), 1, 1 + sp.sqrt(sp.pi)),
+    "at an end": (1 + 10**40 * sp.exp(-(10**40) * x), 1, R(2)),
+    "of a long interval": (sp.exp(-x), 10**50, R(1)),
+}
+
+
+def integrated_in_floats(integrand, upper):
+    form = ExpressionForm(sp.Integral(y * integrand, (x, 0, upper)), [y])
+    return form.to_floats([np.array([1.0])])[0]
+
+
+@pytest.mark.parametrize(("integrand", "upper", "expected"), PEAKS.values(), ids=PEAKS)
+def test_a_peak_between_the_nodes_is_found(integrand, upper, expected):
+    assert_digits(integrated(integrand, 0, upper), expected)
+    assert_digits(integrated_in_floats(integrand, upper), expected, digits=12)
+
+
+@pytest.mark.parametrize(("integrand", "upper", "expected"), LAYERS.values(), ids=LAYERS)
+def test_a_layer_thinner_than_the_outermost_gap_is_right_or_refused(integrand, upper, expected):
+    with contextlib.suppress(lb.PrecisionError):
+        assert_digits(integrated_in_floats(integrand, upper), expected, digits=12)
