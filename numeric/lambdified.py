@@ -6,9 +6,10 @@ context of its own, so `mpmath.mp` is never touched.
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mpmath
@@ -16,6 +17,7 @@ import sympy as sp
 from flint import acb, arb
 from mpmath import libmp
 from sympy.core.function import AppliedUndef
+from sympy.printing.pycode import MpmathPrinter
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from lundberg.symbolic.balls import (
@@ -42,7 +44,26 @@ def _context() -> tuple[Any, dict[str, Any]]:
     names |= {
         ours: names[theirs] for ours, theirs in MPMATH_TRANSLATIONS.items() if theirs in names
     }
-    return context, names
+    return context, names | {"blurred_sum": partial(_blurred_sum, context)}
+
+
+def _blurred_sum(context: Any, serial: int, *terms: Any) -> Any:
+    """The sum, moved by about its rounding error, and by a different share for each `serial`.
+
+    Two precisions that both absorb a small term would otherwise agree on a wrong value.
+    """
+    size = max(map(context.mag, terms))
+    if not context.isfinite(size):
+        return sum(terms)
+    return context.fsum([*terms, context.ldexp(2 + math.sin(serial), size - context.prec)])
+
+
+class _Printer(MpmathPrinter):
+    _sums = 0
+
+    def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        self._sums += 1
+        return f"blurred_sum({self._sums}, {', '.join(map(self._print, expr.args))})"
 
 
 def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Ball]:
@@ -51,7 +72,15 @@ def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Bal
     numbers = sorted(_exact_numbers(expr), key=sp.default_sort_key)
     arguments = sp.symbols(f"argument_:{len(symbols) + len(numbers)}")
     plain = expr.xreplace(dict(zip((*symbols, *numbers), arguments, strict=True)))
-    function = sp.lambdify(arguments, plain, [names, "mpmath"], docstring_limit=0)
+    printer = _Printer(
+        {
+            "fully_qualified_modules": False,
+            "inline": True,
+            "allow_unknown_functions": True,
+            "user_functions": {name: name for name in names},
+        }
+    )
+    function = sp.lambdify(arguments, plain, [names, "mpmath"], printer, docstring_limit=0)
 
     def evaluate(*values: Ball) -> Ball:
         balls = [*values, *map(enclose, numbers)]
@@ -95,6 +124,8 @@ def by_mpmath(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> Callable[[], Ba
         rough = function(*map(enclose, point.values()))
         with precision(2 * current_precision()):
             fine = function(*map(enclose, point.values()))
+        if fine.is_zero() and expr != 0:  # as log(cos(u)) is for a small u, at both precisions
+            return widened(fine, abs(rough) + arb(2) ** -current_precision())
         return widened(fine, fine - rough)
 
     return compute

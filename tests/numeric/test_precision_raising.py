@@ -163,3 +163,12 @@ def test_an_error_leaves_the_precision_of_mpmath_alone(call):
         with pytest.raises((lb.PrecisionError, lb.ModelError)):
             call()
         assert precisions() == before
+
+
+@pytest.mark.parametrize(
+    ("expr", "expected"),
+    [((sp.exp(u) - 1 + u) / u, 2.0), (sp.log(1 + u) + u, 2e-100), (sp.log(sp.cos(u)), -5e-201)],
+    ids=str,
+)
+def test_the_mpmath_evaluator_notices_a_term_absorbed_at_any_depth(expr, expected):
+    assert to_float(by_mpmath(expr, {u: R(1, 10**100)})) == expected
