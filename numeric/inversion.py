@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -22,14 +23,15 @@ from lundberg.numeric.digits import bits_for, checked_digits, refine, to_mpf
 from lundberg.numeric.lambdified import widened
 from lundberg.numeric.singularities import singular_points
 from lundberg.symbolic.balls import Ball, BallFunction, ball_function, enclose, log2_size, precision
-from lundberg.symbolic.branches import branch_at
 from lundberg.symbolic.decide import cancels, compare, sign
-from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.rational import RationalFunction
 from lundberg.symbolic.transforms import inverse_laplace, real_expression, split_delays
 
 _MOST_NODES = 12_000
 _MOST_ROUNDS = 6
+_LONGEST_TIME = 1e250
 
 
 def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
@@ -45,18 +47,48 @@ def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
     bits = bits_for(checked_digits(digits))
     if unbound := (transform.free_symbols - {z}) | point.free_symbols:
         raise ModelError(f"give a value to {', '.join(sorted(map(str, unbound)))} first")
-    if not point.is_finite or sign(point) < 0:
-        raise ModelError(f"at must be finite and not negative, got {brief(at)}")
-    parts = split_delays(transform, z).values()
-    if not all(part.is_rational_function(z) for part in parts):
+    if not _is_time(point):
+        raise ModelError(f"at must be real, finite and not negative, got {brief(at)}")
+    if not all(part.is_rational_function(z) for part in split_delays(transform, z).values()):
+        if _grows_exponentially(transform, z):
+            raise NoSolutionError(f"{brief(transform)} grows with {z}: it has a negative delay")
         return to_mpf(inverted(transform, z, point, bits).real, bits)
-    u = sp.Dummy("u")
-    function = inverse_laplace(transform, z, u)  # refuses what is the transform of no function
+    value = _by_residues(transform, z, point)
+    with precision(bits):
+        may_vanish = enclose(value).contains(0)
+    if may_vanish and cancels(value):
+        return mpmath.mpf(0)
     try:
         return to_mpf(inverted(transform, z, point, bits).real, bits)
     except PrecisionError:
-        value = branch_at(function, {u: point}).xreplace({u: point})
-        return to_mpf(refine(lambda: enclose(value), bits, -math.inf, lambda: cancels(value)), bits)
+        return to_mpf(refine(lambda: enclose(value), bits), bits)
+
+
+def _is_time(point: sp.Expr) -> bool:
+    with suppress(ModelError):
+        return bool(point.is_finite) and sign(point) >= 0
+    return False
+
+
+def _grows_exponentially(F: sp.Expr, z: sp.Symbol) -> bool:
+    """Whether F is too large at z = 2²⁰⁰ for any power of z to account for it."""
+    with suppress(PrecisionError), precision(256):
+        return bool(abs(ball_function(F)({z: acb(2) ** 200})) > arb(2) ** 2**40)
+    return False
+
+
+def _by_residues(F: sp.Expr, z: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """f(point) exactly. A part that starts at `point` gives its initial value, lim z·G(z)."""
+    u, values = sp.Dummy("u"), []
+    for delay, G in split_delays(F, z).items():
+        function = inverse_laplace(G, z, u)  # refuses what is the transform of no function
+        if function != 0 and sign(delay) < 0:
+            raise NoSolutionError(f"{brief(F)} grows with {z}: it has a negative delay")
+        if compare(delay, point) == 0:
+            values.append(RationalFunction.read(z * G, z).polynomial_part())
+        elif compare(delay, point) < 0:
+            values.append(function.xreplace({u: point - delay}))
+    return sp.Add(*values)
 
 
 def inverted(F: sp.Expr, z: sp.Symbol, point: sp.Expr, bits: int) -> Ball:
@@ -126,6 +158,10 @@ class _Contour:
         function: BallFunction, F: sp.Expr, z: sp.Symbol, time: sp.Expr, aim: int
     ) -> _Contour:
         t = float(time)
+        if not 1 / _LONGEST_TIME < t < _LONGEST_TIME:
+            raise PrecisionError(
+                f"contours are laid only for times from {1 / _LONGEST_TIME:g} to {_LONGEST_TIME:g}"
+            )
         depth = (2 * aim + 60) / t
         points = singular_points(F, z, t, depth) or [0j]
         shift = max(point.real for point in points)

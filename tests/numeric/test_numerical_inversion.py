@@ -173,3 +173,12 @@ def test_an_unbound_symbol_is_named():
 def test_too_many_digits_are_refused():
     with pytest.raises(lb.ModelError, match="digits"):
         lb.invert(1 / (z + 1), z, 1, digits=10_001)
+
+
+def test_a_negative_delay_beside_a_special_function_is_refused():
+    with pytest.raises(lb.NoSolutionError):
+        lb.invert(sp.exp(z) * sp.log(z) / z, z, 1)
+
+
+def test_a_delay_written_as_a_power():
+    assert [lb.invert(2**-z / z, z, at) for at in (0.69, sp.log(2), 0.7)] == [0, 1, 1]
