@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 from lundberg.derivations.checks.comparison import DIGITS
 from lundberg.derivations.checks.identity import check_identity
 from lundberg.derivations.checks.printed import check_printed, read_printed
+from lundberg.derivations.checks.sampling import Domain, checked_where
 from lundberg.derivations.checks.simulation import Simulation, check_simulation
 from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
@@ -20,7 +21,7 @@ from lundberg.numeric.digits import to_float
 from lundberg.symbolic.balls import enclose
 from lundberg.symbolic.branches import indicator, smooth_parts, substituted
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exact import exact, without_floats
 from lundberg.symbolic.reading import read_exppoly
 
 Case = Mapping[Any, Any]
@@ -76,11 +77,11 @@ class Claim:
         digits: int = DIGITS,
     ) -> Claim:
         """printed = actual, for all values in `where` of the symbols that a case leaves free."""
-        truth = _expression(actual, "actual")
+        truth, domain = _expression(actual, "actual"), checked_where(where)
 
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             return check_identity(
-                claimed, _instance(truth, case), _left_free(where, case), digits=digits
+                claimed, _instance(truth, case), _left_free(domain, case), digits=digits
             )
 
         return cls(_expression(printed, "printed"), judge, _listed(cases), truth)
@@ -92,9 +93,10 @@ class Claim:
         """An inequality, or any other SymPy condition, is true. A witness shows it as 1 or 0."""
         if not isinstance(relation, sp.logic.boolalg.Boolean):
             raise ModelError(f"relation must be a SymPy condition, got {brief(relation)}")
+        domain = checked_where(where)
 
         def judge(condition: sp.Basic, case: Case) -> Verdict:
-            return check_identity(sp.S.One, indicator(condition), _left_free(where, case))
+            return check_identity(sp.S.One, indicator(condition), _left_free(domain, case))
 
         return cls(relation, judge, _listed(cases))
 
@@ -110,11 +112,11 @@ class Claim:
         cases: Cases = None,
     ) -> Claim:
         """`printed`, in `z`, is the Laplace transform of `f` over `u`."""
-        function = _expression(f, "f")
+        function, domain = _expression(f, "f"), checked_where(where)
 
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             return check_transform(
-                _instance(function, case), claimed, u, z, _left_free(where, case)
+                _instance(function, case), claimed, u, z, _left_free(domain, case)
             )
 
         subject = sp.Integral(sp.exp(-z * u) * function, (u, 0, sp.oo))
@@ -147,7 +149,7 @@ class Claim:
         """`printed` lies in the 99.99% confidence interval of `simulate()`."""
         return cls(
             _expression(printed, "printed"),
-            lambda claimed, case: check_simulation(to_float(lambda: enclose(claimed)), simulate()),
+            lambda claimed, case: check_simulation(_as_float(claimed), simulate()),
             _listed(cases),
         )
 
@@ -158,18 +160,30 @@ def _expression(value: Any, name: str) -> sp.Expr:
     return value if isinstance(value, sp.Expr) else exact(value, name)
 
 
+def _as_float(number: sp.Expr) -> float:
+    if number.free_symbols:
+        raise ModelError(
+            f"no case gives a value to {', '.join(sorted(map(str, number.free_symbols)))}"
+        )
+    return to_float(lambda: enclose(without_floats(number)))
+
+
 def _listed(cases: Cases) -> tuple[Case, ...]:
-    listed = ({},) if cases is None else (cases,) if isinstance(cases, Mapping) else tuple(cases)
+    if cases is None:
+        return ({},)
+    is_list = isinstance(cases, Iterable) and not isinstance(cases, Mapping)
+    listed: tuple[Any, ...] = tuple(cases) if is_list else (cases,)
     if not listed or not all(isinstance(case, Mapping) for case in listed):
         raise ModelError(f"cases must be a list of at least one mapping, got {brief(cases)}")
     return listed
 
 
-def _left_free(where: Mapping[Any, Any] | None, case: Case) -> dict[Any, Any]:
+def _left_free(domain: Domain, case: Case) -> dict[Any, Any]:
+    bound = {str(key) for key in case if isinstance(key, sp.Symbol)}
     return {
-        symbol: tuple(_instance(exact(limit, "a limit"), case) for limit in limits)
-        for symbol, limits in (where or {}).items()
-        if symbol not in case
+        symbol: tuple(_instance(limit, case) for limit in limits)
+        for symbol, limits in domain.items()
+        if str(symbol) not in bound
     }
 
 
@@ -182,9 +196,14 @@ def _shown(case: Case) -> dict[Any, Any]:
 
 
 def _instance(expr: sp.Basic, case: Case) -> Any:
-    """`expr` with the values and the functions of `case` put in."""
+    """`expr` with the values and the functions of `case` put in. Symbols match by name."""
     values = {s: exact(value, str(s)) for s, value in case.items() if isinstance(s, sp.Symbol)}
-    return _evaluated(substituted(expr, values), case, is_inside_integral=False)
+    by_name = {s.name: value for s, value in values.items() if not s.is_Dummy}
+    namesakes = {s: by_name[str(s)] for s in expr.free_symbols if str(s) in by_name}
+    values = namesakes | values
+    differentiated = {s for node in expr.atoms(sp.Derivative) for s in node.variables}
+    last = {s: values.pop(s) for s in differentiated & values.keys()}
+    return substituted(_evaluated(substituted(expr, values), case, is_inside_integral=False), last)
 
 
 def _evaluated(expr: sp.Basic, case: Case, is_inside_integral: bool) -> Any:

@@ -9,7 +9,8 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
-from lundberg.derivations.checks.sampling import Domain, Point, around_breaks, domain_of, sample
+from lundberg.derivations.checks.regions import hidden_points
+from lundberg.derivations.checks.sampling import Domain, Point, domain_of, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.digits import checked_digits
 from lundberg.symbolic.balls import Ball, enclose
@@ -40,17 +41,18 @@ def check_identity(
     right = right.xreplace(
         {s: t for s in right.free_symbols for t in left.free_symbols if s.name == t.name}
     )
-    domain = domain_of(left.free_symbols | right.free_symbols, {} if where is None else where)
+    domain = domain_of(left.free_symbols | right.free_symbols, where)
     has_integrals = left.has(sp.Integral) or right.has(sp.Integral)
     points = sample(domain, _SAMPLES_WITH_INTEGRALS if has_integrals else _SAMPLES)
-    if _is_proved(left, right, domain) and check_on_points(left, right, points[:2], digits):
+    has_values = partial(check_on_points, left, right, points[:2], digits)
+    if _is_proved(left, right, domain) and guarded(has_values):
         return Verdict("proved")
 
-    def on_breaks() -> Verdict:
-        extra = around_breaks(sp.Tuple(*map(without_floats, (left, right))), domain, points)
+    def in_hidden_regions() -> Verdict:
+        extra = hidden_points(sp.Tuple(*map(without_floats, (left, right))), domain, points)
         return check_on_points(left, right, extra, digits) if extra else Verdict("proved")
 
-    checks = (lambda: check_on_points(left, right, points, digits), on_breaks)
+    checks = (lambda: check_on_points(left, right, points, digits), in_hidden_regions)
     return combined(map(guarded, checks))
 
 

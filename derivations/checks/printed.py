@@ -14,6 +14,7 @@ from lundberg.numeric.digits import refine
 from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.exact import exact, without_floats
 
 
 def read_printed(text: str) -> tuple[sp.Expr, sp.Expr, int]:
@@ -24,7 +25,7 @@ def read_printed(text: str) -> tuple[sp.Expr, sp.Expr, int]:
         exponent = "n"
     if not isinstance(exponent, int):
         raise ModelError(f"a printed number must be a string such as '0.2730', got {brief(text)}")
-    return sp.Rational(*Decimal(text).as_integer_ratio()), sp.Integer(10) ** exponent, len(digits)
+    return exact(text, "a printed number"), sp.Integer(10) ** exponent, len(digits)
 
 
 def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr) -> Verdict:
@@ -35,6 +36,7 @@ def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr)
     >>> check_printed(*read_printed("3.141"), sp.pi)
     refuted claimed 3.141, actual 3.141592654, gap -0.000593
     """
+    actual = without_floats(actual)
     gap = printed - actual
     if sign(unit / 2 - gap) >= 0 and sign(unit / 2 + gap) >= 0:
         return Verdict("confirmed", digits=digits, points=1)

@@ -1,23 +1,22 @@
-"""Choose the points at which a claim is tested: seeded, rational, and in every branch."""
+"""Choose the points at which a claim is tested: seeded, rational, and of every sign."""
 
 from __future__ import annotations
 
 import random
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import sympy as sp
 
-from lundberg.symbolic.branches import boundaries, inside, zeros
-from lundberg.symbolic.decide import ascending, compare
+from lundberg.symbolic.decide import compare
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exact import exact
 
 Domain = dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]
 Point = dict[sp.Symbol, sp.Expr]
 
-_BASES_FOR_BRANCHES = 4
+_MOST_SYMBOLS_FOR_ALL_SIGNS = 3
 
 
 def round_number(value: float) -> sp.Expr:
@@ -42,17 +41,29 @@ def spread_over(
     return [points[k * (len(points) - 1) // (most - 1)] for k in range(most)]
 
 
-def domain_of(symbols: set[sp.Symbol], where: Any) -> Domain:
-    """An open interval for each symbol: from `where`, cut to what its assumptions allow."""
+def checked_where(where: Any) -> Domain:
+    """A user's `where` with exact limits. None stands for no limits."""
+    if where is None:
+        return {}
     if not isinstance(where, Mapping):
         raise ModelError(f"where must map symbols to pairs (lower, upper), got {brief(where)}")
-    by_name = {symbol.name: symbol for symbol in symbols}
     given: Domain = {}
     for key, limits in where.items():
         if not isinstance(limits, tuple | list) or len(limits) != 2:
             raise ModelError(f"where[{key}] must be a pair (lower, upper), got {brief(limits)}")
-        symbol = by_name.get(getattr(key, "name", key), key)
-        given[symbol] = exact(limits[0], f"where[{key}]"), exact(limits[1], f"where[{key}]")
+        given[key] = exact(limits[0], f"where[{key}]"), exact(limits[1], f"where[{key}]")
+    return given
+
+
+def domain_of(symbols: set[sp.Symbol], where: Any) -> Domain:
+    """An open interval for each symbol: from `where`, cut to what its assumptions allow."""
+    by_name = {symbol.name: symbol for symbol in symbols}
+    given = {
+        by_name.get(
+            getattr(key, "name", key), sp.Symbol(key) if isinstance(key, str) else key
+        ): limits
+        for key, limits in checked_where(where).items()
+    }
     in_limits = {s for limits in given.values() for limit in limits for s in limit.free_symbols}
     others = sorted((symbols | in_limits) - given.keys(), key=sp.default_sort_key)
     domain = {**dict.fromkeys(others, (-sp.oo, sp.oo)), **given}
@@ -70,20 +81,40 @@ def domain_of(symbols: set[sp.Symbol], where: Any) -> Domain:
 def sample(domain: Domain, count: int) -> list[Point]:
     """Points of every sign and size, some close to the limits.
 
+    There are more than `count` where that is too few to combine the signs of the symbols.
+
     >>> a = sp.Symbol("a")
     >>> points = sample(domain_of({a}, {a: (0, 1)}), 20)
     >>> all(0 < point[a] < 1 for point in points), len(points)
     (True, 20)
     """
     generator = random.Random(0)
-    drawn = (_draw_point(domain, generator, is_extreme=k % 3 == 2) for k in range(20 * count))
+    patterns = _sign_patterns(domain)
+    count = max(count, len(patterns))
+    drawn = (
+        _draw_point(domain, generator, patterns[k] if k < len(patterns) else {}, k % 3 == 2)
+        for k in range(20 * count)
+    )
     points = [point for point, _ in zip(filter(None, drawn), range(count), strict=False)]
     if domain and not points:
         raise ModelError(f"found no point in the domain {brief(domain)}: it seems to be empty")
     return points or [{}]
 
 
-def _draw_point(domain: Domain, generator: random.Random, is_extreme: bool) -> Point | None:
+def _sign_patterns(domain: Domain) -> list[dict[sp.Symbol, int]]:
+    """Every choice of signs for a few symbols; for more, all alike and each negative alone."""
+    signed = [
+        s for s, (a, b) in domain.items() if a.is_extended_negative and b.is_extended_positive
+    ]
+    if len(signed) <= _MOST_SYMBOLS_FOR_ALL_SIGNS:
+        return [dict(zip(signed, p, strict=True)) for p in product((1, -1), repeat=len(signed))]
+    alike = [dict.fromkeys(signed, side) for side in (1, -1)]
+    return [*alike, *({**alike[0], symbol: -1} for symbol in signed)]
+
+
+def _draw_point(
+    domain: Domain, generator: random.Random, signs: Mapping[sp.Symbol, int], is_extreme: bool
+) -> Point | None:
     point: Point = {}
     for symbol, limits in domain.items():
         lower, upper = (limit.xreplace(point) for limit in limits)
@@ -94,6 +125,8 @@ def _draw_point(domain: Domain, generator: random.Random, is_extreme: bool) -> P
         share = sp.Rational(generator.randint(1, 96), 97)
         size = sp.Integer(10) ** (generator.randint(-6, 3) if is_extreme else 0)
         side = generator.choice((-1, 1))
+        if symbol in signs and compare(lower, sp.S.Zero) < 0 < compare(upper, sp.S.Zero):
+            lower, upper = (sp.S.Zero, upper) if signs[symbol] > 0 else (lower, sp.S.Zero)
         if lower == -sp.oo or upper == sp.oo:
             side = 1 if lower != -sp.oo else -1 if upper != sp.oo else side
             origin = lower if lower != -sp.oo else upper if upper != sp.oo else 0
@@ -101,10 +134,10 @@ def _draw_point(domain: Domain, generator: random.Random, is_extreme: bool) -> P
         else:
             value = (lower if side > 0 else upper) + side * (upper - lower) * share * min(size, 1)
         point[symbol] = sp.floor(value) if getattr(symbol, "is_integer", False) else value
-    return point if _is_inside(point, domain) else None
+    return point if is_inside(point, domain) else None
 
 
-def _is_inside(point: Point, domain: Domain) -> bool:
+def is_inside(point: Point, domain: Domain) -> bool:
     return all(
         compare(lower.xreplace(point), point[symbol])
         < 0
@@ -112,26 +145,3 @@ def _is_inside(point: Point, domain: Domain) -> bool:
         and (point[symbol].is_integer or not getattr(symbol, "is_integer", False))
         for symbol, (lower, upper) in domain.items()
     )
-
-
-def around_breaks(expr: sp.Basic, domain: Domain, bases: list[Point]) -> list[Point]:
-    """Points on each break of `expr` and between its breaks, along each symbol in turn.
-
-    The points found for one symbol are the starts for the next, so a region that is narrow in
-    several directions is met too.
-    """
-    found = bases[:_BASES_FOR_BRANCHES]
-    for symbol, limits in domain.items():
-        bound = {v for integral in expr.atoms(sp.Integral) for v in integral.variables}
-        edges = [
-            edge for edge in boundaries(expr, symbol) if edge.free_symbols <= domain.keys() - bound
-        ]
-        for base in random.Random(0).sample(found, min(len(found), 24)) if edges else ():
-            others = {s: value for s, value in base.items() if s != symbol}
-            lower, upper = (limit.xreplace(others) for limit in limits)
-            roots = [root for edge in edges for root in zeros(edge.xreplace(others), symbol)]
-            cuts = ascending(r for r in roots if compare(lower, r) < 0 < compare(upper, r))
-            values = [*(inside(a, b) for a, b in pairwise([lower, *cuts, upper])), *cuts]
-            moved = ({**base, symbol: value} for value in values)
-            found = found + [p for p in moved if p not in found and _is_inside(p, domain)]
-    return found[_BASES_FOR_BRANCHES:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -52,7 +53,10 @@ class Simulation:
 
 def check_simulation(value: float, simulation: Simulation) -> Verdict:
     """Whether `value` lies in the simulation's 99.99% confidence interval."""
-    low, high = simulation._interval(CHECK_CONFIDENCE)
+    has_estimate = math.isfinite(simulation.estimate)
+    low, high = simulation._interval(CHECK_CONFIDENCE) if has_estimate else (math.nan, math.nan)
+    if not math.isfinite(high - low):
+        return Verdict("undecided", reason="the simulation has no finite confidence interval")
     if low <= value <= high:
         return Verdict("confirmed", confidence=CHECK_CONFIDENCE)
     point = {"paths": simulation.paths, "interval": f"({low:.5g}, {high:.5g})"}

@@ -11,6 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import Equality, check_equalities, integral_by_branch
 from lundberg.derivations.checks.identity import check_identity
+from lundberg.derivations.checks.regions import hidden_points
 from lundberg.derivations.checks.sampling import Point, domain_of, round_number, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.digits import bits_for, checked_digits
@@ -19,10 +20,13 @@ from lundberg.numeric.singularities import singular_points
 from lundberg.symbolic.balls import enclose
 from lundberg.symbolic.branches import branch_at, break_points, substituted
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.exact import exact, without_floats
+from lundberg.symbolic.landmarks import Landmark, landmarks, width
 from lundberg.symbolic.transforms import laplace, real_expression
 
 _PARAMETER_SAMPLES = 4
+# An event at time t has the weight e^(−zt); beyond this zt it gets a point of its own.
+_MOST_DAMPING = 4
 
 
 def check_transform(
@@ -47,7 +51,7 @@ def check_transform(
     checked_digits(digits)
     function, transform = real_expression(f, "f", u, z), real_expression(F, "F", z, u)
     symbols = (function.free_symbols | transform.free_symbols) - {u, z}
-    domain = domain_of(symbols, {} if where is None else where)
+    domain = domain_of(symbols, where)
     domain = {symbol: limits for symbol, limits in domain.items() if symbol not in (u, z)}
     try:
         exact_transform = laplace(function, u, z)
@@ -60,17 +64,45 @@ def check_transform(
         pair = substituted(function, values), substituted(transform, values)
         return check_equalities(_forward_equalities(*pair, u, z), digits=digits).at(values)
 
-    return combined(guarded(partial(check_at, v)) for v in sample(domain, _PARAMETER_SAMPLES))
+    def check_all(points: list[Point]) -> Verdict:
+        return combined(guarded(partial(check_at, values)) for values in points)
+
+    points = sample(domain, _PARAMETER_SAMPLES)
+
+    def in_hidden_regions() -> Verdict:
+        extra = hidden_points(sp.Tuple(function, transform), domain, points)
+        return check_all(extra) if extra else Verdict("proved")
+
+    return combined(map(guarded, (lambda: check_all(points), in_hidden_regions)))
 
 
 def _forward_equalities(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> Iterator[Equality]:
-    """At points right of the singularities; one is low enough to weigh the last branch of f."""
+    """At points right of the singularities; some are low enough to weigh the latest events."""
     singular = singular_points(F, z, 1.0, 1.0)
     abscissa = max([0.0, *(point.real for point in singular)])
     size = max([0.0, *map(abs, singular)]) or 1.0
-    far = [1 / float(point) for point in break_points(f, u, sp.S.Zero, sp.oo)[-1:]]
-    for offset in (0.6 * size, 1.7 * size, 5 * size, *far):
+    for offset in (0.6 * size, 1.7 * size, 5 * size):
         yield forward_equality(f, F, u, z, round_number(abscissa + offset))
+    edge = exact(abscissa, "the abscissa")
+    offsets = [1 / float(point) for point in break_points(f, u, sp.S.Zero, sp.oo)[-1:]]
+    latest = _latest_event(f, F, u, z, edge)
+    if latest * min([0.6 * size, *offsets]) > _MOST_DAMPING:
+        offsets.append(1 / latest)
+    for offset in offsets:
+        yield forward_equality(f, F, u, z, edge + round_number(offset))
+
+
+def _latest_event(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol, abscissa: sp.Expr) -> float:
+    """About the time of the last peak of f, or of the longest delay in F, however it is written."""
+    arguments = [arg for node in F.atoms(sp.Function) for arg in node.args]
+    arguments += [power.exp for power in F.atoms(sp.Pow)]
+    delays = [
+        1 / width(Landmark(abscissa, arg), z)
+        for arg in arguments
+        if isinstance(arg, sp.Expr) and arg.free_symbols == {z}
+    ]
+    peaks = [mark.point for mark in landmarks(f, u) if not mark.point.free_symbols]
+    return max(map(float, [0, *peaks, *(delay for delay in delays if delay > 1)]))
 
 
 def forward_equality(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol, at: sp.Expr) -> Equality:

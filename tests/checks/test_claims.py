@@ -248,3 +248,29 @@ def test_a_simulated_claim_with_an_unbound_symbol_is_undecided_and_names_it():
     verdict = lb.Claim.simulated(sp.Symbol("kappa"), lambda: frequency(1, 4)).check()
     assert verdict.status == "undecided"
     assert "kappa" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("relation", "where"),
+    [
+        ((a - 9) ** 2 + (b - 9) ** 2 > 0, None),
+        (10**6 * (a - b) ** 2 + (a + b - 90) ** 2 > 1, None),
+        ((a > 50 + b) | (a < 50 - b) | (b > R(1, 1000)), None),
+        (a + b > R(1, 10**9), {a: (0, 1), b: (0, 1)}),
+        (b > R(1, 10**9), {b: (0, 1), a: (0, b)}),
+        (sp.exp(a) > 1 + a, None),
+    ],
+    ids=["point", "tilted ellipse", "triangle", "corner", "tip of a nested domain", "tangent"],
+)
+def test_a_small_region_where_an_inequality_fails_is_found(relation, where):
+    witness = lb.Claim.holds(relation, where=where).check().witness
+    assert relation.subs(witness.point).simplify() is sp.false
+
+
+@pytest.mark.parametrize("relation", [sp.exp(a) >= 1 + a, sp.exp(a) > a, a**4 + a > -1], ids=str)
+def test_an_inequality_whose_sides_never_cross_holds(relation):
+    assert lb.Claim.holds(relation).check()
+
+
+def test_a_case_gives_a_value_to_the_variable_of_a_derivative():
+    assert lb.Claim.identity(f(a).diff(a), sp.cos(a), cases=[{f: sp.sin, a: 1}]).check()

@@ -263,3 +263,29 @@ def test_a_domain_that_assumptions_leave_empty_is_a_model_error():
         lb.check_identity(positive, positive, where={positive: (-2, -1)})
     with pytest.raises(lb.ModelError, match="empty"):
         lb.check_identity(whole, whole, where={whole: (0, 1)})
+
+
+@pytest.mark.parametrize(
+    "peak",
+    [
+        (a - 50) * sp.exp(-(10**6) * (a - 50) ** 2),
+        sp.exp(-(10**6) * (a - 50) ** 4),
+        sp.exp(-(10**6) * ((a - 50) ** 2 + (b - 50) ** 2)),
+    ],
+    ids=["odd", "flat", "in two symbols"],
+)
+def test_a_smooth_peak_of_any_shape_is_refuted(peak):
+    assert_refuted_with_a_true_witness(sp.erf(a) + sp.erfc(a) + peak, sp.S.One)
+
+
+def test_a_short_negative_part_of_the_domain_is_sampled():
+    lhs = sp.atan(a) + sp.atan(1 / a)
+    assert_refuted_with_a_true_witness(lhs, sp.pi / 2, {a: (-R(1, 1000), sp.oo)})
+
+
+def test_zero_over_zero_is_undefined_at_a_kink():
+    assert mpmath.isnan(lb.check_identity(sp.Abs(a) / a, sp.sign(a)).witness.claimed)
+
+
+def test_an_unevaluated_derivative_is_taken():
+    assert lb.check_identity(sp.Derivative(sp.sin(a), a), sp.cos(a))

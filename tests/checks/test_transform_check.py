@@ -118,3 +118,16 @@ def test_inversion_catches_a_wrong_tail_that_the_integral_cannot_see():
     f, F, points = sp.exp(-u), 1 / (z + 1), [R(1), R(250)]
     assert check_by_inversion(f, F, u, z, points, 30).status == "confirmed"
     assert check_by_inversion(f + TINY, F, u, z, points, 30).witness.point == {u: 250}
+
+
+@pytest.mark.parametrize(
+    ("f", "F"),
+    [
+        (1 / sp.sqrt(sp.pi * u) + sp.exp(-((u - 700) ** 2)), 1 / sp.sqrt(z)),
+        (1 / sp.sqrt(sp.pi * u), 1 / sp.sqrt(z) + sp.exp(-500 * sp.sqrt(z)) / z),
+        (sp.exp(3 * u) / sp.sqrt(sp.pi * u), 1 / sp.sqrt(z - 3) + sp.exp(1500 - 500 * z) / (z - 3)),
+    ],
+    ids=["late peak", "slow front", "delay on a growing function"],
+)
+def test_a_pair_that_is_wrong_only_late_is_refuted(f, F):
+    assert lb.check_transform(f, F, u, z).status == "refuted"
