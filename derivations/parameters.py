@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from itertools import islice
 from typing import Any, Self
 
+import numpy as np
 import sympy as sp
 
 from lundberg.derivations.symbols import matched_by_name, t, u, x, y, z
@@ -86,7 +87,33 @@ def each(check: Callable[[Any, str], Any], values: Any, name: str, most: int) ->
     return tuple(check(entry, f"{name}[{k}]") for k, entry in enumerate(entries))
 
 
-def normalised(weights: tuple[sp.Expr, ...], name: str) -> tuple[sp.Expr, ...]:
+def as_given(values: Any, name: str, most: int) -> tuple[Any, ...]:
+    """The entries of a list, unchecked."""
+    return each(lambda entry, _: entry, values, name, most)
+
+
+def rounding_of(entries: Iterable[Any]) -> sp.Expr:
+    """The relative spacing of the coarsest floats among `entries`; 0 when all are exact."""
+    spacings = (
+        np.finfo(type(entry) if isinstance(entry, np.floating) else float).eps
+        for entry in entries
+        if isinstance(entry, float | np.floating | sp.Float)
+    )
+    return sp.Rational(float(max(spacings, default=0)))
+
+
+def weights_from(
+    check: Callable[[Any, str], Any], values: Any, name: str, most: int
+) -> tuple[sp.Expr, ...]:
+    """Checked weights, normalised if they sum to 1 within the rounding of their own type."""
+    entries = as_given(values, name, most)
+    tolerance = max(ROUNDING_TOLERANCE, 4 * rounding_of(entries))
+    return normalised(each(check, entries, name, most), name, tolerance)
+
+
+def normalised(
+    weights: tuple[sp.Expr, ...], name: str, tolerance: sp.Expr = ROUNDING_TOLERANCE
+) -> tuple[sp.Expr, ...]:
     """Weights that sum to 1 within rounding, made to sum to 1 exactly.
 
     >>> normalised(each(real, [1 / 3, 1 / 3, 1 / 3], "weights", 3), "weights")
@@ -95,7 +122,7 @@ def normalised(weights: tuple[sp.Expr, ...], name: str) -> tuple[sp.Expr, ...]:
     total = sp.Add(*weights)
     if total == 1 or (total.free_symbols and cancels(total - 1)):
         return weights
-    if total.free_symbols or sign(abs(total - 1) - ROUNDING_TOLERANCE) > 0:
+    if total.free_symbols or sign(abs(total - 1) - tolerance) > 0:
         shown = total if total.free_symbols else float(total)
         raise ModelError(f"{name} must sum to 1, got {brief(list(weights))} with the sum {shown}")
     return tuple(weight / total for weight in weights)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.rational import RationalLaw, Sampler
-from lundberg.derivations.parameters import each, nonnegative, normalised, positive, whole_number
+from lundberg.derivations.laws.rational import RationalLaw, Sampler, float_rate
+from lundberg.derivations.parameters import nonnegative, positive, weights_from, whole_number
 from lundberg.derivations.symbols import z
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
@@ -54,7 +54,7 @@ class _ErlangFamily(RationalLaw):
 
     @cached_property
     def _sampler(self) -> Sampler:
-        shapes, scale = list(self._weight_of_shape), 1 / float(self.rate)
+        shapes, scale = list(self._weight_of_shape), 1 / float_rate(self.rate)
         if len(shapes) == 1:
             return lambda generator, size: generator.gamma(shapes[0], scale, size)
         weights = np.array([float(w) for w in self._weight_of_shape.values()])
@@ -105,7 +105,7 @@ class MixedErlang(_ErlangFamily):
     weights: tuple[sp.Expr, ...]
 
     def __init__(self, weights: Any, rate: Any) -> None:
-        checked = normalised(each(nonnegative, weights, "weights", MAX_ORDER), "weights")
+        checked = weights_from(nonnegative, weights, "weights", MAX_ORDER)
         self._hold(weights=checked, rate=positive(rate, "rate"))
 
     @cached_property

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.rational import RationalLaw, Sampler
-from lundberg.derivations.parameters import each, normalised, positive, real, symbols_in
+from lundberg.derivations.laws.rational import RationalLaw, Sampler, float_rate
+from lundberg.derivations.parameters import each, positive, real, symbols_in, weights_from
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.positivity import negative_point
@@ -36,16 +36,14 @@ class ExponentialMixture(RationalLaw):
     rates: tuple[sp.Expr, ...]
 
     def __init__(self, weights: Any, rates: Any, check: bool = True) -> None:
-        checked_weights = each(real, weights, "weights", MAX_ORDER)
+        checked_weights = weights_from(real, weights, "weights", MAX_ORDER)
         checked_rates = each(positive, rates, "rates", MAX_ORDER)
         if len(checked_weights) != len(checked_rates):
             raise ModelError(
                 f"weights and rates must have the same length, got {len(checked_weights)} "
                 f"weights and {len(checked_rates)} rates"
             )
-        self._hold(
-            weights=normalised(checked_weights, "weights"), rates=checked_rates, check=bool(check)
-        )
+        self._hold(weights=checked_weights, rates=checked_rates, check=bool(check))
         if check and not self._is_distribution:
             raise ModelError(
                 f"weights {brief(weights)} with rates {brief(rates)} give a density that is "
@@ -86,7 +84,8 @@ class ExponentialMixture(RationalLaw):
 
     @cached_property
     def _sampler(self) -> Sampler:
-        weights, rates = (np.array([float(a) for a in row]) for row in (self.weights, self.rates))
+        weights = np.array([float(weight) for weight in self.weights])
+        rates = np.array([float_rate(rate) for rate in self.rates])
         envelope = np.maximum(weights, 0)
 
         def propose(generator: np.random.Generator, size: int) -> Array:

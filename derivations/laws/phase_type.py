@@ -10,14 +10,16 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 from sympy.polys.matrices import DomainMatrix
 
-from lundberg.derivations.laws.rational import RationalLaw, Sampler
+from lundberg.derivations.laws.rational import RationalLaw, Sampler, float_rate
 from lundberg.derivations.parameters import (
     ROUNDING_TOLERANCE,
+    as_given,
     each,
     known_sign,
     nonnegative,
-    normalised,
     real,
+    rounding_of,
+    weights_from,
 )
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
@@ -26,6 +28,8 @@ from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.roots import polynomials_in
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
+
+_MOST_SAMPLED_JUMPS = 1_000_000
 
 
 class PhaseType(RationalLaw):
@@ -39,11 +43,11 @@ class PhaseType(RationalLaw):
     generator: Rows
 
     def __init__(self, initial: Any, generator: Any) -> None:
-        start = normalised(each(nonnegative, initial, "initial", MAX_ORDER), "initial")
+        start = weights_from(nonnegative, initial, "initial", MAX_ORDER)
         if isinstance(generator, sp.MatrixBase | np.matrix):
             generator = generator.tolist()
         rows = each(
-            lambda row, name: each(real, row, name, MAX_ORDER), generator, "generator", MAX_ORDER
+            lambda row, name: as_given(row, name, MAX_ORDER), generator, "generator", MAX_ORDER
         )
         if {len(rows), *map(len, rows)} != {len(start)}:
             raise ModelError(
@@ -95,8 +99,14 @@ class PhaseType(RationalLaw):
     @cached_property
     def _sampler(self) -> Sampler:
         rates = np.array([[float(a) for a in row] for row in self.generator])
-        holding, start = -rates.diagonal(), np.array([float(a) for a in self.initial])
-        ladders = np.cumsum((rates + np.diag(holding)) / holding[:, None], axis=1)
+        holding = np.array([float_rate(-row[i]) for i, row in enumerate(self.generator)])
+        start = np.array([float(a) for a in self.initial])
+        jumps = (rates + np.diag(holding)) / holding[:, None]
+        if (start @ np.linalg.matrix_power(jumps, _MOST_SAMPLED_JUMPS)).sum() > 1e-9:
+            raise ModelError(
+                f"cannot sample from generator: a path may take over {_MOST_SAMPLED_JUMPS} jumps"
+            )
+        ladders = np.cumsum(jumps, axis=1)
 
         def walk(generator: np.random.Generator, size: int) -> Array:
             times, alive = np.zeros(size), np.arange(size)
@@ -110,17 +120,19 @@ class PhaseType(RationalLaw):
         return walk
 
 
-def _checked_row(i: int, row: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
-    """The row, with a sum that is above 0 only by rounding made exactly 0."""
+def _checked_row(i: int, entries: tuple[Any, ...]) -> tuple[sp.Expr, ...]:
+    """The row, with a sum that differs from 0 only by rounding made exactly 0."""
+    row = each(real, entries, f"generator[{i}]", MAX_ORDER)
     for j, entry in enumerate(row):
         if j != i and known_sign(entry) == -1:
             raise ModelError(f"generator[{i}][{j}] must not be negative, got {entry}")
     if known_sign(row[i]) in (0, 1):
         raise ModelError(f"generator[{i}][{i}] must be negative, got {row[i]}")
-    total = sp.Add(*row)
+    total, rounding = sp.Add(*row), rounding_of(entries) * sum(entry != 0 for entry in row)
     if known_sign(total) != 1:
-        return row
-    if known_sign(total + ROUNDING_TOLERANCE * row[i]) != -1:
+        if total.free_symbols or known_sign(total - rounding * row[i]) != 1:
+            return row
+    elif known_sign(total + max(ROUNDING_TOLERANCE, rounding) * row[i]) != -1:
         raise ModelError(f"generator[{i}] must not sum to more than 0, got the sum {total}")
     return tuple(entry - total if j == i else entry for j, entry in enumerate(row))
 

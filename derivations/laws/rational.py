@@ -32,6 +32,7 @@ Sampler = Callable[[np.random.Generator, int], Array]
 
 DENSITY, TAIL = sp.Function("f"), sp.Function("Fbar")
 _MOST_MOMENTS = 1000
+_LARGEST_SAMPLED_RATE = 1e300
 _MEANINGS = {
     "roots": r"\text{the exponents are the poles of the transform:}",
     "amplitudes": r"\text{the amplitudes are the residues of the transform:}",
@@ -152,6 +153,16 @@ class RationalLaw(Parametrised, ABC):
         if not self._is_distribution:
             raise ModelError(f"cannot sample from {brief(self)}: its density is negative in places")
         return self._sampler
+
+
+def float_rate(rate: sp.Expr) -> float:
+    """A rate for a sampler, which works in float64."""
+    if not 1 / _LARGEST_SAMPLED_RATE < float(rate) < _LARGEST_SAMPLED_RATE:
+        raise ModelError(
+            f"sampling needs rates from {1 / _LARGEST_SAMPLED_RATE:g} to "
+            f"{_LARGEST_SAMPLED_RATE:g}, got {sp.N(rate, 3)!s}"
+        )
+    return float(rate)
 
 
 def random_generator(seed: Any) -> np.random.Generator:

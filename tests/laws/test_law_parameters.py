@@ -232,3 +232,14 @@ def test_a_generator_with_a_closed_class_of_phases_is_refused():
 def test_a_bad_argument_of_a_method_is_refused_by_name(call, name):
     with pytest.raises(lb.ModelError, match=rf"^{name}"):
         call(lb.Exponential(1))
+
+
+def test_an_exact_exit_rate_counts_however_small():
+    assert lb.PhaseType([1, 0], [["-1.00000000000000000001", 1], [1, -1]]).mean == 2 * 10**20
+
+
+def test_a_law_that_float64_cannot_sample_is_refused():
+    with pytest.raises(lb.ModelError, match="jumps"):
+        lb.PhaseType([1, 0], [[-1e9 - 1, 1e9], [1e9, -1e9]]).sample(2)
+    with pytest.raises(lb.ModelError, match="rates"):
+        lb.Exponential("1e-400").sample(2)
