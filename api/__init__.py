@@ -18,11 +18,13 @@ from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.ledger import Ledger
-from lundberg.derivations.models.classical import CramerLundberg
-from lundberg.derivations.models.multilayer import MultiLayer
+from lundberg.derivations.models.review.model import RandomReview
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.models.step_premium.multilayer import MultiLayer
 from lundberg.derivations.symbols import p, t, u, x, y, z
 from lundberg.numeric.inversion import invert
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, NoSolutionError, PrecisionError
+from lundberg.symbolic.renewal import solve_renewal
 from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions
 
 __all__ = [
@@ -41,6 +43,7 @@ __all__ = [
     "NoSolutionError",
     "PhaseType",
     "PrecisionError",
+    "RandomReview",
     "Report",
     "Verdict",
     "check_identity",
@@ -50,6 +53,7 @@ __all__ = [
     "laplace",
     "p",
     "partial_fractions",
+    "solve_renewal",
     "t",
     "u",
     "x",

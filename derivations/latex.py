@@ -25,7 +25,7 @@ _TOKEN_WIDTHS = {
 }
 _LONGEST_RADICAND = 12
 _LEGEND_DIGITS = 10
-_LETTER_ORDER = ("R", "rho", "omega", "A", "B", "C", "I")
+_LETTER_ORDER = ("R", "rho", "gamma", "omega", "A", "B", "C", "I")
 # A constant that is still inside ±2^this at high precision is shown as 0.
 _NEGLIGIBLE = -3000
 
@@ -235,7 +235,8 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
     """
     exprs = list(exprs)
     constants = {constant for expr in exprs for constant in expr.atoms(Constant)}
-    constants |= {inner for constant in constants for inner in constant.definition.atoms(Constant)}
+    while inner := {c for outer in constants for c in outer.definition.atoms(Constant)} - constants:
+        constants |= inner
     groups: dict[str, list[Constant]] = defaultdict(list)
     lines = [
         line
@@ -249,7 +250,7 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
             lines += [*own[:-1], rf"{own[-1]} \approx {_value(constant)}"]
         elif (
             members
-            and constant.name[0] in "Rro"
+            and constant.name[0] in "Rrog"
             and all(isinstance(m.family, RootSet) for m in members)
         ):
             groups["roots"].append(constant)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -59,6 +59,12 @@ def nonnegative(value: Any, name: str, reserved: tuple[sp.Symbol, ...] = RESERVE
     if known_sign(expr) == -1:
         raise ModelError(f"{name} must not be negative, got {brief(value)}")
     return expr
+
+
+def check_rising(values: tuple[sp.Expr, ...], name: str) -> None:
+    for k, (lower, upper) in enumerate(pairwise(values), 1):
+        if known_sign(upper - lower) in (0, -1):
+            raise ModelError(f"{name} must rise, but {name}[{k}] = {upper} follows {lower}")
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:

@@ -25,6 +25,7 @@ class Landscape:
     short: float  # the length over which it varies near a break
     long: float  # the length over which it decays or grows in the end
     growth: float = 0.0  # its transform exists for Re z above this
+    poles: Sequence[sp.Expr] = ()  # those of its transform, where a search could not find them
 
 
 def landscape_of(function: PiecewiseExpPoly, short: sp.Expr) -> Landscape:

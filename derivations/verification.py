@@ -20,7 +20,7 @@ from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import z
 from lundberg.numeric.forms import ExpressionForm, Form
 from lundberg.numeric.lambdified import by_mpmath
-from lundberg.symbolic.branches import branch_at, break_points, substituted
+from lundberg.symbolic.branches import branch_at, break_points, value_at
 from lundberg.symbolic.decide import ascending
 from lundberg.symbolic.exact import without_floats
 
@@ -113,7 +113,7 @@ class Instance:
             equalities = [
                 Equality(
                     point,
-                    *(substituted(branch_at(e, point), point) for e in (candidate, self.expr)),
+                    *(value_at(e, point) for e in (candidate, self.expr)),
                 )
                 for point in points[:_MOST_POINTS]
             ]
@@ -145,4 +145,5 @@ class Instance:
             z,
             points or [round_number(land.short)],
             DIGITS,
+            land.poles,
         )

@@ -24,6 +24,7 @@ from lundberg.numeric.floats import (
     float_function,
     measured,
 )
+from lundberg.symbolic.arithmetic import BALLS
 from lundberg.symbolic.balls import (
     Ball,
     BallFunction,
@@ -33,11 +34,11 @@ from lundberg.symbolic.balls import (
     precision,
     remember_best,
 )
-from lundberg.symbolic.branches import branch_at, substituted
+from lundberg.symbolic.branches import branch_at, value_at
 from lundberg.symbolic.decide import by_value, cancels
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
 from lundberg.symbolic.exact import exact
-from lundberg.symbolic.exppoly import BALLS, ExpPoly, imaginary_sign
+from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 
 Point = tuple[sp.Expr, ...]
@@ -134,7 +135,7 @@ class ExpressionForm(Form):
         return function({symbol: enclose(value) for symbol, value in named.items()})
 
     def exact(self, point: Point) -> sp.Expr:
-        return substituted(branch_at(self._expr, self._named(point)), self._named(point))
+        return value_at(self._expr, self._named(point))
 
     def estimate(self, columns: Sequence[Array]) -> Estimate:
         return self._float_function(

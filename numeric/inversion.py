@@ -9,7 +9,7 @@ would miss a singularity far from the real axis, so the singularities are locate
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
@@ -21,7 +21,7 @@ from flint import acb, arb
 
 from lundberg.numeric.digits import bits_for, checked_digits, refine, to_mpf
 from lundberg.numeric.lambdified import widened
-from lundberg.numeric.singularities import singular_points
+from lundberg.numeric.singularities import as_complex, singular_points
 from lundberg.symbolic.balls import Ball, BallFunction, ball_function, enclose, log2_size, precision
 from lundberg.symbolic.decide import cancels, compare, sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
@@ -91,8 +91,14 @@ def _by_residues(F: sp.Expr, z: sp.Symbol, point: sp.Expr) -> sp.Expr:
     return sp.Add(*values)
 
 
-def inverted(F: sp.Expr, z: sp.Symbol, point: sp.Expr, bits: int) -> Ball:
-    """f(point) to `bits` of relative accuracy, from the contours alone."""
+def inverted(
+    F: sp.Expr, z: sp.Symbol, point: sp.Expr, bits: int, poles: Sequence[sp.Expr] = ()
+) -> Ball:
+    """f(point) to `bits` of relative accuracy, from the contours alone.
+
+    `poles` spares the search for singularities, where F is too involved for it. They only place
+    the contours; every value still comes from F.
+    """
     parts = split_delays(F, z)
     if any(node.has(z) for part in parts.values() for node in part.atoms(sp.Function)):
         parts = {sp.S.Zero: F}  # such a factor could hide a delay of its own
@@ -105,7 +111,8 @@ def inverted(F: sp.Expr, z: sp.Symbol, point: sp.Expr, bits: int) -> Ball:
     aim, best = bits + 10, math.inf
     for _ in range(_MOST_ROUNDS):
         contours = [
-            _Contour.around(f, G, z, t, aim) for f, (G, t) in zip(functions, active, strict=True)
+            _Contour.around(f, G, z, t, aim, poles)
+            for f, (G, t) in zip(functions, active, strict=True)
         ]
         value = _agreed(contours, bits, aim)
         if value.is_zero() or value.rel_accuracy_bits() >= bits:
@@ -155,7 +162,12 @@ class _Contour:
 
     @staticmethod
     def around(
-        function: BallFunction, F: sp.Expr, z: sp.Symbol, time: sp.Expr, aim: int
+        function: BallFunction,
+        F: sp.Expr,
+        z: sp.Symbol,
+        time: sp.Expr,
+        aim: int,
+        poles: Sequence[sp.Expr],
     ) -> _Contour:
         t = float(time)
         if not 1 / _LONGEST_TIME < t < _LONGEST_TIME:
@@ -163,7 +175,7 @@ class _Contour:
                 f"contours are laid only for times from {1 / _LONGEST_TIME:g} to {_LONGEST_TIME:g}"
             )
         depth = (2 * aim + 60) / t
-        points = singular_points(F, z, t, depth) or [0j]
+        points = [*map(as_complex, poles)] or singular_points(F, z, t, depth) or [0j]
         shift = max(point.real for point in points)
         turns = t * max(point.imag for point in points if point.real >= shift - depth)
         if max(5 * turns, aim) > _MOST_NODES:

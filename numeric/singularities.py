@@ -61,11 +61,11 @@ def _zeros(rational: sp.Expr, z: sp.Symbol) -> list[complex]:
     if rational.is_polynomial(z) and rational.has(ExactNumber, Unevaluated):
         coefficients = sp.Poly(rational, z, domain="EX").all_coeffs()
         if len(coefficients) <= 3:
-            return [complex(root) for root in np.roots([_complex(a) for a in coefficients])]
-    return [_complex(root) for root in RationalFunction.read(1 / rational, z).poles]
+            return [complex(root) for root in np.roots([as_complex(a) for a in coefficients])]
+    return [as_complex(root) for root in RationalFunction.read(1 / rational, z).poles]
 
 
-def _complex(number: sp.Expr) -> complex:
+def as_complex(number: sp.Expr) -> complex:
     real = refine(lambda: acb(enclose(number).real), FLOAT_BITS, -100)
     imaginary = refine(lambda: acb(enclose(number).imag), FLOAT_BITS, -100)
     return complex(float(real), 0.0 if imaginary.contains(0) else float(imaginary))

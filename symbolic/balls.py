@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce, singledispatch
 from typing import Any
@@ -84,13 +84,38 @@ def enclose(expr: sp.Expr) -> Ball:
 
 def ball_function(expr: sp.Basic) -> BallFunction:
     """Compile `expr` to a function from balls for its symbols to a ball."""
-    return Compiler()(expr)
+    return Compiler(_repeated(expr))(expr)
+
+
+def _repeated(expr: sp.Basic) -> set[sp.Basic]:
+    """The sums and the functions that occur more than once."""
+    seen, repeated, pending = set(), set(), [expr]
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            pending += node.args
+        elif node.is_Add or node.is_Function:
+            repeated.add(node)
+    return repeated
+
+
+def _once_per_point(function: BallFunction) -> BallFunction:
+    last: list[Any] = [None, 0, None]
+
+    def remembered(values: Values) -> Ball:
+        if last[0] is not values or last[1] != flint.ctx.prec:
+            last[:] = values, flint.ctx.prec, function(values)
+        return last[2]
+
+    return remembered
 
 
 class Compiler:
     """Compiles each distinct subexpression once, and hoists those that hold no symbol."""
 
-    def __init__(self) -> None:
+    def __init__(self, repeated: Collection[sp.Basic] = ()) -> None:
+        self._repeated = repeated
         self._compiled: dict[sp.Basic, BallFunction] = {}
         self._varies: dict[sp.Basic, bool] = {}
 
@@ -101,7 +126,9 @@ class Compiler:
                 remembered = remember_best(lambda: function({}))
                 self._compiled[expr] = lambda values: remembered()
             else:
-                self._compiled[expr] = function
+                self._compiled[expr] = (
+                    _once_per_point(function) if expr in self._repeated else function
+                )
         return self._compiled[expr]
 
     def has_symbol(self, expr: sp.Basic) -> bool:

@@ -191,3 +191,8 @@ def substituted(expr: sp.Expr, point: Point) -> sp.Expr:
         limits = [(v, *(substituted(end, point) for end in ends)) for v, *ends in expr.limits]
         return expr.func(substituted(expr.function, outer), *limits)
     return expr.func(*(substituted(arg, point) for arg in expr.args))
+
+
+def value_at(expr: sp.Expr, point: Point) -> sp.Expr:
+    """The branch of `expr` that holds at `point`, with the values put in."""
+    return substituted(branch_at(expr, point), point)

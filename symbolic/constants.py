@@ -58,8 +58,8 @@ def fingerprint(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-class Family(ABC):
-    """Numbers defined together. `arguments` determine them, and rebuild them after pickling."""
+class Keyed:
+    """An object that its `arguments` determine. They name it, and rebuild it after pickling."""
 
     def __init__(self, *arguments: Any) -> None:
         self._arguments = arguments
@@ -70,6 +70,13 @@ class Family(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
+
+    def fingerprint_parts(self) -> tuple[Any, ...]:
+        return (self.key,)
+
+
+class Family(Keyed, ABC):
+    """Numbers defined together."""
 
     @abstractmethod
     def ball(self, index: tuple[int, ...]) -> Ball:

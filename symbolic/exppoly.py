@@ -4,48 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
 import sympy as sp
-from flint import acb
 
+from lundberg.symbolic.arithmetic import EXACT, Arithmetic, Coefficient
 from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.constants import Member
 from lundberg.symbolic.decide import is_zero, sign
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
+from lundberg.symbolic.poles import Poles
 from lundberg.symbolic.tidy import is_complex, real_and_imaginary, tidy
-
-# A SymPy expression or a ball, as the polynomial's arithmetic has it.
-Coefficient = Any
-
-
-@dataclass(frozen=True)
-class Arithmetic:
-    """How coefficients are held. Rates are always exact, so structure never rests on rounding."""
-
-    lift: Callable[[sp.Expr], Coefficient]
-    exp: Callable[[Coefficient], Coefficient]
-    total: Callable[[Iterable[Coefficient]], Coefficient]
-    tidy: Callable[[Coefficient], Coefficient]
-    vanishes: Callable[[Coefficient], bool]
-
-
-EXACT = Arithmetic(
-    lift=lambda expr: expr,
-    exp=sp.exp,
-    total=lambda terms: sp.Add(*terms),
-    tidy=tidy,
-    vanishes=lambda a: a is sp.S.Zero,
-)
-BALLS = Arithmetic(
-    lift=enclose,
-    exp=acb.exp,
-    total=lambda terms: sum(terms, acb(0)),
-    tidy=lambda a: a,
-    vanishes=acb.is_zero,
-)
 
 
 class ExpPoly:
@@ -145,6 +115,8 @@ class ExpPoly:
 
     def held_in(self, arithmetic: Arithmetic) -> ExpPoly:
         """This exact polynomial with its coefficients in `arithmetic`."""
+        if arithmetic is self.arithmetic:
+            return self
         lifted = {r: [arithmetic.lift(a) for a in row] for r, row in self.terms.items()}
         return ExpPoly(lifted, arithmetic)
 
@@ -288,7 +260,7 @@ class ExpPoly:
         """
         if orders is None:
             other = other.aligned(self.terms)
-        first, second = _Poles(self), _Poles(other)
+        first, second = Poles(self.terms, self.arithmetic), Poles(other.terms, self.arithmetic)
         result = {}
         for rate in {**self.terms, **other.terms}:
             if orders is not None and not orders.get(rate):
@@ -350,38 +322,6 @@ class ExpPoly:
                 value = real_and_imaginary(a)[0]
                 return value if power == 0 and sign(growth) == 0 else sign(value) * sp.oo
         raise NoSolutionError("the formula oscillates and has no limit at ∞")
-
-
-class _Poles:
-    """The transform Σ k!·a/(z − r)^(k+1) of an exponential polynomial."""
-
-    def __init__(self, poly: ExpPoly) -> None:
-        self._arithmetic = arithmetic = poly.arithmetic
-        self._poles = {
-            rate: (arithmetic.lift(rate), [a * math.factorial(k) for k, a in enumerate(row)])
-            for rate, row in poly.terms.items()
-        }
-
-    def laurent(self, rate: sp.Expr, regular_terms: int) -> list[Coefficient]:
-        """Its Laurent coefficients at `rate`, from the highest pole on."""
-        own = self._poles.get(rate)
-        series = own[1][::-1] if own else []
-        if regular_terms:
-            centre = own[0] if own else self._arithmetic.lift(rate)
-            others = [(1 / (centre - r), row) for r, row in self._others(own)]
-            for j in range(regular_terms):
-                series.append(
-                    (-1) ** j
-                    * self._arithmetic.total(
-                        a * math.comb(k + j, j) * inverse ** (k + j + 1) if k + j else a * inverse
-                        for inverse, row in others
-                        for k, a in enumerate(row)
-                    )
-                )
-        return series
-
-    def _others(self, own: object) -> list[tuple[Coefficient, list[Coefficient]]]:
-        return [pole for pole in self._poles.values() if pole is not own]
 
 
 def imaginary_sign(rate: sp.Expr) -> int:

@@ -27,6 +27,9 @@ class PiecewiseExpPoly:
     starts: tuple[sp.Expr, ...]
     pieces: tuple[ExpPoly, ...]
 
+    def fingerprint_parts(self) -> tuple[object, ...]:
+        return self.starts, self.pieces
+
     @staticmethod
     def whole(poly: ExpPoly) -> PiecewiseExpPoly:
         return PiecewiseExpPoly((sp.S.Zero,), (poly,))

@@ -9,10 +9,12 @@ from functools import cached_property
 
 import sympy as sp
 
+from lundberg.symbolic.arithmetic import BALLS, EXACT
 from lundberg.symbolic.balls import Ball, remember_best
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly import BALLS, EXACT, Arithmetic, Coefficient, ExpPoly
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.poles import principal_part
 from lundberg.symbolic.roots import RootFunction, RootSet, factored, polynomials_in
 from lundberg.symbolic.tidy import tidy
 
@@ -85,7 +87,7 @@ class RationalFunction:
             for root in roots:
                 numerator = _taylor(self.numerator, factor, root, count)
                 denominator = _taylor(self.denominator, factor, root, 2 * count)[count:]
-                terms[root] = _principal_part(numerator, denominator, EXACT)
+                terms[root] = principal_part(numerator, denominator, EXACT)
         return ExpPoly(terms)
 
 
@@ -106,7 +108,7 @@ class Residues(Family):
         def solve() -> list[list[Ball]]:
             top, bottom = roots.in_frame(numerator), roots.in_frame(denominator)
             return [
-                _principal_part(
+                principal_part(
                     roots.taylor(top, k, multiplicity),
                     roots.taylor(bottom, k, 2 * multiplicity)[multiplicity:],
                     BALLS,
@@ -124,18 +126,6 @@ class Residues(Family):
 
     def describe(self, index: tuple[int, ...]) -> str:
         return f"coefficient of power {index[1]} in the residue at {self._roots.describe(index)}"
-
-
-def _principal_part(
-    numerator: list[Coefficient], denominator: list[Coefficient], arithmetic: Arithmetic
-) -> list[Coefficient]:
-    """Divide two Taylor series of length m, and read off the coefficients of u⁰ … u^(m−1)."""
-    present = [(i, d) for i, d in enumerate(denominator) if i and not arithmetic.vanishes(d)]
-    quotient: list[Coefficient] = []
-    for j, top in enumerate(numerator):
-        known = arithmetic.total(d * quotient[j - i] for i, d in present if i <= j)
-        quotient.append(arithmetic.tidy((top - known) / denominator[0]))
-    return [a / math.factorial(k) for k, a in enumerate(reversed(quotient))]
 
 
 def _taylor(polynomial: sp.Poly, factor: sp.Poly, root: sp.Expr, count: int) -> list[sp.Expr]:

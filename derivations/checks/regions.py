@@ -9,7 +9,7 @@ from itertools import combinations, pairwise
 import sympy as sp
 
 from lundberg.derivations.checks.sampling import Domain, Point, is_inside
-from lundberg.symbolic.branches import boundaries, branch_at, inside, substituted, zeros
+from lundberg.symbolic.branches import boundaries, inside, substituted, value_at, zeros
 from lundberg.symbolic.decide import ascending, by_value, compare
 from lundberg.symbolic.landmarks import evident_zeros, landmarks, width
 
@@ -89,7 +89,7 @@ def _simple_curves(edges: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]:
 
 
 def _has_value(expr: sp.Basic, point: Point) -> bool:
-    return not substituted(branch_at(expr, point), point).has(sp.nan, sp.zoo)
+    return not value_at(expr, point).has(sp.nan, sp.zoo)
 
 
 def _beside_landmarks(expr: sp.Basic, domain: Domain, start: Point) -> list[Point]:

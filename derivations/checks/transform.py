@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from lundberg.numeric.digits import bits_for, checked_digits
 from lundberg.numeric.inversion import inverted
 from lundberg.numeric.singularities import singular_points
 from lundberg.symbolic.balls import enclose
-from lundberg.symbolic.branches import branch_at, break_points, substituted
+from lundberg.symbolic.branches import break_points, substituted, value_at
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exact import exact, without_floats
 from lundberg.symbolic.landmarks import Landmark, landmarks, width
@@ -112,12 +112,18 @@ def forward_equality(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol, at: sp.
 
 
 def check_by_inversion(
-    f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol, points: Iterable[sp.Expr], digits: int
+    f: sp.Expr,
+    F: sp.Expr,
+    u: sp.Symbol,
+    z: sp.Symbol,
+    points: Iterable[sp.Expr],
+    digits: int,
+    poles: Sequence[sp.Expr] = (),
 ) -> Verdict:
     """f against the numerical inverse of F. No contour can confirm a value of exactly 0, so such
     points are left to the forward check."""
     function = without_floats(f)
-    values = {point: substituted(branch_at(function, {u: point}), {u: point}) for point in points}
+    values = {point: value_at(function, {u: point}) for point in points}
     nonzero = {point: value for point, value in values.items() if value != 0}
     if F == 0:
         return check_equalities(Equality({u: point}, v, sp.S.Zero) for point, v in values.items())
@@ -125,7 +131,7 @@ def check_by_inversion(
         Trial(
             {u: point},
             partial(enclose, value),
-            cache(partial(inverted, F, z, point, bits_for(digits))),
+            cache(partial(inverted, F, z, point, bits_for(digits), poles)),
         )
         for point, value in (nonzero or values).items()
     )

@@ -17,8 +17,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
-from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.symbols import matched_by_name, t, u, x, y, z
+from lundberg.numeric.forms import ExpressionForm, Form, UndefinedForm
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.branches import boundaries, branch_at, indicator, inside, zeros
@@ -32,6 +32,15 @@ from lundberg.symbolic.reading import NotExpPoly, read_exppoly
 
 # The penalty's own variables, so that a level may be the symbol `lb.y`.
 X, Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
+
+NO_SURPLUS_BEFORE_RUIN = "for u < 0 ruin is immediate, so there is no surplus before ruin"
+
+
+def immediate_ruin(penalty: sp.Expr) -> Form:
+    """The Gerber–Shiu function for u < 0, where the deficit is −u."""
+    if penalty.has(X):
+        return UndefinedForm(NO_SURPLUS_BEFORE_RUIN)
+    return ExpressionForm(penalty.xreplace({Y: -u}), [u])
 
 
 def checked_penalty(value: Any) -> sp.Expr:
@@ -72,24 +81,24 @@ class Forcing:
         ]
 
 
-def forcing_of(penalty: sp.Expr, claims: RationalLaw, notation: Notation) -> Forcing:
-    """ω for a penalty in X and Y.
+def forcing_of(penalty: sp.Expr, density: ExpPoly, notation: Notation) -> Forcing:
+    """ω for a penalty in X and Y, and the density f of what causes ruin.
 
-    >>> import lundberg as lb
     >>> notation = Notation()
-    >>> forcing_of(X * Y, lb.Exponential(2), notation).strips(notation)
+    >>> forcing_of(X * Y, ExpPoly.term(2, rate=-2), notation).strips(notation)
     [(0, oo, _x*exp(-2*_x)/2)]
     """
     if not penalty.has(X, Y):
-        return Forcing(PiecewiseExpPoly.whole(claims._tail.scaled(penalty)), (sp.S.Zero,))
+        omega = density.antiderivative().scaled(-penalty)
+        return Forcing(PiecewiseExpPoly.whole(omega), (sp.S.Zero,))
     curves = list(dict.fromkeys(c for edge in boundaries(penalty, Y) for c in zeros(edge, Y)))
     starts, pieces, rests = _strip_starts(penalty, curves), [], []
     for start, end in pairwise([*starts, sp.oo]):
         closed, rest = ExpPoly(), sp.S.Zero
         for lower, upper, branch in _bands(penalty, curves, inside(start, end)):
-            more_closed, more_rest = _Band(claims, lower, upper, notation).integral(branch)
+            more_closed, more_rest = _Band(density, lower, upper, notation).integral(branch)
             closed, rest = closed + more_closed, rest + more_rest
-        pieces.append(closed.aligned(claims._density.terms).shifted(start).tidied())
+        pieces.append(closed.aligned(density.terms).shifted(start).tidied())
         rests.append(rest)
     return Forcing(PiecewiseExpPoly(tuple(starts), tuple(pieces)), tuple(rests))
 
@@ -123,7 +132,7 @@ def _bands(
 class _Band:
     """Integrates against f(x + y) over lower(x) < y < upper(x)."""
 
-    claims: RationalLaw
+    density: ExpPoly
     lower: sp.Expr
     upper: sp.Expr
     notation: Notation
@@ -164,9 +173,7 @@ class _Band:
                     in_x += factors[j] * ExpPoly.term(
                         (-1) ** (j - k) * math.comb(j, k), j - k, -rate
                     )
-                total += in_x * self._between_curves(
-                    ExpPoly.term(1, k, rate) * self.claims._density
-                )
+                total += in_x * self._between_curves(ExpPoly.term(1, k, rate) * self.density)
         return total
 
     def _between_curves(self, in_s: ExpPoly) -> ExpPoly:
@@ -184,13 +191,13 @@ class _Band:
         if not in_s.grows_slower_than(sp.S.Zero):
             raise NoSolutionError(
                 "the expected penalty is infinite: it grows in y at least as fast as the density "
-                "of the claims falls"
+                "of the deficit falls"
             )
         return along(self.lower).scaled(-1)
 
     def _as_expression(self, in_y: sp.Expr) -> sp.Expr:
         """The integral as an expression in x; with no quadrature if only the curves are bent."""
-        write, density = self.notation.expr, self.claims._density
+        write, density = self.notation.expr, self.density
         try:
             poly = read_exppoly(in_y, Y)
         except NotExpPoly:
@@ -207,7 +214,7 @@ class _Band:
     def _with_constants(self, in_y: sp.Expr) -> ExpPoly:
         """f(x + y) = Σ g(x)·h(y), so the integral is Σ g(x)·∫ b(y)·h(y) dy."""
         total = ExpPoly()
-        for g, h in self.claims._density.separated():
+        for g, h in self.density.separated():
             constant = Quadrature(in_y * self.notation.expr(h, Y), (Y, self.lower, self.upper))
             if not constant.free_symbols:
                 with precision(64):

@@ -14,9 +14,9 @@ from lundberg.derivations.formula import Formula
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.classical import CramerLundberg
-from lundberg.derivations.models.multilayer import MultiLayer
-from lundberg.derivations.models.step_premium import StepPremiumModel
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.models.step_premium.model import StepPremiumModel
+from lundberg.derivations.models.step_premium.multilayer import MultiLayer
 from lundberg.symbolic.branches import branch_at
 from lundberg.symbolic.notation import Notation
 

@@ -11,16 +11,16 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.laws.rational import DENSITY
-from lundberg.derivations.models import narration
-from lundberg.derivations.models.defining import SurplusProblem, solves_exactly
-from lundberg.derivations.models.green import Green
-from lundberg.derivations.models.narration import OMEGA, SCALE, S
-from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of
-from lundberg.derivations.models.process import Layer, Process
-from lundberg.derivations.models.sweep import Segment, solve_segments
+from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of, immediate_ruin
+from lundberg.derivations.models.step_premium import narration
+from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
+from lundberg.derivations.models.step_premium.green import Green
+from lundberg.derivations.models.step_premium.narration import OMEGA, SCALE, S
+from lundberg.derivations.models.step_premium.process import Layer, Process
+from lundberg.derivations.models.step_premium.sweep import Segment, solve_segments
 from lundberg.derivations.solution import Landscape, Solution, landscape_of
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form, UndefinedForm, piecewise_form
+from lundberg.numeric.forms import CellForm, ExpressionForm, Form, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.branches import substituted
@@ -30,8 +30,6 @@ from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation, below, cases
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.tidy import tidy
-
-NO_SURPLUS_BEFORE_RUIN = "for u < 0 ruin is immediate, so there is no surplus before ruin"
 
 
 def solve_gerber_shiu(process: Process, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
@@ -50,7 +48,7 @@ class GerberShiu:
 
     @cached_property
     def forcing(self) -> Forcing:
-        return forcing_of(self.penalty, self.process.claims, self.notation)
+        return forcing_of(self.penalty, self.process.claims._density, self.notation)
 
     def omega(self) -> sp.Expr:
         """ω as an expression in X."""
@@ -132,7 +130,7 @@ class GerberShiu:
         landscape = cache(lambda: landscape_of(function, self.process.claims.mean))
         return Solution(
             expr=expr,
-            form=lambda: piecewise_form(function, self.below_zero()),
+            form=lambda: piecewise_form(function, immediate_ruin(self.penalty)),
             steps=lambda: self._with_result(expr(), middle),
             defining=lambda candidate, fixed: self.relations(candidate, landscape()),
             transform=lambda: self._closed_transform(function),
@@ -143,12 +141,6 @@ class GerberShiu:
 
     def _with_result(self, expr: sp.Expr, middle: Callable[[], list[Step]]) -> list[Step]:
         return [*self.opening_steps(), *middle(), step("Collect the terms.", self.m(u), expr)]
-
-    def below_zero(self) -> Form:
-        """Ruin is immediate, with the deficit −u."""
-        if self.penalty.has(X):
-            return UndefinedForm(NO_SURPLUS_BEFORE_RUIN)
-        return ExpressionForm(self.penalty.xreplace({Y: -u}), [u])
 
     def relations(self, candidate: sp.Expr, landscape: Landscape) -> dict[str, Equalities]:
         return SurplusProblem(self.process, landscape, self.penalty, self.omega).relations(
@@ -209,7 +201,7 @@ class _ByQuadrature:
 
     def _cell(self, key: tuple[int, ...]) -> Form:
         if key[0] < 0:
-            return self._problem.below_zero()
+            return immediate_ruin(self._problem.penalty)
         if key[0] == len(self._ranges):
             start, _, _, omega = self._ranges[-1]
             with precision(48):  # the limit passes under the integral only if this converges

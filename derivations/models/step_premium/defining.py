@@ -15,10 +15,10 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.models.penalty import X, Y
-from lundberg.derivations.models.process import Process
+from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import u
-from lundberg.symbolic.branches import branch_at, break_points, inside, substituted
+from lundberg.symbolic.branches import branch_at, break_points, inside, substituted, value_at
 from lundberg.symbolic.constants import Constant, Unevaluated
 from lundberg.symbolic.decide import ascending, cancels, compare
 from lundberg.symbolic.errors import ModelError
@@ -76,15 +76,15 @@ class SurplusProblem:
             loss = (rate + process.discount) * substituted(branch, {u: a})
             yield Equality({u: a}, flow + rate * (past + ruin), loss)
         if not points:  # the ceiling is 0
-            yield Equality({u: 0}, _value(m, sp.S.Zero), self.top_value)
+            yield Equality({u: 0}, value_at(m, {u: sp.S.Zero}), self.top_value)
 
     def _boundary(self, m: sp.Expr) -> Iterator[Equality]:
         breaks = self._breaks(m)
         if self.start_value is not None:
-            yield Equality({u: 0}, _value(m, sp.S.Zero), self.start_value)
+            yield Equality({u: 0}, value_at(m, {u: sp.S.Zero}), self.start_value)
         elif self.ceiling != sp.oo:
             above = self.ceiling + self.process.claims.mean
-            yield Equality({u: above}, _value(m, above), self.top_value)
+            yield Equality({u: above}, value_at(m, {u: above}), self.top_value)
         else:
             yield self._grows_slowly(
                 m, breaks[-1] + self.process.claims.mean if breaks else sp.S.Zero
@@ -95,7 +95,7 @@ class SurplusProblem:
                 from_left -= (
                     self.process.arrival_rate * self.source[1] / self.process.premium_at(point)
                 )
-            yield Equality({u: point}, from_left, _value(m, point))
+            yield Equality({u: point}, from_left, value_at(m, {u: point}))
 
     def _grows_slowly(self, m: sp.Expr, v: sp.Expr) -> Equality:
         """From any v in the top layer, the transform of m has no pole at ρ exactly when
@@ -108,11 +108,7 @@ class SurplusProblem:
         future = integral_by_branch(self.omega(), discount, X, v, sp.oo)
         past = integral_by_branch(m, kernel, u, sp.S.Zero, v)
         claimed = top.arrival_rate * (future + past) / top.premium_rate
-        return Equality({"u (for the condition at ∞)": v}, _value(m, v), claimed)
-
-
-def _value(m: sp.Expr, point: sp.Expr) -> sp.Expr:
-    return substituted(branch_at(m, {u: point}), {u: point})
+        return Equality({"u (for the condition at ∞)": v}, value_at(m, {u: v}), claimed)
 
 
 def solves_exactly(candidate: sp.Expr, process: Process, omega: PiecewiseExpPoly) -> bool:

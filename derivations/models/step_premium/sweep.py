@@ -20,10 +20,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lundberg.derivations.models.process import Layer
+from lundberg.derivations.models.step_premium.process import Layer
+from lundberg.symbolic.arithmetic import BALLS, EXACT, Arithmetic, Coefficient
 from lundberg.symbolic.balls import Ball, remember_best
 from lundberg.symbolic.constants import Family, Member, MemberAt
-from lundberg.symbolic.exppoly import BALLS, EXACT, Arithmetic, Coefficient, ExpPoly, imaginary_sign
+from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 
 # Up to this many roots, one segment has coefficients short enough to write out.

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lundberg.derivations.models.process import Process
-from lundberg.derivations.models.sweep import Segment, solve_segments
+from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.models.step_premium.sweep import Segment, solve_segments
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations.laws.rational import checked_law
-from lundberg.derivations.models.process import Process
-from lundberg.derivations.models.step_premium import StepPremiumModel
-from lundberg.derivations.parameters import each, known_sign, positive
+from lundberg.derivations.models.step_premium.model import StepPremiumModel
+from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.parameters import check_rising, each, positive
 from lundberg.symbolic.errors import ModelError
 
 MAX_LAYERS = 1000
@@ -44,11 +43,7 @@ class MultiLayer(StepPremiumModel):
                 f"premium_rates must have one entry more than thresholds, got {len(rates)} "
                 f"premium_rates and {len(levels)} thresholds"
             )
-        for k, (lower, upper) in enumerate(pairwise(levels), 1):
-            if known_sign(upper - lower) in (0, -1):
-                raise ModelError(
-                    f"thresholds must rise, but thresholds[{k}] = {upper} follows {lower}"
-                )
+        check_rising(levels, "thresholds")
         self._hold(claims=law, arrival_rate=rate, premium_rates=rates, thresholds=levels)
 
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:

@@ -14,13 +14,12 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.laws.rational import DENSITY, TAIL
-from lundberg.derivations.models import narration
-from lundberg.derivations.models.defining import SurplusProblem
-from lundberg.derivations.models.gerber_shiu import NO_SURPLUS_BEFORE_RUIN
-from lundberg.derivations.models.green import Green, Term
-from lundberg.derivations.models.narration import S
-from lundberg.derivations.models.penalty import X, Y
-from lundberg.derivations.models.process import Process
+from lundberg.derivations.models.penalty import NO_SURPLUS_BEFORE_RUIN, X, Y
+from lundberg.derivations.models.step_premium import narration
+from lundberg.derivations.models.step_premium.defining import SurplusProblem
+from lundberg.derivations.models.step_premium.green import Green, Term
+from lundberg.derivations.models.step_premium.narration import S
+from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import u, x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form, UndefinedForm

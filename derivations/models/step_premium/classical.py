@@ -9,10 +9,11 @@ import sympy as sp
 
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.laws.rational import checked_law
-from lundberg.derivations.models.gerber_shiu import GerberShiu
-from lundberg.derivations.models.narration import KAPPA
-from lundberg.derivations.models.process import Process
-from lundberg.derivations.models.step_premium import PSI, StepPremiumModel
+from lundberg.derivations.models.base import PSI
+from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
+from lundberg.derivations.models.step_premium.model import StepPremiumModel
+from lundberg.derivations.models.step_premium.narration import KAPPA
+from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import z

@@ -8,11 +8,11 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.models import narration
-from lundberg.derivations.models.defining import SurplusProblem, solves_exactly
-from lundberg.derivations.models.narration import KAPPA, SCALE
-from lundberg.derivations.models.process import Process
-from lundberg.derivations.models.sweep import Segment, scale_across, solve_segments
+from lundberg.derivations.models.step_premium import narration
+from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
+from lundberg.derivations.models.step_premium.narration import KAPPA, SCALE
+from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.models.step_premium.sweep import Segment, scale_across, solve_segments
 from lundberg.derivations.solution import Fixed, Solution, landscape_of
 from lundberg.derivations.symbols import u, x, z
 from lundberg.numeric.forms import ExpressionForm, piecewise_form

@@ -2,49 +2,37 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.evaluation import broadcast, number
-from lundberg.derivations.formula import Formula, Heading, Request
-from lundberg.derivations.laws.rational import RationalLaw, random_generator
-from lundberg.derivations.models import first_passage
-from lundberg.derivations.models.gerber_shiu import solve_gerber_shiu
-from lundberg.derivations.models.joint import JOINT_DENSITY, JOINT_TAIL, JointLaw
-from lundberg.derivations.models.narration import SCALE
-from lundberg.derivations.models.paths import PathSimulator
+from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
+from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.penalty import Y, checked_penalty, in_own_variables
-from lundberg.derivations.models.process import Process
+from lundberg.derivations.models.step_premium import first_passage
+from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
+from lundberg.derivations.models.step_premium.joint import JOINT_DENSITY, JOINT_TAIL, JointLaw
+from lundberg.derivations.models.step_premium.narration import SCALE
+from lundberg.derivations.models.step_premium.paths import PathSimulator
+from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import (
-    Parametrised,
     nonnegative,
     positive,
-    real,
-    symbols_in,
-    whole_number,
 )
 from lundberg.derivations.solution import Solution
-from lundberg.derivations.symbols import t, u, x, y, z
-from lundberg.numeric.solve import first_crossing
-from lundberg.symbolic.balls import Ball, enclose
+from lundberg.derivations.symbols import u, x, y
+from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exact import exact
 
-PSI = sp.Function("psi")
-_NOT_IN_A_LEVEL = (u, z, t)
 
-
-class StepPremiumModel(Parametrised, ABC):
+class StepPremiumModel(RiskModel):
     """Poisson arrivals, claims with a rational transform, and a premium rate for each layer."""
-
-    claims: RationalLaw
-    arrival_rate: sp.Expr
 
     @abstractmethod
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process: ...
@@ -53,11 +41,6 @@ class StepPremiumModel(Parametrised, ABC):
         process = self._process()
         gaps = [b - a for a, b in zip((0, *process.thresholds), process.thresholds, strict=False)]
         return [*self.claims._assumed_positive(), self.arrival_rate, *process.premium_rates, *gaps]
-
-    def _formula(
-        self, method: str, heading: Heading, derive: Callable[[], Solution], **arguments: Any
-    ) -> Formula:
-        return Formula(Request(self, method, arguments), heading, derive)
 
     def ruin_probability(self) -> Formula:
         """ψ(u) = P(the surplus ever falls below 0). It is 1 for u < 0, and if ruin is certain."""
@@ -92,7 +75,7 @@ class StepPremiumModel(Parametrised, ABC):
 
     def deficit_tail(self, level: Any) -> Formula:
         """D(u) = P(ruin with a deficit above `level`). The level may be a symbol, like `lb.y`."""
-        height, name = nonnegative(level, "level", _NOT_IN_A_LEVEL), sp.Function("D")
+        height, name = nonnegative(level, "level", NOT_IN_A_LEVEL), sp.Function("D")
         heading = Heading("tail of the deficit", name(u), (u,), (height,))
 
         def derive() -> Solution:
@@ -110,29 +93,11 @@ class StepPremiumModel(Parametrised, ABC):
         >>> round(model.deficit_quantile(0.95, u=0), 9)  # log(10)
         2.302585093
         """
-        self._require_numbers("deficit_quantile")
-        shape, columns = broadcast({"q": q, "u": u}, keep_exact=True)
-        shares = [real(share, "q") for share in columns["q"]]
-        if not all(share.is_number and 0 < share < 1 for share in shares):
-            raise ModelError(f"q must be a number strictly between 0 and 1, got {brief(q)}")
-        starts = (number(start, "u") for start in columns["u"])
-        values = [self._quantile(*pair, conditional) for pair in zip(shares, starts, strict=True)]
-        return np.reshape(values, shape) if shape else values[0]
 
-    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool) -> float:
-        if start is sp.nan or start < 0:
-            return -float(start)  # ruin is immediate
-        if start == sp.oo and conditional:
-            raise ModelError("u must be finite for the deficit given ruin")
-        ruin = self.ruin_probability()._form
+        def tail(start: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
+            return partial(self.deficit_tail(level)._form.ball, (start,))
 
-        def ratio(level: sp.Expr) -> Callable[[], Ball]:
-            tail = self.deficit_tail(level)._form
-            return lambda: (
-                tail.ball((start,)) / enclose(1 - q) / (ruin.ball((start,)) if conditional else 1)
-            )
-
-        return first_crossing(ratio, float(self.claims.mean))
+        return self._deficit_quantiles(q, u, conditional, tail)
 
     def adjustment_coefficient(self) -> Formula:
         """R, the rate at which ψ decays: the positive root of λ·(E[e^(RX)] − 1) = c·R, with the
@@ -157,7 +122,7 @@ class StepPremiumModel(Parametrised, ABC):
 
     def reach_probability(self, level: Any) -> Formula:
         """χ(u) = P(the surplus reaches `level` before ruin). It is 1 from the level on."""
-        height = nonnegative(level, "level", _NOT_IN_A_LEVEL)
+        height = nonnegative(level, "level", NOT_IN_A_LEVEL)
         heading = Heading(
             "probability of reaching the level", first_passage.REACH(u), (u,), (height,)
         )
@@ -218,23 +183,10 @@ class StepPremiumModel(Parametrised, ABC):
         >>> low < 0.5 < high
         True
         """
-        start, delta, w = real(u, "u"), nonnegative(discount, "discount"), checked_penalty(penalty)
-        ceiling, count = _checked_maximum(maximum), whole_number(paths, "paths", 2, 10**10)
-        self._require_numbers(
-            "simulate", start, delta, ceiling, w.xreplace({x: sp.S.Half, y: sp.S.Half})
-        )
-        generator = random_generator(seed)
-        if start < 0:
-            value = self.gerber_shiu(delta, w)(start) if w != 1 else 1.0
-            return Simulation(value, 0.0, count, "Ruin is immediate.", is_probability=w == 1)
-        limit = whole_number(max_claims, "max_claims", 1, 10**9)
-        return PathSimulator(self._process(delta), w, float(ceiling), limit).run(
-            float(start), count, generator
-        )
-
-    def _require_numbers(self, task: str, *others: sp.Expr) -> None:
-        if symbols := symbols_in(self, others):
-            raise ModelError(f"{task} needs a value for {', '.join(sorted(map(str, symbols)))}")
+        ceiling = _checked_maximum(maximum)
+        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
+        self._require_numbers("simulate", ceiling, *run.values)
+        return PathSimulator(self._process(), run, float(ceiling)).result()
 
 
 def _checked_maximum(maximum: Any) -> sp.Expr:

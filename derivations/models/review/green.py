@@ -1,0 +1,145 @@
+"""The Gerber–Shiu function of the review model for a penalty whose forcing b has no closed form.
+
+m(u) = b(u) + ∫ r(u, x)·b(x) dx, where r(u, x) is the expected discounted density of the reviews at
+the surplus x before ruin. With (I − A)⁻¹ = I + R̂, r is the decaying part of R(u − x) for x < u,
+less its growing part for x > u, plus a reflection from the edge at 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import sympy as sp
+
+from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.models.penalty import X
+from lundberg.derivations.models.review import narration
+from lundberg.derivations.models.review.defining import FirstReview
+from lundberg.derivations.models.review.problem import Problem, Weights
+from lundberg.derivations.solution import Landscape, Solution, landscape_of
+from lundberg.derivations.symbols import u, z
+from lundberg.numeric.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.balls import enclose, precision
+from lundberg.symbolic.computed import computed
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.notation import below, cases
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+
+
+class ByQuadrature:
+    """One integral for each strip of the forcing, and two for the strip that holds u."""
+
+    def __init__(
+        self, problem: Problem, weights: Weights, m: sp.FunctionClass, below_zero: Form
+    ) -> None:
+        self._problem, self._weights, self._m, self._below_zero = problem, weights, m, below_zero
+        self._equation, self._write = problem.chain.equation, problem.notation.expr
+        self._starts = problem.forcings[0].closed.starts
+        self._strips = list(pairwise([*self._starts, sp.oo]))
+        self._b = {
+            j: [b for _, _, b in problem.forcings[j].strips(problem.notation)]
+            for j in problem.counted
+        }
+        self._parts = cache(self._solve_parts)
+
+    def _solve_parts(self, weights: Weights, j: int) -> tuple[ExpPoly, ExpPoly, list[ExpPoly]]:
+        """The decaying and the growing part of R, and the factors of the reflection."""
+        whole = computed(self._equation.resolvent.row, weights)[j]
+        growing = whole.truncated(self._equation.ahead)
+        return whole - growing, growing, computed(self._equation.reflection, weights, j)
+
+    def _reflection(self, factors: list[sp.Expr]) -> sp.Expr:
+        shapes = (self._write(shape, -X) for shape in self._equation.shapes)
+        return sp.Add(*(factor * shape for factor, shape in zip(factors, shapes, strict=True)))
+
+    def _integrand(self, weights: Weights, strip: int, is_past: bool) -> sp.Expr:
+        terms = []
+        for j, b in self._b.items():
+            decaying, growing, factors = self._parts(weights, j)
+            free = self._write(decaying if is_past else growing.scaled(-1), u - X)
+            terms.append((free + self._reflection([self._write(f, u) for f in factors])) * b[strip])
+        return sp.Add(*terms)
+
+    def _piece(self, weights: Weights, k: int) -> sp.Expr:
+        total = sp.Add(*(weights[j] * b[k].xreplace({X: u}) for j, b in self._b.items()))
+        for n, (start, end) in enumerate(self._strips):
+            ranges = [(start, u, True), (u, end, False)] if n == k else [(start, end, n < k)]
+            for a, b, is_past in ranges:
+                integrand = self._integrand(weights, n, is_past)
+                total += Quadrature(integrand, (X, a, b)) if integrand != 0 else 0
+        return total
+
+    def _expr(self, weights: Weights) -> sp.Expr:
+        ends = (end for _, end in self._strips)
+        return cases([(self._piece(weights, k), below(u, end)) for k, end in enumerate(ends)])
+
+    def _over_x(self, kernels: dict[int, sp.Expr]) -> sp.Expr:
+        """Σ ∫ kernels[j]·b_j(x) dx."""
+        integrands = (
+            (sp.Add(*(kernels[j] * b[n] for j, b in self._b.items())), (X, *strip))
+            for n, strip in enumerate(self._strips)
+        )
+        return sp.Add(*(Quadrature(f, limits) for f, limits in integrands if f != 0))
+
+    def _limit(self) -> sp.Expr:
+        for b in self._b.values():
+            with precision(48):  # the limit passes under the integral only if this converges
+                enclose(Quadrature(b[-1], (X, self._starts[-1], sp.oo)))
+        real, kernels = self._problem.notation.real, {}
+        for j in self._b:
+            decaying, _, factors = self._parts(self._weights, j)
+            kernels[j] = real(decaying.limit()) + self._reflection(
+                [real(f.limit()) for f in factors]
+            )
+        return self._over_x(kernels)
+
+    def _cell(self, key: tuple[int, ...]) -> Form:
+        if key[0] < 0:
+            return self._below_zero
+        is_limit = key[0] == len(self._strips)
+        return ExpressionForm(
+            self._limit() if is_limit else self._piece(self._weights, key[0]), [u]
+        )
+
+    def _transform(self) -> sp.Expr:
+        """e^(−zx)·(I + R̂(z)), less the growing terms that C cancels, plus the reflection."""
+        notation, kernels = self._problem.notation, {}
+        for j in self._b:
+            decaying, growing, factors = self._parts(self._weights, j)
+            inverse = self._weights[j] + notation.transform(decaying + growing, z)
+            cancelled = (
+                notation.transform(g, z) * self._write(h, -X) for g, h in growing.separated()
+            )
+            reflected = self._reflection([notation.transform(f, z) for f in factors])
+            kernels[j] = sp.exp(-z * X) * inverse - sp.Add(*cancelled) + reflected
+        return self._over_x(kernels)
+
+    def _landscape(self) -> Landscape:
+        decaying = self._parts(self._weights, next(iter(self._b)))[0]
+        free = landscape_of(PiecewiseExpPoly.whole(decaying), self._problem.chain.claims.mean)
+        return replace(free, breaks=self._starts[1:])
+
+    def _steps(self) -> list[Step]:
+        problem, reason = self._problem, "Sum the responses to a point source b at each surplus x."
+        return [
+            *narration.opening_steps(problem),
+            *narration.root_steps(problem.chain, problem.notation),
+            *narration.mixing_steps(problem.chain, self._weights, self._m),
+            step(reason, self._m(u), self._expr(self._weights)),
+        ]
+
+    def solution(self) -> Solution:
+        return Solution(
+            expr=lambda: self._expr(self._weights),
+            form=lambda: CellForm([self._starts], self._cell),
+            steps=self._steps,
+            defining=lambda f, fixed: FirstReview(
+                self._problem, self._weights, self._expr, self._landscape()
+            ).relations(f),
+            transform=self._transform,
+            landscape=self._landscape,
+            meanings=lambda: narration.MEANINGS,
+        )

@@ -1,0 +1,98 @@
+"""One Gerber–Shiu problem of the review model, and its solution by (4.10)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+
+import sympy as sp
+
+from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of
+from lundberg.derivations.models.review.chain import Chain
+from lundberg.symbolic.computed import computed
+from lundberg.symbolic.constants import RealPart
+from lundberg.symbolic.decide import by_value
+from lundberg.symbolic.errors import NoSolutionError
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.resolvent import spelt_alike
+
+Weights = tuple[sp.Expr, ...]
+Column = tuple[PiecewiseExpPoly, ...]
+
+
+def unit(state: int, size: int) -> Weights:
+    return tuple(sp.Integer(i == state) for i in range(size))
+
+
+def only(column: Sequence[PiecewiseExpPoly], states: Sequence[int]) -> Column:
+    """The column with the entries of all other states set to 0."""
+    return tuple(f if i in states else f.map(lambda _: ExpPoly()) for i, f in enumerate(column))
+
+
+class Problem:
+    """m(u) by first rate, for a penalty in X and Y. With `end`, only ruin at that rate counts."""
+
+    def __init__(
+        self, chain: Chain, penalty: sp.Expr, end: int | None, notation: Notation | None = None
+    ) -> None:
+        self.chain, self.penalty, self.notation = chain, penalty, notation or Notation()
+        self.end = end if chain.size > 1 else None
+        self.counted = range(chain.size) if end is None else [end]
+        self.function = cache(self._solve)
+
+    @cached_property
+    def forcings(self) -> list[Forcing]:
+        """b(u) = ∫ w(u, y)·g₋(u + y) dy for each rate, whether it is counted or not."""
+        return [forcing_of(self.penalty, loss, self.notation) for loss in self.chain.losses]
+
+    @property
+    def is_closed(self) -> bool:
+        return all(forcing.is_closed for forcing in self.forcings)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether ruin is certain and always costs the same."""
+        return self.end is None and not self.penalty.has(X, Y) and self.chain.is_ruin_certain
+
+    @cached_property
+    def column(self) -> Column:
+        """The closed forcing, with its rates spelt as the kernel and its roots have them."""
+        closed = only([forcing.closed for forcing in self.forcings], self.counted)
+        if not self.penalty.has(X):
+            return closed
+        resolvent = self.chain.equation.resolvent
+        known = [*resolvent.pole_columns, *resolvent.roots]
+        pieces = iter(spelt_alike([piece for f in closed for piece in f.pieces], known))
+        bound = min(map(RealPart, self.chain.equation.ahead), key=by_value)
+        if not all(f.pieces[-1].grows_slower_than(bound) for f in closed):
+            raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
+        return tuple(f.map(lambda _: next(pieces)) for f in closed)
+
+    def _solve(self, weights: Weights) -> PiecewiseExpPoly:
+        """Σ weights[i]·m_i."""
+        if self.is_constant:
+            return PiecewiseExpPoly.whole(ExpPoly.term(self.penalty))
+        absorbed = self.chain.absorbed(is_uniform=self.end is None and not self.penalty.has(X))
+        pieces = computed(self.chain.equation.solve, weights, self.column, absorbed)
+        return PiecewiseExpPoly(self.column[0].starts, tuple(pieces))
+
+    @cached_property
+    def source(self) -> list[ExpPoly]:
+        """The functions whose transforms are the entries of Σ D(z)·C."""
+        return computed(self.chain.equation.source, self.column)
+
+
+def deficit_terms(chain: Chain, weights: Weights) -> list[tuple[ExpPoly, ExpPoly]]:
+    """Pairs (m, h) with P(ruin with a deficit above y) = Σ m(u)·h(y)."""
+    forcings: dict[tuple[object, ...], tuple[ExpPoly, list[ExpPoly]]] = {}
+    for i, loss in enumerate(chain.losses):
+        for part, shape in loss.antiderivative().scaled(-1).separated():
+            key = shape.fingerprint_parts()
+            forcings.setdefault(key, (shape, [ExpPoly()] * chain.size))[1][i] = part
+    solve, absorbed = chain.equation.solve, chain.absorbed(is_uniform=True)
+    return [
+        (computed(solve, weights, tuple(map(PiecewiseExpPoly.whole, parts)), absorbed)[0], shape)
+        for shape, parts in forcings.values()
+    ]

@@ -1,0 +1,117 @@
+"""The matrix renewal equation m = v + H * m: the inverse transform of (I − H(z))⁻¹·v(z)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from lundberg.symbolic.computed import computed
+from lundberg.symbolic.constants import ExactNumber
+from lundberg.symbolic.decide import ascending, is_zero, sign
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.rational import RationalFunction
+from lundberg.symbolic.resolvent import Absorbed, Resolvent, spelt_alike
+from lundberg.symbolic.transforms import inverse_laplace, real_expression, split_delays
+
+MAX_SIZE = 64
+
+
+def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMatrix:
+    """The column m(u) whose transform is (I − H(z))⁻¹·v(z).
+
+    `H` is a square matrix of rational functions of z. `v` is a column of them, and may have delays
+    e^(−bz) as factors.
+
+    >>> u, z = sp.symbols("u z")
+    >>> H = sp.Matrix([[0, 1 / (z + 1)], [1 / (z + 1), 0]]) / 2
+    >>> solve_renewal(H, [1 / (z + 1), 0], z, u).T
+    Matrix([[exp(-u/2)/2 + exp(-3*u/2)/2, exp(-u/2)/2 - exp(-3*u/2)/2]])
+    """
+    kernel, column = _matrix(H, "H", z, u), _matrix(v, "v", z, u)
+    if not kernel.is_square or not 0 < kernel.rows <= MAX_SIZE:
+        raise ModelError(
+            f"H must be square, with 1 to {MAX_SIZE} rows; got the shape {kernel.shape}"
+        )
+    if column.shape != (kernel.rows, 1):
+        raise ModelError(
+            f"v must be a column of {kernel.rows} entries, got the shape {column.shape}"
+        )
+    for entry in kernel:
+        if not entry.is_rational_function(z):
+            raise ModelError(f"H must be rational in {z}, got the entry {brief(entry)}")
+    has_parameters = bool((kernel.free_symbols | column.free_symbols) - {z})
+    if has_parameters:
+        return sp.ImmutableMatrix([inverse_laplace(F, z, u) for F in _solved(kernel, column, z)])
+    if kernel.has(ExactNumber):
+        functions = _by_resolvent(kernel, column, z)
+    else:
+        functions = [_function(sp.together(F), z) for F in _solved(kernel, column, z)]
+    notation = Notation()
+    return sp.ImmutableMatrix([notation.piecewise(function, u) for function in functions])
+
+
+def _matrix(value: Any, name: str, z: sp.Symbol, u: sp.Symbol) -> sp.Matrix:
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    rows = rows if isinstance(rows, list | tuple) else [rows]
+    rows = [row if isinstance(row, list | tuple) else [row] for row in rows]
+    if len(set(map(len, rows))) > 1:
+        raise ModelError(f"the rows of {name} must have the same length, got {brief(value)}")
+    return sp.Matrix([[real_expression(entry, name, z, u) for entry in row] for row in rows])
+
+
+def _solved(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[sp.Expr]:
+    """adj(I − H)·v/det(I − H), by polynomial arithmetic."""
+    matrix = DomainMatrix.from_Matrix(sp.eye(kernel.rows) - kernel, field=True, composite=True)
+    scales, cleared = matrix.clear_denoms_rowwise(convert=True)
+    adjugate, determinant = cleared.adj_det()
+    divisor = cleared.domain.to_sympy(determinant)
+    if all(map(is_zero, sp.Poly(divisor, z).all_coeffs())):
+        raise NoSolutionError("I − H(z) is singular for every z")
+    return [entry / divisor for entry in adjugate.to_Matrix() * scales.to_Matrix() * column]
+
+
+def _function(F: sp.Expr, z: sp.Symbol) -> PiecewiseExpPoly:
+    """The inverse transform, term by term."""
+    increments = []
+    for delay, part in split_delays(F, z).items():
+        for term in sp.Add.make_args(part):
+            factor, rest = term.as_independent(z, as_Add=False)
+            rational = RationalFunction.read(rest, z)
+            if term != 0 and (rational.polynomial_part() != 0 or sign(delay) < 0):
+                raise NoSolutionError(f"{brief(term)} is the transform of no function")
+            increments.append((delay, rational.inverse_laplace().scaled(factor)))
+    return PiecewiseExpPoly.from_increments(increments)
+
+
+def _by_resolvent(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[PiecewiseExpPoly]:
+    """For named constants, whose relations no polynomial arithmetic knows."""
+    size = kernel.rows
+    entries = spelt_alike([_function(entry, z).pieces[0] for entry in kernel])
+    resolvent = Resolvent(tuple(tuple(entries[i * size : (i + 1) * size]) for i in range(size)))
+    functions = [_function(entry, z) for entry in column]
+    starts = tuple(ascending(start for f in functions for start in f.starts))
+    known = [*resolvent.pole_columns, *resolvent.roots]
+    pieces = iter(spelt_alike([f.onward(start) for f in functions for start in starts], known))
+    forcing = [PiecewiseExpPoly(starts, tuple(next(pieces) for _ in starts)) for _ in functions]
+    orders = {r: max(f.orders.get(r, 0) for f in entries) for r in resolvent.pole_columns}
+    # Where H has a pole in every direction, the inverse vanishes and cancels that pole of v.
+    full = tuple((r, n) for r, n in orders.items() if len(resolvent.pole_columns[r]) == n * size)
+    rows = sp.eye(size).tolist()
+    return [renewal_solution(resolvent, row, forcing, (full,) * size) for row in rows]
+
+
+def renewal_solution(
+    resolvent: Resolvent,
+    weights: Sequence[sp.Expr],
+    forcing: Sequence[PiecewiseExpPoly],
+    absorbed: Absorbed = (),
+) -> PiecewiseExpPoly:
+    """weights·m, where m = forcing + H * m and `resolvent` is that of H."""
+    pieces: list[ExpPoly] = computed(resolvent.solve, tuple(weights), tuple(forcing), absorbed)
+    return PiecewiseExpPoly(forcing[0].starts, tuple(pieces))
