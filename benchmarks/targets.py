@@ -89,7 +89,26 @@ def zhou() -> Iterator[Row]:
     yield Row("lundberg verify zhou", "peak memory", megabytes, 1000, " MB")
 
 
-BENCHMARKS = [curve, importing, zhou]
+def review() -> Iterator[Row]:
+    def model() -> lb.RandomReview:
+        return lb.RandomReview(
+            lb.Erlang(3, 3),
+            arrival_rate=1,
+            premium_rates=[sp.Rational(13 + k, 10) for k in range(8)],
+            review_times=lb.ExponentialMixture([0.4, 0.6], [0.5, 3]),
+        )
+
+    def closed_form() -> object:
+        psi = model().ruin_probability()
+        return psi.expr, psi(5, digits=30)
+
+    times = best_time(closed_form, 3), best_time(lambda: model().simulate(5, 10**6, seed=1), 1)
+    yield ratio(
+        "RandomReview, m = 8, n = 2: closed form and 30 digits, against 10⁶ paths", *times, 1
+    )
+
+
+BENCHMARKS = [curve, importing, zhou, review]
 
 
 def main(names: list[str]) -> int:

@@ -79,7 +79,7 @@ def enclose(expr: sp.Expr) -> Ball:
     """
     if expr.is_Rational:
         return acb(fmpq(expr.p, expr.q))
-    return ball_function(expr)({})
+    return expr.ball() if expr.is_Atom and hasattr(expr, "ball") else ball_function(expr)({})
 
 
 def ball_function(expr: sp.Basic) -> BallFunction:

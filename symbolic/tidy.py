@@ -7,6 +7,7 @@ from itertools import islice
 import sympy as sp
 
 from lundberg.symbolic.constants import ExactNumber, ImaginaryPart, Member, RealPart
+from lundberg.symbolic.quadratic import in_quadratic_field
 
 _LARGEST_TIDIED = 600
 _MOST_RADICALS = 3
@@ -27,6 +28,8 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """
     if expr.is_Atom or is_larger_than(expr, _LARGEST_TIDIED) or expr.has(ExactNumber):
         return expr
+    if (quadratic := in_quadratic_field(expr)) is not None:
+        return quadratic
     opaque: dict[sp.Expr, sp.Dummy] = {}
     radicals: dict[sp.Expr, sp.Dummy] = {}
     plain = _as_rational_function(expr, opaque, radicals)

@@ -16,6 +16,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import Parametrised, real, symbols_in
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t, u, z
+from lundberg.numeric.digits import to_float
 from lundberg.numeric.solve import first_crossing
 from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.errors import ModelError, brief
@@ -65,4 +66,7 @@ class RiskModel(Parametrised, ABC):
             part = tail(start, level)
             return lambda: part() / whole() / enclose(1 - q)
 
+        at_zero = ratio(sp.S.Zero)
+        if to_float(lambda: at_zero() - 1) <= 0:
+            return 0.0
         return first_crossing(ratio, float(self.claims.mean))

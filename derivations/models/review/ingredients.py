@@ -22,12 +22,12 @@ from lundberg.derivations.symbols import x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.branches import indicator, value_at
-from lundberg.symbolic.constants import RealPart
 from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly import imaginary_sign
 from lundberg.symbolic.notation import Notation, cases
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.tidy import real_and_imaginary
 
 RHO, PHI, LATER_DROP = sp.Symbol("rho"), sp.Symbol("Phi"), sp.Function("h_2")
 
@@ -137,7 +137,7 @@ def solve_adjustment(chain: Chain) -> Solution:
     """R > 0 at which the matrix A(−R) has the largest eigenvalue 1."""
     notation, equation = Notation(), chain.equation
     left = [root for root in equation.resolvent.roots if root not in equation.ahead]
-    slowest = max(left, key=lambda root: (by_value(RealPart(root)), not imaginary_sign(root)))
+    slowest = max(left, key=lambda root: by_value(real_and_imaginary(root)[0]))
     if imaginary_sign(slowest):
         raise NoSolutionError("the slowest root of det(I − A(z)) is not real")
     value = -notation.rate(slowest)

@@ -7,14 +7,15 @@ named functions of the symbols. Each evaluates itself by solving the model at th
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import sympy as sp
 from sympy.core.symbol import Str
 
 from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.models.penalty import X
+from lundberg.derivations.models.penalty import X, Y
 from lundberg.derivations.models.review import narration
+from lundberg.derivations.models.review.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
 from lundberg.derivations.solution import Solution
@@ -23,13 +24,16 @@ from lundberg.symbolic.balls import Ball, enclose, precision
 from lundberg.symbolic.constants import Abbreviation, Family, Member, MemberAt
 from lundberg.symbolic.errors import ModelError, PrecisionError
 
+if TYPE_CHECKING:
+    from lundberg.derivations.models.review.model import RandomReview
+
 
 class _Terms(Family):
     """The pairs (R, A) of a model's Gerber–Shiu function by rising R, then (0, 0) without end."""
 
     def __init__(self, model: Parametrised, *arguments: Any) -> None:
         super().__init__(model, *arguments)
-        self.symbols = sorted(symbols_in(model, arguments) - _own_variables(arguments), key=str)
+        self.symbols = sorted(symbols_in(model, arguments) - {X, Y}, key=str)
 
     def at(self, values: tuple[sp.Expr, ...]) -> Family:
         return _at_values(self, values)
@@ -57,10 +61,6 @@ class _Terms(Family):
         return f"{('decay rate', 'amplitude')[index[1]]} of term {index[0] + 1}"
 
 
-def _own_variables(arguments: tuple[Any, ...]) -> set[sp.Symbol]:
-    return {symbol for symbol in symbols_in(arguments) if symbol.is_Dummy}
-
-
 @lru_cache(maxsize=16)
 def _at_values(terms: _Terms, values: tuple[sp.Expr, ...]) -> _Terms:
     return _Terms(*with_values(terms._arguments, dict(zip(terms.symbols, values, strict=True))))
@@ -71,7 +71,20 @@ def _needs_numbers(*_: object) -> NoReturn:
 
 
 def solve_with_symbols(
-    model: Parametrised, problem: Problem, start: int | str, m: sp.FunctionClass
+    model: RandomReview, problem: Problem, start: int | str, m: sp.FunctionClass
+) -> Solution:
+    """Explicit in the symbols of the penalty, where only it has any."""
+    is_numeric = not symbols_in(model, problem.chain.discount) and problem.penalty.has(X, Y)
+    if parts := problem.by_symbolic_factor() if is_numeric else None:
+        solved = {a: solve_gerber_shiu(part, model._weights(start), m) for a, part in parts.items()}
+        expr = sp.Add(*(a * solution.expr() for a, solution in solved.items()))
+        transforms = ((a, solution.transform) for a, solution in solved.items())
+        return _written(problem, m, expr, sp.Add(*(a * F() for a, F in transforms if F)))
+    return _with_named_terms(model, problem, start, m)
+
+
+def _with_named_terms(
+    model: RandomReview, problem: Problem, start: int | str, m: sp.FunctionClass
 ) -> Solution:
     """It assumes nothing: the sum is right at either sign of the loading."""
     chain = problem.chain
@@ -91,17 +104,19 @@ def solve_with_symbols(
     ]
     expr = sp.Add(*(amplitude * sp.exp(-rate * u) for rate, amplitude in pairs))
     transform = sp.Add(*(amplitude / (z + rate) for rate, amplitude in pairs))
+    return _written(problem, m, expr, transform)
 
+
+def _written(problem: Problem, m: sp.FunctionClass, expr: sp.Expr, transform: sp.Expr) -> Solution:
     def steps() -> list[Step]:
         return [
             *narration.opening_steps(problem),
             step(
-                "Fix C by the roots of det(I − A(z)) on the right, and take partial fractions at "
-                "those on the left.",
+                "Fix C by the roots of det(I − A(z)) on the right, and solve.",
                 sp.Function(f"{m.__name__}hat")(z),
                 transform,
             ),
-            step("Invert term by term.", m(u), expr),
+            step("Invert by the residues at the roots on the left.", m(u), expr),
         ]
 
     return Solution(

@@ -10,13 +10,13 @@ import sympy as sp
 from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.models.review.chain import Chain
 from lundberg.symbolic.computed import computed
-from lundberg.symbolic.constants import RealPart
 from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.resolvent import spelt_alike
+from lundberg.symbolic.tidy import real_and_imaginary
 
 Weights = tuple[sp.Expr, ...]
 Column = tuple[PiecewiseExpPoly, ...]
@@ -65,7 +65,7 @@ class Problem:
         resolvent = self.chain.equation.resolvent
         known = [*resolvent.pole_columns, *resolvent.roots]
         pieces = iter(spelt_alike([piece for f in closed for piece in f.pieces], known))
-        bound = min(map(RealPart, self.chain.equation.ahead), key=by_value)
+        bound = min((real_and_imaginary(r)[0] for r in self.chain.equation.ahead), key=by_value)
         if not all(f.pieces[-1].grows_slower_than(bound) for f in closed):
             raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
         return tuple(f.map(lambda _: next(pieces)) for f in closed)
@@ -77,6 +77,21 @@ class Problem:
         absorbed = self.chain.absorbed(is_uniform=self.end is None and not self.penalty.has(X))
         pieces = computed(self.chain.equation.solve, weights, self.column, absorbed)
         return PiecewiseExpPoly(self.column[0].starts, tuple(pieces))
+
+    def by_symbolic_factor(self) -> dict[sp.Expr, Problem] | None:
+        """The equation is linear, so a forcing Σ factor·(numeric part) is solved part by part.
+        None if a symbol sits in a rate or a break."""
+        closed = [forcing.closed for forcing in self.forcings]
+        fixed = [a for f in closed for piece in f.pieces for a in (*piece.terms, *f.starts)]
+        if not self.is_closed or any(a.free_symbols for a in fixed):
+            return None
+        split = [[piece.by_symbolic_factor() for piece in f.pieces] for f in closed]
+        problems = {}
+        for factor in dict.fromkeys(key for row in split for parts in row for key in parts):
+            problems[factor] = part = Problem(self.chain, self.penalty, self.end, self.notation)
+            pieces = (tuple(parts.get(factor, ExpPoly()) for parts in row) for row in split)
+            part.forcings = [Forcing(PiecewiseExpPoly(closed[0].starts, p), ()) for p in pieces]
+        return problems
 
     @cached_property
     def source(self) -> list[ExpPoly]:
