@@ -1,14 +1,29 @@
-"""Where a falling function crosses a level."""
+"""Where a falling function crosses a level, and the solution of a linear system."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import sympy as sp
+from flint import acb, acb_mat, arb
 
 from lundberg.numeric.digits import to_float
-from lundberg.symbolic.balls import Ball
+from lundberg.symbolic.balls import (
+    Ball,
+    ball_function,
+    current_precision,
+    enclose,
+    precision,
+    remember_best,
+    unknown,
+)
+from lundberg.symbolic.constants import Family, Member
+from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exact import exact
+
+_GUARD_BITS = 32
+_MOST_SECANT_STEPS = 60
 
 
 def first_crossing(ratio: Callable[[sp.Expr], Callable[[], Ball]], scale: float) -> float:
@@ -17,7 +32,6 @@ def first_crossing(ratio: Callable[[sp.Expr], Callable[[], Ball]], scale: float)
     `ratio(y)` returns the function that encloses the ratio at the working precision. Its
     logarithm is found to full relative accuracy, so a crossing near 0 keeps its digits too.
 
-    >>> from lundberg.symbolic.balls import enclose
     >>> round(first_crossing(lambda y: lambda: enclose(2 * sp.exp(-y)), 1.0), 12)
     0.69314718056
     """
@@ -33,3 +47,96 @@ def first_crossing(ratio: Callable[[sp.Expr], Callable[[], Ball]], scale: float)
     while excess(high) > 0:
         low, high = high, 4 * high
     return float(brentq(excess, low, high, xtol=5e-324, rtol=1e-15, maxiter=1000))
+
+
+def crossing(falling: sp.Expr, variable: sp.Symbol, level: sp.Expr, scale: float = 1.0) -> sp.Expr:
+    """The least point from 0 on with `falling` ≤ `level`, as an exact number.
+
+    `falling` must be smooth and positive and fall strictly to 0, over distances of about `scale`.
+
+    >>> y = sp.Symbol("y")
+    >>> sp.N(crossing(sp.exp(-y), y, sp.S.Half), 40), crossing(sp.exp(-y), y, sp.S.One)
+    (0.6931471805599453094172321214581765680755, 0)
+    """
+    if sign(falling.xreplace({variable: sp.S.Zero}) - level) <= 0:
+        return sp.S.Zero
+    return Member(_Crossing(falling / level, variable, scale), ())
+
+
+class _Crossing(Family):
+    """The point where a ratio falls through 1. Its ball is proved by a change of sign."""
+
+    def __init__(self, ratio: sp.Expr, variable: sp.Symbol, scale: float) -> None:
+        super().__init__(ratio, variable, scale)
+        compiled = ball_function(ratio)
+        self._ratio: Callable[[Ball], Ball] = lambda point: compiled({variable: acb(point)})
+        self._scale, self._ball = scale, remember_best(self._enclosed)
+
+    @cached_property
+    def _guess(self) -> float:
+        return first_crossing(lambda y: lambda: self._ratio(enclose(y)), self._scale)
+
+    def _excess(self, point: Ball) -> Ball:
+        return self._ratio(point).real - 1
+
+    def _by_secants(self) -> Ball:
+        before, point = arb(self._guess * (1 + 2**-40)), arb(self._guess)
+        previous = self._excess(before)
+        for _ in range(_MOST_SECANT_STEPS):
+            excess = self._excess(point)
+            step = excess * (point - before) / (excess - previous)
+            if not step.is_finite() or step.contains(0):
+                break
+            before, previous, point = point, excess, (point - step).mid()
+        return point
+
+    def _enclosed(self) -> Ball:
+        bits = current_precision()
+        with precision(bits + _GUARD_BITS):
+            point = self._by_secants()
+            for sharp_bits in range(bits, 0, -_GUARD_BITS):
+                radius = point * arb(2) ** -sharp_bits
+                if self._excess(point - radius) > 0 > self._excess(point + radius):
+                    return acb((point - radius).union(point + radius))
+        return unknown()
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return self._ball()
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return f"crossing near {self._guess:.6g}"
+
+
+def solved(matrix: sp.Matrix, right_side: sp.Matrix) -> sp.ImmutableMatrix:
+    """matrix⁻¹·right_side as exact numbers, for entries too long to eliminate by algebra.
+
+    >>> sp.N(solved(sp.Matrix([[sp.pi, 1], [0, 2]]), sp.Matrix([2, 2])).T, 20)
+    Matrix([[0.31830988618379067154, 1.0]])
+    """
+    family = _LinearSolution(matrix.tolist(), right_side.tolist())
+    return sp.ImmutableMatrix(*right_side.shape, lambda i, j: Member(family, (int(i), int(j))))
+
+
+class _LinearSolution(Family):
+    """Where the matrix cannot be told from a singular one, the balls say nothing."""
+
+    def __init__(self, rows: list[list[sp.Expr]], right_side: list[list[sp.Expr]]) -> None:
+        super().__init__(rows, right_side)
+
+        def solve() -> Ball:
+            a, b = (acb_mat([[*map(enclose, row)] for row in m]) for m in (rows, right_side))
+            return a.solve(b, nonstop=True)
+
+        self._solution = remember_best(solve)
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return self._solution()[index]
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return False
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return f"entry {index} of the solution of a linear system"

@@ -27,6 +27,8 @@ from lundberg.symbolic.reading import read_exppoly
 Case = Mapping[Any, Any]
 Cases = Iterable[Case] | None
 
+_MOST_TERMS = 10_000
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -34,7 +36,8 @@ class Claim:
 
     A claim is checked in each of its `cases`. A case maps symbols to values, and undefined SymPy
     functions to Python functions that return their true value as an expression. An entry with a
-    string key only describes the case, in a witness.
+    string key only describes the case, in a witness. A finite `Sum` is written out, so its terms
+    may hold such functions of the index.
 
     >>> a, f = sp.Symbol("a"), sp.Function("f")
     >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.cos}]).check().status
@@ -48,6 +51,8 @@ class Claim:
     _cases: tuple[Case, ...] = ({},)
     # What `printed` is said to equal, for a document that has no statement of its own.
     _subject: sp.Basic | None = None
+    # For a printed decimal, the unit of its last place.
+    _unit: sp.Expr | None = None
 
     def check(self) -> Verdict:
         """The verdict over all cases, computed now."""
@@ -131,7 +136,7 @@ class Claim:
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             return check_printed(claimed, unit, digits, _instance(truth, case))
 
-        return cls(value, judge, _listed(cases), truth)
+        return cls(value, judge, _listed(cases), truth, unit)
 
     @classmethod
     def solves(cls, printed: Any, formula: Callable[[], Any], *, cases: Cases = None) -> Claim:
@@ -201,14 +206,36 @@ def _instance(expr: sp.Basic, case: Case) -> Any:
     by_name = {s.name: value for s, value in values.items() if not s.is_Dummy}
     namesakes = {s: by_name[str(s)] for s in expr.free_symbols if str(s) in by_name}
     values = namesakes | values
+    expr = expr.replace(sp.Sum, _with_own_indices)
     differentiated = {s for node in expr.atoms(sp.Derivative) for s in node.variables}
     last = {s: values.pop(s) for s in differentiated & values.keys()}
     return substituted(_evaluated(substituted(expr, values), case, is_inside_integral=False), last)
 
 
+def _with_own_indices(term: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+    """The sum over indices that no case can give a value to."""
+    renamed: list[tuple[sp.Expr, ...]] = []
+    for index, lower, upper in limits:
+        own = {index: sp.Dummy(index.name)}
+        term = term.xreplace(own)
+        renamed = [tuple(part.xreplace(own) for part in inner) for inner in renamed]
+        renamed.append((own[index], lower, upper))
+    return sp.Sum(term, *renamed)
+
+
+def _terms(series: sp.Sum) -> list[sp.Expr]:
+    *inner, (index, lower, upper) = series.limits
+    if not (lower.is_Integer and upper.is_Integer and -1 <= upper - lower < _MOST_TERMS):
+        return []
+    term = sp.Sum(series.function, *inner) if inner else series.function
+    return [sp.S.Zero, *(term.xreplace({index: sp.Integer(k)}) for k in range(lower, upper + 1))]
+
+
 def _evaluated(expr: sp.Basic, case: Case, is_inside_integral: bool) -> Any:
-    if not expr.has(AppliedUndef, sp.Integral):
+    if not expr.has(AppliedUndef, sp.Integral, sp.Sum):
         return expr
+    if isinstance(expr, sp.Sum) and (terms := _terms(expr)):
+        return sp.Add(*(_evaluated(term, case, is_inside_integral) for term in terms))
     is_integral = isinstance(expr, sp.Integral)
     arguments = [_evaluated(arg, case, is_inside_integral or is_integral) for arg in expr.args]
     if isinstance(expr, AppliedUndef):

@@ -1,6 +1,5 @@
 """Misprints made on purpose: the smallest changes to a claim that a ledger must refute."""
 
-import inspect
 import random
 from dataclasses import replace
 
@@ -15,8 +14,7 @@ _TURNED = {sp.Lt: sp.Gt, sp.Le: sp.Ge, sp.Gt: sp.Lt, sp.Ge: sp.Le, sp.Eq: sp.Ne,
 
 def mutants(claim):
     """Every mutant of `claim.printed`, by kind. A kind that it does not admit is left out."""
-    printed = claim.printed
-    unit = inspect.getclosurevars(claim._judge).nonlocals.get("unit")
+    printed, unit = claim.printed, claim._unit
     if unit is not None:
         return {"last digit down": [printed - unit], "last digit up": [printed + unit]}
     if printed == 0:
