@@ -20,7 +20,11 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \setlength{\parskip}{3pt}
 \raggedright
 \newcommand{\entry}[2]{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\textsc{#2}}
+\newcommand{\cell}[2]{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
+\newcommand{\numberentry}[3]{\par{\parskip=0pt\small
+\cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}
 \begin{document}"""
+_LONGEST_ROW_STATEMENT = 60
 # A name such as lambda, c_i or v_{k+1}. Any other may hold characters that mean something to TeX.
 _PLAIN_NAME = re.compile(r"[A-Za-z]+[0-9]*(_([A-Za-z0-9]+|\{[A-Za-z0-9+-]+\}))?")
 
@@ -39,7 +43,21 @@ def _paper(report: LedgerReport) -> list[str]:
     refuted = [escaped(o.entry.label) for o in report if o.verdict.status == "refuted"]
     if refuted:
         preface.append(rf"\emph{{Refuted:}} {'; '.join(refuted)}.")
-    return [heading, *preface, *map(_entry, report)]
+    return [heading, *preface, *(_row(o) if _fits_a_row(o) else _entry(o) for o in report)]
+
+
+def _fits_a_row(outcome: Outcome) -> bool:
+    """Whether it is one printed number that is right, with nothing more to say about it."""
+    entry = outcome.entry
+    is_number = [claim._unit is not None for claim in entry.claims] == [True]
+    is_brief = not entry.note and 0 < len(entry.statement) <= _LONGEST_ROW_STATEMENT
+    return is_number and is_brief and bool(outcome.verdict) and outcome.as_expected
+
+
+def _row(outcome: Outcome) -> str:
+    entry, verdict = outcome.entry, outcome.verdict
+    status = rf"\textsc{{{verdict.status}}} as rounded"
+    return rf"\numberentry{{{escaped(entry.label)}}}{{{entry.statement.strip()}}}{{{status}}}"
 
 
 def _entry(outcome: Outcome) -> str:

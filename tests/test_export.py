@@ -77,6 +77,28 @@ def test_an_erratum_shows_its_witness_and_its_checked_correction():
     assert "UNEXPECTED" not in source
 
 
+def test_a_printed_number_that_is_right_takes_one_row():
+    source = exported(with_one(lb.Claim.number("3.142", sp.pi), statement=r"\pi = 3.142"))
+    assert r"\numberentry{(1)}{\pi = 3.142}{\textsc{confirmed} as rounded}" in source
+    assert r"\entry{" not in source
+
+
+@pytest.mark.parametrize(
+    ("printed", "texts"),
+    [
+        ("3.141", {"statement": "a"}),
+        ("3.142", {"statement": "a", "note": "Rounded up."}),
+        ("3.142", {"statement": "a + " * 20 + "a"}),
+        ("3.142", {}),
+    ],
+    ids=["wrong", "with a note", "long", "with no statement"],
+)
+def test_any_other_printed_number_is_set_in_full(printed, texts):
+    source = exported(with_one(lb.Claim.number(printed, sp.pi), **texts))
+    assert r"\entry{(1)}" in source
+    assert r"\numberentry{" not in source
+
+
 def test_a_verdict_that_the_ledger_does_not_expect_is_marked():
     assert r"\textbf{UNEXPECTED" in exported(with_one(WRONG_SQUARE))
 
@@ -112,6 +134,7 @@ def test_every_kind_of_claim_and_long_lines_compile_with_no_overfull_box(tmp_pat
     power = (a + 2 * b + 1) ** 7
     ledger.add("a long sum", lb.Claim.identity(sp.expand(power), power))
     ledger.add("a long label " * 12, lb.Claim.number("3.142", sp.pi))
+    ledger.add("a long row " * 12, lb.Claim.number("3.142", sp.pi), statement="a + " * 14 + "a")
     ledger.add("a relation", lb.Claim.holds(a < a**2, where={a: (1, 2)}))
     ledger.add("a transform", lb.Claim.transform(sp.exp(-lb.u), 1 / (1 + lb.z), lb.u, lb.z))
     ledger.add("a near miss", lb.Claim.identity(sp.pi + sp.Rational(1, 10**29), sp.pi))

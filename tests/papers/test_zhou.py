@@ -2,13 +2,10 @@
 
 import json
 import re
-import shutil
-import subprocess
 
 import pytest
+from witnesses import witness
 
-from lundberg._cli import main
-from lundberg.derivations.ledger import Ledger
 from lundberg.derivations.papers import PAPERS
 
 pytestmark = pytest.mark.xdist_group("zhou")
@@ -32,20 +29,6 @@ TABLE = {
 @pytest.fixture(scope="module")
 def report():
     return PAPERS["zhou"]().verify()
-
-
-@pytest.fixture
-def command(report, monkeypatch):
-    """The command line, handed the report in place of a second run of the checks."""
-    monkeypatch.setitem(PAPERS, "zhou", lambda: report.ledger)
-    monkeypatch.setattr(Ledger, "verify", lambda self, progress: report)
-    return main
-
-
-def witness(report, label):
-    found = report[label].verdict.witness
-    point = {str(name): str(value) for name, value in found.point.items()}
-    return point, float(found.claimed), float(found.actual)
 
 
 def test_each_entry_has_the_verdict_expected(report):
@@ -132,13 +115,10 @@ def test_json(report, command, capsys):
     assert entries["Section 1, root ρ"]["witness"]["claimed"] == "1.241687854"
 
 
-@pytest.mark.skipif(shutil.which("pdflatex") is None, reason="pdflatex is not installed")
-def test_the_export_compiles_with_no_overfull_box(report, command, tmp_path):
-    assert command(["export", "zhou", "-o", str(tmp_path / "zhou.tex")]) == 0
-    source = (tmp_path / "zhou.tex").read_text(encoding="utf-8")
-    assert source.count(r"\entry{") == len(report)
+def test_the_export_compiles_with_no_overfull_box(report, typeset):
+    source, run = typeset
+    assert source.count(r"\numberentry{") == 12
+    assert source.count(r"\entry{") == len(report) - 12
     assert "U+" not in source  # the stand-in for a character that cannot be set
-    arguments = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "zhou.tex"]
-    run = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert run.returncode == 0, run.stdout
     assert "Overfull" not in run.stdout
