@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations import symbols
-from lundberg.derivations.formula import Formula
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-from lundberg.symbolic.branches import branch_at
+from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.symbolic.notation import Notation
 
 u, x, y, z, t, w, y_prime = sp.symbols("u x y z t w y'")
@@ -25,25 +23,10 @@ lam, mu, beta, c_i = sp.symbols("lambda mu beta c_i", positive=True)
 rho_i, v_1 = sp.symbols("rho_i v_1")
 f, f_bar, f_hat, psi, g, G = sp.symbols("f Fbar fhat psi g G", cls=sp.Function)
 
-Case = dict[Any, Any]
-
 
 def indexed(name: str, index: str) -> sp.FunctionClass:
     """A function of the one-rate model with that index, such as W_i or g_2."""
     return sp.Function(f"{name}_{index}")
-
-
-@lru_cache(maxsize=256)
-def _formula(model: StepPremiumModel, method: str, *arguments: Any) -> Formula:
-    formula: Formula = getattr(model, method)(*arguments)
-    return formula
-
-
-def _at(formula: Formula, *values: sp.Expr) -> sp.Expr:
-    point = dict(zip((symbols.u, symbols.x, symbols.y), values, strict=False))
-    numbers = {variable: value for variable, value in point.items() if value.is_number}
-    free = [variable for variable in point if variable not in numbers]
-    return branch_at(formula.expr, numbers, keep=free).xreplace(point)
 
 
 def quantities(model: StepPremiumModel) -> dict[str, Callable[..., sp.Expr]]:
@@ -51,19 +34,21 @@ def quantities(model: StepPremiumModel) -> dict[str, Callable[..., sp.Expr]]:
 
     def joint(method: str, start: sp.Expr, maximum: sp.Expr, *place: sp.Expr) -> sp.Expr:
         return (
-            sp.S.Zero if maximum == 0 else _at(_formula(model, method, 0, maximum), start, *place)
+            sp.S.Zero
+            if maximum == 0
+            else value_of(formula_of(model, method, 0, maximum), start, *place)
         )
 
     def density(start: sp.Expr, *others: sp.Expr) -> sp.Expr:
         if len(others) == 3:
             return joint("joint_density", start, *others)
-        tail = _formula(model, "deficit_tail", symbols.y).expr
+        tail = formula_of(model, "deficit_tail", symbols.y).expr
         return -tail.diff(symbols.y).xreplace({symbols.u: start, symbols.y: others[0]})
 
     return {
-        "psi": lambda start: _at(_formula(model, "ruin_probability"), start),
-        "W": lambda start: _at(_formula(model, "scale_function"), start),
-        "p": lambda start, level: _at(_formula(model, "reach_probability", level), start),
+        "psi": lambda start: value_of(formula_of(model, "ruin_probability"), start),
+        "W": lambda start: value_of(formula_of(model, "scale_function"), start),
+        "p": lambda start, level: value_of(formula_of(model, "reach_probability", level), start),
         "G": lambda *arguments: joint("joint_tail", *arguments),
         "g": density,
     }
@@ -99,9 +84,7 @@ class Setting:
             "claims": claims,
             lam: model.arrival_rate,
             mu: claims.mean,
-            f: lambda size: claims.density().expr.xreplace({symbols.x: size}),
-            f_bar: lambda size: claims.tail().expr.xreplace({symbols.x: size}),
-            f_hat: lambda rate: claims.transform.xreplace({symbols.z: rate}),
+            **law_functions(claims, f, f_bar, f_hat),
         }
         if self.thresholds:
             case["c"] = f"({', '.join(map(str, self.premium_rates))})"

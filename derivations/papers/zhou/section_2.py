@@ -9,10 +9,10 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.zhou.notation import (
     PLAIN_TWO_LAYERS,
     TWO_LAYERS,
-    Case,
     Setting,
     g,
     indexed,

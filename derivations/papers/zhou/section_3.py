@@ -12,12 +12,12 @@ from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
     FOUR_LAYERS,
     NEGATIVE,
     TWO_LAYERS,
-    Case,
     Setting,
     beta,
     c_i,
