@@ -5,6 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lundberg.derivations.ledger import Ledger
-from lundberg.derivations.papers import zhou
+from lundberg.derivations.papers import li, zhou
 
-PAPERS: dict[str, Callable[[], Ledger]] = {"zhou": zhou.ledger}
+PAPERS: dict[str, Callable[[], Ledger]] = {"zhou": zhou.ledger, "li": li.ledger}

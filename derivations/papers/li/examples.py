@@ -1,0 +1,73 @@
+"""The models of Section 5, and the true values of its tables."""
+
+from __future__ import annotations
+
+from functools import lru_cache, partial
+
+import sympy as sp
+
+from lundberg.derivations.laws.erlang import Exponential
+from lundberg.derivations.laws.mixture import ExponentialMixture
+from lundberg.derivations.models.review.model import RandomReview
+from lundberg.derivations.models.review.problem import deficit_terms
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.papers.li.notation import u, y
+from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.numeric.solve import crossing
+from lundberg.symbolic.notation import Notation
+
+# The arguments are (table, α, u) for ψ, and (q, u) for the values at risk.
+psi_st, psi_cbar = sp.symbols("psi_st psi_cbar", cls=sp.Function)
+VaR_st, VaR_cbar, proper_st, proper_cbar = sp.symbols(
+    "VaR_st VaR_cbar VaR*_st VaR*_cbar", cls=sp.Function
+)
+
+CLAIMS = Exponential("1/10")
+CLASSICAL = CramerLundberg(CLAIMS, arrival_rate=1, premium_rate=11)
+_HALF, _ROOT = sp.S.Half, sp.sqrt(3)
+# For Tables 1 to 3: the weights of the review time, and the means of its terms at α = 1.
+REVIEW_TERMS = {
+    1: ((1,), (sp.S.One,)),
+    2: ((_HALF, _HALF), (3 * _HALF, _HALF)),
+    3: ((3 * _HALF, -_HALF), (1 + _ROOT / 6, 1 + _ROOT / 2)),
+}
+
+
+@lru_cache(maxsize=64)
+def example(table: int, alpha: sp.Expr, is_constant: bool) -> RandomReview:
+    """The model with two rates, or its counterpart with the one rate c̄."""
+    if is_constant:
+        return example(table, alpha, False).constant_premium()
+    weights, means = REVIEW_TERMS[table]
+    law = ExponentialMixture(weights, [sp.radsimp(alpha / mean) for mean in means], check=False)
+    return RandomReview(CLAIMS, arrival_rate=1, premium_rates=[11, 14], review_times=law)
+
+
+def _ruin(is_constant: bool, table: sp.Expr, alpha: sp.Expr, surplus: sp.Expr) -> sp.Expr:
+    model = CLASSICAL if alpha == sp.oo else example(int(table), alpha, is_constant)
+    return value_of(formula_of(model, "ruin_probability"), surplus)
+
+
+@lru_cache(maxsize=2)
+def deficit_tail(is_constant: bool) -> sp.Expr:
+    """P(ruin with a deficit above y) from the surplus u, in Example 5.3."""
+    model, write = example(2, _HALF, is_constant), Notation().expr
+    terms = deficit_terms(model._chain(), tuple(model.stationary_law()))
+    return sp.Add(*(write(m, u) * write(h, y) for m, h in terms))
+
+
+@lru_cache(maxsize=128)
+def _value_at_risk(is_constant: bool, is_proper: bool, q: sp.Expr, surplus: sp.Expr) -> sp.Expr:
+    tail = deficit_tail(is_constant).xreplace({u: surplus})
+    whole = tail.xreplace({y: sp.S.Zero}) if is_proper else 1
+    return crossing(tail, y, (1 - q) * whole, scale=100.0)
+
+
+TRUTH: Case = {
+    psi_st: partial(_ruin, False),
+    psi_cbar: partial(_ruin, True),
+    VaR_st: partial(_value_at_risk, False, False),
+    VaR_cbar: partial(_value_at_risk, True, False),
+    proper_st: partial(_value_at_risk, False, True),
+    proper_cbar: partial(_value_at_risk, True, True),
+}

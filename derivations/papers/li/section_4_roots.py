@@ -1,0 +1,304 @@
+"""Section 4.1 from Lemma 4.1 on: the roots of the determinant, and the constants they fix."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy as sp
+
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.li.cauchy import (
+    P,
+    V,
+    W,
+    X,
+    each_root,
+    gamma,
+    null,
+    real_roots,
+    roots,
+    shared,
+    with_roots,
+)
+from lundberg.derivations.papers.li.notation import (
+    Phi,
+    delta,
+    g_minus_tilde,
+    g_plus_tilde,
+    lines,
+    rho,
+    z,
+)
+from lundberg.derivations.papers.li.section_4_transform import STATES, TERMS, WEIGHT
+from lundberg.derivations.papers.li.setting import (
+    GENERAL,
+    LOSING,
+    SMALL,
+    UNDISCOUNTED,
+    A,
+    M_tilde,
+    Setting,
+    alpha,
+    b_tilde,
+    determinant,
+    down,
+    each_start,
+    ell,
+    equal,
+    i,
+    j,
+    k,
+    m,
+    mixtures,
+    n,
+    review_tilde,
+    weight,
+    xi,
+)
+from lundberg.derivations.papers.truths import Case
+from lundberg.symbolic.constants import ImaginaryPart, RealPart
+
+q = sp.Symbol("q")  # one more index
+ROOTS = (q, 1, m * n)
+_size = sp.Function("modulus")
+_DETERMINANT = r"\det(\mathbf{I} - \mathbf{A}(z)) = 0"
+_H = r"\underline{\mathbf{h}}"
+_CONSTANTS = (
+    r"\begin{pmatrix} \mathbf{C}_{1,\delta} \\ \vdots \\ \mathbf{C}_{n,\delta} \end{pmatrix}"
+)
+_PENALTIES = (
+    rf"\begin{{pmatrix}} {_H}_1^T \widetilde{{\mathbf{{B}}}}(\gamma_1) \\ \vdots \\"
+    rf" {_H}_{{mn}}^T \widetilde{{\mathbf{{B}}}}(\gamma_{{mn}}) \end{{pmatrix}}"
+)
+# The first term of each of the two lowest rates has ρ = 1.
+_SHARED_RHO = replace(
+    GENERAL.plain,
+    review_times=mixtures(("1/3", "7/160", 2), ("1/2", "87/160", 2), ("1/4", "4/5", 3)),
+)
+
+
+def enter(ledger: Ledger) -> None:
+    _number_of_roots(ledger)
+    _bounds(ledger)
+    _constants(ledger)
+    _cauchy_matrix(ledger)
+
+
+def _on_the_right(setting: Setting) -> list[Claim]:
+    """There are m·n numbers γ, none left of the axis, and the determinant vanishes at each."""
+    cases = each_root(i, [setting], {})
+    return [
+        Claim.identity(m * n, roots(), cases=cases[:1]),
+        Claim.holds(RealPart(gamma(i)) >= 0, cases=cases),
+        Claim.identity(1, 1 - determinant(gamma(i)), cases=cases),
+    ]
+
+
+def _number_of_roots(ledger: Ledger) -> None:
+    ledger.erratum(
+        "Lemma 4.1",
+        Claim.identity(m * n, real_roots(), cases=[with_roots(GENERAL.plain)]),
+        statement=_DETERMINANT + r" \text{ has } m \times n \text{ solutions } z \ge 0"
+        r" \text{ for } \delta > 0",
+        correction="The roots can be complex: the witness counts the real ones, and the other two "
+        "are 2.645 ± 0.200i. What the proof counts is the roots with a positive real part.",
+        corrected=_DETERMINANT + r" \text{ has } m \times n \text{ solutions with }"
+        r" \operatorname{Re} z > 0, \text{ if the } \rho_{ik} \text{ are distinct}",
+        correction_claims=[*_on_the_right(GENERAL), *_on_the_right(LOSING)],
+    )
+    fewer = [with_roots(_SHARED_RHO, {i: root}) for root in range(1, 6)]
+    ledger.erratum(
+        "Lemma 4.1, number of roots",
+        Claim.identity(m * n, roots(), cases=[with_roots(_SHARED_RHO)]),
+        statement=r"\det(\mathbf{I} - \mathbf{A}(z)) \text{ has } m \times n \text{ poles }"
+        r" \rho_{ik}, \text{ and so } m \times n \text{ zeros, inside } D",
+        correction="The two lowest rates have their poles in the same column of A. A ρ that they "
+        "share is therefore one simple pole of the determinant, and one zero is lost with it. "
+        "The matrix V of Proposition 4.2 is then not square.",
+        corrected=r"\mathcal{N}_{I-A} = \mathcal{P}_{I-A}"
+        r" = mn - \#\{(k, l) : \rho_{1k} = \rho_{2l}\}",
+        correction_claims=[
+            Claim.identity(
+                m * n - shared(), roots(), cases=[*map(with_roots, (_SHARED_RHO, GENERAL, SMALL))]
+            ),
+            Claim.identity(1, 1 - determinant(gamma(i)), cases=fewer),
+        ],
+    )
+    ledger.erratum(
+        "Section 4.1, roots without a discount",
+        Claim.identity(m * n, real_roots(), cases=[with_roots(UNDISCOUNTED.plain)]),
+        statement=_DETERMINANT + r" \text{ has } m \times n \text{ solutions } z \ge 0,"
+        r" \text{ one of them } 0, \text{ for } \delta \to 0^+ \text{ under (4.9)}",
+        correction="As in Lemma 4.1, it is the real parts that are not negative, and shared "
+        "values of ρ lower the count. One root is indeed 0.",
+        correction_claims=[
+            *_on_the_right(UNDISCOUNTED),
+            Claim.identity(0, gamma(m * n), cases=[with_roots(UNDISCOUNTED)]),
+        ],
+    )
+
+
+def _modulus(number: sp.Expr) -> sp.Expr:
+    """SymPy's own `Abs` would expand the number in search of a simpler form."""
+    return sp.sqrt(RealPart(number) ** 2 + ImaginaryPart(number) ** 2)
+
+
+def _bounds(ledger: Ledger) -> None:
+    def along(*points: sp.Expr) -> list[Case]:
+        return [c for point in points for c in each_start({z: point, _size: _modulus}, [GENERAL])]
+
+    axis, arc = along(sp.I / 20, -3 * sp.I), along(30 * sp.S.One, 18 + 24 * sp.I)
+    mass = sp.Sum(
+        xi(i, k) * alpha(i, k) * (Phi(i, k) / -rho(i, k) + 1 / (alpha(i, k) + delta)), TERMS
+    )
+    ledger.add(
+        "Lemma 4.1, bound for a loss",
+        Claim.holds(_size(g_minus_tilde(i, z)) <= g_minus_tilde(i, 0), cases=axis + arc),
+        *equal(g_minus_tilde(i, 0), mass, cases=each_start({})),
+        statement=r"|\tilde g_{i,-}^\delta(z)| \le \tilde g_{i,-}^\delta(0) = \sum_{k=1}^n"
+        r" \xi_{ik} \alpha_{ik} \left\{\frac{\Phi_{ik}}{-\rho_{ik}}"
+        r" + \frac{1}{\alpha_{ik} + \delta}\right\}, \quad \operatorname{Re}(z) \ge 0",
+    )
+    gain, gain_mass = sp.Sum(weight(i, k) / (z - rho(i, k)), TERMS), g_plus_tilde(i, 0)
+    gain_text = rf"\left|\sum_{{k=1}}^n \frac{{{WEIGHT}}}{{z - \rho_{{ik}}}}\right|"
+    ledger.add(
+        "(4.11)",
+        Claim.holds(_size(gain) <= gain_mass, cases=axis + arc),
+        statement=gain_text + r" \le \tilde g_{i,+}^\delta(0), \quad z \in D_r \cup D_0",
+        note="For a large radius r, as the proof goes on to require.",
+    )
+    ledger.add(
+        "Lemma 4.1, row sums",
+        *equal(review_tilde(i, delta), gain_mass + g_minus_tilde(i, 0), cases=each_start({})),
+        Claim.holds(
+            sp.Sum(_size(A(i, ell, z)), STATES) <= review_tilde(i, delta), cases=axis + arc
+        ),
+        Claim.holds(review_tilde(i, delta) < 1, cases=each_start({})),
+        statement=rf"\sum_{{j=1}}^m |a_{{ij}}(z)| = {gain_text} + |\tilde g_{{i,-}}^\delta(z)| \le"
+        r" \tilde g_{i,+}^\delta(0) + \tilde g_{i,-}^\delta(0) = \tilde k_i(\delta) < 1",
+    )
+    ledger.add(
+        "Lemma 4.1, bound on the imaginary axis",
+        *equal(-g_plus_tilde(i, -z), gain, cases=axis),
+        statement=gain_text + r" = |\tilde g_{i,+}^\delta(-z)| \le \tilde g_{i,+}^\delta(0),"
+        r" \quad \operatorname{Re}(z) = 0",
+        note="In our text the middle term has no δ, which a conversion may have lost.",
+    )
+    largest, sizes = rho(1, 2), sp.Sum(_size(weight(i, k)), TERMS)  # the lowest rate, fastest term
+    by_poles = sp.Sum(weight(i, k) / rho(i, k), TERMS)
+    radius = (largest + sizes / by_poles) * sp.Rational(101, 100)
+    ledger.add(
+        "Lemma 4.1, bound on the arc",
+        Claim.holds(
+            sp.And(
+                _size(gain.xreplace({z: radius * z})) <= sizes / (radius - largest),
+                sizes / (radius - largest) <= by_poles,
+            ),
+            cases=along(sp.S.One, (3 + 4 * sp.I) / 5),
+        ),
+        *equal(gain_mass, by_poles, cases=each_start({})),
+        statement=lines(
+            rf"&{gain_text} \le \sum_{{k=1}}^n \frac{{|{WEIGHT}|}}"
+            rf"{{|z| - \max_{{i,k}} \rho_{{ik}}}}"
+            rf" \le \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}}}} = \tilde g_{{i,+}}^\delta(0),",
+            rf"&|z| > r_0 = \max_{{i,k}} \rho_{{ik}} + \frac{{\sum_{{k=1}}^n |{WEIGHT}|}}"
+            rf"{{\sum_{{k=1}}^n {WEIGHT} / \rho_{{ik}}}}",
+        ),
+    )
+
+
+def _constant_by_roots() -> sp.Expr:
+    """The entry (i, j) of C_k by (4.12)."""
+    penalties = sp.Sum(null(q, ell) * b_tilde(ell, j, gamma(q)), STATES)
+    return sp.Sum(W(m * k - m + i, q) * penalties, ROOTS)
+
+
+def some_constants() -> list[Case]:
+    places = [(SMALL, 2, 1, 2), (GENERAL, 1, 2, 1), (GENERAL, 3, 3, 2), (UNDISCOUNTED, 2, 1, 2)]
+    return [with_roots(s, {i: a, j: b, k: c}) for s, a, b, c in [*places, (LOSING, 3, 1, 1)]]
+
+
+def _constants(ledger: Ledger) -> None:
+    statement = (
+        rf"{_CONSTANTS} = \mathbf{{W}} {_PENALTIES}, \qquad \mathbf{{W}} = -\mathbf{{V}}^{{-1}},"
+        rf" \qquad \mathbf{{V}} = [{_H}_i^T \mathbf{{D}}_k(\gamma_i)]_{{i=1,k=1}}^{{mn,n}}"
+    )
+    constant, cases = M_tilde(down(i), j, rho(i, k)), some_constants()
+    ledger.add(
+        "Proposition 4.2",
+        *equal(constant, _constant_by_roots(), cases=cases[2:]),
+        statement=statement,
+    )
+    ledger.add(
+        "(4.12)",
+        *equal(constant, _constant_by_roots(), cases=cases[:2]),
+        statement=statement,
+        note="In our text the B of the first row has no tilde, though that of the last row and "
+        "both in the proof do. We take it to be lost in the conversion.",
+    )
+    cases = each_root(q, (SMALL, GENERAL), {j: 2})
+    ledger.add(
+        "(4.13)",
+        *equal(null(q, j), sp.Sum(null(q, ell) * A(ell, j, gamma(q)), STATES), cases=cases),
+        *equal(
+            sp.Sum(null(q, ell) * M_tilde(ell, j, gamma(q)), STATES),
+            sp.Sum(null(q, i) * A(i, ell, gamma(q)) * M_tilde(ell, j, gamma(q)), STATES, (i, 1, m)),
+            cases=cases[::2],
+        ),
+        statement=rf"{_H}_i^T (\mathbf{{I}} - \mathbf{{A}}(\gamma_i)) = \mathbf{{0}}^T, \qquad"
+        rf" {_H}_i^T (\mathbf{{I}} - \mathbf{{A}}(\gamma_i))"
+        r" \widetilde{\mathbf{m}}_\delta(\gamma_i) = \mathbf{0}^T",
+    )
+    ledger.add(
+        "Proposition 4.2, linear system",
+        *equal(
+            sp.Sum(V(q, m * k - m + i) * constant, (i, 1, m), TERMS),
+            -sp.Sum(null(q, ell) * b_tilde(ell, j, gamma(q)), STATES),
+            cases=cases[::2],
+        ),
+        statement=rf"\mathbf{{V}} {_CONSTANTS} = -{_PENALTIES}",
+    )
+
+
+def _cauchy_matrix(ledger: Ledger) -> None:
+    def state(column: sp.Expr) -> sp.Expr:
+        return column - (term(column) - 1) * m
+
+    def term(column: sp.Expr) -> sp.Expr:
+        return sp.ceiling(column / m)
+
+    def statement(index: str) -> str:
+        return lines(
+            r"&\mathbf{V} = \left[\frac{\mathbf{z}_i^T \mathbf{y}_j}{c_i - d_j}"
+            r"\right]_{i,j=1}^{mn},"
+            rf" \quad c_i = \gamma_i, \quad d_j = \rho_{{st}}, \quad \mathbf{{z}}_i^T = {_H}_i^T,"
+            r" \quad \mathbf{y}_j = \xi_{st} \alpha_{st} \Phi_{st} \mathbf{e}_s,",
+            rf"&s = j - {index} \times m, \quad t = \lceil j/m \rceil",
+        )
+
+    cases = each_root(j, (SMALL, GENERAL), {i: 2})
+    own = state(j), term(j)
+    ledger.erratum(
+        "Section 4.1, Cauchy matrix",
+        Claim.identity(j - sp.floor(j / m) * m, state(j), cases=[{m: 3, j: 3}]),
+        statement=statement(r"\lfloor j/m \rfloor"),
+        correction="The printed s is 0, which is no rate, whenever m divides j. It must be m "
+        "there.",
+        corrected=statement(r"(\lceil j/m \rceil - 1)"),
+        correction_claims=equal(
+            V(i, j), null(i, state(j)) * weight(*own) / (gamma(i) - rho(*own)), cases=cases
+        ),
+    )
+    ledger.add(
+        "Section 4.1, formula for W",
+        *equal(
+            W(i, j),
+            sp.Sum(X(i, ell) * P(j, ell), STATES) / (rho(state(i), term(i)) - gamma(j)),
+            cases=cases + each_root(i, [UNDISCOUNTED], {j: 6}),
+        ),
+        statement=r"\mathbf{W} = \left[\frac{\mathbf{x}_i^T \mathbf{p}_j}{d_i - c_j}"
+        r"\right]_{i,j=1}^{mn}, \qquad \mathbf{V}\mathbf{X} = \mathbf{Z}, \qquad"
+        r" \mathbf{P}^T \mathbf{V} = \mathbf{Y}^T",
+        note="With the index s corrected.",
+    )

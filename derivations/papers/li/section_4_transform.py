@@ -1,0 +1,314 @@
+"""Section 4 up to (4.10): the densities over a period, and the transform of the solution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.li.notation import (
+    Phi,
+    g_minus,
+    g_minus_tilde,
+    g_plus,
+    gains,
+    lam,
+    lines,
+    losses,
+    mu,
+    over_half_line,
+    rho,
+    s,
+    t,
+    u,
+    v,
+    x,
+    y,
+    z,
+)
+from lundberg.derivations.papers.li.section_2 import step_from_the_middle
+from lundberg.derivations.papers.li.setting import (
+    GENERAL,
+    LOSING,
+    UNDISCOUNTED,
+    A,
+    M,
+    M_tilde,
+    adjugate,
+    alpha,
+    b,
+    b_tilde,
+    determinant,
+    down,
+    each_start,
+    ell,
+    equal,
+    i,
+    j,
+    k,
+    kappa,
+    m,
+    n,
+    penalty,
+    pi,
+    premium,
+    psi,
+    review,
+    some_pairs,
+    theta,
+    up,
+    weight,
+    xi,
+)
+from lundberg.derivations.papers.li.simulation import average, periods, rates
+
+TERMS, STATES = (k, 1, n), (ell, 1, m)
+WEIGHT = r"\xi_{ik} \alpha_{ik} \Phi_{ik}"
+_RIGHT_SIDE = r"\widetilde{\mathbf{B}}(z) + \sum_{k=1}^n \mathbf{D}_k(z) \mathbf{C}_{k,\delta}"
+_RATE = {z: "3/5"}
+_CERTAIN_RUIN = replace(LOSING.plain, discount=0)
+
+
+def _right_side(row: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """The entry (row, j) of B + Σ D·C."""
+    source = weight(row, k) / (rate - rho(row, k)) * M_tilde(down(row), j, rho(row, k))
+    return b_tilde(row, j, rate) + sp.Sum(source, TERMS)
+
+
+def enter(ledger: Ledger) -> None:
+    _densities(ledger)
+    _first_review(ledger)
+    _matrix_form(ledger)
+    _stationary_laws(ledger)
+    _loading(ledger)
+    _solution(ledger)
+
+
+def _discounted_share(side: int) -> Simulation:
+    drawn = periods(GENERAL.model, 1)
+    return average(
+        np.exp(-float(GENERAL.delta) * drawn.length) * (abs(side * drawn.final - 1) < 0.5)
+    )
+
+
+def _densities(ledger: Ledger) -> None:
+    density = sp.Sum(xi(i, k) * alpha(i, k) * sp.exp(-alpha(i, k) * t), TERMS)
+    ledger.add(
+        "(4.1)",
+        *equal(review(i, t), density, cases=each_start({t: "7/10"}, [GENERAL])),
+        *equal(
+            over_half_line(sp.exp(-s * t) * review(i, t), t),
+            sp.Sum(xi(i, k) * alpha(i, k) / (s + alpha(i, k)), TERMS),
+            cases=each_start({s: "2/5"}, [GENERAL]),
+        ),
+        statement=r"k_i(t) = \sum_{k=1}^n \xi_{ik} \alpha_{ik} e^{-\alpha_{ik} t}, \quad t > 0,"
+        r" \qquad \tilde k_i(s) = \sum_{j=1}^n \xi_{ij} \frac{\alpha_{ij}}{s + \alpha_{ij}}",
+    )
+    gain = sp.Sum(weight(i, k) * sp.exp(-rho(i, k) * x), TERMS)
+    loss = sp.Sum(xi(i, k) * alpha(i, k) * (Phi(i, k) * sp.exp(rho(i, k) * x) - v(i, k, x)), TERMS)
+    gain_text = rf"g_{{i,+}}^\delta(x) = \sum_{{k=1}}^n {WEIGHT} e^{{-\rho_{{ik}} x}}"
+    loss_text = (
+        r"g_{i,-}^\delta(x) = \sum_{k=1}^n \xi_{ik} \alpha_{ik}"
+        r" \{\Phi_{ik} e^{\rho_{ik} x} - v_{ik}(x)\}"
+    )
+    ledger.add(
+        "Proposition 4.1",
+        *(
+            Claim.simulated(
+                sp.Integral(form, (x, sp.S.Half, 3 * sp.S.Half)),
+                partial(_discounted_share, side),
+                cases=[GENERAL.case({i: 2})],
+            )
+            for form, side in ((gain, 1), (loss, -1))
+        ),
+        statement=rf"{gain_text}, \qquad {loss_text}",
+    )
+    sizes, rate = each_start({x: "7/10"}), each_start({s: "1/5"})
+    ledger.add("(4.2)", *equal(g_plus(i, x), gain, cases=sizes), statement=gain_text)
+    ledger.add(
+        "(4.3)",
+        *equal(g_minus(i, x), loss, cases=sizes),
+        *equal(losses(i, s), g_minus_tilde(i, s), cases=rate[::2]),
+        statement=loss_text + r", \quad \rho_{ik} = \rho_{c_i}(\alpha_{ik} + \delta)",
+    )
+    ledger.add(
+        "Proposition 4.1, transform in the proof",
+        *equal(
+            gains(i, s),
+            over_half_line(sp.exp(-s * x) * gain, x),
+            cases=[*rate[::2], GENERAL.case({i: 2, s: 6})],
+        ),
+        statement=r"E[e^{-\delta K_i} e^{-sZ_{K_i}} I_{\{Z_{K_i} > 0\}}] = \int_0^\infty e^{-sx}"
+        rf" \sum_{{k=1}}^n {WEIGHT} e^{{-\rho_{{ik}} x}}\,dx",
+    )
+
+
+def _first_review(ledger: Ledger) -> None:
+    start = {u: "3/4"}
+    ledger.add(
+        "(4.4)",
+        Claim.identity(
+            sp.Integral(M(up(i), j, u - y) * g_minus(i, y), (y, 0, u))
+            + b(i, j, u)
+            + over_half_line(M(down(i), j, u + y) * g_plus(i, y), y),
+            M(i, j, u),
+            cases=some_pairs(start),
+        ),
+        Claim.simulated(
+            M(i, j, u),
+            GENERAL.simulation("3/4", start=0, end=1),
+            cases=[GENERAL.case({i: 1, j: 2, **start})],
+        ),
+        statement=r"m_{i,j,\delta}(u) = \int_0^u m_{\min(i+1,m),j,\delta}(u - y)"
+        r" g_{i,-}^\delta(y)\,dy + b_{ij}(u)"
+        r" + \int_0^\infty m_{\max(i-1,1),j,\delta}(u + y) g_{i,+}^\delta(y)\,dy",
+    )
+    at_once = sp.Integral(penalty(u, y - u) * g_minus(i, y), (y, u, sp.oo))
+    ledger.add(
+        "(4.5)",
+        Claim.identity(at_once * sp.KroneckerDelta(i, j), b(i, j, u), cases=some_pairs(start)),
+        statement=r"b_{ij}(u) = \left\{\int_u^\infty w(u, y - u) g_{i,-}^\delta(y)\,dy\right\}"
+        r" I_{\{i = j\}}",
+    )
+    quotient = (M_tilde(down(i), j, rho(i, k)) - M_tilde(down(i), j, z)) / (z - rho(i, k))
+    ledger.add(
+        "(4.6)",
+        Claim.identity(
+            M_tilde(up(i), j, z) * g_minus_tilde(i, z)
+            + b_tilde(i, j, z)
+            + sp.Sum(weight(i, k) * quotient, TERMS),
+            M_tilde(i, j, z),
+            cases=some_pairs(_RATE),
+        ),
+        statement=lines(
+            r"\tilde m_{i,j,\delta}(z) = {}& \tilde m_{\min(i+1,m),j,\delta}(z)"
+            r" \tilde g_{i,-}^\delta(z) + \tilde b_{ij}(z)",
+            rf"&+ \sum_{{k=1}}^n {WEIGHT} \frac{{\tilde m_{{\max(i-1,1),j,\delta}}(\rho_{{ik}})"
+            r" - \tilde m_{\max(i-1,1),j,\delta}(z)}{z - \rho_{ik}}",
+        ),
+    )
+
+
+def _matrix_form(ledger: Ledger) -> None:
+    ledger.add(
+        "(4.7)",
+        Claim.identity(
+            _right_side(i, z),
+            M_tilde(i, j, z) - sp.Sum(A(i, ell, z) * M_tilde(ell, j, z), STATES),
+            cases=some_pairs(_RATE),
+        ),
+        statement=lines(
+            r"&(\mathbf{I} - \mathbf{A}(z)) \widetilde{\mathbf{m}}_\delta(z) = "
+            + _RIGHT_SIDE
+            + r", \qquad \widetilde{\mathbf{B}}(z) = \operatorname{diag}\{\tilde b_{ii}(z)\},",
+            rf"&\mathbf{{D}}_k(z) = \operatorname{{diag}}\left\{{"
+            rf"\frac{{{WEIGHT}}}{{z - \rho_{{ik}}}}\right\}}, \qquad"
+            r" \mathbf{C}_{k,\delta} = [\tilde m_{\max(i-1,1),j,\delta}(\rho_{ik})]",
+        ),
+    )
+    ledger.add(
+        "Section 4.1, matrix A",
+        Claim.identity(
+            sp.KroneckerDelta(j, down(i)) * sp.Sum(weight(i, k) / (rho(i, k) - z), TERMS)
+            + sp.KroneckerDelta(j, up(i)) * g_minus_tilde(i, z),
+            A(i, j, z),
+            cases=[case for last in GENERAL.states for case in each_start({j: last, **_RATE})],
+        ),
+        statement=r"\mathbf{A}(z) = \begin{bmatrix}"
+        r" a_1 & \tilde g_{1,-}^\delta(z) & 0 & \cdots & 0 \\"
+        r" a_2 & 0 & \tilde g_{2,-}^\delta(z) & \cdots & 0 \\ 0 & \ddots & \ddots & \ddots & 0 \\"
+        r" 0 & \cdots & a_{m-1} & 0 & \tilde g_{m-1,-}^\delta(z) \\"
+        r" 0 & \cdots & 0 & a_m & \tilde g_{m,-}^\delta(z) \end{bmatrix}, \qquad"
+        rf" a_i = \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}} - z}}",
+        note="The abbreviation is ours.",
+    )
+
+
+def _share(moment: str, state: int) -> Simulation:
+    return average(getattr(rates(UNDISCOUNTED.model, 2), moment) == state)
+
+
+def _long_run(printed: sp.Expr, moment: str) -> list[Claim]:
+    return [
+        Claim.simulated(printed, partial(_share, moment, a), cases=[UNDISCOUNTED.case({i: a})])
+        for a in UNDISCOUNTED.states
+    ]
+
+
+def _stationary_laws(ledger: Ledger) -> None:
+    cases = each_start({}, [UNDISCOUNTED.plain, _CERTAIN_RUIN])
+    ledger.add(
+        "Remark 4.1",
+        *(
+            Claim.simulated(
+                A(i, j, 0),
+                partial(step_from_the_middle, a),
+                cases=[UNDISCOUNTED.case({i: 2, j: a})],
+            )
+            for a in UNDISCOUNTED.states
+        ),
+        *equal(theta(i), sp.Sum(theta(ell) * A(ell, i, 0), STATES), cases=cases),
+        *equal(1, sp.Sum(theta(ell), STATES), cases=cases[::3]),
+        statement=r"\mathbf{A}(0)|_{\delta=0} \text{ is the transition matrix of } \eta_k, \qquad"
+        r" \boldsymbol{\vartheta}^T \mathbf{A}(0)|_{\delta=0} = \boldsymbol{\vartheta}^T, \qquad"
+        r" \boldsymbol{\vartheta}^T \mathbf{1} = 1",
+    )
+    ledger.erratum(
+        "Remark 4.1, the process behind π",
+        *equal(theta(i), pi(i), cases=cases[:3]),
+        statement=r"\boldsymbol{\pi} \text{ is the stationary law of } \{\mathcal{U}_k; k \ge 0\}",
+        correction="The surplus at the reviews has no stationary law, and the rate there has the "
+        "other law of the remark, which the witness gives as actual. π is the stationary law of "
+        "the rate in continuous time. The two differ when the mean review times do.",
+        corrected=r"\pi_i = \lim_{t \to \infty} \Pr(\text{the rate at time } t \text{ is } c_i),"
+        r" \qquad \vartheta_i = \lim_{k \to \infty} \Pr(\eta_k = c_i)",
+        correction_claims=[
+            *_long_run(pi(i), "at_late_time"),
+            *_long_run(theta(i), "at_late_review"),
+        ],
+    )
+    in_time = theta(i) * kappa(i) / sp.Sum(theta(ell) * kappa(ell), STATES)
+    ledger.add(
+        "(4.8)",
+        *equal(pi(i), in_time, cases=cases),
+        *_long_run(in_time, "at_late_time"),
+        statement=r"\pi_i = \frac{\vartheta_i \kappa_i}{\sum_{j=1}^m \vartheta_j \kappa_j}",
+    )
+
+
+def _loading(ledger: Ledger) -> None:
+    margin = sp.Sum(pi(ell) * premium(ell), STATES) - lam * mu
+    increment = over_half_line(x * (g_plus(ell, x) - g_minus(ell, x)), x)
+    cases = [setting.case({u: 2}) for setting in (UNDISCOUNTED, _CERTAIN_RUIN)]
+    ledger.add(
+        "(4.9)",
+        Claim.holds(sp.Equivalent(margin > 0, psi(u) < 1), cases=cases),
+        Claim.identity(
+            margin * sp.Sum(theta(ell) * kappa(ell), STATES),
+            sp.Sum(theta(ell) * increment, STATES),
+            cases=cases,
+        ),
+        Claim.simulated(psi(u), _CERTAIN_RUIN.simulation(2, 2000), cases=cases[1:]),
+        statement=r"\sum_{i=1}^m \pi_i c_i > \lambda\mu \iff"
+        r" \sum_{i=1}^m \vartheta_i E[c_i K_i - S_{K_i}] > 0",
+        note="It is also checked that ruin is certain just when the condition fails.",
+    )
+
+
+def _solution(ledger: Ledger) -> None:
+    ledger.add(
+        "(4.10)",
+        Claim.identity(
+            sp.Sum(adjugate(i, ell, z) * _right_side(ell, z), STATES) / determinant(z),
+            M_tilde(i, j, z),
+            cases=some_pairs(_RATE),
+        ),
+        statement=r"\widetilde{\mathbf{m}}_\delta(z) = \frac{\operatorname{adj}(\mathbf{I}"
+        rf" - \mathbf{{A}}(z)) \left({_RIGHT_SIDE}\right)}}"
+        rf"{{\det(\mathbf{{I}} - \mathbf{{A}}(z))}}",
+    )
