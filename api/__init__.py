@@ -15,9 +15,13 @@ from lundberg.derivations.checks.verdict import Report, Verdict
 from lundberg.derivations.derivation import Derivation
 from lundberg.derivations.formula import Formula
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
+from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.models.bayes.mixed import MixedPoisson
+from lundberg.derivations.models.bayes.strategies import PremiumStrategies
+from lundberg.derivations.models.ladder.model import LadderAdaptive
 from lundberg.derivations.models.review.model import RandomReview
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
@@ -36,13 +40,17 @@ __all__ = [
     "Exponential",
     "ExponentialMixture",
     "Formula",
+    "Gamma",
+    "LadderAdaptive",
     "Ledger",
     "MixedErlang",
+    "MixedPoisson",
     "ModelError",
     "MultiLayer",
     "NoSolutionError",
     "PhaseType",
     "PrecisionError",
+    "PremiumStrategies",
     "RandomReview",
     "Report",
     "Verdict",

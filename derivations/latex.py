@@ -16,6 +16,7 @@ from sympy.printing.latex import LatexPrinter
 from lundberg.numeric.digits import refine, to_mpf
 from lundberg.symbolic.constants import Abbreviation, Constant, Member
 from lundberg.symbolic.roots import RootFunction, RootSet
+from lundberg.symbolic.special import Special
 from lundberg.symbolic.tidy import is_larger_than
 
 _LINE_WIDTH = 68
@@ -116,10 +117,10 @@ def _token_width(token: str, rest: Iterator[str]) -> float:
     return _TOKEN_WIDTHS.get(token, 1.0)
 
 
-def _constant_order(constant: Constant) -> tuple[int, int]:
+def _constant_order(constant: Constant) -> tuple[int, int, str]:
     letter, _, index = constant.name.partition("_")
     rank = _LETTER_ORDER.index(letter) if letter in _LETTER_ORDER else len(_LETTER_ORDER)
-    return rank, int(index) if index.isdigit() else 0
+    return rank, int(index) if index.isdigit() else 0, constant.name
 
 
 def _terms(expr: sp.Expr) -> list[sp.Expr]:
@@ -129,7 +130,7 @@ def _terms(expr: sp.Expr) -> list[sp.Expr]:
     return sorted(sp.Add.make_args(expr), key=_term_order)
 
 
-def _term_order(term: sp.Expr) -> list[tuple[int, int]]:
+def _term_order(term: sp.Expr) -> list[tuple[int, int, str]]:
     constants = term.atoms(Constant)
     return sorted(map(_constant_order, [c for c in constants if c.name[0] == "A"] or constants))
 
@@ -262,6 +263,8 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
             values = (rf"{sp.latex(c)} \approx {_value(c)}," for c in groups[kind])
             lines += [rf"\qquad {line}" for line in _wrapped(values, r"\quad ")]
             lines[-1] = lines[-1].removesuffix(",")
+    if any(expr.has(Special) for expr in exprs):
+        lines += _clause(meanings.get("special"), lines)
     if any(expr.has(Abbreviation) for expr in exprs):
         lines += _clause(meanings.get("parametric"), lines)
     return lines + _symbolic_root_lines(exprs)

@@ -26,6 +26,7 @@ class Landscape:
     long: float  # the length over which it decays or grows in the end
     growth: float = 0.0  # its transform exists for Re z above this
     poles: Sequence[sp.Expr] = ()  # those of its transform, where a search could not find them
+    is_invertible: bool = True  # whether its transform can be evaluated off the real axis
 
 
 def landscape_of(function: PiecewiseExpPoly, short: sp.Expr) -> Landscape:
@@ -49,5 +50,7 @@ class Solution:
     landscape: Callable[[], Landscape] | None = None
     # Whether exact algebra shows that the expression solves the defining equation.
     proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False
+    # Whether each further digit costs so much that checks stop at eight.
+    is_costly: bool = False
     # LaTeX for the legend: where the "roots" and the "amplitudes" come from.
     meanings: Callable[[], Mapping[str, str]] = dict

@@ -11,7 +11,12 @@ import sympy as sp
 from flint import acb
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
-from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
+from lundberg.derivations.checks.equation import (
+    ROUGH_DIGITS,
+    Equalities,
+    Equality,
+    check_equalities,
+)
 from lundberg.derivations.checks.identity import check_on_points
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
@@ -21,6 +26,7 @@ from lundberg.derivations.symbols import z
 from lundberg.numeric.forms import ExpressionForm, Form
 from lundberg.numeric.lambdified import by_mpmath
 from lundberg.symbolic.branches import branch_at, break_points, value_at
+from lundberg.symbolic.constants import ExactNumber
 from lundberg.symbolic.decide import ascending
 from lundberg.symbolic.exact import without_floats
 
@@ -61,7 +67,8 @@ class Instance:
         return [{self.variable: point} for point in points]
 
     def own_checks(self) -> Iterator[tuple[str, Verdict]]:
-        yield "evaluation", guarded(self._check_evaluation)
+        if self.variable is not None or not self.expr.has(ExactNumber):  # else it has one path
+            yield "evaluation", guarded(self._check_evaluation)
         yield from self._shared_checks(self.expr)
 
     def checks_of(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
@@ -71,13 +78,14 @@ class Instance:
     def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
         if self.transform is not None:
             yield "transform", guarded(lambda: self._check_forward(candidate))
-            if not self._is_rough:
+            if not self._is_rough and self._landscape.is_invertible:
                 yield "inversion", guarded(lambda: self._check_backward(candidate))
         for name, equalities in self.solution.defining(candidate, self.fixed).items():
             yield name, guarded(partial(self._check_defining, equalities))
 
     def _check_defining(self, equalities: Equalities) -> Verdict:
-        return check_equalities(equalities(), self._is_rough)
+        found = equalities()
+        return found if isinstance(found, Verdict) else check_equalities(found, self._is_rough)
 
     def _check_evaluation(self) -> Verdict:
         """Both fast paths against the expression: lambdified to mpmath, or by quadrature."""
@@ -101,6 +109,8 @@ class Instance:
 
     def _check_against_closed_form(self, candidate: sp.Expr) -> Verdict:
         points = self._points()
+        if self.solution.is_costly:
+            return check_equalities([Equality({}, candidate, self.expr)], digits=ROUGH_DIGITS)
         if self.variable is not None:
             land = self._landscape
             own = break_points(without_floats(candidate), self.variable, sp.S.Zero, sp.oo)
@@ -138,12 +148,13 @@ class Instance:
         land = self._landscape
         spread = spread_over(land.breaks, land.short, land.long, most=4)
         points = [point for point in spread if point < _FURTHEST_INVERSION * land.short]
+        is_nested = self.transform.has(sp.Integral)
         return check_by_inversion(
             candidate,
             self.transform,
             self.variable,
             z,
-            points or [round_number(land.short)],
-            DIGITS,
+            points[: 1 if is_nested else None] or [round_number(land.short)],
+            _FLOAT_DIGITS if is_nested else DIGITS,
             land.poles,
         )

@@ -82,7 +82,12 @@ class Form(ABC):
     def to_float(self, point: Point) -> float:
         if (special := self._special_value(point)) is not None:
             return float(special)
-        return to_float(lambda: self.ball(point), self._zero_test(point))
+        try:
+            return to_float(lambda: self.ball(point), self._zero_test(point))
+        except PrecisionError:
+            if self.exact(point) != sp.oo:
+                raise
+            return math.inf
 
     def _zero_test(self, point: Point) -> Callable[[], bool]:
         return lambda: cancels(self.exact(point))

@@ -118,7 +118,8 @@ def by_mpmath(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> Callable[[], Ba
     >>> to_float(by_mpmath(sp.exp(u) - 1 - u, {u: sp.Rational(1, 10**9)}))
     5.000000001666666e-19
     """
-    function = lambdified(expr, list(point))
+    opaque = {node: node.xreplace(point) for node in _exact_numbers(expr)}
+    function = lambdified(expr.xreplace(opaque), list(point))
 
     def compute() -> Ball:
         rough = function(*map(enclose, point.values()))

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import count, pairwise
 from typing import Any
@@ -91,7 +92,10 @@ class _Unbounded:
 
     def __init__(self, f: Integrand, lower: Ball) -> None:
         self._f, self._lower = f, lower
-        sizes = {k: log2_size(f(lower + arb(2) ** k).mid()) + k for k in PROBES}
+        sizes = {}
+        for k in PROBES:
+            with suppress(PrecisionError):  # an inner integral may be out of reach so far out
+                sizes[k] = log2_size(f(lower + arb(2) ** k).mid()) + k
         sizes = {k: size for k, size in sizes.items() if size < math.inf} or {0: 0.0}
         peak = max(sizes, key=lambda k: (sizes[k], -abs(k)))
         last = max(k for k in sizes if sizes[k] >= sizes[peak] - current_precision())

@@ -142,7 +142,7 @@ class ExactNumber(sp.AtomicExpr):
 
 def evalf_parts(compute: Callable[[], Ball], bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
     """A ball in the terms of SymPy's `evalf`, with its true accuracy, so that sums track it."""
-    extra = 30
+    extra = 48
     while True:
         with precision(bits + extra):
             ball = compute()

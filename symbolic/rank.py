@@ -10,7 +10,7 @@ from lundberg.symbolic.balls import enclose, log2_size, precision
 from lundberg.symbolic.decide import cancels
 from lundberg.symbolic.errors import PrecisionError
 
-_BITS = (256, 2048)
+_BITS = (256, 2048, 32768)
 _LARGEST_EXACT_MINOR = 6
 
 

@@ -16,7 +16,7 @@ from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.resolvent import Absorbed, Resolvent, spelt_alike
+from lundberg.symbolic.resolvent import Resolvent, spelt_alike
 from lundberg.symbolic.transforms import inverse_laplace, real_expression, split_delays
 
 MAX_SIZE = 64
@@ -99,19 +99,14 @@ def _by_resolvent(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[Pi
     known = [*resolvent.pole_columns, *resolvent.roots]
     pieces = iter(spelt_alike([f.onward(start) for f in functions for start in starts], known))
     forcing = [PiecewiseExpPoly(starts, tuple(next(pieces) for _ in starts)) for _ in functions]
-    orders = {r: max(f.orders.get(r, 0) for f in entries) for r in resolvent.pole_columns}
-    # Where H has a pole in every direction, the inverse vanishes and cancels that pole of v.
-    full = tuple((r, n) for r, n in orders.items() if len(resolvent.pole_columns[r]) == n * size)
-    rows = sp.eye(size).tolist()
-    return [renewal_solution(resolvent, row, forcing, (full,) * size) for row in rows]
+    return [renewal_solution(resolvent, row, forcing) for row in sp.eye(size).tolist()]
 
 
 def renewal_solution(
     resolvent: Resolvent,
     weights: Sequence[sp.Expr],
     forcing: Sequence[PiecewiseExpPoly],
-    absorbed: Absorbed = (),
 ) -> PiecewiseExpPoly:
     """weights·m, where m = forcing + H * m and `resolvent` is that of H."""
-    pieces: list[ExpPoly] = computed(resolvent.solve, tuple(weights), tuple(forcing), absorbed)
+    pieces: list[ExpPoly] = computed(resolvent.solve, tuple(weights), tuple(forcing))
     return PiecewiseExpPoly(forcing[0].starts, tuple(pieces))

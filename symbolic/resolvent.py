@@ -79,12 +79,13 @@ class Resolvent(Keyed):
         self._modes = remember_best(lambda: {r: self._mode(r, n) for r, n in self.roots.items()})
 
     @cached_property
+    def _pole_orders(self) -> dict[sp.Expr, int]:
+        return _surviving([f for row in self.kernel for f in row], ())
+
+    @cached_property
     def pole_columns(self) -> dict[sp.Expr, list[int]]:
         """For each pole, independent columns of the Hankel matrix of its principal part; for a
         simple pole that is its residue. Their number is its degree."""
-        orders: dict[sp.Expr, int] = {}
-        for rate, order in (item for row in self.kernel for f in row for item in f.orders.items()):
-            orders[rate] = max(order, orders.get(rate, 0))
         return {
             rate: independent_columns(
                 [
@@ -97,7 +98,7 @@ class Resolvent(Keyed):
                     for row in self.kernel
                 ]
             )
-            for rate, n in orders.items()
+            for rate, n in self._pole_orders.items()
         }
 
     @cached_property
@@ -105,7 +106,7 @@ class Resolvent(Keyed):
         """The roots of χ, with their orders."""
         if self._known_roots or not self.pole_columns:
             return dict(self._known_roots)
-        (chi,) = computed(self._characteristic)
+        (chi,) = computed(self.characteristic)
         falling = (sp.S.One, *chi.terms.get(sp.S.Zero, ())[-2::-1])
         found = [-a for a in falling[1:]]
         if len(falling) > 2:
@@ -130,7 +131,7 @@ class Resolvent(Keyed):
             series[0][i, i] += 1
         return series
 
-    def _characteristic(self) -> list[ExpPoly]:
+    def characteristic(self) -> list[ExpPoly]:
         """χ without its root at 0, by Fourier interpolation on a circle among the poles."""
         rates = [rate for rate, columns in self.pole_columns.items() for _ in columns]
         sizes = [log2_size(enclose(rate)) for rate in rates if rate != 0] or [0.0]
@@ -182,13 +183,15 @@ class Resolvent(Keyed):
         return [ExpPoly(entry, BALLS) for entry in entries]
 
     def solve(
-        self,
-        weights: Sequence[sp.Expr],
-        forcing: Sequence[PiecewiseExpPoly],
-        absorbed: Absorbed = (),
+        self, weights: Sequence[sp.Expr], forcing: Sequence[PiecewiseExpPoly]
     ) -> list[ExpPoly]:
-        """The pieces of weights·m, in balls, where m = forcing + K * m."""
-        return respond(weights, self.row(weights), forcing, absorbed, {})[0]
+        """The pieces of weights·m, in balls, where m = forcing + K * m.
+
+        Where K̂ has a pole in every direction, the inverse vanishes and cancels that of the forcing.
+        """
+        orders = self._pole_orders.items()
+        full = tuple((r, n) for r, n in orders if len(self.pole_columns[r]) == n * self.size)
+        return respond(weights, self.row(weights), forcing, (full,) * self.size, {})[0]
 
 
 def _total(matrices: list[Ball]) -> Ball:

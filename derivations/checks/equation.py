@@ -14,12 +14,14 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.numeric.floats import COARSE, FINE, float_function
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import Ball, enclose, unknown
+from lundberg.symbolic.balls import Ball, enclose, precision, unknown
 from lundberg.symbolic.branches import smooth_parts
 from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.special import Special
 
 # What float64 quadrature, nested up to three deep, can vouch for.
 ROUGH_DIGITS = 8
+_SPECIAL_BITS = 56
 
 
 class Equality(NamedTuple):
@@ -30,7 +32,8 @@ class Equality(NamedTuple):
     right: sp.Expr
 
 
-Equalities = Callable[[], Iterable[Equality]]
+# A relation may also be one that judges itself.
+Equalities = Callable[[], Iterable[Equality] | Verdict]
 
 
 def check_equalities(
@@ -54,6 +57,9 @@ def check_equalities(
 
 
 def _in_floats(number: sp.Expr) -> Ball:
+    if number.has(Special):  # it has no rule in float64
+        with precision(_SPECIAL_BITS):
+            return enclose(number)
     for grid in (COARSE, FINE):
         with np.errstate(all="ignore"):
             value, error = map(float, float_function(number, grid)({}))

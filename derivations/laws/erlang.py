@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.rational import RationalLaw, Sampler, float_rate
+from lundberg.derivations.laws.law import Sampler, float_rate
+from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import nonnegative, positive, weights_from, whole_number
 from lundberg.derivations.symbols import z
 from lundberg.symbolic.exppoly import ExpPoly

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.rational import RationalLaw, Sampler, float_rate
+from lundberg.derivations.laws.law import Sampler, float_rate
+from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import each, positive, real, symbols_in, weights_from
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array

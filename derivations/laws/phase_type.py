@@ -10,7 +10,8 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 from sympy.polys.matrices import DomainMatrix
 
-from lundberg.derivations.laws.rational import RationalLaw, Sampler, float_rate
+from lundberg.derivations.laws.law import Sampler, float_rate
+from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import (
     ROUNDING_TOLERANCE,
     as_given,

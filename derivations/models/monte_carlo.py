@@ -13,7 +13,8 @@ import sympy as sp
 from flint import acb
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.laws.rational import RationalLaw, random_generator
+from lundberg.derivations.laws.law import random_generator
+from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.penalty import checked_penalty, immediate_ruin, in_own_variables
 from lundberg.derivations.parameters import nonnegative, real, whole_number
 from lundberg.derivations.symbols import x, y, z
@@ -130,11 +131,11 @@ class Simulator(ABC):
 
 def moment_function(law: RationalLaw) -> Callable[[float], float]:
     """r ↦ E[e^(rX)], which is ∞ from the first pole on."""
-    transform = ball_function(law.transform)
+    transform, limit = ball_function(law.transform), first_pole(law)
 
     def moment(r: float) -> float:
         with precision(256):
-            return float(transform({z: acb(-r)}).real) if r < first_pole(law) else math.inf
+            return float(transform({z: acb(-r)}).real) if r < limit else math.inf
 
     return moment
 
@@ -151,3 +152,15 @@ def largest_exponent(is_below_one: Callable[[float], bool], limit: float) -> flo
         middle = (low + high) / 2
         low, high = (middle, high) if is_below_one(middle) else (low, middle)
     return low
+
+
+def safe_height(
+    claims: RationalLaw, arrival_rate: float, premium_rate: float, bias: float
+) -> float:
+    """How high above a level the chance of falling under it is below `bias` at a constant
+    premium rate, by Lundberg's inequality."""
+    moment = moment_function(claims)
+    exponent = largest_exponent(
+        lambda r: arrival_rate * (moment(r) - 1) < premium_rate * r, first_pole(claims)
+    )
+    return -math.log(bias) / exponent if exponent else math.inf

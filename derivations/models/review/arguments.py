@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import check_rising, each, positive
 from lundberg.symbolic.errors import ModelError, brief
@@ -38,14 +39,15 @@ def laws_by_rate(value: Any, name: str, count: int) -> tuple[RationalLaw, ...]:
 
 
 def _combination(value: Any, name: str) -> RationalLaw:
-    if not isinstance(value, RationalLaw) or any(
-        order > 1 or imaginary_sign(rate) for rate, order in value._density.orders.items()
+    law = value._as_rational() if isinstance(value, Law) else None
+    if not isinstance(law, RationalLaw) or any(
+        order > 1 or imaginary_sign(rate) for rate, order in law._density.orders.items()
     ):
         raise ModelError(
             f"{name} must be a combination of exponentials with distinct real rates, such as "
             f"lb.Exponential or lb.ExponentialMixture; got {brief(value)}"
         )
-    return value
+    return law
 
 
 def check_size(
@@ -57,7 +59,7 @@ def check_size(
             f"premium_rates times the terms of review_times, m·n, is {sum(counts)}; the limit is "
             f"{MAX_TERMS}"
         )
-    roots = sum(counts) * (claims._fraction.denominator.degree() + 1)
+    roots = sum(counts) * (claims._order + 1)
     roots += sum(n * len(bar._density.terms) for n, bar in zip(counts, bars or (), strict=False))
     if roots > MAX_ROOTS:
         raise ModelError(

@@ -14,9 +14,10 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.models.penalty import X, Y
+from lundberg.derivations.models.premium_states import Weights, unit
 from lundberg.derivations.models.review.first_drop import by_renewal
 from lundberg.derivations.models.review.period import Period
-from lundberg.derivations.models.review.problem import Problem, Weights, unit
+from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import u, x, z
 from lundberg.symbolic.branches import value_at

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain
-from lundberg.derivations.models.review.problem import Column, Problem, Weights, only
+from lundberg.derivations.models.review.problem import Column, Problem, only
 from lundberg.symbolic.computed import computed
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.piecewise import PiecewiseExpPoly

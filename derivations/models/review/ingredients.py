@@ -11,12 +11,13 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.models.premium_states import unit
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.chain import Chain
 from lundberg.derivations.models.review.defining import ZERO, gain_parts, increment_equalities
 from lundberg.derivations.models.review.first_drop import visits
 from lundberg.derivations.models.review.period import Period
-from lundberg.derivations.models.review.problem import Problem, unit
+from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.solution import Fixed, Landscape, Solution, landscape_of
 from lundberg.derivations.symbols import x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, piecewise_form

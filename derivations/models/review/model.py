@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -11,9 +11,16 @@ import sympy as sp
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.formula import Formula, Heading
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
 from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.penalty import X, Y, checked_penalty, in_own_variables
+from lundberg.derivations.models.premium_states import (
+    STATIONARY,
+    PremiumStates,
+    Weights,
+    separated_tail,
+    unit,
+)
 from lundberg.derivations.models.review import arguments, ingredients, narration
 from lundberg.derivations.models.review.chain import Chain, Stationary
 from lundberg.derivations.models.review.gerber_shiu import solve_gerber_shiu
@@ -21,21 +28,18 @@ from lundberg.derivations.models.review.matrices import MatrixEquations, transfo
 from lundberg.derivations.models.review.parametric import solve_with_symbols
 from lundberg.derivations.models.review.paths import ReviewSimulator
 from lundberg.derivations.models.review.period import Period
-from lundberg.derivations.models.review.problem import Problem, Weights, deficit_terms, unit
+from lundberg.derivations.models.review.problem import Problem, deficit_terms
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, x, y
-from lundberg.symbolic.arithmetic import BALLS
-from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.decide import Regime, sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
 
-STATIONARY = "stationary"
 
-
-class RandomReview(RiskModel):
+class RandomReview(PremiumStates):
     """The premium is reviewed at random times, and ruin is seen only then.
 
     After a period that gained, the rate steps down one place in `premium_rates`; after one that
@@ -52,7 +56,6 @@ class RandomReview(RiskModel):
     [0.541, 0.3418, 0.2143, 0.0831]
     """
 
-    premium_rates: tuple[sp.Expr, ...]
     review_times: tuple[RationalLaw, ...]
     threshold: tuple[RationalLaw, ...] | None
 
@@ -105,20 +108,6 @@ class RandomReview(RiskModel):
             self._new_chain(discount) if symbols_in(self, discount) else self._kept_chain(discount)
         )
 
-    def _state(self, value: Any, name: str) -> int:
-        return whole_number(value, name, 0, len(self.premium_rates) - 1)
-
-    def _start(self, value: Any) -> int | str:
-        try:
-            return (
-                value if isinstance(value, str) and value == STATIONARY else self._state(value, "")
-            )
-        except ModelError:
-            last = len(self.premium_rates) - 1
-            raise ModelError(
-                f'start must be an index from 0 to {last}, or "{STATIONARY}"; got {brief(value)}'
-            ) from None
-
     def _end(self, value: Any) -> int | None:
         return None if value is None else self._state(value, "end")
 
@@ -127,6 +116,11 @@ class RandomReview(RiskModel):
             return unit(start, len(self.premium_rates))
         return tuple(self._chain().stationary.in_time)
 
+    def _exponentials(
+        self, discount: sp.Expr, penalty: sp.Expr, start: int | str, end: int | None
+    ) -> ExpPoly:
+        return Problem(self._chain(discount), penalty, end).function(self._weights(start)).pieces[0]
+
     def _expectation(
         self, method: str, heading: Heading, delta: sp.Expr, w: sp.Expr, **given: Any
     ) -> Formula:
@@ -134,9 +128,10 @@ class RandomReview(RiskModel):
 
         def derive() -> Solution:
             problem, name = Problem(self._chain(delta), w, given["end"]), heading.left.func
+            weights = partial(self._weights, given["start"])
             if symbols_in(self, delta, w) - {X, Y}:
-                return solve_with_symbols(self, problem, given["start"], name)
-            return solve_gerber_shiu(problem, self._weights(given["start"]), name)
+                return solve_with_symbols(self, problem, given["start"], weights, name)
+            return solve_gerber_shiu(problem, weights(), name)
 
         return self._formula(method, heading, derive, **given)
 
@@ -176,14 +171,7 @@ class RandomReview(RiskModel):
         """
         self._require_numbers("deficit_quantile")
         terms = deficit_terms(self._chain(), self._weights(self._start(start)))
-
-        def tail(surplus: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
-            def factor(m: Any) -> Ball:
-                return enclose(m.limit()) if surplus == sp.oo else m.held_in(BALLS).at(surplus)
-
-            return lambda: sum(factor(m) * h.held_in(BALLS).at(level) for m, h in terms)
-
-        return self._deficit_quantiles(q, u, conditional, tail)
+        return self._deficit_quantiles(q, u, conditional, separated_tail(terms))
 
     def adjustment_coefficient(self) -> Formula:
         """R, the rate at which ψ decays from any start. `NoSolutionError` unless c̄ > λμ."""

@@ -6,10 +6,11 @@ import sympy as sp
 
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.models.penalty import X, Y
+from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain, Stationary
 from lundberg.derivations.models.review.matrices import named_root
 from lundberg.derivations.models.review.period import Period
-from lundberg.derivations.models.review.problem import Problem, Weights
+from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.symbols import u, x, z
 from lundberg.symbolic.notation import Notation
 

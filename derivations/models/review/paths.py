@@ -15,6 +15,7 @@ from lundberg.derivations.models.monte_carlo import (
     largest_exponent,
     moment_function,
 )
+from lundberg.derivations.models.premium_states import estimated_stationary_law
 from lundberg.derivations.models.review.period import Period
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.errors import ModelError
@@ -87,11 +88,8 @@ class ReviewSimulator(Simulator):
     def _first_states(self, generator: np.random.Generator, size: int) -> Array:
         if self._start is not None or len(self._rates) == 1:
             return np.full(size, self._start or 0)
-        count = len(self._rates)
-        moves = np.array([np.bincount(to, minlength=count) for _, to in self._pilots(generator)])
-        balance = np.vstack([moves.T / _PILOT_PERIODS - np.eye(count), np.ones(count)])
-        shares = np.linalg.lstsq(balance, np.eye(count + 1)[-1])[0].clip(0) * self._means
-        return generator.choice(count, size, p=shares / shares.sum())
+        shares = estimated_stationary_law([to for _, to in self._pilots(generator)]) * self._means
+        return generator.choice(len(shares), size, p=shares / shares.sum())
 
     def _pilots(self, generator: np.random.Generator) -> list[tuple[Array, Array]]:
         """For each rate, the increments and the next rates of many single periods."""

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 import sympy as sp
 
 from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of
+from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain
 from lundberg.symbolic.computed import computed
 from lundberg.symbolic.decide import by_value
@@ -18,12 +19,7 @@ from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.resolvent import spelt_alike
 from lundberg.symbolic.tidy import real_and_imaginary
 
-Weights = tuple[sp.Expr, ...]
 Column = tuple[PiecewiseExpPoly, ...]
-
-
-def unit(state: int, size: int) -> Weights:
-    return tuple(sp.Integer(i == state) for i in range(size))
 
 
 def only(column: Sequence[PiecewiseExpPoly], states: Sequence[int]) -> Column:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.laws.rational import DENSITY
+from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly

@@ -13,7 +13,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.laws.rational import DENSITY, TAIL
+from lundberg.derivations.laws.law import DENSITY, TAIL
 from lundberg.derivations.models.penalty import NO_SURPLUS_BEFORE_RUIN, X, Y
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.latex import equation_lines
-from lundberg.derivations.laws.rational import DENSITY
+from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.symbols import u, x, z
 from lundberg.symbolic.notation import Notation

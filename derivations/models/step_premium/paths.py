@@ -9,9 +9,7 @@ import numpy as np
 from lundberg.derivations.models.monte_carlo import (
     Run,
     Simulator,
-    first_pole,
-    largest_exponent,
-    moment_function,
+    safe_height,
 )
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.numeric.floats import Array
@@ -24,27 +22,18 @@ class PathSimulator(Simulator):
 
     def __init__(self, process: Process, run: Run, maximum: float) -> None:
         super().__init__(run)
-        self._claims, self._maximum = process.claims, maximum
+        self._maximum = maximum
         self._draw_claims = process.claims._checked_sampler()
         self._arrival_rate = float(process.arrival_rate)
         self._rates = np.array([float(c) for c in process.premium_rates])
         self._levels = np.array([0.0, *map(float, process.thresholds)])
         # The time that the surplus needs to rise from 0 to each level.
         self._clock = np.concatenate([[0.0], np.cumsum(np.diff(self._levels) / self._rates[:-1])])
-        self._safe = min(
-            self._levels[-1] + self._safe_height(self._rates[-1]),
-            self._safe_height(self._rates.min()),
+        top, lowest = (
+            safe_height(process.claims, self._arrival_rate, rate, self._bias)
+            for rate in (self._rates[-1], self._rates.min())
         )
-
-    def _safe_height(self, premium_rate: float) -> float:
-        """How high above a level the chance of falling under it is negligible at this rate, by
-        Lundberg's inequality."""
-        moment = moment_function(self._claims)
-        exponent = largest_exponent(
-            lambda r: self._arrival_rate * (moment(r) - 1) < premium_rate * r,
-            first_pole(self._claims),
-        )
-        return -math.log(self._bias) / exponent if exponent else math.inf
+        self._safe = min(self._levels[-1] + top, lowest)
 
     def _flow(self, surplus: Array, elapsed: Array) -> Array:
         """The surplus after `elapsed` with no claim, across as many thresholds as it takes."""

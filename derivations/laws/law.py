@@ -1,0 +1,132 @@
+"""What every law shares."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
+from lundberg.derivations.checks.sampling import spread_over
+from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number
+from lundberg.derivations.solution import Solution
+from lundberg.derivations.symbols import x
+from lundberg.numeric.floats import Array
+from lundberg.symbolic.branches import value_at
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.notation import Notation
+
+Sampler = Callable[[np.random.Generator, int], Array]
+
+DENSITY, TAIL = sp.Function("f"), sp.Function("Fbar")
+_MOST_MOMENTS = 1000
+_LARGEST_SAMPLED_RATE = 1e300
+
+
+class Law(Parametrised, ABC):
+    """A law on (0, ∞) with a density."""
+
+    @property
+    @abstractmethod
+    def transform(self) -> sp.Expr:
+        """E[e^(−zX)], as an expression in `lb.z`."""
+
+    @property
+    @abstractmethod
+    def _sampler(self) -> Sampler:
+        """Draws from the law by its own construction, not from its density."""
+
+    @abstractmethod
+    def _moment(self, order: int) -> sp.Expr: ...
+
+    @abstractmethod
+    def _written(self, notation: Notation, size: sp.Expr, is_tail: bool = False) -> sp.Expr:
+        """The density or the tail at `size`."""
+
+    @abstractmethod
+    def _solution(self, is_tail: bool) -> Solution: ...
+
+    @property
+    def _is_distribution(self) -> bool:
+        return True
+
+    def _as_rational(self) -> Law | None:
+        """The same law as a `RationalLaw`, if it is one."""
+        return None
+
+    @cached_property
+    def mean(self) -> sp.Expr:
+        return self._moment(1)
+
+    def moment(self, order: int) -> sp.Expr:
+        """E[X^order], exactly.
+
+        >>> import lundberg as lb
+        >>> lb.Erlang(shape=3, rate=2).moment(2)
+        3
+        """
+        return self._moment(whole_number(order, "order", 0, _MOST_MOMENTS))
+
+    def density(self) -> Formula:
+        """The density f, as a formula in `lb.x`."""
+        heading = Heading("density", DENSITY(x), (x,))
+        return Formula(Request(self, "density"), heading, lambda: self._solution(is_tail=False))
+
+    def tail(self) -> Formula:
+        """P(X > x), as a formula in `lb.x`."""
+        heading = Heading("tail", TAIL(x), (x,))
+        return Formula(Request(self, "tail"), heading, lambda: self._solution(is_tail=True))
+
+    def _relations(self, candidate: sp.Expr, is_tail: bool) -> dict[str, Equalities]:
+        def mass(density: sp.Expr, start: sp.Expr) -> sp.Expr:
+            return integral_by_branch(density, sp.S.One, x, start, sp.oo)
+
+        if not is_tail:
+            return {"total mass": lambda: [Equality({}, mass(candidate, sp.S.Zero), sp.S.One)]}
+        density, mean = self._written(Notation(), x), float(self.mean)
+        return {
+            "equation": lambda: [
+                Equality({x: a}, value_at(candidate, {x: a}), mass(density, a))
+                for a in (sp.S.Zero, *spread_over((), mean, mean, None))
+            ]
+        }
+
+    def sample(self, size: int, seed: Any = None) -> Array:
+        """`size` independent draws. `seed` is an integer, a NumPy generator, or None.
+
+        >>> import lundberg as lb
+        >>> round(float(lb.Exponential(4).sample(100_000, seed=1).mean()), 2)
+        0.25
+        """
+        count = whole_number(size, "size", 0, 10**9)
+        return self._checked_sampler()(random_generator(seed), count)
+
+    def _checked_sampler(self) -> Sampler:
+        if symbols := symbols_in(self):
+            raise ModelError(f"sampling needs a value for {', '.join(sorted(map(str, symbols)))}")
+        if not self._is_distribution:
+            raise ModelError(f"cannot sample from {brief(self)}: its density is negative in places")
+        return self._sampler
+
+
+def float_rate(rate: sp.Expr) -> float:
+    """A rate for a sampler, which works in float64."""
+    if not 1 / _LARGEST_SAMPLED_RATE < float(rate) < _LARGEST_SAMPLED_RATE:
+        raise ModelError(
+            f"sampling needs rates from {1 / _LARGEST_SAMPLED_RATE:g} to "
+            f"{_LARGEST_SAMPLED_RATE:g}, got {sp.N(rate, 3)!s}"
+        )
+    return float(rate)
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        allowed = "a whole number from 0 up, a NumPy generator, or None"
+        raise ModelError(f"seed must be {allowed}, got {brief(seed)}") from None

@@ -1,0 +1,1 @@
+"""An uncertain arrival rate, and three ways to set the premium for it."""

@@ -1,0 +1,91 @@
+"""Quantities of the classical and the two-rate model as functions of the arrival rate λ.
+
+Quadrature over a prior needs them at hundreds of rates, so they are evaluated in balls alone. The
+drops form a chain of Erlang phases, and ψ is the chance that it outlasts u: a matrix exponential.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import sympy as sp
+from flint import arb, arb_mat
+
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.models.ladder.walk import EventCount, Walk
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.balls import Ball
+from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.special import Special
+
+RATE = sp.Dummy("lambda", positive=True)
+
+
+def _zetas(rate: Ball, c: Ball, law: Sequence[Ball], *times: Ball) -> list[list[Ball]]:
+    beta, *weights = law
+    walk = Walk(weights, rate, beta * c)
+    totals = walk.totals(walk.chance_of_rising())
+    if not times:
+        return [totals]
+    return walk.windows(totals, [EventCount.poisson(walk.event_rate * time) for time in times])
+
+
+def _ruin(zetas: list[list[list[Ball]]], phases: Ball) -> Ball:
+    """ψ from the last rate, for a surplus of βu = `phases`."""
+    depth, flat = len(zetas[0][0]), [[a for row in rows for a in row] for rows in zetas]
+    size = len(flat[0])
+    generator = arb_mat(size, size)
+    for k in range(size):
+        for j, chance in [(k - 1, 1)] if k % depth else enumerate(flat[k // depth]):
+            generator[k, j] = chance
+        generator[k, k] -= 1
+    value = sum((arb_mat([flat[-1]]) * (generator * phases).exp()).entries(), arb(0))
+    return value if value.rad() < 1 else arb(0).union(1)
+
+
+class ClassicalRuin(Special):
+    """ψ_cl(u, c, λ)."""
+
+    label, shown = "psi_cl", 3
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        surplus, c, rate, *law = arguments
+        return _ruin([_zetas(rate, c, law)], law[0] * surplus)
+
+
+class AdaptiveRuin(Special):
+    """ψ₂(u, c₁, λ), from the lower of two rates."""
+
+    label, shown = "psi_2", 3
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        surplus, higher, rate, lower, time, *law = arguments
+        return _ruin([_zetas(rate, c, law, time) for c in (higher, lower)], law[0] * surplus)
+
+
+class RuinBeforeSwitch(Special):
+    """The limit of ψ₂(u, c₁, λ) as c₁ → ∞: ruin while the lower rate still holds."""
+
+    label, shown = "psi_infty", 2
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        surplus, rate, lower, time, *law = arguments
+        row = _zetas(rate, lower, law, time)
+        return _ruin([[[arb(0)] * len(row[0])] * 2, row], law[0] * surplus)
+
+
+class LateDrop(Special):
+    """S(x, λ) = P(x < T < ∞), for the time T of the first drop."""
+
+    label, shown = "S", 2
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        time, rate, c, *law = arguments
+        return sum(_zetas(rate, c, law, time)[1])
+
+
+def over_prior(function: sp.Expr, prior: Law, notation: Notation, *edges: sp.Expr) -> sp.Expr:
+    """∫ function(λ)·b(λ) dλ from the first edge to the last; it may have kinks at the others."""
+    integrand = function * prior._written(notation, RATE)
+    return sp.Add(*(Quadrature(integrand, (RATE, a, b)) for a, b in pairwise(edges)))

@@ -1,0 +1,167 @@
+"""`PremiumStrategies`: three ways to meet a target for ruin when the arrival rate is uncertain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.models.base import RiskModel
+from lundberg.derivations.models.bayes import comparison
+from lundberg.derivations.models.bayes.mixed import checked_prior
+from lundberg.derivations.models.bayes.paths import MixedSimulator
+from lundberg.derivations.models.bayes.pricing import Pricing
+from lundberg.derivations.models.ladder.drops import Phases
+from lundberg.derivations.models.monte_carlo import Run
+from lundberg.derivations.parameters import known_sign, nonnegative, positive, real
+from lundberg.derivations.solution import Solution
+from lundberg.derivations.symbols import t
+from lundberg.derivations.table import Table
+from lundberg.symbolic.errors import ModelError, brief
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PremiumStrategies(RiskModel):
+    """Premiums that give the ruin probability `target` from `surplus`, for a `prior` on the
+    arrival rate Λ.
+
+    1. `classical_premium` takes Λ to be `assumed_rate`, by default the mean of the prior.
+    2. `bayesian_premium` averages ψ over the prior.
+    3. The adaptive policy starts at the classical premium, and charges `adaptive_premium` after a
+       drop that came within a time x₁. Give x₁ as `threshold`, or give the `error` that is
+       allowed for the chance of Λ > `assumed_rate` after a longer wait. With `counts_no_drop`, a
+       drop that never comes counts as such a wait.
+
+    >>> import lundberg as lb
+    >>> strategies = PremiumStrategies(
+    ...     lb.Exponential(1), prior=lb.Gamma(2, 1), surplus=5, target=0.05, threshold=1.9721
+    ... )
+    >>> strategies.classical_premium().expr
+    10/LambertW(exp(5)/4)
+    >>> round(strategies.bayesian_premium()(), 6)
+    6.228396
+    """
+
+    prior: Law
+    surplus: sp.Expr
+    target: sp.Expr
+    assumed_rate: sp.Expr
+    threshold: sp.Expr | None
+    error: sp.Expr | None
+    counts_no_drop: bool
+
+    def __init__(
+        self,
+        claims: Any,
+        *,
+        prior: Any,
+        surplus: Any,
+        target: Any,
+        assumed_rate: Any = None,
+        threshold: Any = None,
+        error: Any = None,
+        counts_no_drop: bool = False,
+    ) -> None:
+        law, belief = checked_law(claims, "claims"), checked_prior(prior)
+        Phases.of(law)
+        if threshold is not None and error is not None:
+            raise ModelError("give at most one of threshold and error")
+        self._hold(
+            claims=law,
+            prior=belief,
+            surplus=nonnegative(surplus, "surplus"),
+            target=_probability(target, "target"),
+            assumed_rate=positive(
+                belief.mean if assumed_rate is None else assumed_rate, "assumed_rate"
+            ),
+            threshold=None if threshold is None else positive(threshold, "threshold"),
+            error=None if error is None else _probability(error, "error"),
+            counts_no_drop=bool(counts_no_drop),
+        )
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        laws = (*self.claims._assumed_positive(), *self.prior._assumed_positive())
+        given = (value for value in (self.threshold, self.error) if value is not None)
+        shares = (1 - value for value in (self.target, self.error) if value is not None)
+        return [*laws, self.surplus, self.target, self.assumed_rate, *given, *shares]
+
+    @cached_property
+    def _pricing(self) -> Pricing:
+        return Pricing(**self._arguments)
+
+    def _constant(
+        self, method: str, title: str, name: str, solve: Callable[[Pricing], Solution]
+    ) -> Formula:
+        def derive() -> Solution:
+            if method != "classical_premium" or self.claims._order > 1:
+                self._require_numbers(f"the {title}")
+            return solve(self._pricing)
+
+        return self._formula(method, Heading(title, sp.Symbol(name), ()), derive)
+
+    def classical_premium(self) -> Formula:
+        """c₀ of Strategy 1, which is c₂ of Strategy 3. For exponential claims it is a Lambert W."""
+        return self._constant("classical_premium", "classical premium", "c_0", Pricing.classical)
+
+    def bayesian_premium(self) -> Formula:
+        """The constant premium of Strategy 2, at which ψ_b is the target."""
+        return self._constant("bayesian_premium", "Bayesian premium", "c_b,0", Pricing.bayesian)
+
+    def bad_risk_probability(self) -> Formula:
+        """P(Λ > `assumed_rate` | the first drop comes after the time `lb.t`), at the premium c₀."""
+        heading = Heading("chance of a bad risk", sp.Function("P")(t), (t,))
+
+        def derive() -> Solution:
+            self._require_numbers("the chance of a bad risk")
+            return self._pricing.posterior()
+
+        return self._formula("bad_risk_probability", heading, derive)
+
+    def adaptive_threshold(self) -> Formula:
+        """x₁: the given `threshold`, or the least time at which `bad_risk_probability` is at most
+        `error`. If there is none, `NoSolutionError` gives the least value that can be reached."""
+        return self._constant("adaptive_threshold", "threshold", "x_1", Pricing.waiting)
+
+    def adaptive_premium(self) -> Formula:
+        """c₁, the least higher rate at which the adaptive policy meets the target on average over
+        the prior. It is c₀ if that alone does."""
+        return self._constant("adaptive_premium", "adaptive premium", "c_1", Pricing.adaptive)
+
+    def premium_bound(self) -> Formula:
+        """c̄ = c₀ + (c₁ − c₀)·P(a drop ever comes), which bounds the policy's mean premium."""
+        return self._constant("premium_bound", "bound on the mean premium", "cbar", Pricing.bound)
+
+    def table(self) -> Table:
+        """The premiums of the strategies, and the ruin probability of each under the prior."""
+        self._require_numbers("table")
+        return comparison.table(self._pricing)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The ruin probability of each strategy against the true arrival rate; returns the axes."""
+        self._require_numbers("plot")
+        return comparison.plot(self._pricing, ax)
+
+    def simulate(
+        self, paths: int = 100_000, seed: Any = None, *, max_claims: int = 20_000
+    ) -> Simulation:
+        """Estimate ψ under the adaptive policy; each path draws its own arrival rate."""
+        self._require_numbers("simulate")
+        run = Run.checked(self.surplus, paths, seed, 0, 1, max_claims, "max_claims")
+        pricing = self._pricing
+        rates = pricing.higher_premium, pricing.lower_premium
+        return MixedSimulator(self.claims, self.prior, rates, [pricing.time], run).result()
+
+
+def _probability(value: Any, name: str) -> sp.Expr:
+    number = real(value, name)
+    if {known_sign(number), known_sign(1 - number)} & {0, -1}:
+        raise ModelError(f"{name} must lie strictly between 0 and 1, got {brief(value)}")
+    return number

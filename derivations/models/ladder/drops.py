@@ -1,0 +1,160 @@
+"""The first drop at one premium rate, exactly: its density in time, and the coefficients ζ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import sympy as sp
+from flint import arb, arb_poly
+
+from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.models.ladder.walk import MOST_EVENTS, EventCount, Walk
+from lundberg.derivations.models.lundberg_equation import LundbergEquation
+from lundberg.derivations.parameters import known_sign
+from lundberg.symbolic.balls import Ball, current_precision, enclose, remember_best
+from lundberg.symbolic.constants import Family, Member
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.special import Special
+from lundberg.symbolic.tidy import tidy
+
+# A threshold: its mean, and its number of Erlang stages, which is 0 for a fixed time.
+Threshold = tuple[sp.Expr, int]
+
+
+@dataclass(frozen=True)
+class Phases:
+    """A mixed Erlang law: `weights[k]` is the chance of k + 1 phases of the rate β."""
+
+    rate: sp.Expr
+    weights: tuple[sp.Expr, ...]
+
+    @staticmethod
+    def of(claims: RationalLaw) -> Phases:
+        (pole, row), *others = claims._density.terms.items()
+        weights = [tidy(a * math.factorial(k) / (-pole) ** (k + 1)) for k, a in enumerate(row)]
+        if others or any(known_sign(weight) == -1 for weight in weights):
+            raise ModelError(
+                "claims must be a finite mixed Erlang law, such as lb.Exponential, lb.Erlang or "
+                f"lb.MixedErlang; got {brief(claims)}"
+            )
+        return Phases(tidy(-pole), tuple(weights))
+
+    @property
+    def arguments(self) -> tuple[sp.Expr, ...]:
+        return self.rate, *self.weights
+
+    def mixture(self, coefficients: Sequence[sp.Expr]) -> ExpPoly:
+        """Σ coefficients[v − 1]·(the Erlang density of v phases)."""
+        row = [a * self.rate ** (k + 1) / math.factorial(k) for k, a in enumerate(coefficients)]
+        return ExpPoly({tidy(-self.rate): row})
+
+
+class _Zetas(Family):
+    """ζ at one rate, by interval and depth."""
+
+    def __init__(
+        self,
+        law: tuple[sp.Expr, ...],
+        rates: tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr],
+        thresholds: tuple[Threshold, ...],
+    ) -> None:
+        super().__init__(law, rates, thresholds)
+
+        def compute() -> list[list[Ball]]:
+            beta, *weights = (enclose(a).real for a in law)
+            arrival_rate, premium_rate, discount, rho = (enclose(a).real for a in rates)
+            walk = Walk(weights, arrival_rate, beta * premium_rate, discount)
+            means = ((walk.event_rate * enclose(time).real, n) for time, n in thresholds)
+            counts = [
+                EventCount.negative_binomial(mean, n) if n else EventCount.poisson(mean)
+                for mean, n in means
+            ]
+            return walk.windows(walk.totals(beta / (beta + rho)), counts)
+
+        self._values = remember_best(compute)
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return self._values()[index[0]][index[1]]
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return f"chance of a drop of {index[1] + 1} phases in interval {index[0] + 1}"
+
+
+@dataclass(frozen=True)
+class Drop:
+    """The first drop at the premium rate and the discount of `equation`."""
+
+    equation: LundbergEquation
+
+    @cached_property
+    def phases(self) -> Phases:
+        return Phases.of(self.equation.claims)
+
+    @cached_property
+    def density(self) -> ExpPoly:
+        """h(y) = λ/c·∫ e^(−ρx)·f(x + y) dx, at any time."""
+        equation, factor = self.equation, self.equation.arrival_rate / self.equation.premium_rate
+        return equation.claims._density.bounded_response(equation.largest_root).scaled(factor)
+
+    def zetas(self, thresholds: tuple[Threshold, ...]) -> list[list[sp.Expr]]:
+        """For each interval between the thresholds, the chance of a drop in it of each depth."""
+        e = self.equation
+        rates = e.arrival_rate, e.premium_rate, e.discount, e.largest_root
+        family = _Zetas(self.phases.arguments, rates, thresholds)
+        depths = range(len(self.phases.weights))
+        return [[Member(family, (j, v)) for v in depths] for j in range(len(thresholds) + 1)]
+
+    def in_time(self, time: sp.Expr) -> list[sp.Expr]:
+        """For each depth, the density of the time of the drop, with no discount."""
+        rate, c, phases = self.equation.arrival_rate, self.equation.premium_rate, self.phases
+        if len(phases.weights) > 1:
+            depths = range(1, len(phases.weights) + 1)
+            return [DropTime(v, time, rate, c, *phases.arguments) for v in depths]
+        # Catalan's numbers make a Bessel series.
+        series = sp.hyper([], [2], rate * phases.rate * c * time**2)
+        return [rate * sp.exp(-(rate + phases.rate * c) * time) * series]
+
+
+class DropTime(Special):
+    """k(v, t): the density of the time t of a drop of v phases."""
+
+    label, shown = "k", 2
+
+    def on_balls(self, depth: Ball, time: Ball, *parameters: Ball) -> Ball:
+        arrival_rate, premium_rate, beta, *_ = parameters
+        mean = (arrival_rate + beta * premium_rate) * time
+        reach = EventCount.poisson(mean).reach
+        if reach > MOST_EVENTS:
+            return arb(0).union(arrival_rate)
+        length = min(1 << reach.bit_length(), MOST_EVENTS)
+        if any(arg.free_symbols for arg in self.args[2:]):
+            series = _series(parameters, length)
+        else:
+            series = _kept_series(self.args[2:], length, current_precision())
+        # What is left out is at most λ times the chance of so many events.
+        left_out = arrival_rate * (mean * arb(1).exp() / length) ** length
+        value = series[int(self.args[0]) - 1](mean) + arb(0, left_out.abs_upper())
+        return value * (-mean).exp()
+
+
+def _series(parameters: Sequence[Ball], length: int) -> list[Ball]:
+    """θ·Σ P(drop at event n + 1)·xⁿ/n! for each depth."""
+    arrival_rate, premium_rate, beta, *weights = parameters
+    walk = Walk(weights, arrival_rate, beta * premium_rate)
+    factors = [walk.event_rate / arb.fac_ui(n) for n in range(length)]
+    return [
+        arb_poly([a * factor for a, factor in zip(row[1:], factors, strict=True)])
+        for row in walk.drops(length + 1)
+    ]
+
+
+@lru_cache(maxsize=32)
+def _kept_series(parameters: tuple[sp.Expr, ...], length: int, bits: int) -> list[Ball]:
+    return _series([enclose(a).real for a in parameters], length)

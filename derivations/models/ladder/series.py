@@ -1,0 +1,86 @@
+"""The Erlang series of Theorem 1, with ρ of the rate at the last drop: a second route to m.
+
+Count the phases that fit into u, a Poisson number w of mean βu. Ruin from w phases has the value
+t_i(w) = Σ ζ_ijv·t_j(w − v), where t(−k) is the penalty of a deficit of k phases. For ψ this is
+β·κ_iw of the paper. No t exceeds the largest of the last d, which bounds the remainder.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+
+import sympy as sp
+from flint import arb, arb_mat
+
+from lundberg.derivations.models.ladder.chain import Chain
+from lundberg.derivations.models.ladder.walk import EventCount
+from lundberg.derivations.models.premium_states import Weights
+from lundberg.derivations.symbols import u
+from lundberg.symbolic.balls import Ball, enclose, remember_best
+from lundberg.symbolic.constants import Constant, Family, Member
+
+
+class Series(Family):
+    """The first `count` coefficients weights·t(w), then a bound on all later ones."""
+
+    def __init__(
+        self,
+        zetas: list[list[list[sp.Expr]]],
+        costs: Sequence[sp.Expr],
+        weights: Weights,
+        count: int,
+    ) -> None:
+        super().__init__(zetas, costs, weights, count)
+        self.values = remember_best(self._recur)
+
+    def _recur(self) -> list[Ball]:
+        zetas, costs, weights, count = self._arguments
+        steps = [
+            arb_mat([[enclose(row[v]).real for row in rows] for rows in zetas])
+            for v in range(len(costs))
+        ]
+        mix = arb_mat([[enclose(weight).real for weight in weights]])
+        latest, values = [arb_mat([[enclose(cost).real]] * len(zetas)) for cost in costs], []
+        for _ in range(count):
+            first, *others = (step * t for step, t in zip(steps, latest, strict=True))
+            latest = [sum(others, first), *latest[:-1]]
+            values.append((mix * latest[0])[0, 0])
+        bound = accumulate((abs(a) for t in latest for a in t.entries()), arb.max)
+        return [*values, list(bound)[-1]]
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return self.values()[index[0]]
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return f"coefficient {index[0]} of the Erlang series"
+
+
+def summed(chain: Chain, costs: Sequence[sp.Expr], weights: Weights, point: sp.Expr) -> Ball:
+    """m(point), with the bound on the remainder in its radius."""
+    count = EventCount.poisson(enclose(chain.phases.rate * point).real)
+    *values, bound = Series(chain.zetas, costs, weights, count.reach).values()
+    chances = [
+        *accumulate(range(count.reach - 1), lambda p, n: p * count.ratio(n), initial=count.first)
+    ]
+    total = sum(p * t for p, t in zip(chances, values, strict=True))
+    return total + arb(0, (bound * (1 - sum(chances))).abs_upper())
+
+
+def written(chain: Chain, weights: Weights, count: int) -> tuple[sp.Expr, sp.Expr]:
+    """The first terms of the series for ψ, and a bound on the rest, which is positive."""
+    beta = chain.phases.rate
+    series = Series(chain.zetas, [sp.S.One] * len(chain.phases.weights), weights, count)
+    terms = (
+        Constant(f"kappa_{w}", Member(series, (w,)) / beta)
+        * beta ** (w + 1)
+        * u**w
+        / math.factorial(w)
+        for w in range(count)
+    )
+    beyond = sp.lowergamma(count, beta * u, evaluate=False) / math.factorial(count - 1)
+    return sp.Add(*terms) * sp.exp(-beta * u), Constant("M", Member(series, (count,))) * beyond
