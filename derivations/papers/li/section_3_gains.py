@@ -186,6 +186,7 @@ def _density(ledger: Ledger) -> None:
     ledger.add(
         "(3.4)",
         *equal(g_plus(0, x), density, at=SIZES),
+        *equal(gains(0, s), g_plus_tilde(0, s)),
         statement=statement,
     )
     twice = over_half_line(sp.exp(-RHO * y) * Tp(y), y)

@@ -27,6 +27,7 @@ from lundberg.derivations.papers.li.notation import (
     g_minus,
     g_minus_tilde,
     g_plus,
+    g_plus_tilde,
     gains,
     lam,
     lines,
@@ -105,7 +106,12 @@ def _density(ledger: Ledger) -> None:
         ),
         statement=statement,
     )
-    ledger.add("(3.9)", *equal(g_minus(0, x), density, at=SIZES), statement=statement)
+    ledger.add(
+        "(3.9)",
+        *equal(g_minus(0, x), density, at=SIZES),
+        *equal(losses(0, s), g_minus_tilde(0, s)),
+        statement=statement,
+    )
     square, slope = lam / c * TTp(0), lam / c * (p_tilde(RHO) - p_tilde(s)) / (s - RHO)
     rest = alpha * V_TILDE * (square - 1) + alpha / c / (s - RHO)
     rest_text = (
@@ -214,6 +220,7 @@ def _discount(ledger: Ledger) -> None:
     ledger.add(
         "(3.13)",
         *equal(g_plus(delta, x), alpha * Phi(force) * sp.exp(-rho(force) * x), at=points),
+        *equal(gains(delta, s), g_plus_tilde(delta, s), at=[discount]),
         statement=r"g_+^\delta(x) = \alpha \Phi_{\alpha+\delta,c} e^{-\rho x}, \quad"
         r" \rho = \rho_c(\alpha + \delta)",
     )

@@ -104,7 +104,7 @@ def _number_of_roots(ledger: Ledger) -> None:
         correction="The roots can be complex: the witness counts the real ones, and the other two "
         "are 2.645 ± 0.200i. What the proof counts is the roots with a positive real part.",
         corrected=_DETERMINANT + r" \text{ has } m \times n \text{ solutions with }"
-        r" \operatorname{Re} z > 0, \text{ if the } \rho_{ik} \text{ are distinct}",
+        r" \operatorname{Re} z > 0, \text{ in general}",
         correction_claims=[*_on_the_right(GENERAL), *_on_the_right(LOSING)],
     )
     fewer = [with_roots(_SHARED_RHO, {i: root}) for root in range(1, 6)]
@@ -117,7 +117,7 @@ def _number_of_roots(ledger: Ledger) -> None:
         "share is therefore one simple pole of the determinant, and one zero is lost with it. "
         "The matrix V of Proposition 4.2 is then not square.",
         corrected=r"\mathcal{N}_{I-A} = \mathcal{P}_{I-A}"
-        r" = mn - \#\{(k, l) : \rho_{1k} = \rho_{2l}\}",
+        r" = mn - \#\{(k, l) : \rho_{1k} = \rho_{2l}\} \text{ in general}",
         correction_claims=[
             Claim.identity(
                 m * n - shared(), roots(), cases=[*map(with_roots, (_SHARED_RHO, GENERAL, SMALL))]
@@ -227,12 +227,12 @@ def _constants(ledger: Ledger) -> None:
     constant, cases = M_tilde(down(i), j, rho(i, k)), some_constants()
     ledger.add(
         "Proposition 4.2",
-        *equal(constant, _constant_by_roots(), cases=cases[2:]),
+        *equal(constant, _constant_by_roots(), cases=cases),
         statement=statement,
     )
     ledger.add(
         "(4.12)",
-        *equal(constant, _constant_by_roots(), cases=cases[:2]),
+        *equal(constant, _constant_by_roots(), cases=cases),
         statement=statement,
         note="In our text the B of the first row has no tilde, though that of the last row and "
         "both in the proof do. We take it to be lost in the conversion.",

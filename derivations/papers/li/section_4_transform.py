@@ -16,6 +16,7 @@ from lundberg.derivations.papers.li.notation import (
     g_minus,
     g_minus_tilde,
     g_plus,
+    g_plus_tilde,
     gains,
     lam,
     lines,
@@ -129,7 +130,12 @@ def _densities(ledger: Ledger) -> None:
         statement=rf"{gain_text}, \qquad {loss_text}",
     )
     sizes, rate = each_start({x: "7/10"}), each_start({s: "1/5"})
-    ledger.add("(4.2)", *equal(g_plus(i, x), gain, cases=sizes), statement=gain_text)
+    ledger.add(
+        "(4.2)",
+        *equal(g_plus(i, x), gain, cases=sizes),
+        *equal(gains(i, s), g_plus_tilde(i, s), cases=rate[::2]),
+        statement=gain_text,
+    )
     ledger.add(
         "(4.3)",
         *equal(g_minus(i, x), loss, cases=sizes),

@@ -157,10 +157,9 @@ def _observations(ledger: Ledger) -> None:
             cases=[_WITH_SMALLER | {alpha: "1/100", u: 200}],
         ),
         statement=r"\psi_{st}(u) \text{ in Example 5.1 is an increasing function of } \alpha",
-        correction="This holds in the table, but not in general, as its explanation suggests. Rare "
-        "reviews also raise the premium late, so for a large surplus ψ_st falls before it rises. "
-        "The witness gives its value at α = 0.01 as claimed, and the smaller one at α = 0.1 as "
-        "actual.",
+        correction="The reason given for the observation is general, but the result is not: at a "
+        "surplus beyond the table, ψ_st falls over a range of α. The witness gives its value at "
+        "α = 0.01 as claimed, and the smaller one at α = 0.1 as actual.",
         correction_claims=[
             Claim.holds(
                 (rare > often) & (often < psi_st(1, 1, u)),
