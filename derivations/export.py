@@ -19,6 +19,7 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{3pt}
 \raggedright
+\postdisplaypenalty=10000
 \newcommand{\entry}[2]{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\textsc{#2}}
 \newcommand{\cell}[2]{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
 \newcommand{\numberentry}[3]{\par{\parskip=0pt\small
@@ -77,7 +78,7 @@ def _entry(outcome: Outcome) -> str:
         lines.append(rf"\textbf{{{escaped(outcome.details[-1])}}}\par")
     if entry.note:
         lines.append(rf"\emph{{Note.}} {escaped(entry.note)}\par")
-    return "\n".join(lines)
+    return "\n".join([*lines, r"\par\addvspace{9pt}"])
 
 
 def _witness(witness: Witness) -> list[str]:
