@@ -108,7 +108,38 @@ def review() -> Iterator[Row]:
     )
 
 
-BENCHMARKS = [curve, importing, zhou, review]
+def review_tables() -> Iterator[Row]:
+    code = (
+        "from lundberg.derivations.papers import PAPERS\n"
+        "assert all(e.check().as_expected for e in PAPERS['li']() if e.label.startswith('Table'))"
+    )
+    seconds, megabytes = in_own_process("-c", code)
+    yield Row("Tables 1–4 of Li, Landriault and Lemieux", "wall time", seconds, 60, " s")
+    yield Row("Tables 1–4 of Li, Landriault and Lemieux", "peak memory", megabytes, 1000, " MB")
+
+
+def ladder() -> Iterator[Row]:
+    def premium() -> object:
+        strategies = lb.PremiumStrategies(
+            lb.Exponential(1), prior=lb.Gamma(2, 1), surplus=5, target=0.05, threshold=1.9721
+        )
+        return strategies.adaptive_premium()(digits=8)
+
+    def simulation() -> object:
+        model = lb.LadderAdaptive(
+            lb.Exponential(1), arrival_rate=2, premium_rates=[7.06, 3.78], thresholds=[1.9721]
+        )
+        return model.simulate(5, 10**6, seed=1, start=1)
+
+    times = best_time(premium, 3), best_time(simulation, 3)
+    yield ratio("c₁ of Example 3 to 8 digits, against 10⁶ paths", *times, 1)
+    seconds, megabytes = in_own_process("-m", "lundberg", "verify", "landriault")
+    yield Row(
+        "lundberg verify landriault", f"peak memory, in {seconds:.0f} s", megabytes, 1000, " MB"
+    )
+
+
+BENCHMARKS = [curve, importing, zhou, review, review_tables, ladder]
 
 
 def main(names: list[str]) -> int:

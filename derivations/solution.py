@@ -26,7 +26,6 @@ class Landscape:
     long: float  # the length over which it decays or grows in the end
     growth: float = 0.0  # its transform exists for Re z above this
     poles: Sequence[sp.Expr] = ()  # those of its transform, where a search could not find them
-    is_invertible: bool = True  # whether its transform can be evaluated off the real axis
 
 
 def landscape_of(function: PiecewiseExpPoly, short: sp.Expr) -> Landscape:
@@ -44,7 +43,8 @@ class Solution:
     expr: Callable[[], sp.Expr]
     form: Callable[[], Form]
     steps: Callable[[], list[Step]]
-    # The relations that define the quantity, written out for a candidate expression.
+    # The relations that define the quantity, written out for a candidate expression. One
+    # named "transform" takes the place of the usual checks in both domains.
     defining: Callable[[sp.Expr, Fixed], dict[str, Equalities]]
     transform: Callable[[], sp.Expr] | None = None
     landscape: Callable[[], Landscape] | None = None

@@ -76,11 +76,12 @@ class Instance:
         yield from self._shared_checks(candidate)
 
     def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
-        if self.transform is not None:
+        relations = self.solution.defining(candidate, self.fixed)
+        if self.transform is not None and "transform" not in relations:
             yield "transform", guarded(lambda: self._check_forward(candidate))
-            if not self._is_rough and self._landscape.is_invertible:
+            if not self._is_rough:
                 yield "inversion", guarded(lambda: self._check_backward(candidate))
-        for name, equalities in self.solution.defining(candidate, self.fixed).items():
+        for name, equalities in relations.items():
             yield name, guarded(partial(self._check_defining, equalities))
 
     def _check_defining(self, equalities: Equalities) -> Verdict:

@@ -3,27 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import sympy as sp
-from flint import acb, acb_mat, arb
+from flint import acb_mat
 
+from lundberg.numeric.bracket import sign_change
 from lundberg.numeric.digits import to_float
 from lundberg.symbolic.balls import (
     Ball,
-    ball_function,
-    current_precision,
     enclose,
-    precision,
     remember_best,
-    unknown,
 )
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exact import exact
-
-_GUARD_BITS = 32
-_MOST_SECANT_STEPS = 60
 
 
 def first_crossing(ratio: Callable[[sp.Expr], Callable[[], Ball]], scale: float) -> float:
@@ -60,54 +53,10 @@ def crossing(falling: sp.Expr, variable: sp.Symbol, level: sp.Expr, scale: float
     """
     if sign(falling.xreplace({variable: sp.S.Zero}) - level) <= 0:
         return sp.S.Zero
-    return Member(_Crossing(falling / level, variable, scale), ())
-
-
-class _Crossing(Family):
-    """The point where a ratio falls through 1. Its ball is proved by a change of sign."""
-
-    def __init__(self, ratio: sp.Expr, variable: sp.Symbol, scale: float) -> None:
-        super().__init__(ratio, variable, scale)
-        compiled = ball_function(ratio)
-        self._ratio: Callable[[Ball], Ball] = lambda point: compiled({variable: acb(point)})
-        self._scale, self._ball = scale, remember_best(self._enclosed)
-
-    @cached_property
-    def _guess(self) -> float:
-        return first_crossing(lambda y: lambda: self._ratio(enclose(y)), self._scale)
-
-    def _excess(self, point: Ball) -> Ball:
-        return self._ratio(point).real - 1
-
-    def _by_secants(self) -> Ball:
-        before, point = arb(self._guess * (1 + 2**-40)), arb(self._guess)
-        previous = self._excess(before)
-        for _ in range(_MOST_SECANT_STEPS):
-            excess = self._excess(point)
-            step = excess * (point - before) / (excess - previous)
-            if not step.is_finite() or step.contains(0):
-                break
-            before, previous, point = point, excess, (point - step).mid()
-        return point
-
-    def _enclosed(self) -> Ball:
-        bits = current_precision()
-        with precision(bits + _GUARD_BITS):
-            point = self._by_secants()
-            for sharp_bits in range(bits, 0, -_GUARD_BITS):
-                radius = point * arb(2) ** -sharp_bits
-                if self._excess(point - radius) > 0 > self._excess(point + radius):
-                    return acb((point - radius).union(point + radius))
-        return unknown()
-
-    def ball(self, index: tuple[int, ...]) -> Ball:
-        return self._ball()
-
-    def is_real(self, index: tuple[int, ...]) -> bool:
-        return True
-
-    def describe(self, index: tuple[int, ...]) -> str:
-        return f"crossing near {self._guess:.6g}"
+    high = exact(scale, "scale")
+    while sign(falling.xreplace({variable: high}) - level) >= 0:
+        high *= 4
+    return sign_change(sp.log(falling / level), variable, sp.S.Zero, high)
 
 
 def solved(matrix: sp.Matrix, right_side: sp.Matrix) -> sp.ImmutableMatrix:

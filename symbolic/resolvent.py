@@ -106,7 +106,7 @@ class Resolvent(Keyed):
         """The roots of χ, with their orders."""
         if self._known_roots or not self.pole_columns:
             return dict(self._known_roots)
-        (chi,) = computed(self.characteristic)
+        (chi,) = computed(self.characteristic, self.poles)
         falling = (sp.S.One, *chi.terms.get(sp.S.Zero, ())[-2::-1])
         found = [-a for a in falling[1:]]
         if len(falling) > 2:
@@ -131,9 +131,14 @@ class Resolvent(Keyed):
             series[0][i, i] += 1
         return series
 
-    def characteristic(self) -> list[ExpPoly]:
-        """χ without its root at 0, by Fourier interpolation on a circle among the poles."""
-        rates = [rate for rate, columns in self.pole_columns.items() for _ in columns]
+    @property
+    def poles(self) -> tuple[sp.Expr, ...]:
+        """Each pole as often as its degree."""
+        return tuple(rate for rate, columns in self.pole_columns.items() for _ in columns)
+
+    def characteristic(self, rates: Sequence[sp.Expr]) -> list[ExpPoly]:
+        """det(I − K̂(z))·Π(z − rate) without its root at 0, for rates that hold all the poles. It
+        is found by Fourier interpolation on a circle among them."""
         sizes = [log2_size(enclose(rate)) for rate in rates if rate != 0] or [0.0]
         middle, count = round(sum(sizes) / len(sizes)), len(rates) + 1
         with precision(current_precision() + 2 * count + sum(abs(s - middle) for s in sizes)):

@@ -25,7 +25,6 @@ with Path(__file__).with_name("li_tables.csv").open(encoding="utf-8") as file:
 ERRATA = {
     "Section 2, transition probabilities",
     "Lemma 3.1",
-    "Remark 4.1, the process behind π",
     "Lemma 4.1",
     "Lemma 4.1, number of roots",
     "Section 4.1, roots without a discount",
@@ -33,7 +32,6 @@ ERRATA = {
     "(4.14)",
     "(4.15)",
     "(4.22)",
-    "Section 5.1, observation 2 beyond the table",
     "Example 5.2",
     "Section 5.2, observation",
     "Appendix B, derivative of the transform",
@@ -185,12 +183,12 @@ def test_the_value_at_risk_is_not_always_lowered(report):
     assert (point["u"], round(reviewed, 2), round(constant, 2)) == ("100", 154.17, 154.15)
 
 
-def test_rarer_reviews_can_raise_the_ruin_probability(report):
-    _, rare, often = witness(report, "Section 5.1, observation 2 beyond the table")
-    for rate, value in ((sp.Rational(1, 100), rare), (sp.Rational(1, 10), often)):
-        low, high = examples.example(1, rate, False).simulate(200, 20_000, seed=1).interval
-        assert low < value < high
-    assert rare > 1.5 * often
+def test_rarer_reviews_can_raise_the_ruin_probability():
+    rare, often = (
+        examples.example(1, sp.Rational(1, n), False).simulate(200, 20_000, seed=1).interval
+        for n in (100, 10)
+    )
+    assert rare[0] > often[1]
 
 
 def test_json(report, command, capsys):

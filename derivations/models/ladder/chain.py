@@ -7,15 +7,12 @@ from functools import cached_property
 from itertools import pairwise
 
 import sympy as sp
-from flint import acb, acb_mat
 
 from lundberg.derivations.models.ladder.drops import Drop, Threshold
 from lundberg.derivations.models.penalty import forcing_of
 from lundberg.derivations.models.premium_states import Weights
-from lundberg.symbolic.arithmetic import BALLS
-from lundberg.symbolic.balls import enclose
-from lundberg.symbolic.computed import computed
-from lundberg.symbolic.constants import Constant, Keyed
+from lundberg.numeric.solve import solved
+from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.decide import compare, sign
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
@@ -90,21 +87,10 @@ class Chain:
         """The stationary law of the rate from drop to drop, given that each drop occurs."""
         if self.size == 1:
             return (sp.S.One,)
-        moves = tuple(tuple(sp.Add(*row) for row in rows) for rows in self.zetas)
-        shares = (f.coefficient(sp.S.Zero, 0) for f in computed(_Balance(moves).shares))
+        masses = [[sp.Add(*row) for row in rows] for rows in self.zetas]
+        moves = sp.Matrix([[a / sp.Add(*row) for a in row] for row in masses])
+        shares = solved(moves.T - sp.eye(self.size) + sp.ones(self.size), sp.ones(self.size, 1))
         return tuple(Constant(f"pi_{i}", share) for i, share in enumerate(shares, 1))
-
-
-class _Balance(Keyed):
-    """The stationary law of the chain whose rows are proportional to `moves`."""
-
-    def shares(self) -> list[ExpPoly]:
-        rows = [[enclose(a) for a in row] for row in self._arguments[0]]
-        size = len(rows)
-        flows = acb_mat([[a / sum(row) for a in row] for row in rows]).transpose()
-        system = flows + acb_mat([[1 - (i == j) for j in range(size)] for i in range(size)])
-        law = system.solve(acb_mat([[1]] * size), nonstop=True)
-        return [ExpPoly({sp.S.Zero: [acb(law[i, 0].real)]}, BALLS) for i in range(size)]
 
 
 def deficit_terms(chain: Chain, weights: Weights) -> list[tuple[ExpPoly, ExpPoly]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -27,6 +28,7 @@ from lundberg.symbolic.notation import Notation
 ZERO = sp.S.Zero
 # The series takes about βu terms.
 _MOST_PHASES = 300
+NEGLIGIBLE_NATS = 120
 
 
 def before(threshold: Threshold, density: sp.Expr) -> sp.Expr:
@@ -35,7 +37,11 @@ def before(threshold: Threshold, density: sp.Expr) -> sp.Expr:
     if not stages:
         return Quadrature(density, (t, 0, time))
     later = sp.uppergamma(stages, stages * t / time, evaluate=False) / sp.gamma(stages)
-    return Quadrature(density * later, (t, 0, time)) + Quadrature(density * later, (t, time, sp.oo))
+    # By Chernoff's bound, the threshold lies beyond this with a chance under e^(−NEGLIGIBLE_NATS).
+    end = time * round_number(
+        1.01 + math.sqrt(2 * NEGLIGIBLE_NATS / stages) + NEGLIGIBLE_NATS / stages
+    )
+    return Quadrature(density * later, (t, 0, time)) + Quadrature(density * later, (t, time, end))
 
 
 def coefficient_equalities(chain: Chain) -> Iterator[Equality]:

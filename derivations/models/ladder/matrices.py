@@ -15,8 +15,7 @@ from lundberg.symbolic.computed import computed
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.renewal import solve_renewal
-from lundberg.symbolic.resolvent import Resolvent
+from lundberg.symbolic.resolvent import Kernel, Resolvent
 
 # Up to this many rates, an adjugate is short enough to read.
 _MOST_EXPLICIT_RATES = 3
@@ -56,13 +55,18 @@ def solved_transform(
         tuple(h - v.scaled(w) for h, w in zip(row, mix, strict=True))
         for row, v in zip(chain.resolvent.kernel, column, strict=True)
     )
-    top, bottom = (
-        sp.Add(*(notation.real(a) * z**k for k, a in enumerate(chi.terms[sp.S.Zero][:-1])))
-        + z ** (len(chi.terms[sp.S.Zero]) - 1)
-        for kernel in (bordered, chain.resolvent.kernel)
-        for chi in computed(Resolvent(kernel).characteristic)
+    return (
+        _expanded(bordered, chain, notation) / _expanded(chain.resolvent.kernel, chain, notation)
+        - 1
     )
-    return top / bottom - 1
+
+
+def _expanded(kernel: Kernel, chain: Chain, notation: Notation) -> sp.Expr:
+    """det(I − K̂(z)) times the denominator of det(I − H), expanded with named coefficients."""
+    *lower, _ = computed(Resolvent(kernel).characteristic, chain.resolvent.poles)[0].terms[
+        sp.S.Zero
+    ]
+    return z ** len(lower) + sp.Add(*(notation.real(a) * z**k for k, a in enumerate(lower)))
 
 
 def two_rate_solution(beta: sp.Expr) -> sp.ImmutableMatrix:
@@ -71,15 +75,19 @@ def two_rate_solution(beta: sp.Expr) -> sp.ImmutableMatrix:
     A drop is exponential, so v_i = (ζ_i1 + ζ_i2)·e^(−βu), and the sum is min(λ/(βc_i), 1).
     """
     zeta = sp.Matrix(2, 2, lambda i, j: sp.Symbol(f"zeta_{i + 1},{j + 1},1", positive=True))
-    # In w = z/β + 1 the equation loses β, which comes back by a change of scale.
-    scaled = solve_renewal(zeta / z, zeta * sp.ones(2, 1) / z, z, u)
-    return sp.ImmutableMatrix([_decaying(entry, beta) for entry in scaled])
-
-
-def _decaying(entry: sp.Expr, beta: sp.Expr) -> sp.Expr:
-    """Σ a·e^(φu) as Σ a·e^(−β(1 − φ)u)."""
-    rates = {power: power.exp.diff(u) for power in entry.atoms(sp.exp)}
-    return entry.xreplace({e: sp.exp(-beta * (1 - rate) * u) for e, rate in rates.items()})
+    # In w = 1 + z/β the transform is adj(w − ζ)·ζ·1/(β·det(w − ζ)): take its two residues.
+    w = sp.Dummy("w")
+    matrix = w * sp.eye(2) - zeta
+    top = matrix.adjugate() * zeta * sp.ones(2, 1)
+    gap = sp.sqrt((zeta[0, 0] - zeta[1, 1]) ** 2 + 4 * zeta[0, 1] * zeta[1, 0])
+    terms = (
+        side
+        * top.applyfunc(lambda entry: sp.collect(sp.expand(entry), w, sp.factor)).subs(w, root)
+        / gap
+        * sp.exp(-beta * (1 - root) * u)
+        for side, root in ((s, (zeta.trace() + s * gap) / 2) for s in (1, -1))
+    )
+    return sp.ImmutableMatrix(sum(terms, sp.zeros(2, 1)))
 
 
 class MatrixEquations:
@@ -93,7 +101,7 @@ class MatrixEquations:
     ... )
     >>> equations = model.matrix_equations()
     >>> equations.H[1, 0], sp.N(equations.zeta[1, 0, 0], 20)
-    (zeta_2,1,1/(z + 1), 0.0)
+    (zeta_2,1,1/(z + 1), 0.49659510874068203532)
     """
 
     def __init__(self, chain: Chain, penalty: sp.Expr) -> None:
@@ -123,9 +131,9 @@ class MatrixEquations:
         """det(I − H)."""
         if self._chain.size <= _MOST_EXPLICIT_RATES:
             return _adjugate_and_determinant(self.H)[1]
-        resolvent, beta = self._chain.resolvent, self._chain.phases.rate
-        factors = (z - self._notation.named(root, "r") for root in resolvent.roots)
-        return sp.Mul(*factors) / (z + beta) ** len(resolvent.roots)
+        kernel, phases = self._chain.resolvent.kernel, self._chain.phases
+        degree = len(kernel) * len(phases.weights)
+        return _expanded(kernel, self._chain, self._notation) / (z + phases.rate) ** degree
 
     @cached_property
     def inverse(self) -> sp.ImmutableMatrix:

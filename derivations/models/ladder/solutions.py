@@ -12,7 +12,7 @@ from lundberg.derivations.checks.equation import Equalities, Equality, integral_
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.models.ladder.chain import Chain
-from lundberg.derivations.models.ladder.defining import ZERO, FirstDrop, before
+from lundberg.derivations.models.ladder.defining import NEGLIGIBLE_NATS, ZERO, FirstDrop, before
 from lundberg.derivations.models.ladder.drops import Drop
 from lundberg.derivations.models.ladder.matrices import kernel_transform, solved_transform
 from lundberg.derivations.models.penalty import Y, immediate_ruin
@@ -237,7 +237,7 @@ def solve_joint_drop(drop: Drop) -> Solution:
 
     def landscape() -> Landscape:
         length = float(1 / (e.arrival_rate + phases.rate * e.premium_rate))
-        return Landscape((), length, 4 * length, is_invertible=False)
+        return Landscape((), length, 4 * length)
 
     def transform() -> sp.Expr:
         """The discounted density of the drop, with z as the discount."""
@@ -251,14 +251,14 @@ def solve_joint_drop(drop: Drop) -> Solution:
         return e.arrival_rate / e.premium_rate * density
 
     def defining(k: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        def discounted(delta: sp.Expr) -> Equality:
-            density = Drop(replace(e, discount=delta)).density.at(fixed[y])
-            integral = integral_by_branch(k, sp.exp(-delta * t), t, ZERO, sp.oo)
-            return Equality({"discount": delta}, integral, density)
+        def transformed(point: sp.Expr) -> Equality:
+            """k is at most λ, so the integral may stop. ρ is known on the real axis only."""
+            integral = integral_by_branch(k, sp.exp(-point * t), t, ZERO, NEGLIGIBLE_NATS / point)
+            return Equality({z: point}, integral, transform().xreplace({z: point, **fixed}))
 
         at_once = e.arrival_rate * e.claims._written(notation, fixed[y])
         return {
-            "discounted drop": lambda: [discounted(round_number(0.6 / landscape().long))],
+            "transform": lambda: (transformed(round_number(n / landscape().long)) for n in (1, 9)),
             "start": lambda: [Equality({t: 0}, k.xreplace({t: ZERO}), at_once)],
         }
 

@@ -68,7 +68,7 @@ class MatrixEquations:
     >>> model = lb.RandomReview(law, arrival_rate=1, premium_rates=[1.2, 2], review_times=law)
     >>> equations = model.matrix_equations()
     >>> [round(float(root), 4) for root in equations.roots]
-    [0.0, 0.0]
+    [0.7854, 0.0]
     """
 
     def __init__(self, problem: Problem) -> None:

@@ -264,19 +264,14 @@ def _stationary_laws(ledger: Ledger) -> None:
         r" \boldsymbol{\vartheta}^T \mathbf{A}(0)|_{\delta=0} = \boldsymbol{\vartheta}^T, \qquad"
         r" \boldsymbol{\vartheta}^T \mathbf{1} = 1",
     )
-    ledger.erratum(
-        "Remark 4.1, the process behind π",
-        *equal(theta(i), pi(i), cases=cases[:3]),
-        statement=r"\boldsymbol{\pi} \text{ is the stationary law of } \{\mathcal{U}_k; k \ge 0\}",
-        correction="The surplus at the reviews has no stationary law, and the rate there has the "
-        "other law of the remark, which the witness gives as actual. π is the stationary law of "
-        "the rate in continuous time. The two differ when the mean review times do.",
-        corrected=r"\pi_i = \lim_{t \to \infty} \Pr(\text{the rate at time } t \text{ is } c_i),"
+    ledger.add(
+        "Remark 4.1, the two stationary laws",
+        *_long_run(pi(i), "at_late_time"),
+        *_long_run(theta(i), "at_late_review"),
+        statement=r"\pi_i = \lim_{t \to \infty} \Pr(\text{the rate at time } t \text{ is } c_i),"
         r" \qquad \vartheta_i = \lim_{k \to \infty} \Pr(\eta_k = c_i)",
-        correction_claims=[
-            *_long_run(pi(i), "at_late_time"),
-            *_long_run(theta(i), "at_late_review"),
-        ],
+        note="The remark ascribes π to the surplus at the reviews, which has no stationary law. We "
+        "read it as the law of the rate in continuous time.",
     )
     in_time = theta(i) * kappa(i) / sp.Sum(theta(ell) * kappa(ell), STATES)
     ledger.add(

@@ -149,23 +149,15 @@ def _observations(ledger: Ledger) -> None:
         note=on_the_grid,
     )
     rare, often = psi_st(1, alpha, u), psi_st(1, sp.Rational(1, 10), u)
-    ledger.erratum(
+    ledger.add(
         "Section 5.1, observation 2 beyond the table",
-        Claim.identity(
-            rare,
-            _smaller(rare, often),
-            cases=[_WITH_SMALLER | {alpha: "1/100", u: 200}],
+        Claim.holds(
+            (rare > often) & (often < psi_st(1, 1, u)),
+            cases=_grid((alpha, u), ["1/100"], (200, 500)),
         ),
-        statement=r"\psi_{st}(u) \text{ in Example 5.1 is an increasing function of } \alpha",
-        correction="The reason given for the observation is general, but the result is not: at a "
-        "surplus beyond the table, ψ_st falls over a range of α. The witness gives its value at "
-        "α = 0.01 as claimed, and the smaller one at α = 0.1 as actual.",
-        correction_claims=[
-            Claim.holds(
-                (rare > often) & (often < psi_st(1, 1, u)),
-                cases=_grid((alpha, u), ["1/100"], (200, 500)),
-            )
-        ],
+        statement=r"\psi_{st}(200) \text{ is lower at } \alpha = 0.1 \text{ than at } 0.01"
+        r" \text{ and at } 1",
+        note="This statement is ours: the observation holds in the table, but not beyond it.",
     )
     cases = _grid((table, alpha, u), (1, 2), (10**3, 10**9), (0, 100))
     ledger.add(
