@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lundberg.derivations.ledger import Ledger
-from lundberg.derivations.papers import li, zhou
+from lundberg.derivations.papers import landriault, li, zhou
 
-PAPERS: dict[str, Callable[[], Ledger]] = {"zhou": zhou.ledger, "li": li.ledger}
+PAPERS: dict[str, Callable[[], Ledger]] = {
+    "zhou": zhou.ledger,
+    "landriault": landriault.ledger,
+    "li": li.ledger,
+}

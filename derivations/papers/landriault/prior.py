@@ -1,0 +1,132 @@
+"""The true values for Sections 3 and 4: exponential claims and an Erlang prior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.laws.erlang import Exponential
+from lundberg.derivations.laws.gamma import Gamma
+from lundberg.derivations.models.bayes.mixed import MixedPoisson
+from lundberg.derivations.models.bayes.strategies import PremiumStrategies
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.papers.landriault.notation import STANDARD, beta, k, known_to, u
+from lundberg.derivations.papers.li.simulation import average
+from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.symbolic.constants import Constant
+from lundberg.symbolic.exact import exact
+
+a, lam_0, psi_0 = sp.symbols("a lambda_0 psi_0")
+psi_cl, psi_b, E, bad_risk = sp.symbols("psicl psib E badrisk", cls=sp.Function)
+# The premiums c₀, c_b,0, c₁ and c̄. They are functions so that each is solved on first use.
+c_0, c_b, c_1, c_bar = (sp.Function(name)(u) for name in ("czero", "cb", "cone", "cbar"))
+
+_PATHS, _HORIZON = 20_000, 30.0
+
+
+def _erlang_cdf(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
+    """No Erlang law has a rate of 0 or less."""
+    return sp.lowergamma(shape, rate * at) / sp.gamma(shape) if rate > 0 else sp.nan
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The arguments of `PremiumStrategies`. The defaults are those of Examples 3 and 4."""
+
+    surplus: Any
+    target: Any
+    threshold: Any = None
+    claim_rate: Any = 1
+    shape: int = 2
+    rate: Any = 1
+
+    def _strategies(self, counts_no_drop: bool) -> PremiumStrategies:
+        return PremiumStrategies(
+            Exponential(self.claim_rate),
+            prior=Gamma(self.shape, self.rate),
+            surplus=self.surplus,
+            target=self.target,
+            threshold=self.threshold,
+            counts_no_drop=counts_no_drop,
+        )
+
+    @cached_property
+    def strategies(self) -> PremiumStrategies:
+        return self._strategies(False)
+
+    def premium(self, method: str, *_: Any) -> sp.Expr:
+        value = formula_of(self.strategies, method).expr
+        return Constant("c_0", value) if method == "classical_premium" else value
+
+    def mixed(self, premium: sp.Expr) -> MixedPoisson:
+        claims, prior = self.strategies.claims, self.strategies.prior
+        return MixedPoisson(claims, prior=prior, premium_rate=premium)
+
+    def _classical_ruin(self, surplus: sp.Expr, premium: sp.Expr, rate: sp.Expr) -> sp.Expr:
+        model = CramerLundberg(self.strategies.claims, arrival_rate=rate, premium_rate=premium)
+        return value_of(formula_of(model, "ruin_probability"), surplus)
+
+    def _mixed_ruin(self, surplus: sp.Expr, premium: sp.Expr) -> sp.Expr:
+        return value_of(formula_of(self.mixed(premium), "ruin_probability"), surplus)
+
+    def _bad_risk(self, time: sp.Expr, counts_no_drop: sp.Expr) -> sp.Expr:
+        formula = formula_of(self._strategies(bool(counts_no_drop)), "bad_risk_probability")
+        return known_to(formula(time, digits=13), 12)
+
+    def case(self, values: Case | None = None) -> Case:
+        methods = {
+            c_0: "classical_premium",
+            c_b: "bayesian_premium",
+            c_1: "adaptive_premium",
+            c_bar: "premium_bound",
+        }
+        return {
+            beta: self.claim_rate,
+            k: self.shape,
+            a: self.rate,
+            lam_0: self.shape / exact(self.rate, "a"),
+            u: self.surplus,
+            psi_0: self.target,
+            psi_cl: self._classical_ruin,
+            psi_b: self._mixed_ruin,
+            E: _erlang_cdf,
+            bad_risk: self._bad_risk,
+            **{name.func: partial(self.premium, method) for name, method in methods.items()},
+            **STANDARD,
+            **(values or {}),
+        }
+
+
+@lru_cache(maxsize=4)
+def simulated_mixture(prior: Prior, premium: Any, surplus: Any) -> Simulation:
+    return prior.mixed(premium).simulate(surplus, _PATHS, seed=1, max_claims=2000)
+
+
+@lru_cache(maxsize=2)
+def mean_premium(prior: Prior, higher: float, lower: float) -> Simulation:
+    """The premium rate averaged over time, until ruin or a horizon, claim by claim."""
+    strategies, generator = prior.strategies, np.random.default_rng(0)
+    spacing, threshold = 1 / strategies.prior.sample(_PATHS, generator), float(prior.threshold)
+    (surplus, low), rate = np.full((2, _PATHS), float(prior.surplus)), np.full(_PATHS, lower)
+    (time, last_drop, income), running = np.zeros((3, _PATHS)), np.arange(_PATHS)
+    while len(running):
+        waits = np.minimum(generator.exponential(spacing[running]), _HORIZON - time[running])
+        time[running] += waits
+        income[running] += rate[running] * waits
+        surplus[running] += rate[running] * waits - strategies.claims.sample(len(waits), generator)
+        drops = running[surplus[running] < low[running]]
+        rate[drops] = np.where(time[drops] - last_drop[drops] > threshold, lower, higher)
+        low[drops], last_drop[drops] = surplus[drops], time[drops]
+        running = running[(surplus[running] >= 0) & ~np.isclose(time[running], _HORIZON)]
+    return average(income / time)
+
+
+THIRD, FOURTH = Prior(5, "0.05", "1.9721"), Prior(7, "0.01", "1.6301")
+# The prior of the examples with a loose target, and one with no parameter equal to 1.
+LOOSE = Prior(5, "1/2")
+UNEVEN = Prior("7/4", "1/10", claim_rate="3/2", shape=3, rate="5/4")

@@ -1,0 +1,341 @@
+"""Section 3: the three strategies."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.papers.landriault.notation import (
+    N,
+    Rest,
+    beta,
+    c,
+    e,
+    i,
+    k,
+    known_to,
+    lam,
+    n,
+    poisson_tail_bound,
+    s,
+    t,
+    u,
+    x,
+)
+from lundberg.derivations.papers.landriault.prior import (
+    FOURTH,
+    LOOSE,
+    THIRD,
+    UNEVEN,
+    E,
+    a,
+    bad_risk,
+    c_0,
+    c_1,
+    c_b,
+    c_bar,
+    lam_0,
+    mean_premium,
+    psi_0,
+    psi_b,
+    psi_cl,
+    simulated_mixture,
+)
+from lundberg.derivations.papers.landriault.readings import (
+    DIGITS,
+    Reading,
+    probability,
+    ruin_time_density,
+)
+from lundberg.derivations.papers.landriault.setting import (
+    EXAMPLE_3,
+    SAFE,
+    Setting,
+    classical,
+    joint,
+)
+from lundberg.derivations.papers.li.notation import lines, over_half_line
+from lundberg.derivations.papers.truths import Case, formula_of, value_of
+
+premium = sp.Symbol("c")
+computed, discounted_ruin = sp.symbols("computed discountedruin", cls=sp.Function)
+
+_EDGE = beta * premium
+_RUIN = lam / _EDGE * sp.exp(-u * (beta - lam / premium))
+_CAPPED = sp.Piecewise((_RUIN, lam < _EDGE), (1, True))
+_MIXTURE = sp.Integral(_RUIN * e(a, k, lam), (lam, 0, _EDGE)) + 1 - E(a, k, _EDGE)
+_WITNESS = "The witness gives the side said to be smaller as claimed, and the other as actual."
+
+
+def enter(ledger: Ledger) -> None:
+    _strategy_1(ledger)
+    _strategy_2(ledger)
+    _proposition(ledger)
+    _proof(ledger)
+    _strategy_3(ledger)
+    _time_of_the_drop(ledger)
+    _mean_premium(ledger)
+
+
+def _at_most(smaller: sp.Expr, larger: sp.Expr, cases: list[Case]) -> Claim:
+    """An inequality in a form whose witness shows both sides."""
+    return Claim.identity(smaller, sp.Min(smaller, larger), cases=cases)
+
+
+def _strategy_1(ledger: Ledger) -> None:
+    ledger.define(
+        "Section 3, Strategy 1",
+        r"c_0 = \inf\{c \ge 0 : \psi_{cl}(u, c, \lambda_0) \le \psi_0\}",
+    )
+    cases = [UNEVEN.case(), THIRD.case()]
+    ledger.add(
+        "Section 3, equation for c₀",
+        Claim.identity(_RUIN.xreplace({lam: lam_0, premium: c_0}), psi_0, cases=cases),
+        Claim.holds(
+            sp.factor(_RUIN.diff(premium) / _RUIN) < 0,
+            where=dict.fromkeys((lam, u, premium), (0, sp.oo)),
+        ),
+        statement=r"c_0 \text{ is the unique solution to }"
+        r" \frac{\lambda}{c_0 \beta} e^{-u(\beta - \lambda/c_0)} = \psi_0",
+    )
+
+
+def _strategy_2(ledger: Ledger) -> None:
+    cases = [UNEVEN.case({premium: 3}), THIRD.case({premium: "6.23"})]
+    ledger.add(
+        "Section 3, mixed ruin probability",
+        Claim.identity(_MIXTURE, psi_b(u, premium), cases=cases),
+        Claim.identity(over_half_line(_CAPPED * e(a, k, lam), lam), psi_b(u, premium), cases=cases),
+        Claim.simulated(_MIXTURE, partial(simulated_mixture, UNEVEN, 3, "7/4"), cases=cases[:1]),
+        statement=r"\psi_b(u, c) := \int_0^{c/\mu} \psi_{cl}(u, c, \lambda)\,dB(\lambda)"
+        r" + \left(1 - B\left(\frac{c}{\mu}\right)\right)"
+        r" = \mathrm E_\Lambda(\psi_{cl}(u, c, \Lambda))",
+    )
+    tilted, certain = a - u / premium, 1 - E(a, k, _EDGE)
+    printed = k * sp.exp(-u * beta) * a**k / _EDGE * tilted ** -(k + 1) * E(tilted, k + 1, _EDGE)
+    # The first case is at c₀ of Example 3, and the second has a = u/c.
+    undefined = [THIRD.case({premium: "3.78483527616"}), UNEVEN.case({premium: "7/5"})]
+    kummer = sp.Function("kummer")
+    general = (sp.exp(-u * beta) * (a * _EDGE) ** k / ((k + 1) * sp.factorial(k - 1))) * kummer(
+        k + 1, k + 2, -tilted * _EDGE
+    )
+    series = {kummer: lambda top, bottom, at: sp.hyper([top], [bottom], at)}
+    ledger.erratum(
+        "Example 2",
+        Claim.identity(printed + certain, psi_b(u, premium), cases=undefined),
+        statement=lines(
+            r"\psi_b(u, c) &= \int_0^{\beta c} \frac{\lambda}{\beta c} e^{-u(\beta - \lambda/c)}"
+            r" e_{a,k}(\lambda)\,d\lambda + (1 - E_{a,k}(\beta c))",
+            r"&= k e^{-u\beta} \frac{a^k}{\beta c} (a - u/c)^{-(k+1)} E_{a-u/c,k+1}(\beta c)"
+            r" + (1 - E_{a,k}(\beta c))",
+        ),
+        correction="The second line needs a > u/c, since E is the distribution function of an "
+        "Erlang law with the rate a − u/c. The witness is at c₀ of Example 3. "
+        "This form always holds:",
+        corrected=r"\psi_b(u, c) = e^{-u\beta} \frac{(a\beta c)^k}{(k+1)(k-1)!}"
+        r" \,{}_1F_1(k+1; k+2; \beta(u - ac)) + 1 - E_{a,k}(\beta c)",
+        correction_claims=[
+            Claim.identity(printed + certain, psi_b(u, premium), cases=cases),
+            Claim.identity(
+                general + certain, _MIXTURE, cases=[case | series for case in cases + undefined]
+            ),
+        ],
+        note="For a < u/c the finite sum for E, continued to a negative rate, gives the right "
+        "value too. At a = u/c it gives 0/0.",
+    )
+    ledger.define("Section 3, Strategy 2", r"c_{b,0} = \inf\{c \ge 0 : \psi_b(u, c) \le \psi_0\}")
+
+
+def _two_point_average(rate: sp.Expr) -> sp.Expr:
+    """ψ_b for a prior with equal weights at λ₀ − s and λ₀ + s."""
+    return (psi_cl(u, rate, lam_0 - s) + psi_cl(u, rate, lam_0 + s)) / 2
+
+
+def _proposition(ledger: Ledger) -> None:
+    loose, examples = [LOOSE.case()], [THIRD.case(), FOURTH.case()]
+    ledger.erratum(
+        "Proposition 1",
+        _at_most(c_0, c_b, loose),
+        _at_most(psi_0, psi_b(u, c_0), loose),
+        statement=r"\text{With exponential claims and } \lambda_0 = E(\Lambda): \quad"
+        r" c_0 \le c_{b,0} \text{ and } \psi_b(u, c_0) \ge \psi_0",
+        correction=f"The two inequalities hold or fail together. {_WITNESS} They hold when the "
+        "prior has no mass above βc₀, and they happen to hold in Examples 3 and 4.",
+        corrected=r"c_0 \le c_{b,0} \Leftrightarrow \psi_b(u, c_0) \ge \psi_0, \qquad"
+        r" \text{and both hold if } P(\Lambda \le \beta c_0) = 1",
+        correction_claims=[
+            Claim.holds((c_0 > c_b) & (psi_b(u, c_0) < psi_0), cases=loose),
+            Claim.holds((c_0 < c_b) & (psi_b(u, c_0) > psi_0), cases=examples),
+            Claim.holds(
+                (lam_0 + s < beta * c_0) & (_two_point_average(c_0) > psi_0),
+                cases=[LOOSE.case({s: "1/4"}), UNEVEN.case({s: "3/2"})],
+            ),
+        ],
+    )
+
+
+def _proof(ledger: Ledger) -> None:
+    rates = [UNEVEN.case({premium: 2, lam: rate}) for rate in ("5/4", 3, 4)]
+    ledger.add(
+        "Proof of Proposition 1, classical ruin probability",
+        Claim.identity(_CAPPED, psi_cl(u, premium, lam), cases=rates),
+        Claim.holds(
+            psi_cl(u, premium + s, lam) <= psi_cl(u, premium, lam),
+            cases=[case | {s: "1/4"} for case in rates],
+        ),
+        statement=r"\psi_{cl}(u, c, \lambda) = \begin{cases} \frac{\lambda}{c\beta}"
+        r" e^{-u(\beta - \lambda/c)} & \text{if } \lambda < c\beta, \\ 1 & \text{otherwise},"
+        r" \end{cases} \qquad \text{decreasing in } c",
+        note="It reaches 1 at λ = c/μ, as Strategy 2 says.",
+    )
+    middle = psi_cl(u, premium, lam_0)
+    positive = dict.fromkeys((lam, u, premium), (0, sp.oo))
+    ledger.erratum(
+        "Proof of Proposition 1, convexity",
+        _at_most(middle, _two_point_average(premium), [LOOSE.case({premium: 2, s: 1})]),
+        statement=r"\psi_{cl}(u, c, \lambda) \text{ is a convex function of } \lambda",
+        correction="It is convex up to λ = cβ, where its slope falls to 0. The witness gives its "
+        "value at λ₀ as claimed, and the mean of its values at λ₀ − s and λ₀ + s as actual.",
+        corrected=r"\psi_{cl}(u, c, \lambda) \text{ is convex for } 0 \le \lambda \le c\beta",
+        correction_claims=[Claim.holds(sp.factor(_RUIN.diff(lam, 2) / _RUIN) > 0, where=positive)],
+    )
+    ledger.erratum(
+        "Proof of Proposition 1, Jensen's inequality",
+        _at_most(middle, psi_b(u, premium), [LOOSE.case({premium: "9/4"})]),
+        statement=r"\psi_{cl}(u, c, \lambda_0) = \psi_{cl}(u, c, \mathrm E(\Lambda))"
+        r" \le \mathrm E(\psi_{cl}(u, c, \Lambda)) = \psi_b(u, c)",
+        correction=f"It needs a prior with no mass above cβ. {_WITNESS}",
+        correction_claims=[
+            Claim.holds(
+                middle < _two_point_average(premium),
+                cases=[LOOSE.case({premium: "9/4", s: "1/4"}), UNEVEN.case({premium: 3, s: 2})],
+            )
+        ],
+    )
+
+
+def _strategy_3(ledger: Ledger) -> None:
+    ledger.define(
+        "Section 3, Strategy 3",
+        lines(
+            r"c_2 &= \inf\{c \ge 0 : \psi_{cl}(u, c, \lambda_0) \le \psi_0\},",
+            r"x_1 &= \inf\{x \ge 0 : P(\Lambda > \lambda_0 \mid T_i > x) \le \epsilon_0\}"
+            r" \text{ at the rate } c_2,",
+            r"c_1 &= \inf\{c \ge 0 : E_\Lambda(\psi_2(u, \Lambda)) \le \psi_0\}"
+            r" \text{ for the policy } (c, c_2, x_1)",
+        ),
+        note="The set in Step 2 can be empty, as it is in both examples.",
+    )
+
+    def ratio(time: sp.Expr) -> sp.Expr:
+        return known_to(probability(THIRD, Reading("late"), float(time)), DIGITS)
+
+    ledger.add(
+        "Section 3, chance of a bad risk",
+        Claim.identity(
+            computed(x),
+            bad_risk(x, 0),
+            cases=[THIRD.case({x: time, computed: ratio}) for time in ("1/20", "3/2")],
+            digits=6,
+        ),
+        statement=r"P(\Lambda > \lambda_0 \mid T_i > x_1) = \frac{\int_{\lambda_0}^\infty"
+        r" \int_{x_1}^\infty g(t, \lambda)\,dt\,dB(\lambda)}"
+        r"{\int_0^\infty \int_{x_1}^\infty g(t, \lambda)\,dt\,dB(\lambda)}",
+        note="With u = 0 in g. As g is defective, the condition is that the drop comes, and later "
+        "than x₁. Paths with no drop do not count.",
+    )
+
+
+def _discounted_ruin(setting: Setting, force: sp.Expr, surplus: sp.Expr) -> sp.Expr:
+    rates = {"arrival_rate": setting.arrival_rate, "premium_rate": setting.premium_rates[1]}
+    return value_of(
+        formula_of(CramerLundberg(setting.claims, **rates), "gerber_shiu", force), surplus
+    )
+
+
+def _in_floats(*arguments: sp.Expr) -> sp.Expr:
+    time, rate, surplus, lower = map(float, arguments)
+    return known_to(ruin_time_density(np.array(time), np.array(rate), surplus, lower), 13)
+
+
+def _time_of_the_drop(ledger: Ledger) -> None:
+    level = u + c(i) * t
+    later = (n * u + c(i) * t) / (n * (n - 1)) * e(beta, n - 1, level) * e(lam, n, t)
+    g = sp.exp(-beta * level) * lam * sp.exp(-lam * t) + sp.Sum(later, (n, 2, N))
+    rest = Rest(level * beta * lam * poisson_tail_bound(N - 1, lam * t))
+    # The size of the drop has the density β at 0, whatever its time.
+    truth = joint(i, t, 0) / beta + rest
+    example = EXAMPLE_3.each_rate({u: 5, t: "1/5", N: 32}, [2])
+    ledger.erratum(
+        "Section 3, density of the first drop",
+        Claim.identity(g, truth, cases=example),
+        statement=r"g(t, \lambda) = e^{-\beta(u + ct)} \lambda e^{-\lambda t} + \sum_{n=2}^\infty"
+        r" \frac{nu + ct}{n(n-1)} e_{\beta,n-1}(u + ct)"
+        r" \frac{\lambda^n t^{n-1} e^{-\lambda t}}{(n-1)!}",
+        correction="This is the density of the time of ruin from u. The first drop below the "
+        "start is ruin from 0, so it needs u = 0.",
+        corrected=r"g(t, \lambda) = e^{-\beta ct} \lambda e^{-\lambda t} + \sum_{n=2}^\infty"
+        r" \frac{ct}{n(n-1)} e_{\beta,n-1}(ct) \frac{\lambda^n t^{n-1} e^{-\lambda t}}{(n-1)!}",
+        correction_claims=[
+            Claim.identity(
+                g.xreplace({u: 0}), truth, cases=SAFE.each_rate({u: 0, t: "2/5", N: 32})
+            ),
+        ],
+    )
+    ledger.add(
+        "Section 3, g as the density of the time of ruin",
+        Claim.identity(
+            over_half_line(sp.exp(-s * t) * g, t),
+            discounted_ruin(s, u) + Rest((lam / (lam + s)) ** (N + 1)),
+            cases=SAFE.each_rate(
+                {u: "3/4", s: 200, N: 16, discounted_ruin: partial(_discounted_ruin, SAFE)}, [2]
+            ),
+        ),
+        Claim.identity(
+            g,
+            computed(t, lam, u, c(i)),
+            cases=[case | {computed: _in_floats} for case in example],
+            digits=12,
+        ),
+        statement=r"\int_0^\infty e^{-st} g(t, \lambda)\,dt = E[e^{-sT}; T < \infty], \qquad"
+        r" g = \lambda e^{-\lambda t - \beta(u + ct)} \Big(I_0(w) - \frac{ct}{u + ct} I_2(w)\Big),"
+        r" \quad w^2 = 4\lambda\beta t(u + ct)",
+        note="What the sources of g give. The readings of Step 2 below use the Bessel form.",
+    )
+
+
+def _highest_mean_premium(*rates: sp.Expr) -> sp.Expr:
+    """The upper end of the simulation's 99% interval."""
+    return sp.Rational(mean_premium(THIRD, *map(float, rates)).interval[1])
+
+
+def _mean_premium(ledger: Ledger) -> None:
+    ledger.add(
+        "Section 3, chance of no drop",
+        Claim.identity(
+            1 - classical(i, 0),
+            1 - over_half_line(joint(i, t, 0) / beta, t),
+            cases=SAFE.each_rate({}, [1]),
+        ),
+        statement=r"P(\text{no drop below } u) = 1 - \psi_{cl}(0, c_2, \lambda)",
+    )
+    edge = beta * c_0
+    ever = sp.Integral(lam / edge * e(a, k, lam), (lam, 0, edge)) + 1 - E(a, k, edge)
+    higher, lower = sp.Rational("7.06"), sp.Rational("3.78")
+    ledger.add(
+        "Section 3, bound on the mean premium",
+        Claim.identity(c_0 + (c_1 - c_0) * ever, c_bar, cases=[THIRD.case()], digits=8),
+        Claim.holds(
+            computed(higher, lower) <= lower + (higher - lower) * psi_b(0, lower),
+            cases=[THIRD.case({computed: _highest_mean_premium})],
+        ),
+        statement=r"\mathrm E \int_0^T \frac{c(t)}{T}\,dt \le \bar c, \qquad"
+        r" \bar c = c_2 + (c_1 - c_2) \mathrm E_\Lambda(\psi_{cl}(0, c_2, \Lambda))",
+        note="For T = ∞ the average must be read as a limit. The inequality holds up to any "
+        "horizon; it is checked by simulating the policy of Example 3 up to the time 30.",
+    )
