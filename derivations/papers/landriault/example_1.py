@@ -100,7 +100,9 @@ def _kernel(ledger: Ledger) -> None:
     step = lam * beta * c(i) / EVENTS**2
     catalan = sp.Sum(sp.binomial(2 * n, n) / (n + 1) * step**n * eta(i, j, 2 * n), (n, 0, N))
     pairs = [(a, b) for a in (1, 2) for b in (1, 2)]
-    cases = [window_case(EXPONENTIAL, *pair, {z: "3/5", N: 165}) for pair in pairs]
+    steep = replace(EXPONENTIAL, premium_rates=(40, "1/20"), thresholds=("1/10",))
+    cases = [window_case(steep, *pair, {z: "3/5", N: 38}) for pair in pairs]
+    cases.append(window_case(EXPONENTIAL, 2, 2, {z: "3/5", N: 165}))
     ledger.add(
         "Example 1",
         Claim.identity(
@@ -120,7 +122,7 @@ def _kernel(ledger: Ledger) -> None:
         "Example 1, inverse",
         *(
             Claim.identity(
-                (beta + z) / _characteristic(beta + z) * entry, inverse(*pair, z), cases=cases[:1]
+                (beta + z) / _characteristic(beta + z) * entry, inverse(*pair, z), cases=cases[-1:]
             )
             for pair, entry in zip(pairs, adjugate, strict=True)
         ),

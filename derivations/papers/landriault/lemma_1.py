@@ -134,7 +134,7 @@ def _fixed_thresholds(ledger: Ledger) -> None:
         ),
         statement=r"\lim_{n\to\infty} \eta_{i,j}(s) = F_P(s, x(\lambda + \beta c_i)\Gamma_{j-1})"
         r" - F_P(s, x(\lambda + \beta c_i)\Gamma_j), \qquad \Gamma_j = \sum_{l=1}^j \gamma_l",
-        note="Checked at n = 10³⁶, and in Lemma 1 against the model with fixed thresholds.",
+        note="Checked at n = 1e36, and in Lemma 1 against the model with fixed thresholds.",
     )
 
 

@@ -199,7 +199,8 @@ def _inner_integral(ledger: Ledger) -> None:
             r" s e_{\beta,r+1-s}(y) \int_0^{c_i t} e_{\beta,s+1}(x) e_{\beta,k}(c_i t - x)\,dx",
             rf"&\quad = \frac{{1}}{{c_i t \beta^2}} {front}"
             r" s e_{\beta,r+1-s}(y) e_{\beta,k+1+s}(c_i t)"
-            rf" = \frac1\beta {front} \frac{{s}}{{k+s}} e_{{\beta,r+1-s}}(y) e_{{\beta,k+s}}(c_i t)",
+            rf" = \frac1\beta {front}"
+            r" \frac{s}{k+s} e_{\beta,r+1-s}(y) e_{\beta,k+s}(c_i t)",
             r"&\quad = \frac1\beta \sum_{s=1}^\infty \sum_{v=1}^\infty q_{v+s-1} \frac{s}{k+s}"
             r" e_{\beta,v}(y) e_{\beta,k+s}(c_i t)",
         ),
@@ -234,7 +235,8 @@ def _later_claims(ledger: Ledger) -> None:
             r"&\qquad \times e_{\beta,v}(y) e_{\beta,k+s}(c_i t)"
             rf" {_STAGES_TEX} e_{{\nu,p}}(t)\,dt\,dy",
             r"&= \frac{\lambda}{\beta\nu} \sum_{m=1}^\infty \sum_{k=1}^\infty q_k^{*m} \lambda^m"
-            rf" \sum_{{s=1}}^\infty \sum_{{v=1}}^\infty q_{{v+s-1}} \frac{{s}}{{k+s}} {PHASE_TEX}^v",
+            r" \sum_{s=1}^\infty \sum_{v=1}^\infty q_{v+s-1} \frac{s}{k+s}"
+            rf" {PHASE_TEX}^v",
             rf"&\qquad \times {_STAGES_TEX} \int_0^\infty"
             r" e^{-\lambda t} \frac{t^m}{m!} e_{\beta,k+s}(c_i t) e_{\nu,p}(t)\,dt",
             rf"{front} \frac{{\lambda^m \beta^{{k+s}} c_i^{{k+s}}}}"

@@ -29,9 +29,14 @@ c_0, c_b, c_1, c_bar = (sp.Function(name)(u) for name in ("czero", "cb", "cone",
 _PATHS, _HORIZON = 20_000, 30.0
 
 
+def erlang_sum(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
+    """The formula for the Erlang distribution function, at a rate of any sign."""
+    return 1 - sp.exp(-rate * at) * sum((rate * at) ** n / sp.factorial(n) for n in range(shape))
+
+
 def _erlang_cdf(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
     """No Erlang law has a rate of 0 or less."""
-    return sp.lowergamma(shape, rate * at) / sp.gamma(shape) if rate > 0 else sp.nan
+    return erlang_sum(rate, shape, at) if rate > 0 else sp.nan
 
 
 @dataclass(frozen=True)
@@ -60,8 +65,11 @@ class Prior:
         return self._strategies(False)
 
     def premium(self, method: str, *_: Any) -> sp.Expr:
-        value = formula_of(self.strategies, method).expr
-        return Constant("c_0", value) if method == "classical_premium" else value
+        """Those of Strategy 3 are rounded, as each further digit costs more quadrature."""
+        formula = formula_of(self.strategies, method)
+        if method in ("adaptive_premium", "premium_bound"):
+            return sp.Rational(float(formula(digits=10)))
+        return Constant("c", formula.expr)
 
     def mixed(self, premium: sp.Expr) -> MixedPoisson:
         claims, prior = self.strategies.claims, self.strategies.prior

@@ -166,8 +166,8 @@ def _erlang_thresholds(ledger: Ledger) -> None:
         "Section 2, common step",
         r"g_j = \gamma_j x, \quad \gamma_j \in \mathbb{N}, \qquad n_j = \gamma_j n, \qquad"
         r" \nu := n_j/g_j = n/x",
-        note="The text claims no loss of generality, but the thresholds 1 and √2 have no common "
-        "step. The limit (14) holds for them all the same, and is checked at a ratio of √2.",
+        note="The text claims no loss of generality, but thresholds in an irrational ratio have "
+        "no common step. The limit (14) holds for them all the same, and is checked for them.",
     )
     summed = sp.Integral(
         e(n * first / (first * x), n * first, y) * e(n * second / (second * x), n * second, t - y),

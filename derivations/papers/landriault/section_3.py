@@ -39,6 +39,7 @@ from lundberg.derivations.papers.landriault.prior import (
     c_1,
     c_b,
     c_bar,
+    erlang_sum,
     lam_0,
     mean_premium,
     psi_0,
@@ -120,6 +121,7 @@ def _strategy_2(ledger: Ledger) -> None:
     printed = k * sp.exp(-u * beta) * a**k / _EDGE * tilted ** -(k + 1) * E(tilted, k + 1, _EDGE)
     # The first case is at c₀ of Example 3, and the second has a = u/c.
     undefined = [THIRD.case({premium: "3.78483527616"}), UNEVEN.case({premium: "7/5"})]
+    continued = undefined[0] | {E: erlang_sum}
     kummer = sp.Function("kummer")
     general = (sp.exp(-u * beta) * (a * _EDGE) ** k / ((k + 1) * sp.factorial(k - 1))) * kummer(
         k + 1, k + 2, -tilted * _EDGE
@@ -140,7 +142,7 @@ def _strategy_2(ledger: Ledger) -> None:
         corrected=r"\psi_b(u, c) = e^{-u\beta} \frac{(a\beta c)^k}{(k+1)(k-1)!}"
         r" \,{}_1F_1(k+1; k+2; \beta(u - ac)) + 1 - E_{a,k}(\beta c)",
         correction_claims=[
-            Claim.identity(printed + certain, psi_b(u, premium), cases=cases),
+            Claim.identity(printed + certain, psi_b(u, premium), cases=[*cases, continued]),
             Claim.identity(
                 general + certain, _MIXTURE, cases=[case | series for case in cases + undefined]
             ),
@@ -290,8 +292,9 @@ def _time_of_the_drop(ledger: Ledger) -> None:
     ledger.add(
         "Section 3, g as the density of the time of ruin",
         Claim.identity(
-            over_half_line(sp.exp(-s * t) * g, t),
-            discounted_ruin(s, u) + Rest((lam / (lam + s)) ** (N + 1)),
+            sp.Integral(sp.exp(-s * t) * g, (t, 0, sp.S.Half)),
+            # Left out are ruin after N claims, and ruin after the time 1/2.
+            discounted_ruin(s, u) + Rest((lam / (lam + s)) ** (N + 1) + sp.exp(-s / 2)),
             cases=SAFE.each_rate(
                 {u: "3/4", s: 200, N: 16, discounted_ruin: partial(_discounted_ruin, SAFE)}, [2]
             ),
@@ -305,7 +308,8 @@ def _time_of_the_drop(ledger: Ledger) -> None:
         statement=r"\int_0^\infty e^{-st} g(t, \lambda)\,dt = E[e^{-sT}; T < \infty], \qquad"
         r" g = \lambda e^{-\lambda t - \beta(u + ct)} \Big(I_0(w) - \frac{ct}{u + ct} I_2(w)\Big),"
         r" \quad w^2 = 4\lambda\beta t(u + ct)",
-        note="What the sources of g give. The readings of Step 2 below use the Bessel form.",
+        note="Not in the paper: it supports the correction above. The readings of Step 2 below "
+        "use the Bessel form.",
     )
 
 

@@ -86,13 +86,9 @@ class _Example:
         return f"Example {self.number}, {part}"
 
     def adaptive_ruin(self, rate: sp.Expr) -> sp.Expr:
-        policy = {
-            "premium_rates": (self.higher, self.classical),
-            "thresholds": (self.prior.threshold,),
-        }
-        return replace(EXAMPLE_3, arrival_rate=rate, **policy).ruin(
-            2, sp.Integer(self.prior.surplus)
-        )
+        rates, times = (self.higher, self.classical), (self.prior.threshold,)
+        setting = replace(EXAMPLE_3, arrival_rate=rate, premium_rates=rates, thresholds=times)
+        return setting.ruin(2, sp.Integer(self.prior.surplus))
 
     def at_rates(self, *rates: sp.Expr) -> list[Case]:
         return [self.prior.case({lam: rate, psi_2: self.adaptive_ruin}) for rate in rates]
@@ -127,7 +123,7 @@ def _numbers(ledger: Ledger, example: _Example) -> None:
     number("c_b,0", "c_{b,0}", example.bayesian, c_b)
     _threshold(ledger, example)
     number("c₁", "c_1", example.higher, c_1, "With the printed x₁.")
-    number("c̄", r"\bar c", example.bound, c_bar, "With the printed x₁.")
+    number("cbar", r"\bar c", example.bound, c_bar, "With the printed x₁.")
 
 
 def _threshold(ledger: Ledger, example: _Example) -> None:

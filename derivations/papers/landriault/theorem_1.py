@@ -56,7 +56,7 @@ from lundberg.symbolic.constants import Family, Member
 zeta_star, renewals, H_power = sp.symbols("zetastar renewals Hpower", cls=sp.Function)
 kappa = sp.Function("kappa")
 
-_MOST_POWERS = 48
+_MOST_POWERS = 53
 _SUMMED = -1
 _PHASE_TEX = r"\left(\frac{\beta}{\beta + z}\right)"
 _WRONG_ROOT = (
@@ -78,7 +78,9 @@ class _Powers(Family):
             for row in self._arguments[0]
         ]
         states = range(len(kernel))
-        powers = [[[arb_poly([int(a == b)]) for b in states] for a in states]]
+        powers: list[list[list[Ball]]] = [
+            [[arb_poly([int(a == b)]) for b in states] for a in states]
+        ]
         for _ in range(_MOST_POWERS):
             last = powers[-1]
             powers.append(
@@ -153,7 +155,8 @@ def _neumann_series(ledger: Ledger) -> None:
     ledger.add(
         "Section 2.2, row sums",
         Claim.holds(sp.Sum(sp.Abs(H_tilde(i, j, z)), (j, 1, m)) < mass, cases=rates),
-        Claim.identity(sp.Min(mass, 1), mass, cases=rates),
+        Claim.holds(mass < 1, cases=rates[:1]),
+        Claim.identity(mass, 1, cases=rates[1:]),
         statement=r"\sum_{j=1}^m |\tilde h_{i,j}(z)| < \sum_{r=1}^\infty"
         r" \frac{\lambda}{\beta c_i} q_{r,\rho_i} \le 1, \quad z > 0",
     )
@@ -246,7 +249,9 @@ def _transform(ledger: Ledger) -> None:
 
     ledger.erratum(
         "(16)",
-        Claim.identity(by_phases(i), truth, cases=series_cases(EXAMPLE_3, {z: 1, N: 48}, 2)),
+        Claim.identity(
+            by_phases(i), truth, cases=series_cases(EXAMPLE_3, {z: 1, N: _MOST_POWERS}, 2)
+        ),
         statement=lines(
             rf"\tilde\psi_i(z) &= {sums} \sum_{{k=0}}^\infty \zeta_{{i,j,k}}^{{*l}} {_PHASE_TEX}^k"
             r" \frac{\lambda}{\beta^2 c_j} \sum_{r=0}^\infty \bar Q_{r,\rho_i}"
@@ -275,22 +280,23 @@ def _theorem(ledger: Ledger) -> None:
             rf" \bar Q_{{r,\rho_{root}}} \zeta_{{i,j,w-r}}^{{*l}}"
         )
 
-    truth = psi(i, u) + Rest(poisson_tail_bound(N, beta * u))
-    example = series_cases(EXAMPLE_3, {u: 5, N: 48}, 2)
+    printed, corrected, rest = series(i), series(j), Rest(poisson_tail_bound(N, beta * u))
+    truth, near = psi(i, u) + rest, {u: "1/10", N: 18}
+    example = series_cases(EXAMPLE_3, {u: 5, N: _MOST_POWERS}, 2)
     ledger.erratum(
         "Theorem 1",
-        Claim.identity(series(i), truth, cases=example),
+        Claim.identity(printed, truth, cases=example),
         statement=statement("i"),
         correction=_WRONG_ROOT,
         corrected=statement("j"),
         correction_claims=[
-            Claim.identity(series(j), truth, cases=series_cases(GENERAL, {u: "1/2", N: 28}, 1, 3)),
+            Claim.identity(corrected, truth, cases=series_cases(GENERAL, near, 1, 3) + example),
             Claim.identity(
                 _over_last_drops(sp.Sum(zeta_star(ell, i, j, w - r), (ell, 0, w)), j),
                 kappa(i, w),
                 cases=series_cases(GENERAL, {w: 4}, 2),
             ),
-            Claim.simulated(series(j), partial(simulated_ruin, EXAMPLE_3, 2, 5), cases=example),
-            Claim.identity(series(i), truth, cases=series_cases(SAFE, {u: "1/2", N: 28}, 2)),
+            Claim.simulated(corrected, partial(simulated_ruin, EXAMPLE_3, 2, 5), cases=example),
+            Claim.identity(psi(i, u), printed + rest, cases=series_cases(SAFE, near, 2)),
         ],
     )
