@@ -22,12 +22,29 @@ from lundberg.derivations.ledger import Ledger
 from lundberg.derivations.models.bayes.mixed import MixedPoisson
 from lundberg.derivations.models.bayes.strategies import PremiumStrategies
 from lundberg.derivations.models.ladder.model import LadderAdaptive
+from lundberg.derivations.models.portfolio.customer import Customer
+from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
+from lundberg.derivations.models.portfolio.markets import (
+    ExponentialDemand,
+    LinearDemand,
+    Market,
+    PowerDemand,
+)
+from lundberg.derivations.models.portfolio.model import Portfolio
+from lundberg.derivations.models.portfolio.populations import (
+    PartialInformation,
+    RandomClaimRate,
+    RandomClaimRateAndDiscount,
+    RandomDiscount,
+)
 from lundberg.derivations.models.review.model import RandomReview
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
+from lundberg.derivations.models.surplus.model import SurplusDependent
 from lundberg.derivations.symbols import p, t, u, x, y, z
 from lundberg.numeric.inversion import invert
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, NoSolutionError, PrecisionError
+from lundberg.symbolic.lambert import solve_lambert
 from lundberg.symbolic.renewal import solve_renewal
 from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions
 
@@ -35,25 +52,37 @@ __all__ = [
     "AccuracyWarning",
     "Claim",
     "CramerLundberg",
+    "Customer",
     "Derivation",
     "Erlang",
     "Exponential",
+    "ExponentialDemand",
     "ExponentialMixture",
     "Formula",
     "Gamma",
     "LadderAdaptive",
     "Ledger",
+    "LinearDemand",
+    "Market",
     "MixedErlang",
     "MixedPoisson",
     "ModelError",
     "MultiLayer",
     "NoSolutionError",
+    "PartialInformation",
     "PhaseType",
+    "Portfolio",
+    "PowerDemand",
     "PrecisionError",
     "PremiumStrategies",
+    "RandomClaimRate",
+    "RandomClaimRateAndDiscount",
+    "RandomDiscount",
     "RandomReview",
     "Report",
+    "SurplusDependent",
     "Verdict",
+    "certainty_equivalent",
     "check_identity",
     "check_transform",
     "inverse_laplace",
@@ -61,6 +90,7 @@ __all__ = [
     "laplace",
     "p",
     "partial_fractions",
+    "solve_lambert",
     "solve_renewal",
     "t",
     "u",

@@ -30,6 +30,7 @@ _LETTER_ORDER = ("R", "rho", "gamma", "omega", "A", "B", "C", "I")
 # A constant that is still inside ±2^this at high precision is shown as 0.
 _NEGLIGIBLE = -3000
 
+_MACRON = "\N{COMBINING MACRON}"
 _ESCAPES = {
     **{character: "\\" + character for character in "%_&#${}"},
     "\\": r"\textbackslash{}",
@@ -59,6 +60,8 @@ _ESCAPES = {
             "±": r"\pm",
             "→": r"\to",
             "∫": r"\int",
+            "√": r"\surd",
+            **{character: f"^{digit}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
             **{chr(0x2080 + digit): f"_{digit}" for digit in range(10)},
         }.items()
     },
@@ -71,10 +74,12 @@ def escaped(text: str) -> str:
     >>> print(escaped("50% of ψ_1"))
     50\% of \ensuremath{\psi}\_1
     """
-    return "".join(map(_escaped_character, text))
+    return "".join(map(_escaped_character, re.findall(f".{_MACRON}?", text, re.DOTALL)))
 
 
 def _escaped_character(character: str) -> str:
+    if len(character) > 1:
+        return rf"\ensuremath{{\bar{{\textit{{{_escaped_character(character[0])}}}}}}}"
     if character in _ESCAPES:
         return _ESCAPES[character]
     if " " <= character <= "~" or ("À" <= character <= "ÿ" and character.isalpha()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from itertools import islice, pairwise
 from typing import Any, Self
 
@@ -65,6 +65,12 @@ def check_rising(values: tuple[sp.Expr, ...], name: str) -> None:
     for k, (lower, upper) in enumerate(pairwise(values), 1):
         if known_sign(upper - lower) in (0, -1):
             raise ModelError(f"{name} must rise, but {name}[{k}] = {upper} follows {lower}")
+
+
+def flag(value: Any, name: str) -> bool:
+    if isinstance(value, str) or value not in (True, False):
+        raise ModelError(f"{name} must be True or False, got {brief(value)}")
+    return bool(value)
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:
@@ -134,17 +140,17 @@ def normalised(
     return tuple(weight / total for weight in weights)
 
 
-def _leaves(value: Any) -> Iterator[sp.Expr]:
-    if isinstance(value, sp.Expr):
-        yield value
-    elif isinstance(value, tuple | Parametrised):
-        for entry in value if isinstance(value, tuple) else value._arguments.values():
-            yield from _leaves(entry)
-
-
 def symbols_in(*values: Any) -> set[sp.Symbol]:
     """The free symbols of expressions, laws and models, and of tuples of them."""
-    return {symbol for leaf in _leaves(values) for symbol in leaf.free_symbols}
+    symbols = set()
+    for value in values:
+        if isinstance(value, sp.Expr):
+            symbols |= value.free_symbols
+        elif isinstance(value, tuple):
+            symbols |= symbols_in(*value)
+        elif isinstance(value, Parametrised):
+            symbols |= symbols_in(*value._arguments.values()) - value._own_variables()
+    return symbols
 
 
 def with_values(value: Any, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
@@ -189,6 +195,10 @@ class Parametrised:
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={_shown(value)}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({arguments})"
+
+    def _own_variables(self) -> set[sp.Symbol]:
+        """Symbols in the arguments that are no parameters, such as u in a premium rate."""
+        return set()
 
     def _assumed_positive(self) -> list[sp.Expr]:
         """What a derivation with symbols takes to be positive, before it assumes anything else."""

@@ -43,14 +43,15 @@ class Solution:
     expr: Callable[[], sp.Expr]
     form: Callable[[], Form]
     steps: Callable[[], list[Step]]
-    # The relations that define the quantity, written out for a candidate expression. One
-    # named "transform" takes the place of the usual checks in both domains.
+    # The relations that define the quantity, written out for a candidate expression.
     defining: Callable[[sp.Expr, Fixed], dict[str, Equalities]]
     transform: Callable[[], sp.Expr] | None = None
+    # False where the transform is only the integral of the expression, or has a check of its own.
+    checks_transform: bool = True
     landscape: Callable[[], Landscape] | None = None
     # Whether exact algebra shows that the expression solves the defining equation.
     proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False
-    # Whether each further digit costs so much that checks stop at eight.
+    # Whether each further digit costs so much that checks stop at a float's worth.
     is_costly: bool = False
     # LaTeX for the legend: where the "roots" and the "amplitudes" come from.
     meanings: Callable[[], Mapping[str, str]] = dict

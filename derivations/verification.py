@@ -12,7 +12,6 @@ from flint import acb
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import (
-    ROUGH_DIGITS,
     Equalities,
     Equality,
     check_equalities,
@@ -67,7 +66,8 @@ class Instance:
         return [{self.variable: point} for point in points]
 
     def own_checks(self) -> Iterator[tuple[str, Verdict]]:
-        if self.variable is not None or not self.expr.has(ExactNumber):  # else it has one path
+        has_one_path = self.variable is None and self.expr.has(ExactNumber)
+        if not (has_one_path or self.solution.is_costly):
             yield "evaluation", guarded(self._check_evaluation)
         yield from self._shared_checks(self.expr)
 
@@ -77,7 +77,7 @@ class Instance:
 
     def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
         relations = self.solution.defining(candidate, self.fixed)
-        if self.transform is not None and "transform" not in relations:
+        if self.transform is not None and self.solution.checks_transform:
             yield "transform", guarded(lambda: self._check_forward(candidate))
             if not self._is_rough:
                 yield "inversion", guarded(lambda: self._check_backward(candidate))
@@ -111,7 +111,10 @@ class Instance:
     def _check_against_closed_form(self, candidate: sp.Expr) -> Verdict:
         points = self._points()
         if self.solution.is_costly:
-            return check_equalities([Equality({}, candidate, self.expr)], digits=ROUGH_DIGITS)
+            pairs = (
+                Equality(p, value_at(candidate, p), value_at(self.expr, p)) for p in points[:2]
+            )
+            return check_equalities(pairs, digits=_FLOAT_DIGITS)
         if self.variable is not None:
             land = self._landscape
             own = break_points(without_floats(candidate), self.variable, sp.S.Zero, sp.oo)

@@ -171,6 +171,7 @@ _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
     sp.floor: lambda a: acb(a.real.floor()),
     sp.ceiling: lambda a: acb(a.real.ceil()),
     sp.factorial: lambda a: (a + 1).gamma(),
+    sp.loggamma: acb.lgamma,
     sp.Ei: acb.ei,
     sp.expint: lambda order, a: a.expint(order),
     sp.uppergamma: lambda order, a: a.gamma_upper(order),

@@ -48,7 +48,7 @@ def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMat
     has_parameters = bool((kernel.free_symbols | column.free_symbols) - {z})
     if has_parameters:
         return sp.ImmutableMatrix([inverse_laplace(F, z, u) for F in _solved(kernel, column, z)])
-    if kernel.has(ExactNumber):
+    if kernel.has(ExactNumber) and all(_vanishes_at_infinity(entry, z) for entry in kernel):
         functions = _by_resolvent(kernel, column, z)
     else:
         functions = [_function(sp.together(F), z) for F in _solved(kernel, column, z)]
@@ -63,6 +63,11 @@ def _matrix(value: Any, name: str, z: sp.Symbol, u: sp.Symbol) -> sp.Matrix:
     if len(set(map(len, rows))) > 1:
         raise ModelError(f"the rows of {name} must have the same length, got {brief(value)}")
     return sp.Matrix([[real_expression(entry, name, z, u) for entry in row] for row in rows])
+
+
+def _vanishes_at_infinity(F: sp.Expr, z: sp.Symbol) -> bool:
+    parts = (term.as_independent(z, as_Add=False)[1] for term in sp.Add.make_args(F) if term != 0)
+    return all(RationalFunction.read(part, z).polynomial_part() == 0 for part in parts)
 
 
 def _solved(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[sp.Expr]:
@@ -84,7 +89,8 @@ def _function(F: sp.Expr, z: sp.Symbol) -> PiecewiseExpPoly:
             factor, rest = term.as_independent(z, as_Add=False)
             rational = RationalFunction.read(rest, z)
             if term != 0 and (rational.polynomial_part() != 0 or sign(delay) < 0):
-                raise NoSolutionError(f"{brief(term)} is the transform of no function")
+                whole = term * sp.exp(-delay * z)
+                raise NoSolutionError(f"{brief(whole)} is the transform of no function")
             increments.append((delay, rational.inverse_laplace().scaled(factor)))
     return PiecewiseExpPoly.from_increments(increments)
 

@@ -10,6 +10,8 @@ from flint import acb
 from lundberg.symbolic.balls import Ball, BallFunction, Compiler, compile_node, enclose, unknown
 from lundberg.symbolic.constants import Unevaluated
 
+_LARGEST_WRITTEN_SHAPE = 100
+
 
 class Special(Unevaluated):
     """A real function of real arguments. It prints as `label` with its first `shown` arguments;
@@ -55,3 +57,39 @@ def _hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
         return x.hypgeom_1f1(*a, *b) if len(a) == len(b) == 1 else x.hypgeom(a, b)
 
     return evaluate
+
+
+class GammaTail(Special):
+    """Q(a, x) = Γ(a, x)/Γ(a). For a large whole a, SymPy would write out both in full."""
+
+    label, shown = "Q", 2
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        shape, point = arguments
+        return point.gamma_upper(shape, regularized=1)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        shape, point = self.args
+        return -gamma_density(shape, point) * point.diff(symbol)
+
+
+def is_large(shape: sp.Expr) -> bool:
+    return bool(shape.is_number and shape > _LARGEST_WRITTEN_SHAPE)
+
+
+def gamma_density(shape: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """x^(a − 1)·e^(−x)/Γ(a), through logarithms."""
+    exponent = (shape - 1) * sp.log(point) - point - sp.loggamma(shape, evaluate=False)
+    return Exponential(exponent)
+
+
+class Exponential(Special):
+    """exp. SymPy's own would turn its logarithms into powers with thousands of digits."""
+
+    label, shown = "exp", 1
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        return arguments[0].exp()
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self

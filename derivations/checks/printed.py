@@ -10,7 +10,7 @@ from flint import acb
 
 from lundberg.derivations.checks.comparison import as_number
 from lundberg.derivations.checks.verdict import Verdict, Witness
-from lundberg.numeric.digits import refine
+from lundberg.numeric.digits import bits_for, refine
 from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, brief
@@ -40,6 +40,7 @@ def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr)
     gap = printed - actual
     if sign(unit / 2 - gap) >= 0 and sign(unit / 2 + gap) >= 0:
         return Verdict("confirmed", digits=digits, points=1)
-    balls = [refine(partial(enclose, e), 100) for e in (printed, actual, gap)]
+    wanted = (printed, 100), (actual, max(bits_for(digits + 2), 36)), (gap, 12)
+    balls = [refine(partial(enclose, e), bits) for e, bits in wanted]
     with precision(128):
         return Verdict("refuted", witness=Witness({}, *(as_number(acb(ball)) for ball in balls)))

@@ -17,6 +17,7 @@ from lundberg.derivations.symbols import x, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.notation import Notation, cases
+from lundberg.symbolic.special import GammaTail, gamma_density, is_large
 
 
 class Gamma(Law):
@@ -42,6 +43,8 @@ class Gamma(Law):
 
     @property
     def transform(self) -> sp.Expr:
+        if is_large(self.shape):
+            return (1 + z / self.rate) ** -self.shape
         return self.rate**self.shape / (z + self.rate) ** self.shape
 
     def _moment(self, order: int) -> sp.Expr:
@@ -54,6 +57,8 @@ class Gamma(Law):
 
     def _written(self, notation: Notation, size: sp.Expr, is_tail: bool = False) -> sp.Expr:
         a, b = self.shape, self.rate
+        if is_large(a):
+            return GammaTail(a, b * size) if is_tail else b * gamma_density(a, b * size)
         if is_tail:
             return sp.uppergamma(a, b * size, evaluate=False) / sp.gamma(a)
         return b**a * size ** (a - 1) * sp.exp(-b * size) / sp.gamma(a)
@@ -77,5 +82,6 @@ class Gamma(Law):
             steps=steps,
             defining=lambda candidate, fixed: self._relations(candidate, is_tail),
             transform=lambda: (1 - self.transform) / z if is_tail else self.transform,
+            checks_transform=not is_large(self.shape),  # no contour resolves so narrow a peak
             landscape=lambda: Landscape((), float(self.mean), float(self.mean + 1 / self.rate) / 2),
         )

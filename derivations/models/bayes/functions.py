@@ -16,10 +16,13 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.models.ladder.walk import EventCount, Walk
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.balls import Ball
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.special import Special
 
 RATE = sp.Dummy("lambda", positive=True)
+# βc₀ times a threshold: each of hundreds of arrival rates sums twice as many terms.
+MAX_PHASES = 1000
 
 
 def _zetas(rate: Ball, c: Ball, law: Sequence[Ball], *times: Ball) -> list[list[Ball]]:
@@ -82,6 +85,8 @@ class LateDrop(Special):
 
     def on_balls(self, *arguments: Ball) -> Ball:
         time, rate, c, *law = arguments
+        if law[0] * c * time > MAX_PHASES:
+            raise PrecisionError(f"a time beyond {MAX_PHASES}/(βc₀) is out of reach")
         return sum(_zetas(rate, c, law, time)[1])
 
 

@@ -28,6 +28,7 @@ from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.special import is_large
 
 MIXED_RUIN = sp.Function("psi_b")
 MEANINGS = {
@@ -41,8 +42,10 @@ MEANINGS = {
 
 
 def checked_prior(value: Any) -> Law:
-    if not isinstance(value, Law) or not value._is_distribution:
+    if not isinstance(value, Law):
         raise ModelError(f"prior must be a law such as lb.Gamma(2, 1), got {brief(value)}")
+    if not value._is_distribution:
+        raise ModelError(f"prior must have a density that is nowhere negative, got {brief(value)}")
     return value
 
 
@@ -63,6 +66,11 @@ def _gamma_terms(prior: Law, notation: Notation) -> Iterator[tuple[sp.Expr, sp.E
                 yield notation.named(a, "B"), sp.Integer(k), notation.named(-rate, "R")
 
 
+def has_closed_form(phases: Phases, prior: Law) -> bool:
+    """For a very concentrated prior, ₁F₁ is slower than the integral itself."""
+    return len(phases.weights) == 1 and not is_large(getattr(prior, "shape", sp.S.One) * sp.S.One)
+
+
 def mixed_ruin(
     claims: RationalLaw, prior: Law, surplus: sp.Expr, c: sp.Expr, notation: Notation
 ) -> sp.Expr:
@@ -73,7 +81,7 @@ def mixed_ruin(
     """
     phases, edge = Phases.of(claims), c / claims.mean
     certain = prior._written(notation, edge, is_tail=True)
-    if len(phases.weights) > 1:
+    if not has_closed_form(phases, prior):
         return (
             over_prior(classical_ruin(phases, surplus, c, RATE), prior, notation, sp.S.Zero, edge)
             + certain
@@ -141,7 +149,7 @@ class MixedPoisson(RiskModel):
 
         def defining(psi: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
             points = [round_number(k * float(claims.mean)) for k in (0.4, 3, 40)]
-            if len(phases.weights) > 1:
+            if not has_closed_form(phases, prior):
                 at = {u: points[1]}
                 return {
                     "mixture": lambda: cross_checks.agrees(
@@ -166,7 +174,7 @@ class MixedPoisson(RiskModel):
                 MIXED_RUIN(u),
                 expr,
             )
-            return [first] if len(phases.weights) > 1 else [first, second]
+            return [first, second] if has_closed_form(phases, prior) else [first]
 
         return Solution(
             expr=lambda: expr,

@@ -15,12 +15,18 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.bayes.cross_checks import agrees, as_float, average, average_ruin
 from lundberg.derivations.models.bayes.functions import (
+    MAX_PHASES,
     RATE,
     AdaptiveRuin,
     RuinBeforeSwitch,
     over_prior,
 )
-from lundberg.derivations.models.bayes.mixed import MEANINGS, classical_ruin, mixed_ruin
+from lundberg.derivations.models.bayes.mixed import (
+    MEANINGS,
+    classical_ruin,
+    has_closed_form,
+    mixed_ruin,
+)
 from lundberg.derivations.models.bayes.threshold import BadRisk
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
@@ -75,9 +81,13 @@ class Pricing:
             form=lambda: ExpressionForm(value),
             steps=steps,
             defining=lambda candidate, fixed: {"equation": partial(check, candidate)},
-            is_costly=value.has(Constant),
+            is_costly=value.has(Constant) and not self._is_cheap(value),
             meanings=lambda: {**MEANINGS, "amplitudes": legend or MEANINGS["amplitudes"]},
         )
+
+    def _is_cheap(self, value: sp.Expr) -> bool:
+        """Whether it is Strategy 2's premium, and needs no quadrature."""
+        return str(value) == "c_b,0" and has_closed_form(self.phases, self.prior)
 
     @property
     def _classical_ruin(self) -> sp.Expr:
@@ -224,6 +234,11 @@ class Pricing:
     def higher_premium(self) -> sp.Expr:
         """c₁."""
         lower, time = self._named_lower, self.time
+        if (phases := float(self.phases.rate * lower * time)) > MAX_PHASES:
+            raise ModelError(
+                f"threshold is too long for this premium: βc₀ times it is {phases:.4g}, and the "
+                f"limit is {MAX_PHASES}"
+            )
         if rough_value(self.mixed_ruin(lower)) <= self.target:
             return self.lower_premium
         plausible = substituted(self._adaptive_ruin, {C: _PLAUSIBLE_RISE * lower})

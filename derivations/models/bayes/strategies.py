@@ -19,7 +19,7 @@ from lundberg.derivations.models.bayes.paths import MixedSimulator
 from lundberg.derivations.models.bayes.pricing import Pricing
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.monte_carlo import Run
-from lundberg.derivations.parameters import known_sign, nonnegative, positive, real
+from lundberg.derivations.parameters import flag, known_sign, nonnegative, positive, real
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t
 from lundberg.derivations.table import Table
@@ -84,7 +84,7 @@ class PremiumStrategies(RiskModel):
             ),
             threshold=None if threshold is None else positive(threshold, "threshold"),
             error=None if error is None else _probability(error, "error"),
-            counts_no_drop=bool(counts_no_drop),
+            counts_no_drop=flag(counts_no_drop, "counts_no_drop"),
         )
 
     def _assumed_positive(self) -> list[sp.Expr]:

@@ -12,8 +12,7 @@ from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.bayes import cross_checks
-from lundberg.derivations.models.bayes.functions import RATE, LateDrop, over_prior
-from lundberg.derivations.models.ladder.arguments import MAX_EVENTS
+from lundberg.derivations.models.bayes.functions import MAX_PHASES, RATE, LateDrop, over_prior
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.symbols import t
 from lundberg.numeric.bracket import rough_value, sign_change
@@ -104,7 +103,7 @@ class BadRisk:
             )
         scan = list(self._scan)
         while not any(value < error for _, value in scan):
-            if (time := 2 * scan[-1][0]) > MAX_EVENTS * self.time_unit:
+            if (time := 2 * scan[-1][0]) > MAX_PHASES * self.time_unit:
                 raise PrecisionError(f"the threshold lies beyond {scan[-1][0]:.4g}, out of reach")
             scan.append((time, self._at(time)))
         k = next(k for k, (_, value) in enumerate(scan) if value < error)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import pairwise
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ from lundberg.symbolic.balls import enclose
 from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.exact import without_floats
 from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.special import GammaTail
 
 ZERO = sp.S.Zero
 # The series takes about βu terms.
@@ -36,12 +38,13 @@ def before(threshold: Threshold, density: sp.Expr) -> sp.Expr:
     time, stages = threshold
     if not stages:
         return Quadrature(density, (t, 0, time))
-    later = sp.uppergamma(stages, stages * t / time, evaluate=False) / sp.gamma(stages)
-    # By Chernoff's bound, the threshold lies beyond this with a chance under e^(−NEGLIGIBLE_NATS).
-    end = time * round_number(
-        1.01 + math.sqrt(2 * NEGLIGIBLE_NATS / stages) + NEGLIGIBLE_NATS / stages
+    weighted, spread = density * GammaTail(stages, stages * t / time), NEGLIGIBLE_NATS / stages
+    # By Chernoff's bound, the threshold is later than `late` with a chance under e^(−120).
+    early, late = (
+        time * (1 + round_number(1.01 * gap))
+        for gap in (-min(math.sqrt(2 * spread), 0.5), math.sqrt(2 * spread) + spread)
     )
-    return Quadrature(density * later, (t, 0, time)) + Quadrature(density * later, (t, time, end))
+    return sp.Add(*(Quadrature(weighted, (t, *ends)) for ends in pairwise((0, early, time, late))))
 
 
 def coefficient_equalities(chain: Chain) -> Iterator[Equality]:

@@ -16,7 +16,7 @@ from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.parameters import known_sign
 from lundberg.symbolic.balls import Ball, current_precision, enclose, remember_best
 from lundberg.symbolic.constants import Family, Member
-from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.special import Special
 from lundberg.symbolic.tidy import tidy
@@ -132,7 +132,7 @@ class DropTime(Special):
         mean = (arrival_rate + beta * premium_rate) * time
         reach = EventCount.poisson(mean).reach
         if reach > MOST_EVENTS:
-            return arb(0).union(arrival_rate)
+            raise PrecisionError(f"k is out of reach once (λ + βc)·t nears {MOST_EVENTS}")
         length = min(1 << reach.bit_length(), MOST_EVENTS)
         if any(arg.free_symbols for arg in self.args[2:]):
             series = _series(parameters, length)

@@ -283,6 +283,7 @@ def solve_joint_drop(drop: Drop) -> Solution:
         ],
         defining=defining,
         transform=transform,
+        checks_transform=False,
         landscape=landscape,
         meanings=lambda: {"special": _SERIES_MEANING},
     )

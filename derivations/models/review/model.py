@@ -22,6 +22,7 @@ from lundberg.derivations.models.premium_states import (
     unit,
 )
 from lundberg.derivations.models.review import arguments, ingredients, narration
+from lundberg.derivations.models.review.atoms import jumps, with_atoms
 from lundberg.derivations.models.review.chain import Chain, Stationary
 from lundberg.derivations.models.review.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.review.matrices import MatrixEquations, transformed
@@ -130,8 +131,13 @@ class RandomReview(PremiumStates):
             problem, name = Problem(self._chain(delta), w, given["end"]), heading.left.func
             weights = partial(self._weights, given["start"])
             if symbols_in(self, delta, w) - {X, Y}:
-                return solve_with_symbols(self, problem, given["start"], weights, name)
-            return solve_gerber_shiu(problem, weights(), name)
+                solution = solve_with_symbols(self, problem, given["start"], weights, name)
+            else:
+                solution = solve_gerber_shiu(problem, weights(), name)
+            if not jumps(written := given.get("penalty", sp.S.One)):
+                return solution
+            self._require_numbers("the closed form of a penalty that jumps in lb.x", delta)
+            return with_atoms(solution, problem, weights(), written, name)
 
         return self._formula(method, heading, derive, **given)
 

@@ -8,8 +8,10 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.laws.law import TAIL
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
+from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
 from lundberg.derivations.models.step_premium.narration import KAPPA, SCALE
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.models.step_premium.sweep import Segment, scale_across, solve_segments
@@ -36,7 +38,7 @@ def solve_scale(process: Process) -> Solution:
 
     def steps() -> list[Step]:
         result = step("Start from W(0) = 1/c(0), and collect the terms.", SCALE(u), expr())
-        return [*_free_steps(process, notation, SCALE, sp.oo), result]
+        return [*_free_steps(process, notation, SCALE, sp.oo, sp.S.Zero), result]
 
     def transform() -> sp.Expr:
         lower = notation.piecewise_transform(process.shortfall(function), z)
@@ -56,43 +58,51 @@ def solve_scale(process: Process) -> Solution:
     )
 
 
-def solve_reach(process: Process, level: sp.Expr) -> Solution:
-    """χ(u) = W(u)/W(level): the solution with no forcing that is 1 at the level."""
-    segments, notation = [Segment.of(layer) for layer in process.layers_below(level)], Notation()
+def solve_exit(
+    process: Process, level: sp.Expr, down: sp.Expr, up: sp.Expr, m: sp.FunctionClass
+) -> Solution:
+    """The discounted value of leaving [0, level]: `down` through ruin, and `up` at the level.
+
+    With `down` = 0 it is a multiple of the scale function.
+    """
+    problem = GerberShiu(process, down, m)
+    layers, notation = process.layers_below(level), problem.notation
+    pairs = zip(problem.segments(), layers, strict=False)
+    segments = [s._replace(width=a.end - a.start) if down else Segment.of(a) for s, a in pairs]
     function = (
-        solve_segments(segments, sp.S.One) if segments else PiecewiseExpPoly.whole(ExpPoly.term(1))
+        solve_segments(segments, up) if segments else PiecewiseExpPoly.whole(ExpPoly.term(up))
     )
     expr = cache(lambda: notation.piecewise(function, u))
     landscape = cache(lambda: landscape_of(function, process.claims.mean))
 
     def steps() -> list[Step]:
         return [
-            *_free_steps(process, notation, REACH, level),
-            step("The surplus rises without jumps, so it hits the level exactly.", REACH(level), 1),
-            step("Scale the solution to that value.", REACH(u), expr()),
+            *_free_steps(process, notation, m, level, down * TAIL(u)),
+            step("The surplus rises without jumps, so it hits the level exactly.", m(level), up),
+            step("Take the solution with that value.", m(u), expr()),
         ]
 
-    def defining(m: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        return SurplusProblem(process, landscape(), ceiling=level, top_value=sp.S.One).relations(m)
+    def defining(f: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        return SurplusProblem(process, landscape(), down, ceiling=level, top_value=up).relations(f)
 
     return Solution(
         expr=expr,
-        form=lambda: piecewise_form(function, ExpressionForm(sp.S.Zero)),
+        form=lambda: piecewise_form(function, ExpressionForm(down)),
         steps=steps,
         defining=defining,
         transform=lambda: notation.piecewise_transform(function, z),
         landscape=landscape,
         meanings=lambda: narration.meanings(
-            process, "the joining conditions and the value 1 at the level"
+            process, "the joining conditions and the value at the level"
         ),
     )
 
 
 def _free_steps(
-    process: Process, notation: Notation, m: sp.FunctionClass, ceiling: sp.Expr
+    process: Process, notation: Notation, m: sp.FunctionClass, ceiling: sp.Expr, forcing: sp.Expr
 ) -> list[Step]:
     return [
-        narration.equation_step(process, m, sp.S.Zero),
+        narration.equation_step(process, m, forcing),
         *narration.scale_steps(process, notation, ceiling),
         *[narration.joining_step(forced=False)] * (len(process.layers_below(ceiling)) > 1),
     ]

@@ -63,9 +63,9 @@ class GerberShiu:
                 return PiecewiseExpPoly.whole(ExpPoly.term(constant)), self._certain_ruin_steps
         if not any(map(omega.pieces[-1].grows_slower_than, (sp.S.Zero, top.largest_root))):
             raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
-        return solve_segments(list(self._segments())), self._sweep_steps
+        return solve_segments(list(self.segments())), self._sweep_steps
 
-    def _segments(self) -> Iterator[Segment]:
+    def segments(self) -> Iterator[Segment]:
         """The layers, split where ω changes branch, with the terms that the solution can have."""
         process, density = self.process, self.process.claims._density
         roots = [root for layer in process.layers for root in layer.equation.scale.terms]

@@ -129,7 +129,9 @@ class StepPremiumModel(RiskModel):
         return self._formula(
             "reach_probability",
             heading,
-            lambda: first_passage.solve_reach(self._process(), height),
+            lambda: first_passage.solve_exit(
+                self._process(), height, sp.S.Zero, sp.S.One, first_passage.REACH
+            ),
             level=height,
         )
 
@@ -152,7 +154,7 @@ class StepPremiumModel(RiskModel):
         return self._joint_law(discount, maximum, is_tail=True)
 
     def _joint_law(self, discount: Any, maximum: Any, is_tail: bool) -> Formula:
-        delta, ceiling = nonnegative(discount, "discount"), _checked_maximum(maximum)
+        delta, ceiling = nonnegative(discount, "discount"), checked_maximum(maximum)
         kind, name = ("tail", JOINT_TAIL) if is_tail else ("density", JOINT_DENSITY)
         heading = Heading(f"joint {kind} at ruin", name(u, x, y), (u, x, y), (delta, ceiling))
 
@@ -183,13 +185,13 @@ class StepPremiumModel(RiskModel):
         >>> low < 0.5 < high
         True
         """
-        ceiling = _checked_maximum(maximum)
+        ceiling = checked_maximum(maximum)
         run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
         self._require_numbers("simulate", ceiling, *run.values)
         return PathSimulator(self._process(), run, float(ceiling)).result()
 
 
-def _checked_maximum(maximum: Any) -> sp.Expr:
+def checked_maximum(maximum: Any) -> sp.Expr:
     if maximum is None or exact(maximum, "maximum") == sp.oo:
         return sp.oo
     return positive(maximum, "maximum")

@@ -1,0 +1,149 @@
+"""Theorem 2.1 as a SymPy expression that evaluates itself, and the closed forms for exponential
+claims."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+from flint import acb
+
+from lundberg.derivations.models.surplus.problem import Problem
+from lundberg.derivations.models.surplus.solver import Solver
+from lundberg.derivations.symbols import u
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.balls import Ball, BallFunction, Compiler, compile_node
+from lundberg.symbolic.constants import Family, Member, Unevaluated
+from lundberg.symbolic.notation import below, cases
+from lundberg.symbolic.special import GammaTail, Special, gamma_density, is_large
+
+_X, _Y, _L = (sp.Dummy(name, positive=True) for name in "xyL")
+
+
+class _Named(Unevaluated):
+    """A function of the paper, inside a formula that only shows it."""
+
+    names: tuple[str, str]
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.names[0]}({', '.join(map(printer._print, self.args))})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return f"{self.names[1]}({', '.join(map(printer._print, self.args))})"
+
+
+class Resolvent(_Named):
+    names = "Kstar", "K^{*}"
+
+
+class Rate(_Named):
+    names = "p", "p"
+
+
+class Zeta(_Named):
+    names = "zeta", r"\zeta"
+
+
+class Held(Family):
+    """Lets an expression carry a solver."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.solver = Solver(problem)
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return acb(0)
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return "solver"
+
+
+class Solved(Special):
+    """`Solved(u, order, solver, formula)` prints as `formula`, and has the solver's value."""
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        point, order, *rest = self.args
+        return Solved(point, order + 1, *rest) * point.diff(symbol)
+
+    def _shown(self) -> sp.Expr:
+        point, order, _, formula = self.args
+        return sp.Function(f"m^({order})")(point) if order else formula
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self._shown())})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\left({printer._print(self._shown())}\right)" + (f"^{{{exp}}}" if exp else "")
+
+
+@compile_node.register(Solved)
+def _solved(expr: Solved, compiler: Compiler) -> BallFunction:
+    point, order, solver = compiler(expr.args[0]), int(expr.args[1]), expr.args[2].family.solver
+    return lambda values: acb(solver.ball(point(values).real, order))
+
+
+def _growth(start: sp.Expr, end: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    return 1 + Quadrature(Resolvent(variable, start), (variable, start, end))
+
+
+def _forced(end: sp.Expr, arrival_rate: sp.Expr) -> sp.Expr:
+    return Quadrature(arrival_rate * Zeta(_X) / Rate(_X) * _growth(_X, end, _Y), (_X, 0, end))
+
+
+def theorem(problem: Problem, is_ruin_probability: bool) -> sp.Expr:
+    """(2.1). Its integrals to ∞ may diverge, so it is the limit of its cut-off form."""
+    zero, rate = sp.S.Zero, problem.arrival_rate
+    if is_ruin_probability:
+        return Quadrature(Resolvent(_X, 0), (_X, u, sp.oo)) / _growth(zero, sp.oo, _X)
+    end = _L if problem.ceiling == sp.oo else problem.ceiling
+    at_end, at_u = (_forced(a, rate) if problem.omega != 0 else zero for a in (end, u))
+    start = (problem.top_value + at_end) / _growth(zero, end, _X)
+    start = sp.Limit(start, _L, sp.oo) if problem.ceiling == sp.oo else start
+    return sp.Mul(start, _growth(zero, u, _X)) - at_u
+
+
+def solved(held: Held, formula: sp.Expr) -> sp.Expr:
+    problem = held.solver.problem
+    inside = Solved(u, 0, Member(held, ()), formula)
+    if problem.ceiling == sp.oo:
+        return inside
+    return cases([(inside, below(u, problem.ceiling)), (problem.top_value, sp.true)])
+
+
+def exponential_resolvent(
+    beta: sp.Expr, arrival_rate: sp.Expr, rate: sp.Expr, point: sp.Expr
+) -> sp.Expr:
+    """K*(x, 0) = λ/p(x)·exp(∫ (λ/p − β)) from 0 to x, for exponential claims and no discount."""
+    slope = (arrival_rate / rate - beta).xreplace({u: _Y})
+    exponent: sp.Expr = Quadrature(slope, (_Y, 0, point))
+    if slope.is_rational_function(_Y) and not slope.free_symbols - {_Y}:
+        fractions = sp.Add.make_args(sp.apart(slope, _Y))
+        if all(sp.degree(sp.denom(part), _Y) <= 1 for part in fractions):
+            exponent = sp.Add(*(_integral_of_fraction(part, point) for part in fractions))
+    return arrival_rate / rate.xreplace({u: point}) * sp.exp(exponent, evaluate=False)
+
+
+def _integral_of_fraction(part: sp.Expr, point: sp.Expr) -> sp.Expr:
+    top, bottom = sp.fraction(part)
+    if not bottom.has(_Y):
+        return sp.Poly(part, _Y).integrate().as_expr(point)
+    return top / bottom.diff(_Y) * sp.log(bottom.xreplace({_Y: point}) / bottom.xreplace({_Y: 0}))
+
+
+def by_quadratures(beta: sp.Expr, arrival_rate: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """ψ for exponential claims and any premium that lets the surplus escape."""
+    density = exponential_resolvent(beta, arrival_rate, rate, _X)
+    return Quadrature(density, (_X, u, sp.oo)) / (1 + Quadrature(density, (_X, 0, sp.oo)))
+
+
+def segerdahl(beta: sp.Expr, arrival_rate: sp.Expr, c: sp.Expr, r: sp.Expr) -> sp.Expr:
+    """The same for p = c + r·u, where both integrals are incomplete gamma functions."""
+    a, start = arrival_rate / r, beta * c / r
+    if is_large(a):
+        bottom = GammaTail(a, start) + gamma_density(a + 1, start)
+        return GammaTail(a, start + beta * u) / bottom
+    top, bottom = (sp.uppergamma(a, point, evaluate=False) for point in (start + beta * u, start))
+    return top / (bottom + sp.Pow(start, a, evaluate=False) * sp.exp(-start) / a)

@@ -1,0 +1,290 @@
+"""`SurplusDependent`: its arguments, and the quantities that it offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.derivation import step
+from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
+from lundberg.derivations.models.monte_carlo import Run
+from lundberg.derivations.models.named_terms import only_written
+from lundberg.derivations.models.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
+from lundberg.derivations.models.step_premium import first_passage
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.models.step_premium.model import StepPremiumModel, checked_maximum
+from lundberg.derivations.models.step_premium.multilayer import MultiLayer
+from lundberg.derivations.models.surplus import expressions, solutions
+from lundberg.derivations.models.surplus.kernels import iterated_kernel
+from lundberg.derivations.models.surplus.paths import FlowSimulator
+from lundberg.derivations.models.surplus.premium import Premium
+from lundberg.derivations.models.surplus.problem import Problem
+from lundberg.derivations.models.surplus.solver import Solver
+from lundberg.derivations.parameters import flag, nonnegative, positive, symbols_in, whole_number
+from lundberg.derivations.solution import Solution
+from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y, z
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.arithmetic import BALLS
+from lundberg.symbolic.balls import Ball, enclose
+from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.exact import exact
+from lundberg.symbolic.notation import Notation, below, cases
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+_MOST_ITERATES = 20
+# The weights of leaving through ruin and through the level.
+_EXITS = {"either": (ONE, ONE), "ruin": (ONE, ZERO), "level": (ZERO, ONE)}
+
+
+class SurplusDependent(RiskModel):
+    """The premium rate is any positive expression in `lb.u`.
+
+    A constant or stepped rate has the closed forms of `CramerLundberg` and `MultiLayer`, and with
+    exponential claims ψ is a quadrature. All else comes from a solver at any precision, which
+    `closed_forms=False` forces on every rate.
+
+    >>> import lundberg as lb
+    >>> model = SurplusDependent(lb.Erlang(2, 2), arrival_rate=1, premium_rate=1.1 + 0.05 * lb.u)
+    >>> round(model.ruin_probability()(3), 12)
+    0.297421768046
+    """
+
+    premium_rate: sp.Expr
+    closed_forms: bool
+
+    def __init__(
+        self, claims: Any, *, arrival_rate: Any, premium_rate: Any, closed_forms: bool = True
+    ) -> None:
+        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        premium = matched_by_name(exact(premium_rate, "premium_rate"))
+        self._hold(
+            claims=law,
+            arrival_rate=rate,
+            premium_rate=premium,
+            closed_forms=flag(closed_forms, "closed_forms"),
+        )
+        self._check_premium()
+
+    def _check_premium(self) -> None:
+        rate = self.premium_rate
+        symbols = rate.free_symbols - {u}
+        is_free = self._interest is not None
+        unknown = {s for s in symbols if s in VARIABLES or not (is_free or s.is_positive)}
+        if unknown := unknown | rate.atoms(AppliedUndef):
+            names = ", ".join(sorted(map(str, unknown)))
+            raise ModelError(
+                f"premium_rate = {brief(rate)} has the unknown {names}; it must be an expression "
+                "in lb.u, whose parameters are declared positive"
+            )
+        for coefficient in self._interest or () if symbols else ():
+            positive(coefficient, "each coefficient of premium_rate")
+        try:
+            if not symbols:
+                Premium(rate).check_positive()
+        except PrecisionError as error:
+            raise ModelError(f"premium_rate = {brief(rate)} cannot be used: {error}") from None
+
+    @cached_property
+    def _interest(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """(c, r) if p = c + r·u and the claims are exponential."""
+        slope = self.premium_rate.diff(u) if self.premium_rate.is_polynomial(u) else u
+        is_linear = slope != 0 and not slope.has(u) and self.claims._order == 1
+        return (self.premium_rate.xreplace({u: ZERO}), slope) if is_linear else None
+
+    def _own_variables(self) -> set[sp.Symbol]:
+        return {u}
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [*self.claims._assumed_positive(), self.arrival_rate, *(self._interest or ())]
+
+    def _stepped(self) -> StepPremiumModel | None:
+        """The same model with closed forms, if there is one."""
+        premium = Premium(self.premium_rate)
+        if not self.closed_forms or not premium.is_stepped:
+            return None
+        starts, _, rates = zip(*premium.parts, strict=True)
+        if len(rates) == 1:
+            return CramerLundberg(
+                self.claims, arrival_rate=self.arrival_rate, premium_rate=rates[0]
+            )
+        return MultiLayer(
+            self.claims, arrival_rate=self.arrival_rate, premium_rates=rates, thresholds=starts[1:]
+        )
+
+    def _problem(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Problem:
+        self._require_numbers("the solver", discount, *top, *(penalty.free_symbols - {X, Y}))
+        notation = Notation()
+        strips = forcing_of(penalty, self.claims._density, notation).strips(notation)
+        omega = cases([(w.xreplace({X: u}), below(u, end)) for _, end, w in strips])
+        return Problem(self.claims, self.arrival_rate, self.premium_rate, discount, omega, *top)
+
+    def _expectation(
+        self, method: str, heading: Heading, delta: sp.Expr, w: sp.Expr, **given: Any
+    ) -> Formula:
+        def derive() -> Solution:
+            if stepped := self._stepped():
+                return getattr(stepped, method)(**given)._derive()  # type: ignore[no-any-return]
+            return self._solve(delta, w, heading.left.func)
+
+        return self._formula(method, heading, derive, **given)
+
+    def _solve(self, delta: sp.Expr, w: sp.Expr, m: sp.FunctionClass) -> Solution:
+        is_psi, rate = delta == 0 and w == 1 and self.closed_forms, self.arrival_rate
+        beta = 1 / self.claims.mean
+        closed = (
+            expressions.segerdahl(beta, rate, *self._interest)
+            if is_psi and self._interest
+            else None
+        )
+        if closed is not None and symbols_in(self):
+            steps = solutions.exponential_steps(beta, rate, self.premium_rate, m, closed)
+            transform = Quadrature(sp.exp(-z * u) * closed, (u, 0, sp.oo))
+            return only_written(closed, transform, lambda: steps, {})
+        problem = self._problem(delta, w)
+        if delta == 0 and not w.has(X, Y) and not problem.escapes:
+            return self._certain_ruin(w, m)
+        if is_psi and self.claims._order == 1:
+            result = (
+                expressions.by_quadratures(beta, rate, self.premium_rate)
+                if closed is None
+                else closed
+            )
+            return solutions.solve_exponential(problem, beta, result, m)
+        return solutions.solve_generally(problem, w, m)
+
+    def _certain_ruin(self, w: sp.Expr, m: sp.FunctionClass) -> Solution:
+        """The constant solves the equation at any premium, so a constant premium can check it."""
+        fair = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, loading=0)
+        reason = "In the end the premium does not outrun the mean claims, so ruin is certain."
+        return replace(fair.gerber_shiu(0, w)._derive(), steps=lambda: [step(reason, m(u), w)])
+
+    def ruin_probability(self) -> Formula:
+        """ψ(u). It is 1 unless p ends above the mean claims λμ, or tends to them slowly enough."""
+        return self._expectation(
+            "ruin_probability", Heading("ruin probability", PSI(u), (u,)), ZERO, ONE
+        )
+
+    def gerber_shiu(self, discount: Any = 0, penalty: Any = 1) -> Formula:
+        """m(u) = E[e^(−discount·τ)·penalty; τ < ∞], for a penalty in `lb.x` and `lb.y`."""
+        delta, w = nonnegative(discount, "discount"), checked_penalty(penalty)
+        others = frozenset(w.free_symbols - {x, y})
+        heading = Heading("Gerber–Shiu function", sp.Function("m")(u), (u,), (delta,), others)
+        return self._expectation(
+            "gerber_shiu", heading, delta, in_own_variables(w), discount=delta, penalty=w
+        )
+
+    def deficit_tail(self, level: Any) -> Formula:
+        """D(u) = P(ruin with a deficit above `level`)."""
+        height = nonnegative(level, "level", NOT_IN_A_LEVEL)
+        heading = Heading("tail of the deficit", sp.Function("D")(u), (u,), (height,))
+        return self._expectation("deficit_tail", heading, ZERO, indicator(height < Y), level=height)
+
+    def deficit_quantile(self, q: Any, u: Any, conditional: bool = False) -> Any:
+        """The least y ≥ 0 with D(u) ≤ 1 − q at the level y; with `conditional`, given ruin."""
+        self._require_numbers("deficit_quantile")
+        if stepped := self._stepped():
+            return stepped.deficit_quantile(q, u, conditional)
+        variable, arguments = (
+            VARIABLES[0],
+            (self.claims, self.arrival_rate, self.premium_rate, ZERO),
+        )
+        terms = [
+            (Solver(Problem(*arguments, Notation().expr(g, variable))), h)
+            for g, h in self.claims._tail.separated()
+        ]
+
+        def tail(surplus: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
+            if surplus == sp.oo:
+                return lambda: self.deficit_tail(level)._form.ball((surplus,))
+            return lambda: sum(
+                m.ball(enclose(surplus).real) * h.held_in(BALLS).at(level) for m, h in terms
+            )
+
+        return self._deficit_quantiles(q, u, conditional, tail)
+
+    def _exit(
+        self, method: str, heading: Heading, way: str, delta: sp.Expr, **given: Any
+    ) -> Formula:
+        down, up = _EXITS[way]
+
+        def derive() -> Solution:
+            level, name = given["level"], heading.left.func
+            stepped = self._stepped()
+            if level == 0:  # the surplus is there already, whatever the premium
+                stepped = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, loading=0)
+            if stepped:
+                return first_passage.solve_exit(stepped._process(delta), level, down, up, name)
+            return solutions.solve_generally(self._problem(delta, down, level, up), down, name)
+
+        return self._formula(method, heading, derive, **given)
+
+    def reach_probability(self, level: Any) -> Formula:
+        """χ(u) = P(the surplus reaches `level` before ruin). It is 1 from the level on."""
+        height = nonnegative(level, "level", NOT_IN_A_LEVEL)
+        heading = Heading(
+            "probability of reaching the level", first_passage.REACH(u), (u,), (height,)
+        )
+        return self._exit("reach_probability", heading, "level", ZERO, level=height)
+
+    def exit_transform(self, level: Any, discount: Any = 0, through: str = "either") -> Formula:
+        """E[e^(−discount·T)] for the first exit T from [0, `level`], counting only exits
+        `through` "ruin" or "level", or "either"."""
+        height, delta = (
+            nonnegative(level, "level", NOT_IN_A_LEVEL),
+            nonnegative(discount, "discount"),
+        )
+        if not isinstance(through, str) or through not in _EXITS:
+            raise ModelError(f"through must be one of {', '.join(_EXITS)}; got {brief(through)}")
+        heading = Heading(
+            "transform of the exit time", sp.Function("phi")(u), (u,), (height, delta)
+        )
+        return self._exit(
+            "exit_transform", heading, through, delta, level=height, discount=delta, through=through
+        )
+
+    def kernel(self, order: Any = 1, discount: Any = 0) -> sp.Expr:
+        """The iterated kernel Kⁿ(x, y) for 0 ≤ `lb.y` ≤ `lb.x`, as nested integrals."""
+        count, delta = (
+            whole_number(order, "order", 1, _MOST_ITERATES),
+            nonnegative(discount, "discount"),
+        )
+        return iterated_kernel(self.claims, self.arrival_rate, self.premium_rate, delta, count)
+
+    def resolvent(self, discount: Any = 0) -> Formula:
+        """K*(x, y) = Σ Kⁿ(x, y), by the Volterra solver. It is 0 for `lb.x` < `lb.y`."""
+        delta = nonnegative(discount, "discount")
+        heading = Heading("resolvent kernel", sp.Function("K^*")(x, y), (x, y), (delta,))
+        return self._formula(
+            "resolvent",
+            heading,
+            lambda: solutions.solve_resolvent(self._problem(delta, ZERO)),
+            discount=delta,
+        )
+
+    def simulate(
+        self,
+        u: Any,
+        paths: int = 100_000,
+        seed: Any = None,
+        *,
+        discount: Any = 0,
+        penalty: Any = 1,
+        maximum: Any = None,
+        max_claims: int = 20_000,
+    ) -> Simulation:
+        """Estimate ψ(u), or the Gerber–Shiu function, by following the flow between claims. With
+        `maximum`, only ruin before that level counts."""
+        ceiling = checked_maximum(maximum)
+        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
+        self._require_numbers("simulate", ceiling, *run.values)
+        premium = Premium(self.premium_rate)
+        return FlowSimulator(self.claims, self.arrival_rate, premium, run, float(ceiling)).result()

@@ -1,0 +1,156 @@
+"""A premium rate p(u): where it breaks, whether it is positive, and what it does at ∞."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import sympy as sp
+from flint import acb
+from sympy.calculus.accumulationbounds import AccumBounds
+from sympy.core.function import PoleError
+
+from lundberg.derivations.symbols import u
+from lundberg.symbolic.balls import Ball, ball_function, enclose, precision
+from lundberg.symbolic.branches import smooth_parts, value_at
+from lundberg.symbolic.decide import ascending, compare
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.landmarks import landmarks
+
+_SEARCHED = [sp.Integer(4) ** k for k in range(-10, 21)]
+_SAMPLED = [sp.Integer(2) ** k for k in range(42, 400, 6)]
+_MOST_BISECTIONS = 120
+_NARROWEST = 2.0**-70
+
+
+@dataclass(frozen=True)
+class Premium:
+    """An expression in `lb.u` with no other symbol, unless it is constant between its breaks."""
+
+    expr: sp.Expr
+
+    @cached_property
+    def parts(self) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+        """(start, end, smooth rate)."""
+        return smooth_parts(self.expr, u)
+
+    @property
+    def is_stepped(self) -> bool:
+        return not any(rate.has(u) for _, _, rate in self.parts)
+
+    @cached_property
+    def features(self) -> list[sp.Expr]:
+        """Its breaks, and the narrow peaks that its form shows."""
+        peaks = (
+            mark.point
+            for start, end, rate in self.parts
+            for mark in landmarks(rate, u)
+            if compare(start, mark.point) < 0 < compare(end, mark.point)
+        )
+        return ascending([*(start for start, _, _ in self.parts[1:]), *peaks])
+
+    def check_positive(self) -> None:
+        """Ball arithmetic proves it, or closes in on the place where it fails. Where the balls stay
+        too wide, and beyond 4²⁰, samples stand in."""
+        with precision(256):
+            for start, end, rate in self.parts:
+                at_start = value_at(self.expr, {u: start})
+                if not _is_positive(enclose(at_start)):
+                    self._refuse(enclose(start).real)
+                self._check_part(start, end, ball_function(rate))
+
+    def _check_part(self, start: sp.Expr, end: sp.Expr, rate: Callable[..., Ball]) -> None:
+        inner = [p for p in (*_SEARCHED, *self.features) if compare(start, p) < 0 < compare(end, p)]
+        edges = [enclose(p).real for p in ascending([start, *inner, *[end] * (end != sp.oo)])]
+
+        def at(point: Ball) -> Ball:
+            return rate({u: acb(point)})
+
+        for a, b in pairwise(edges):
+            if (bad := _bad_point(at, a, b, (edges[0], edges[-1]))) is not None:
+                self._refuse(_first_bad(at, a, bad))
+        for point in (enclose(p).real for p in _SAMPLED if compare(start, p) < 0 < compare(end, p)):
+            if at(point).real < 0 or not at(point).imag.contains(0):
+                self._refuse(_first_bad(at, edges[-1], point))
+
+    def _refuse(self, point: Ball) -> None:
+        raise ModelError(
+            f"premium_rate = {brief(self.expr)} must be positive and finite for all u ≥ 0, but is "
+            f"not at u = {float(point):.6g}"
+        )
+
+    def drifts_upward(self, mean_claims: sp.Expr, variance: sp.Expr) -> bool:
+        """Whether the surplus can escape to ∞, for claims of this mean and variance a unit of time.
+
+        If p tends to the mean, Lamperti's criterion decides: 2u·(p − mean) must end above the
+        variance.
+        """
+        excess = self.parts[-1][2] - mean_claims
+        for gap in (excess, 2 * u * excess - variance):
+            low, high = _limits(gap)
+            if compare(low, sp.S.Zero) > 0 or compare(high, sp.S.Zero) < 0:
+                return compare(low, sp.S.Zero) > 0
+            if low != high:
+                break
+        else:
+            if excess.is_rational_function(u):  # the scale function grows like log u
+                return False
+        raise PrecisionError(
+            f"cannot decide whether premium_rate = {brief(self.expr)} outruns the mean claims "
+            f"{mean_claims} as u → ∞"
+        )
+
+
+def _limits(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The lower and upper limit at ∞; ±∞ if SymPy cannot find them."""
+    far = sp.Dummy(positive=True)
+    try:
+        limit = sp.limit(expr.xreplace({u: far}), far, sp.oo)
+    except (NotImplementedError, PoleError, ValueError, RecursionError):
+        return -sp.oo, sp.oo
+    if isinstance(limit, AccumBounds):
+        return limit.min, limit.max
+    is_known = limit.is_extended_real and not limit.has(sp.Limit, AccumBounds)
+    return (limit, limit) if is_known else (-sp.oo, sp.oo)
+
+
+def _is_positive(value: Ball) -> bool:
+    return bool(value.is_finite() and value.real > 0 and value.imag.contains(0))
+
+
+def _bad_point(
+    at: Callable[[Ball], Ball], a: Ball, b: Ball, ends: tuple[Ball, Ball]
+) -> Ball | None:
+    """Bisect where the rate is not yet proved positive, lowest or wildest values first."""
+    pending = [(0.0, 0, a, b)]
+    for count in range(_MOST_BISECTIONS):
+        if not pending:
+            break
+        _, _, low, high = heapq.heappop(pending)
+        middle = ((low + high) / 2).mid()
+        if high - low < _NARROWEST * b:
+            if low is ends[0] or high is ends[1]:  # as √u at 0, which a ball straddles
+                continue
+            return middle
+        for k, (left, right) in enumerate(((low, middle), (middle, high))):
+            whole = at(left.union(right))
+            if _is_positive(whole) and whole.imag.is_zero():
+                continue
+            centre = ((left + right) / 2).mid()
+            if not _is_positive(value := at(centre)):
+                return centre
+            size = float(value.real.log())
+            heapq.heappush(
+                pending, (size if whole.is_finite() else -size, 2 * count + k + 1, left, right)
+            )
+    return None
+
+
+def _first_bad(at: Callable[[Ball], Ball], good: Ball, bad: Ball) -> Ball:
+    for _ in range(400):
+        middle = ((good + bad) / 2).mid()
+        good, bad = (middle, bad) if _is_positive(at(middle)) else (good, middle)
+    return bad
