@@ -139,7 +139,21 @@ def ladder() -> Iterator[Row]:
     )
 
 
-BENCHMARKS = [curve, importing, zhou, review, review_tables, ladder]
+def surplus() -> Iterator[Row]:
+    def psi() -> lb.Formula:
+        model = lb.SurplusDependent(lb.Erlang(2, 2), arrival_rate=1, premium_rate=1.1 + 0.05 * lb.u)
+        return model.ruin_probability()
+
+    grid = np.linspace(0, 50, 1000)
+    times = best_time(lambda: psi()(grid), 3), best_time(lambda: psi()(3), 3)
+    yield ratio("SurplusDependent: 1,000 points of [0, 50], against u = 3", *times, 3)
+    times = best_time(lambda: psi()(3, digits=30), 3), best_time(lambda: psi()(3, digits=15), 3)
+    yield ratio("SurplusDependent: 30 digits, against 15", *times, 10)
+    seconds, megabytes = in_own_process("-m", "lundberg", "verify", "song")
+    yield Row("lundberg verify song", f"peak memory, in {seconds:.0f} s", megabytes, 1000, " MB")
+
+
+BENCHMARKS = [curve, importing, zhou, review, review_tables, ladder, surplus]
 
 
 def main(names: list[str]) -> int:

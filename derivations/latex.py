@@ -147,6 +147,7 @@ class _Printer(LatexPrinter):
 
 def _chunks(expr: sp.Expr) -> list[str]:
     """The LaTeX of `expr` in pieces between which a line may break."""
+    expr = getattr(expr, "written_as", expr)
     if expr.is_Add:
         chunks: list[str] = []
         for term in _terms(expr):
@@ -194,6 +195,8 @@ def _indented(lines: list[str]) -> list[str]:
 
 def equation_lines(left: str, right: sp.Expr) -> list[str]:
     """left = right as lines; a piecewise right side gets one equation for each piece."""
+    if isinstance(right, Constant) and sp.latex(right) == left:
+        return [rf"{left} \approx {_value(right)}"]
     pieces = list(_pieces(right, []))
     lines = []
     for expr, conditions in pieces:

@@ -38,6 +38,13 @@ def test_the_derivation_runs_from_the_equation_to_the_result():
 def test_formulas_and_derivations_compile_and_fit_the_page(tmp_path):
     beta, rate, c, delta = sp.symbols("beta lambda c delta", positive=True)
     general = lb.CramerLundberg(lb.Exponential(beta), arrival_rate=rate, premium_rate=c)
+    claims, waits = lb.Erlang(2, 2), lb.Exponential(1)
+    review = lb.RandomReview(claims, arrival_rate=1, premium_rates=[1.2, 2], review_times=waits)
+    ladder = lb.LadderAdaptive(claims, arrival_rate=1, premium_rates=[2, 0.9], thresholds=[1])
+    strategies = lb.PremiumStrategies(
+        waits, prior=lb.Gamma(2, 1), surplus=5, target=0.05, threshold=2
+    )
+    interest = lb.SurplusDependent(claims, arrival_rate=1, premium_rate=1.1 + 0.05 * lb.u)
     formulas = [
         MODEL.ruin_probability(),
         MODEL.adjustment_coefficient(),
@@ -47,6 +54,19 @@ def test_formulas_and_derivations_compile_and_fit_the_page(tmp_path):
         LAYERED.reach_probability(3),
         general.ruin_probability(),
         general.gerber_shiu(delta),
+        review.ruin_probability(),
+        review.loss_density(0),
+        review.stationary_premium(),
+        review.first_drop_density(0, 1),
+        ladder.ruin_probability(1),
+        ladder.first_drop_density(0),
+        ladder.zeta(0, 1),
+        strategies.classical_premium(),
+        strategies.bayesian_premium(),
+        strategies.adaptive_premium(),
+        strategies.bad_risk_probability(),
+        interest.ruin_probability(),
+        interest.gerber_shiu(0.1, lb.y),
     ]
     body = "\n".join(rf"\[{x.latex()}\]" for f in formulas for x in (f, f.derivation))
     preamble = r"\documentclass{article}\usepackage{amsmath}\usepackage[margin=2cm]{geometry}"

@@ -8,7 +8,7 @@ from scipy import stats
 import lundberg as lb
 
 
-@pytest.mark.parametrize("shape", [0.5, 1, 2.5])
+@pytest.mark.parametrize("shape", [0.5, 1, 2.5, 450])
 def test_against_scipy(shape):
     law, truth = lb.Gamma(shape, 3), stats.gamma(shape, scale=1 / 3)
     points = np.array([-1, 0, 0.2, 4, 150])

@@ -197,3 +197,20 @@ def test_mixed_ruin_verifies_and_simulates(claims, prior):
 def test_bad_input(call, cause):
     with pytest.raises(lb.ModelError, match=cause):
         call()
+
+
+def test_a_concentrated_prior_tends_to_the_classical_model():
+    psi = lb.MixedPoisson(
+        Exponential(1), prior=Gamma(1e6, 1e6), premium_rate=1.25
+    ).ruin_probability()
+    assert 0 < psi(5) - 0.8 * math.exp(-1) < 1e-5
+
+
+def test_the_cheap_premium_is_checked_to_all_digits():
+    premium = EXAMPLE_3.bayesian_premium()
+    assert not premium.check(premium.expr * (1 + sp.Rational(1, 10**25)))
+
+
+def test_a_threshold_beyond_the_limit():
+    with pytest.raises(lb.ModelError, match="limit is 1000"):
+        strategies(threshold=1e5).adaptive_premium()

@@ -271,3 +271,15 @@ def test_psi_falls_and_lies_below_the_classical_one_at_the_lowest_rate(rates, al
 def test_bad_input(call, cause):
     with pytest.raises(lb.ModelError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("penalty", "u"), [(x <= 1, 1), (x > 0, 0), (sp.Heaviside(x - 1) * y, 1)], ids=str
+)
+def test_a_penalty_is_taken_as_written_at_its_jump(penalty, u):
+    m = SMALL.gerber_shiu(0, penalty, start=0)
+    assert_simulated(m(u), SMALL.simulate(u, 20_000, seed=1, start=0, penalty=penalty))
+    assert_digits(sp.N(m.expr.subs(lb.u, u), 20), m(u), 12)
+    assert abs(m(u) - m(u + 1e-9)) > 0.05
+    assert m.verify()
+    assert m.check(m.expr.args[-1].expr)["atoms"].status == "refuted"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
@@ -13,6 +13,7 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.drops import Threshold
 from lundberg.derivations.models.ladder.series import summed
@@ -61,10 +62,8 @@ def coefficient_equalities(chain: Chain) -> Iterator[Equality]:
         yield Equality({"start": i, y: depth}, sp.Add(*values), total)
 
 
-class FirstDrop:
-    """The renewal equation for a candidate that stands for Σ weights[i]·m_i. It couples the
-    rates, so the model's own solution stands in for the others, and is checked with it. It has
-    one solution, and needs no boundary condition."""
+class FirstDrop(CoupledEquations):
+    """The renewal equation. It has one solution, and needs no boundary condition."""
 
     def __init__(
         self,
@@ -74,15 +73,14 @@ class FirstDrop:
         own: Callable[[Weights], sp.Expr],
         landscape: Landscape,
     ) -> None:
-        self._chain, self._penalty, self._weights = chain, penalty, weights
-        self._own = cache(lambda state: own(unit(state, chain.size)))
-        self._landscape, self._write = landscape, Notation().expr
+        super().__init__(weights, own, landscape)
+        self._chain, self._penalty, self._write = chain, penalty, Notation().expr
 
     def relations(self, candidate: sp.Expr) -> dict[str, Equalities]:
         m = without_floats(candidate)
         return {
             "coefficients": lambda: coefficient_equalities(self._chain),
-            "equation": lambda: self._equation(m),
+            "equation": lambda: self._equation(m, self._points()),
             "equation at each rate": self._each_rate,
             "series": lambda: self._series(m),
         }
@@ -98,20 +96,6 @@ class FirstDrop:
     def _points(self) -> list[sp.Expr]:
         reach = _MOST_PHASES / 3 / float(self._chain.phases.rate)
         return [ZERO, *spread_over((), self._landscape.short, min(self._landscape.long, reach), 2)]
-
-    def _equation(self, candidate: sp.Expr) -> Iterator[Equality]:
-        def m(state: int) -> sp.Expr:
-            return candidate if self._weights[state] == 1 else self._own(state)
-
-        for a in self._points():
-            sides = (w * self._right_side(i, a, m) for i, w in enumerate(self._weights) if w != 0)
-            yield Equality({u: a}, value_at(candidate, {u: a}), sp.Add(*sides))
-
-    def _each_rate(self) -> Iterator[Equality]:
-        a = round_number(0.83 * self._landscape.short)
-        for i in range(self._chain.size):
-            left = value_at(self._own(i), {u: a})
-            yield Equality({"start": i, u: a}, left, self._right_side(i, a, self._own))
 
     def _series(self, candidate: sp.Expr) -> Verdict:
         phases = self._chain.phases

@@ -123,9 +123,9 @@ class Drop:
 
 
 class DropTime(Special):
-    """k(v, t): the density of the time t of a drop of v phases."""
+    """a(v, t): the density of the time t of a drop of v phases."""
 
-    label, shown = "k", 2
+    label, shown = "a", 2
 
     def on_balls(self, depth: Ball, time: Ball, *parameters: Ball) -> Ball:
         arrival_rate, premium_rate, beta, *_ = parameters

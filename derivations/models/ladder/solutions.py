@@ -30,18 +30,19 @@ from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.roots import RootFunction, polynomials_in
 
 JOINT_DROP = sp.Function("k")
+_ZETA_MEANING = (
+    r"\zeta_{i,j,v} \text{ is the chance of a drop of } v \text{ phases from rate } i"
+    r" \text{ to rate } j:"
+)
 MEANINGS = {
     "roots": r"\text{each exponent, such as } {-R} \pm i \omega \text{, solves }"
     r" \det(I - H(z)) = 0:",
-    "amplitudes": r"\zeta_{i,j,v} \text{ is the chance of a drop of } v \text{ phases from rate } i"
-    r" \text{ to rate } j,"
-    "\n"
-    r"\text{and the other constants follow from the residues:}",
+    "amplitudes": r"\text{the other constants are}",
     "parametric": r"\text{each } {-R} \text{ solves } \det(I - H(z)) = 0 \text{, and } A"
     r" \text{ is the residue there}",
 }
 _SERIES_MEANING = (
-    r"k(v, t) = \theta e^{-\theta t} \sum_{n \ge 0} \frac{(\theta t)^n}{n!}\, [s^{n+1}]\,"
+    r"a(v, t) = \theta e^{-\theta t} \sum_{n \ge 0} \frac{(\theta t)^n}{n!}\, [s^{n+1}]\,"
     r" \frac{\lambda}{\beta c} \sum_{h \ge 0} q_{v+h} G(s)^{h+1},"
     "\n"
     r"\qquad \theta = \lambda + \beta c, \quad"
@@ -112,7 +113,7 @@ def solve_gerber_shiu(
         H, shown = kernel_transform(chain.phases, chain.zetas), range(min(chain.size, _MOST_SHOWN))
         entries = [
             step(
-                f"From rate {i + 1} to rate {j + 1}: a drop is a mixture of Erlang laws.",
+                f"From rate {i + 1} to rate {j + 1}: ζ is the chance of a drop of each Erlang shape.",
                 sp.Function(f"H_{i + 1},{j + 1}")(z),
                 H[i, j],
             )
@@ -226,7 +227,7 @@ def solve_zeta(chain: Chain, start: int, following: int, depth: int) -> Solution
             ),
         ],
         defining=lambda zeta, fixed: {"equation": lambda: [Equality({}, zeta, by_quadrature())]},
-        meanings=lambda: {**MEANINGS, "special": _SERIES_MEANING},
+        meanings=lambda: {"amplitudes": _ZETA_MEANING, "special": _SERIES_MEANING},
     )
 
 

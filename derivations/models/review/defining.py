@@ -7,14 +7,14 @@ algebra that solved the equations.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
+from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.penalty import X, Y
-from lundberg.derivations.models.premium_states import Weights, unit
+from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.first_drop import by_renewal
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem
@@ -53,9 +53,8 @@ def gain_parts(period: Period, size: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return gain * (1 - below_threshold), gain * below_threshold
 
 
-class FirstReview:
-    """Equation (4.4) for a candidate that stands for Σ weights[i]·m_i. The equation couples the
-    rates, so the model's own solution stands in for the others, and is checked with it."""
+class FirstReview(CoupledEquations):
+    """Equation (4.4)."""
 
     def __init__(
         self,
@@ -64,15 +63,14 @@ class FirstReview:
         own: Callable[[Weights], sp.Expr],
         landscape: Landscape,
     ) -> None:
-        self._problem, self._chain, self._weights = problem, problem.chain, weights
-        self._own = cache(lambda state: own(unit(state, problem.chain.size)))
-        self._landscape = landscape
+        super().__init__(weights, own, landscape)
+        self._problem, self._chain = problem, problem.chain
 
     def relations(self, candidate: sp.Expr) -> dict[str, Equalities]:
         m, periods = without_floats(candidate), self._chain.periods
         relations: dict[str, Equalities] = {
             "increments": lambda: (e for p in periods for e in increment_equalities(p, [0.3])),
-            "equation": lambda: self._equation(m),
+            "equation": lambda: self._equation(m, self._points(2)),
         }
         if self._chain.size > 1:
             relations["equation at each rate"] = self._each_rate
@@ -96,20 +94,6 @@ class FirstReview:
             penalty = self._problem.penalty.xreplace({X: a})
             total += integral_by_branch(penalty, loss.xreplace({X: a + Y}), Y, ZERO, sp.oo)
         return total
-
-    def _equation(self, candidate: sp.Expr) -> Iterator[Equality]:
-        def m(state: int) -> sp.Expr:
-            return candidate if self._weights[state] == 1 else self._own(state)
-
-        for a in self._points(2):
-            sides = (w * self._right_side(i, a, m) for i, w in enumerate(self._weights) if w != 0)
-            yield Equality({u: a}, value_at(candidate, {u: a}), sp.Add(*sides))
-
-    def _each_rate(self) -> Iterator[Equality]:
-        a = round_number(0.83 * self._landscape.short)
-        for i in range(self._chain.size):
-            left = value_at(self._own(i), {u: a})
-            yield Equality({"start": i, u: a}, left, self._right_side(i, a, self._own))
 
     def _renewal(self, candidate: sp.Expr) -> Iterator[Equality]:
         """Unlike (4.4), the renewal equation has one solution, so this holds the condition at ∞."""

@@ -47,10 +47,13 @@ class SurplusEquation:
 
     def relations(self, candidate: sp.Expr) -> dict[str, Equalities]:
         m = without_floats(candidate)
-        is_rough = m.has(sp.Integral) and not m.has(Solved)  # its checks nest integrals
+        # The checks put one more integral around those of the candidate.
+        integrals = set() if m.has(Solved) else m.atoms(sp.Integral)
+        is_rough = any(integral.function.has(sp.Integral) for integral in integrals)
+        digits = _VOLTERRA_DIGITS if integrals else DIGITS
         return {
-            "equation": lambda: check_equalities(self._equation(m), is_rough, DIGITS),
-            "boundary conditions": lambda: check_equalities(self._boundary(m), is_rough, DIGITS),
+            "equation": lambda: check_equalities(self._equation(m), is_rough, digits),
+            "boundary conditions": lambda: check_equalities(self._boundary(m), is_rough, digits),
             "Theorem 2.1": lambda: self._by_resolvent(m),
         }
 

@@ -68,15 +68,16 @@ class Solved(Special):
         point, order, *rest = self.args
         return Solved(point, order + 1, *rest) * point.diff(symbol)
 
-    def _shown(self) -> sp.Expr:
+    @property
+    def written_as(self) -> sp.Expr:
         point, order, _, formula = self.args
         return sp.Function(f"m^({order})")(point) if order else formula
 
     def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self._shown())})"
+        return f"({printer._print(self.written_as)})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return rf"\left({printer._print(self._shown())}\right)" + (f"^{{{exp}}}" if exp else "")
+        return rf"\left({printer._print(self.written_as)}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
 @compile_node.register(Solved)

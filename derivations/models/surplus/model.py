@@ -132,7 +132,7 @@ class SurplusDependent(RiskModel):
     ) -> Formula:
         def derive() -> Solution:
             if stepped := self._stepped():
-                return getattr(stepped, method)(**given)._derive()  # type: ignore[no-any-return]
+                return getattr(stepped, method)(**given)._derive()
             return self._solve(delta, w, heading.left.func)
 
         return self._formula(method, heading, derive, **given)

@@ -137,7 +137,7 @@ class Panels:
                 slope = arb_mat([from_memory])
             memory, values = [arb(0)] * size, []
             for panel, closure in zip(panels, reversed(closures), strict=True):
-                inputs = closure * arb_mat([[a] for a in (*memory, 1)])
+                inputs = closure * arb_mat([[a] for a in (*memory, arb(1))])
                 values.append((panel.values * inputs).mid())
                 memory = (panel.right_memory * inputs).mid().entries()
         return values

@@ -46,7 +46,8 @@ class Problem(Keyed):
 
     def reaching(self, level: sp.Expr) -> Problem:
         """That of the discounted chance of reaching `level` before ruin."""
-        return Problem(*self._arguments[:4], sp.S.Zero, level, sp.S.One)
+        rate, zero = self.premium.expr, sp.S.Zero
+        return Problem(self.claims, self.arrival_rate, rate, self.discount, zero, level, sp.S.One)
 
     @cached_property
     def breaks(self) -> list[sp.Expr]:

@@ -42,7 +42,7 @@ from lundberg.derivations.papers.landriault.setting import (
 )
 from lundberg.derivations.papers.landriault.theorem_1 import kappa, series_cases
 from lundberg.derivations.papers.landriault.windows import eta, window_case
-from lundberg.derivations.papers.li.notation import lines
+from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
 
 phi = sp.Function("phi")

@@ -45,7 +45,7 @@ from lundberg.derivations.papers.landriault.windows import (
     threshold,
     window_case,
 )
-from lundberg.derivations.papers.li.notation import lines
+from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
 
 UP = beta * c(i) / EVENTS

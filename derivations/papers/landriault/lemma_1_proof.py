@@ -63,7 +63,7 @@ from lundberg.derivations.papers.landriault.windows import (
     window,
     window_case,
 )
-from lundberg.derivations.papers.li.notation import lines, over_half_line
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 _STAGE = sp.Symbol("p")
 _STAGES = over_stages(e(nu, _STAGE, t), _STAGE)

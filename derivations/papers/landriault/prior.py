@@ -16,7 +16,7 @@ from lundberg.derivations.models.bayes.mixed import MixedPoisson
 from lundberg.derivations.models.bayes.strategies import PremiumStrategies
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import STANDARD, beta, k, known_to, u
-from lundberg.derivations.papers.li.simulation import average
+from lundberg.derivations.papers.shorthand import average
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.exact import exact

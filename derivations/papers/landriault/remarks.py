@@ -52,7 +52,7 @@ from lundberg.derivations.papers.landriault.setting import (
     psi_tilde,
     tail_tilde,
 )
-from lundberg.derivations.papers.li.notation import lines, over_half_line
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 _DISCOUNT = beta / (beta + rho(i))
 

@@ -53,7 +53,7 @@ from lundberg.derivations.papers.landriault.windows import (
     window,
     window_case,
 )
-from lundberg.derivations.papers.li.notation import lines, over_half_line
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 
 def enter(ledger: Ledger) -> None:

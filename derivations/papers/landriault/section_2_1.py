@@ -54,7 +54,7 @@ from lundberg.derivations.papers.landriault.setting import (
     tail,
     tail_tilde,
 )
-from lundberg.derivations.papers.li.notation import lines, over_half_line
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 AT_Z, AT_Y = {z: "3/5"}, {y: "4/5"}
 ZERO_LOADING = "At zero loading ρ = 0. It is positive exactly when the loading is negative."

@@ -60,7 +60,7 @@ from lundberg.derivations.papers.landriault.setting import (
     classical,
     joint,
 )
-from lundberg.derivations.papers.li.notation import lines, over_half_line
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 
 premium = sp.Symbol("c")

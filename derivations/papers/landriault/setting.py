@@ -37,7 +37,7 @@ from lundberg.derivations.papers.landriault.notation import (
     y,
     z,
 )
-from lundberg.derivations.papers.li.notation import transform_at
+from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.exact import exact

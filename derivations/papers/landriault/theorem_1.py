@@ -47,7 +47,7 @@ from lundberg.derivations.papers.landriault.setting import (
     tail_tilde,
     zeta,
 )
-from lundberg.derivations.papers.li.notation import lines
+from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
 from lundberg.symbolic.balls import Ball, enclose, remember_best
 from lundberg.symbolic.constants import Family, Member

@@ -20,27 +20,14 @@ from lundberg.derivations.papers.li.horizon import (
     varphi,
     varphi_tilde,
 )
-from lundberg.derivations.papers.li.notation import (
-    alpha,
-    c,
-    lam,
-    lines,
-    over_half_line,
-    p,
-    p_tilde,
-    s,
-    t,
-    u,
-    x,
-    y,
-    z,
-)
+from lundberg.derivations.papers.li.notation import alpha, c, lam, p, p_tilde, s, t, u, x, y, z
 from lundberg.derivations.papers.li.section_3_losses import (
     BEFORE_RECOVERY,
     BEFORE_RECOVERY_TEXT,
     DEPTHS,
     V_TILDE,
 )
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 _EVENTS = lam + alpha  # the rate of a claim or a review
 _PER_PREMIUM = r"\frac{\lambda + \alpha}{c}"

@@ -33,14 +33,14 @@ from lundberg.derivations.papers.li.notation import (
     p_tilde,
     rho,
     s,
-    transform_at,
     u,
     v,
     x,
     y,
     z,
 )
-from lundberg.derivations.papers.li.simulation import Periods, average, periods
+from lundberg.derivations.papers.li.simulation import Periods, periods
+from lundberg.derivations.papers.shorthand import average, transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.notation import Notation

@@ -9,7 +9,6 @@ import sympy as sp
 from lundberg.derivations import symbols
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.reading import read_exppoly
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t
@@ -21,25 +20,6 @@ g_plus, g_minus = sp.symbols("g_+ g_-", cls=sp.Function)
 g_plus_tilde, g_minus_tilde = sp.symbols("gtilde_+ gtilde_-", cls=sp.Function)
 # The same transforms from their definitions as expectations, with no use of ρ, Φ or v.
 gains, losses = sp.symbols("gains losses", cls=sp.Function)
-
-
-def over_half_line(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    return sp.Integral(integrand, (variable, 0, sp.oo))
-
-
-def lines(*rows: str) -> str:
-    """Rows of LaTeX as one display, aligned at the & of each."""
-    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
-
-
-@lru_cache(maxsize=256)
-def _transform(f: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    return Notation().transform(read_exppoly(f, variable), z)
-
-
-def transform_at(f: sp.Expr, variable: sp.Symbol, rate: sp.Expr) -> sp.Expr:
-    """The Laplace transform of an exponential polynomial, taken term by term."""
-    return _transform(f, variable).xreplace({z: rate})
 
 
 @lru_cache(maxsize=256)

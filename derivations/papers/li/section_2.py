@@ -9,9 +9,10 @@ import sympy as sp
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.ledger import Ledger
-from lundberg.derivations.papers.li.notation import g_minus_tilde, g_plus_tilde, lines
+from lundberg.derivations.papers.li.notation import g_minus_tilde, g_plus_tilde
 from lundberg.derivations.papers.li.setting import UNDISCOUNTED, A, down, each_start, i, up
-from lundberg.derivations.papers.li.simulation import average, rates
+from lundberg.derivations.papers.li.simulation import rates
+from lundberg.derivations.papers.shorthand import average, lines
 
 _INCREMENT = r"c_i T_k - (S_{X_k} - S_{X_{k-1}})"
 

@@ -30,9 +30,7 @@ from lundberg.derivations.papers.li.notation import (
     g_plus_tilde,
     gains,
     lam,
-    lines,
     losses,
-    over_half_line,
     p,
     s,
     u,
@@ -41,6 +39,7 @@ from lundberg.derivations.papers.li.notation import (
     y,
     z,
 )
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.symbolic.branches import indicator
 
 GAIN = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}}]"

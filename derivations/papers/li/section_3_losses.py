@@ -30,9 +30,7 @@ from lundberg.derivations.papers.li.notation import (
     g_plus_tilde,
     gains,
     lam,
-    lines,
     losses,
-    over_half_line,
     p_tilde,
     rho,
     s,
@@ -41,6 +39,7 @@ from lundberg.derivations.papers.li.notation import (
     y,
 )
 from lundberg.derivations.papers.li.section_3_gains import GAIN, LOSS, SIZES
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 V_TILDE = 1 / lundberg(s)
 BEFORE_RECOVERY = alpha * (sp.exp(-RHO * y) - sp.exp(-s * y)) * V_TILDE

@@ -11,20 +11,7 @@ from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.ledger import Ledger
 from lundberg.derivations.papers.li.cauchy import W, gamma, null, with_roots
-from lundberg.derivations.papers.li.notation import (
-    g_minus,
-    lines,
-    losses,
-    over_half_line,
-    rho,
-    s_1,
-    s_2,
-    transform_at,
-    u,
-    x,
-    y,
-    z,
-)
+from lundberg.derivations.papers.li.notation import g_minus, losses, rho, s_1, s_2, u, x, y, z
 from lundberg.derivations.papers.li.section_4_roots import ROOTS, q, some_constants
 from lundberg.derivations.papers.li.section_4_transform import STATES, TERMS, WEIGHT
 from lundberg.derivations.papers.li.setting import (
@@ -56,6 +43,7 @@ from lundberg.derivations.papers.li.setting import (
     up,
     weight,
 )
+from lundberg.derivations.papers.shorthand import lines, over_half_line, transform_at
 from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.renewal import solve_renewal
 

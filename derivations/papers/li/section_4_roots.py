@@ -21,15 +21,7 @@ from lundberg.derivations.papers.li.cauchy import (
     shared,
     with_roots,
 )
-from lundberg.derivations.papers.li.notation import (
-    Phi,
-    delta,
-    g_minus_tilde,
-    g_plus_tilde,
-    lines,
-    rho,
-    z,
-)
+from lundberg.derivations.papers.li.notation import Phi, delta, g_minus_tilde, g_plus_tilde, rho, z
 from lundberg.derivations.papers.li.section_4_transform import STATES, TERMS, WEIGHT
 from lundberg.derivations.papers.li.setting import (
     GENERAL,
@@ -56,6 +48,7 @@ from lundberg.derivations.papers.li.setting import (
     weight,
     xi,
 )
+from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
 from lundberg.symbolic.constants import ImaginaryPart, RealPart
 

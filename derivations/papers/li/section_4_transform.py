@@ -19,10 +19,8 @@ from lundberg.derivations.papers.li.notation import (
     g_plus_tilde,
     gains,
     lam,
-    lines,
     losses,
     mu,
-    over_half_line,
     rho,
     s,
     t,
@@ -66,7 +64,8 @@ from lundberg.derivations.papers.li.setting import (
     weight,
     xi,
 )
-from lundberg.derivations.papers.li.simulation import average, periods, rates
+from lundberg.derivations.papers.li.simulation import periods, rates
+from lundberg.derivations.papers.shorthand import average, lines, over_half_line
 
 TERMS, STATES = (k, 1, n), (ell, 1, m)
 WEIGHT = r"\xi_{ik} \alpha_{ik} \Phi_{ik}"

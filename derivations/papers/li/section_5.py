@@ -24,10 +24,11 @@ from lundberg.derivations.papers.li.examples import (
     psi_cbar,
     psi_st,
 )
-from lundberg.derivations.papers.li.notation import alpha, lines, over_half_line, s, t, u, y
+from lundberg.derivations.papers.li.notation import alpha, s, t, u, y
 from lundberg.derivations.papers.li.section_4_transform import STATES
 from lundberg.derivations.papers.li.setting import GENERAL, M, ell, i, m, pi
 from lundberg.derivations.papers.li.tables import RISK_SURPLUSES, RUIN_SURPLUSES, q
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.symbolic.decide import by_value
 

@@ -32,13 +32,13 @@ from lundberg.derivations.papers.li.notation import (
     rho,
     s_1,
     s_2,
-    transform_at,
     u,
     v,
     x,
     y,
     z,
 )
+from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.transforms import inverse_laplace

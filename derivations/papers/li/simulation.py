@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.models.review.model import RandomReview
 from lundberg.numeric.floats import Array
 
@@ -33,14 +31,6 @@ class Rates(NamedTuple):
     after_one_review: Array
     at_late_review: Array
     at_late_time: Array
-
-
-def average(values: Any) -> Simulation:
-    """The mean of independent draws; of booleans, a probability."""
-    error = float(values.std()) / math.sqrt(len(values) - 1)
-    return Simulation(
-        float(values.mean()), error, len(values), "No path is cut off.", values.dtype == bool
-    )
 
 
 def _draw(model: RandomReview, state: int, size: int, generator: np.random.Generator) -> Periods:

@@ -1,0 +1,41 @@
+"""Shorthand for writing down statements and their true values, shared by the ledgers."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.symbols import z
+from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.reading import read_exppoly
+
+
+def over_half_line(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    return sp.Integral(integrand, (variable, 0, sp.oo))
+
+
+def lines(*rows: str) -> str:
+    """Rows of LaTeX as one display, aligned at the & of each."""
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+@lru_cache(maxsize=256)
+def _transform(f: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    return Notation().transform(read_exppoly(f, variable), z)
+
+
+def transform_at(f: sp.Expr, variable: sp.Symbol, rate: sp.Expr) -> sp.Expr:
+    """The Laplace transform of an exponential polynomial, taken term by term."""
+    return _transform(f, variable).xreplace({z: rate})
+
+
+def average(values: Any) -> Simulation:
+    """The mean of independent draws; of booleans, a probability."""
+    error = float(values.std()) / math.sqrt(len(values) - 1)
+    return Simulation(
+        float(values.mean()), error, len(values), "No path is cut off.", values.dtype == bool
+    )
