@@ -113,7 +113,7 @@ def solve_gerber_shiu(
         H, shown = kernel_transform(chain.phases, chain.zetas), range(min(chain.size, _MOST_SHOWN))
         entries = [
             step(
-                f"From rate {i + 1} to rate {j + 1}: ζ is the chance of a drop of each Erlang shape.",
+                f"From rate {i + 1} to rate {j + 1}: ζ is the chance of each Erlang shape.",
                 sp.Function(f"H_{i + 1},{j + 1}")(z),
                 H[i, j],
             )
