@@ -1,0 +1,30 @@
+"""The ledger of Song, Kim and Lee, "A compound Poisson risk model with variable premium rate"."""
+
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.song import (
+    section_1,
+    section_2,
+    section_3,
+    section_3_exit,
+    section_4,
+    theorem,
+)
+
+
+def ledger() -> Ledger:
+    """Every display of the paper, in its order and its notation."""
+    entries = Ledger(
+        "song",
+        title="A compound Poisson risk model with variable premium rate",
+        authors="Mi Jung Song, Jongwoo Kim and Jiyeon Lee",
+        note="The verdicts concern the text as we have it, which was converted by machine. The "
+        "paper states no condition on the loading. That gap is refuted at Theorem 2.1, at its "
+        "boundary condition and at (4.1); the displays that inherit it say so in a note.",
+    )
+    section_1.enter(entries)
+    theorem.enter_statement(entries)
+    section_2.enter(entries)
+    theorem.enter_last_step(entries)
+    for section in (section_3, section_3_exit, section_4):
+        section.enter(entries)
+    return entries

@@ -1,0 +1,190 @@
+"""Section 3.4: the first exit from [0, α]."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import sympy as sp
+
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.papers.song.notation import (
+    G,
+    K,
+    agree,
+    alpha,
+    delta,
+    dG,
+    growth,
+    lam,
+    p,
+    ratio,
+    solution,
+    tex_chain,
+    tex_growth,
+    tex_ratio,
+    tex_solution,
+    u,
+    x,
+    y,
+)
+from lundberg.derivations.papers.song.setting import (
+    NEGATIVE,
+    POSITIVE,
+    START,
+    STEPPED,
+    VARYING,
+    ZERO,
+    Setting,
+    for_ruin,
+    for_time,
+)
+from lundberg.derivations.papers.truths import Case, value_of
+from lundberg.symbolic.branches import branch_at
+
+# φ, and its parts through ruin and through the level, each of (u, α, δ).
+phi, down, up = sp.symbols("phi down up", cls=sp.Function)
+_reach, _slope = sp.symbols("reach slope", cls=sp.Function)
+
+_LEVEL = 3
+_SETTINGS = for_time((POSITIVE, ZERO, NEGATIVE, VARYING))
+_GIVEN = r" \mid U(0) = u]"
+
+
+def exit_case(setting: Setting, values: Case | None = None) -> Case:
+    """With the transforms of the exit time, by default from u = 7/4 and with α = 3."""
+
+    def inside(through: str, level: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        formula = setting.formula("exit_transform", level, discount, through)
+        return branch_at(formula.expr, {u: level / 2})
+
+    def transform(through: str, start: sp.Expr, level: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        if start.is_number:
+            return value_of(setting.formula("exit_transform", level, discount, through), start)
+        return inside(through, level, discount).xreplace({u: start})
+
+    def slope(part: sp.Expr, start: sp.Expr, *others: sp.Expr) -> sp.Expr:
+        return inside("ruin" if part == 1 else "level", *others).diff(u).xreplace({u: start})
+
+    functions: Case = {
+        phi: partial(transform, "either"),
+        down: partial(transform, "ruin"),
+        up: partial(transform, "level"),
+        _slope: slope,
+        _reach: lambda start, level: value_of(setting.formula("reach_probability", level), start),
+    }
+    return setting.case({**START, alpha: _LEVEL, **functions, **(values or {})})
+
+
+def _cases(settings: tuple[Setting, ...] = _SETTINGS) -> list[Case]:
+    return [exit_case(setting) for setting in settings]
+
+
+def _mean(index: str, event: str = "") -> str:
+    return rf"E[e^{{-\delta T_\alpha{index}}} {event}{_GIVEN}"
+
+
+def _solves(part: sp.FunctionClass, index: int, zeta: sp.Expr) -> Claim:
+    """The part of φ solves (1.2) below α."""
+    claims = sp.Integral(part(u - y, alpha, delta) * dG(y), (y, 0, u))
+    right = (lam + delta) * part(u, alpha, delta) - lam * claims - lam * zeta
+    return agree(right, p(u) * _slope(index, u, alpha, delta), _cases())
+
+
+def enter(ledger: Ledger) -> None:
+    _two_parts(ledger)
+    _through_ruin(ledger)
+    _through_the_level(ledger)
+
+
+def _two_parts(ledger: Ledger) -> None:
+    ledger.define(
+        "Section 3.4, exit time",
+        r"T_\alpha := \inf\{t \ge 0 \mid U(t) \notin [0, \alpha]\}, \quad 0 \le u \le \alpha",
+        note="Elsewhere the paper has [0, α). The time is the same, since the premium is positive.",
+    )
+    parts = agree(down(u, alpha, delta) + up(u, alpha, delta), phi(u, alpha, delta), _cases())
+    ledger.add(
+        "Section 3.4, transform of the exit time",
+        parts,
+        statement=tex_chain(
+            rf"\phi_\alpha(u, \delta) &:= {_mean('')} \\",
+            _mean("", r"I(U(T_\alpha) < 0)") + " + " + _mean("", r"I(U(T_\alpha) = \alpha)"),
+        ),
+    )
+    for label, index, at_level, at_ruin in (
+        ("time of exit through ruin", 1, r"\infty", r"T_\alpha"),
+        ("time of exit through the level", 2, r"T_\alpha", r"\infty"),
+    ):
+        ledger.define(
+            f"Section 3.4, {label}",
+            rf"T_\alpha^{index} = \begin{{cases}} {at_level} & \text{{if }} U(T_\alpha) = \alpha"
+            rf" \\ {at_ruin} & \text{{if }} U(T_\alpha) < 0 \end{{cases}}",
+        )
+    ledger.add(
+        "Section 3.4, sum of the two exits",
+        parts,
+        statement=rf"\phi_\alpha(u, \delta) = {_mean('^1')} + {_mean('^2')}",
+        note="For δ > 0, so that an infinite time adds nothing.",
+    )
+
+
+def _through_ruin(ledger: Ledger) -> None:
+    (varying,) = for_time((VARYING,))
+    finite = _mean("^1", r"I(T_\alpha^1 < \infty)")
+    ledger.add(
+        "Section 3.4, penalty for ruin",
+        _solves(down, 1, 1 - G(u)),
+        Claim.simulated(
+            down(u, alpha, delta),
+            partial(varying.simulate, "1/2", 1),
+            cases=[exit_case(varying, {u: "1/2", alpha: 1})],
+        ),
+        statement=rf"{_mean('^1')} = {finite} := m(u, \delta), \quad w(x, y) = 1",
+        note="From here on m is a solution of (1.2) below α, and no longer the expectation (1.1).",
+    )
+    cases = _cases((*_SETTINGS, STEPPED))
+    ledger.add(
+        "Section 3.4, exit through ruin",
+        agree(solution(down(0, alpha, delta), K(x, 0, 0), delta), down(u, alpha, delta), cases),
+        statement=rf"{_mean('^1')} = {tex_solution('K(x, 0, 0)')}",
+    )
+    ledger.add(
+        "Section 3.4, m(0, δ)",
+        agree(ratio(K(x, 0, 0), alpha, delta), down(0, alpha, delta), cases),
+        statement=r"m(0, \delta) = " + tex_ratio("K(x, 0, 0)", r"\alpha"),
+    )
+
+
+def _through_the_level(ledger: Ledger) -> None:
+    finite = _mean("^2", r"I(T_\alpha^2 < \infty)")
+    ledger.add(
+        "Section 3.4, penalty for the level",
+        _solves(up, 2, sp.S.Zero),
+        statement=rf"{_mean('^2')} = {finite} := m(u, \delta), \quad w(x, y) = \begin{{cases}}"
+        r" 1 & x = \alpha, y = 0 \\ 0 & \text{otherwise} \end{cases}",
+        note="What holds, and all that the paper uses, is that this solves (1.2) with ζ = 0. In "
+        "(1.1) the penalty would give 0, even with this exit time for T, at which |U| is α: y has "
+        "to be read as the distance from the interval.",
+    )
+
+    def tex(discount: str) -> str:
+        top, bottom = (tex_growth(end, discount) for end in ("u", r"\alpha"))
+        return rf"\frac{{{top}}}{{{bottom}}}"
+
+    ledger.add(
+        "Section 3.4, exit through the level",
+        agree(growth(u, delta) / growth(alpha, delta), up(u, alpha, delta), _cases()),
+        statement=_mean("^2") + " = " + tex(r"\delta"),
+    )
+    chance, undiscounted = growth(u, 0) / growth(alpha, 0), for_ruin(_SETTINGS)
+    ledger.add(
+        "Section 3.4, probability of reaching the level",
+        agree(chance, _reach(u, alpha), _cases(undiscounted)),
+        Claim.simulated(
+            1 - chance,  # the simulation counts ruin before the level
+            partial(undiscounted[2].simulate, START[u], _LEVEL),
+            cases=[exit_case(undiscounted[2])],
+        ),
+        statement=f"m(u, 0) = {tex('0')}",
+    )
