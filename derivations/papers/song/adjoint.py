@@ -50,7 +50,8 @@ class _Curve:
         products = read_exppoly(k.expr, s).separated()
         uppers = [ball_function(Notation().expr(g, s) / p(s)) for g, _ in products]
         lowers = [ball_function(Notation().expr(h, s)) for _, h in products]
-        self._edges, self._polynomials = _edges(p(s), s, end), []
+        self._edges = _edges(p(s), s, end)
+        self._polynomials: list[Ball] = []
         above = arb_mat(len(products), 1)
         for a, b in reversed(list(pairwise(self._edges))):
             nodes = [acb(a + (b - a) * node) for node in rule.nodes]

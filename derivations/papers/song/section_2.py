@@ -52,7 +52,7 @@ from lundberg.numeric.quadrature import Quadrature
 _PAIR = {x: "3/2", y: "2/5"}
 _RANGE = r"\quad 0 \le y < x,\ \delta \ge 0"
 _CLOSED_KERNELS = (POSITIVE, NEGATIVE, INTEREST)
-# Beyond these terms of (2.4), its bound leaves under 1e-14 of the sum at the points used.
+# By its bound, further terms of (2.4) change none of the digits compared at the point used.
 _TERMS = 16
 _FROM_ZERO = sp.Integral(dm(x, delta), (x, 0, u)) + m(0, delta)
 _by_volterra = sp.Function("volterra")

@@ -103,10 +103,16 @@ def _two_parts(ledger: Ledger) -> None:
         r"T_\alpha := \inf\{t \ge 0 \mid U(t) \notin [0, \alpha]\}, \quad 0 \le u \le \alpha",
         note="Elsewhere the paper has [0, α). The time is the same, since the premium is positive.",
     )
-    parts = agree(down(u, alpha, delta) + up(u, alpha, delta), phi(u, alpha, delta), _cases())
+    parts = down(u, alpha, delta) + up(u, alpha, delta)
+    # The solution (2.5) that has the value 1 at α.
+    start = ratio(K(x, 0, 0), alpha, delta) + 1 / growth(alpha, delta)
+    both = (
+        agree(parts, phi(u, alpha, delta), _cases()),
+        agree(parts, solution(start, K(x, 0, 0), delta), _cases()),
+    )
     ledger.add(
         "Section 3.4, transform of the exit time",
-        parts,
+        *both,
         statement=tex_chain(
             rf"\phi_\alpha(u, \delta) &:= {_mean('')} \\",
             _mean("", r"I(U(T_\alpha) < 0)") + " + " + _mean("", r"I(U(T_\alpha) = \alpha)"),
@@ -123,7 +129,7 @@ def _two_parts(ledger: Ledger) -> None:
         )
     ledger.add(
         "Section 3.4, sum of the two exits",
-        parts,
+        *both,
         statement=rf"\phi_\alpha(u, \delta) = {_mean('^1')} + {_mean('^2')}",
         note="For δ > 0, so that an infinite time adds nothing.",
     )

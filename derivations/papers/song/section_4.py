@@ -50,7 +50,7 @@ _ANY_LOADING = for_time((POSITIVE, ZERO, NEGATIVE))
 _EXPONENTIAL = Setting(Exponential("3/2"), "6/5", "7/5")
 _FAIR, _UNFAIR = _EXPONENTIAL.but(premium="4/5"), _EXPONENTIAL.but(premium="3/5")
 _THETA = 1 / m_G - lam / rate
-_LOADED = "If p exceeds the mean claims, as for (4.1)."
+_LOADED = "If the loading is not negative, as for (4.1)."
 
 
 @cache
@@ -148,7 +148,7 @@ def _transforms(ledger: Ledger) -> None:
         ),
         statement=rf"{left} = \frac{{\lambda m_G}}{{p}} {right}",
         correction="The coefficient of H must be m(0, δ), and the printed one is its value at "
-        "δ = 0. For δ > 0 the printed formula grows without bound.",
+        "δ = 0 under a positive loading. For δ > 0 the printed formula is unbounded in u.",
         corrected=rf"{left} = \left(1 - \frac{{\delta}}{{p\rho}}\right) {right}, \qquad"
         r" p\rho + \lambda \int_0^\infty e^{-\rho y}\,dG(y) = \lambda + \delta, \quad \rho > 0",
         correction_claims=[
@@ -194,7 +194,7 @@ def _exponential_claims(ledger: Ledger) -> None:
             Claim.identity(1 + x / m_G, H(x, 0), where={x: (0, 20)}, cases=[_case(_FAIR)])
         ],
     )
-    loaded = (_EXPONENTIAL, Setting(Exponential("2/5"), "3/4", "9/4"))
+    loaded = (_EXPONENTIAL, _FAIR, Setting(Exponential("2/5"), "3/4", "9/4"))
     ledger.add(
         "Section 4, ruin probability for exponential claims",
         Claim.identity(

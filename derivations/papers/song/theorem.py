@@ -14,6 +14,7 @@ from lundberg.derivations.papers.song.notation import (
     L,
     agree,
     delta,
+    forced,
     growth,
     m,
     ratio,
@@ -115,6 +116,8 @@ def _with_limit(setting: Setting) -> Case:
 
 
 def enter_last_step(ledger: Ledger) -> None:
+    # 1/p is integrable, so the numerator and the denominator settle each by itself though δ > 0.
+    explosive = [VARYING.but(premium=sp.exp(u) * 3 / 4).case({L: 32})]
     vanishing = (POSITIVE, POSITIVE.but(discount=0), NEGATIVE)
     ledger.erratum(
         "Section 2, boundary condition",
@@ -143,5 +146,7 @@ def enter_last_step(ledger: Ledger) -> None:
         correction_claims=[
             agree(ratio(FORCING, L, delta), m(0, delta), _cut_off({})),
             agree(ratio(FORCING, sp.oo, delta), m(0, delta), cases(ESCAPING)),
+            agree(forced(FORCING, L, delta), forced(FORCING, L + 8, delta), explosive),
+            agree(forced(FORCING, L, delta) / growth(L + 8, delta), m(0, delta), explosive),
         ],
     )
