@@ -2,17 +2,53 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from lundberg.numeric.floats import Array
-from lundberg.numeric.forms import Form
-from lundberg.symbolic.errors import ModelError, brief
+from lundberg.numeric.floats import Array, float_functions, measured
+from lundberg.numeric.forms import _FLOAT_TOLERANCE, Form
+from lundberg.symbolic.decide import Regime
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exact import exact
+
+# From a column for each symbol to values, and to where those can be vouched for.
+Sweep = Callable[[Mapping[sp.Symbol, Array]], tuple[Array, Array]]
+
+# Up to this many points, a formula for each is quicker than one with symbols.
+_SHORTEST_SWEEP = 8
+
+
+def sweep_of(
+    derive: Callable[[], sp.Expr], regime: Regime, parameters: Iterable[sp.Symbol]
+) -> Sweep | None:
+    """The derived expression in float64, trusted only where all that it assumed surely holds."""
+    if any(symbol.is_integer or symbol.is_irrational for symbol in parameters):
+        return None
+    try:
+        with regime.active():
+            expr = derive()
+    except (ModelError, NoSolutionError, PrecisionError):
+        return None
+    margins = [condition.lhs - condition.rhs for condition in regime.conditions]
+    margins += [
+        s if s.is_nonnegative else -s for s in parameters if s.is_nonnegative or s.is_nonpositive
+    ]
+    functions = float_functions([expr, *margins])
+
+    def sweep(columns: Mapping[sp.Symbol, Array]) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            (values, errors), *gaps = functions({s: measured(c) for s, c in columns.items()})
+            is_right = (errors <= _FLOAT_TOLERANCE * np.abs(values) + 1e-320) & np.isfinite(values)
+            tests = [*(gap > error for gap, error in gaps), *map(np.isfinite, columns.values())]
+        return values, reduce(np.logical_and, tests, is_right)
+
+    return sweep
 
 
 def evaluate(
@@ -20,15 +56,24 @@ def evaluate(
     parameters: Mapping[sp.Symbol, Any],
     variables: Mapping[sp.Symbol, Any],
     digits: int | None,
+    sweep_for: Callable[[], Sweep | None] = lambda: None,
 ) -> Any:
-    """Evaluate over the broadcast of all values, with one form for each set of parameters."""
+    """Evaluate over the broadcast of all values, with one form for each set of parameters that a
+    sweep leaves over."""
     shape, columns = broadcast({**parameters, **variables}, keep_exact=digits is not None)
     size = int(np.prod(shape))
     result = np.empty(size, dtype=float if digits is None else object)
     groups: dict[tuple[sp.Expr, ...], Any] = {(): slice(None)} if size else {}
     if parameters:
-        groups = defaultdict(list)
-        for k in range(size):
+        groups, left = defaultdict(list), np.arange(size)
+        is_long = (
+            math.prod(np.broadcast_shapes(*map(np.shape, parameters.values()))) > _SHORTEST_SWEEP
+        )
+        is_plain = digits is None and all(column.dtype == float for column in columns.values())
+        if is_long and is_plain and (sweep := sweep_for()):
+            result[:], is_right = sweep(columns)
+            left = left[~is_right]
+        for k in left:
             groups[tuple(number(columns[symbol][k], symbol) for symbol in parameters)].append(k)
     for values, members in groups.items():
         form, own = form_for(values), [columns[symbol][members] for symbol in variables]

@@ -60,6 +60,8 @@ class Heading:
     # Arguments of the call that are taken to be positive when they hold symbols.
     levels: tuple[sp.Expr, ...] = ()
     other_symbols: frozenset[sp.Symbol] = frozenset()
+    # Derives one expression for arrays of parameters, in place of a formula for each value.
+    sweep: Callable[[], sp.Expr] | None = None
 
 
 class Formula:
@@ -110,6 +112,14 @@ class Formula:
 
     @cached_property
     def _regime(self) -> Regime:
+        return self._new_regime()
+
+    @cached_property
+    def _sweep(self) -> evaluation.Sweep | None:
+        derive = self._heading.sweep
+        return derive and evaluation.sweep_of(derive, self._new_regime(), self._parameters)
+
+    def _new_regime(self) -> Regime:
         regime = Regime(self._parameters)
         for positive in (*self._request.owner._assumed_positive(), *self._heading.levels):
             if positive.free_symbols and regime.sign(positive) < 0:
@@ -239,6 +249,7 @@ class Formula:
             {symbol: given[symbol] for symbol in self._parameters},
             {symbol: given[symbol] for symbol in self._heading.variables},
             None if digits is None else checked_digits(digits),
+            lambda: self._sweep,
         )
 
     def verify(self) -> Report:
@@ -268,7 +279,8 @@ class Formula:
             )
         verdicts: dict[str, list[Verdict]] = defaultdict(list)
         for values, instance in self._instances():
-            checks = instance.own_checks()
+            is_infinite = instance.expr == sp.oo  # there are no digits to compare
+            checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
             if candidate is not None:
                 checks = instance.checks_of(_at_values(candidate, values))
             for name, verdict in checks:

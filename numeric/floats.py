@@ -7,7 +7,7 @@ number, the caller falls back on balls.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -79,6 +79,8 @@ def float_function(expr: sp.Expr, grid: Grid = FINE) -> FloatFunction:
         return _piecewise(expr, grid)
     if isinstance(expr, sp.Integral):
         return _integral(expr, grid)
+    if isinstance(expr, sp.LambertW):
+        return _lambert(expr, grid)
     function = _FUNCTIONS.get(expr.func)
     if expr.func in _SCIPY_FUNCTIONS:
         import scipy.special
@@ -90,6 +92,36 @@ def float_function(expr: sp.Expr, grid: Grid = FINE) -> FloatFunction:
     if function:
         return lambda point: _apply(function, [part(point) for part in parts])
     return lambda point: reduce(_add if expr.is_Add else _multiply, (part(point) for part in parts))
+
+
+def float_functions(exprs: Sequence[sp.Expr]) -> Callable[[Estimates], list[Estimate]]:
+    """Compile several expressions, so that each W among them is computed once."""
+    nodes = {node for expr in exprs for node in expr.atoms(sp.LambertW) if node.free_symbols}
+    names = {node: sp.Dummy() for node in nodes if not any(e.has(sp.Integral) for e in exprs)}
+    shared = {name: float_function(node) for node, name in names.items()}
+    functions = [float_function(expr.xreplace(names)) for expr in exprs]
+
+    def evaluate(point: Estimates) -> list[Estimate]:
+        known = {**point, **{name: function(point) for name, function in shared.items()}}
+        return [function(known) for function in functions]
+
+    return evaluate
+
+
+def _lambert(expr: sp.LambertW, grid: Grid) -> FloatFunction:
+    """SciPy's W. Its error is bounded by the residual of w·eʷ = x, by dw = w/(1 + w)·dx/x."""
+    from scipy.special import lambertw
+
+    argument, branch = float_function(expr.args[0], grid), int((*expr.args, 0)[1])
+
+    def evaluate(point: Estimates) -> Estimate:
+        x, spread = argument(point)
+        w = lambertw(x, branch).real
+        slip = (np.abs(w * np.exp(w) - x) + spread) / np.abs(x) + 4 * ROUNDING
+        is_linear = slip < 1e-3 * np.minimum((1 + w) ** 2, 1)
+        return w, np.where(is_linear, 1.1 * slip * np.abs(w / (1 + w)) + SMALLEST, np.inf)
+
+    return evaluate if branch in (0, -1) else lambda point: UNKNOWN
 
 
 def _constant(number: sp.Expr) -> FloatFunction:

@@ -1,0 +1,290 @@
+"""An insurer whose premium sets how many customers it has, and how risky they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from lundberg.derivations.derivation import Step
+from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.laws.law import random_generator
+from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.models.base import PSI
+from lundberg.derivations.models.portfolio import plot, simulation, solutions
+from lundberg.derivations.models.portfolio.curves import at_premium, curve_solution
+from lundberg.derivations.models.portfolio.limits import P
+from lundberg.derivations.models.portfolio.markets import (
+    NOT_IN_A_PARAMETER,
+    RATE,
+    SIZE,
+    BaseMarket,
+    positives,
+)
+from lundberg.derivations.models.portfolio.optimum import BEST, DRIFT, VARIANCE, Diffusion
+from lundberg.derivations.models.portfolio.populations import Population
+from lundberg.derivations.models.portfolio.solutions import EXPONENT, Ruin
+from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.parameters import (
+    ROUNDING_TOLERANCE,
+    Parametrised,
+    known_sign,
+    nonnegative,
+    positive,
+    symbols_in,
+    whole_number,
+)
+from lundberg.derivations.solution import Solution
+from lundberg.derivations.symbols import p, u
+from lundberg.numeric.bracket import rough_value
+from lundberg.symbolic.branches import value_at
+from lundberg.symbolic.constants import Constant
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exact import exact
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CUSTOMERS = 10**9
+
+
+class Portfolio(Parametrised):
+    """The diffusion approximation of an insurer that charges each of its n(p) customers p.
+
+    With α(p) their mean claim rate and L the `liability_rate`, the surplus has the drift
+    μ = n·(p − α·E Z) − L and the variance σ² = n·α·E Z², so ψ(u) = e^(−2uμ/σ²).
+
+    >>> import lundberg as lb
+    >>> market = lb.RandomClaimRate(
+    ...     10_000, beta=10, interest=0.04, discount=0.05, certainty_equivalent=4
+    ... )
+    >>> model = Portfolio(market, claim_mean=1, claim_second_moment=3, liability_rate=100)
+    >>> model.optimal_premium().expr, round(model.ruin_probability()(5), 12)
+    (8*LambertW(32)/25, 0.043883334258)
+    """
+
+    market: BaseMarket
+    claim_mean: sp.Expr
+    claim_second_moment: sp.Expr
+    liability_rate: sp.Expr
+    min_premium: sp.Expr
+
+    def __init__(
+        self,
+        market: BaseMarket,
+        *,
+        claim_mean: Any,
+        claim_second_moment: Any,
+        liability_rate: Any,
+        min_premium: Any = 0,
+    ) -> None:
+        if not isinstance(market, BaseMarket):
+            raise ModelError(f"market must be a market such as lb.Market(...), got {brief(market)}")
+        given = positives(
+            claim_mean=claim_mean,
+            claim_second_moment=claim_second_moment,
+            liability_rate=liability_rate,
+        )
+        least = nonnegative(min_premium, "min_premium", NOT_IN_A_PARAMETER)
+        self._hold(market=market, **given, min_premium=least)
+        if known_sign(self.claim_second_moment - self.claim_mean**2) == -1:
+            raise ModelError(
+                f"claim_second_moment must be at least claim_mean² = {self.claim_mean**2}, "
+                f"got {brief(claim_second_moment)}"
+            )
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        mean, second = self.claim_mean, self.claim_second_moment
+        own = [mean, second, self.liability_rate, self.min_premium, second - mean**2]
+        return [*self.market._assumed_positive(), *own]
+
+    @cached_property
+    def _numeric(self) -> Diffusion:
+        return Diffusion(**self._arguments)
+
+    def _diffusion(self) -> Diffusion:
+        """With symbols each formula derives its own, so that it records its own conditions."""
+        return Diffusion(**self._arguments) if symbols_in(self) else self._numeric
+
+    def _require_numbers(self, task: str, *others: sp.Expr) -> None:
+        if symbols := symbols_in(self, others):
+            raise ModelError(f"{task} needs a value for {', '.join(sorted(map(str, symbols)))}")
+
+    def _typical_premium(self) -> float:
+        """Where the demand has fallen to about a third, or else the net premium."""
+        net = rough_value(self.claim_mean * value_at(self.market._rate, {P: sp.Rational(1, 997)}))
+        start = sp.Rational(f"{abs(net) or 1:.2g}")
+        sizes = (rough_value(value_at(self.market._size, {P: start * 2**k})) for k in range(40))
+        first = next(sizes)
+        return float(start * 2 ** next((k for k, n in enumerate(sizes, 1) if n < first / 2), 0))
+
+    def _curve(self, method: str, title: str, left: sp.Expr, of: Callable[..., sp.Expr]) -> Formula:
+        """`of` gives the quantity from n, α and the premium."""
+        market = self.market
+
+        def second_route(premium: sp.Expr) -> sp.Expr | None:
+            counted = market._by_quadrature(premium)
+            return None if counted is None else of(*counted, premium)
+
+        def steps() -> list[Step]:
+            found = self._diffusion().setting_steps()
+            last = next(k for k, s in enumerate(found) if s.equation.lhs.func == left.func)
+            return [*found[: min(last, len(found) - 2)], found[last]]
+
+        def features() -> tuple[list[sp.Expr], float]:
+            return [a for a, *_ in market._pieces(sp.S.Zero)[1:]], self._typical_premium()
+
+        def derive() -> Solution:
+            return curve_solution(of(market._size, market._rate, P), steps, features, second_route)
+
+        return Formula(Request(self, method), Heading(title, left, (p,)), derive)
+
+    def size(self) -> Formula:
+        """The number of customers n(p), as a formula in `lb.p`."""
+        return self._curve("size", "size of the portfolio", SIZE(p), lambda n, rate, premium: n)
+
+    def claim_rate(self) -> Formula:
+        """The mean claim rate α(p) of one who insures; the insurer's claims arrive at n·α."""
+        title = "claim rate of a customer"
+        return self._curve("claim_rate", title, RATE(p), lambda n, rate, premium: rate)
+
+    def drift(self) -> Formula:
+        """μ(p) = n·(p − α·E Z) − L."""
+        return self._curve("drift", "drift", DRIFT(p), self._diffusion().drift)
+
+    def variance(self) -> Formula:
+        """σ²(p) = n·α·E Z², per unit of time."""
+        return self._curve("variance", "variance", VARIANCE(p), self._diffusion().variance)
+
+    def _number(
+        self, method: str, title: str, left: sp.Expr, solve: Callable[[Diffusion], Solution]
+    ) -> Formula:
+        def derive() -> Solution:
+            return solve(self._diffusion())
+
+        heading = Heading(title, left, (), sweep=lambda: derive().expr())
+        return Formula(Request(self, method), heading, derive)
+
+    def optimal_premium(self) -> Formula:
+        """The premium from `min_premium` on that minimises ψ, which may be ∞.
+
+        It is found from the signs of (μ/σ²)′, so it is global. `NoSolutionError` is raised where
+        ruin is certain at every premium.
+        """
+        return self._number("optimal_premium", "optimal premium", BEST, solutions.premium)
+
+    def optimal_size(self) -> Formula:
+        """The number of customers at the optimal premium."""
+        return self._number("optimal_size", "size at the optimum", SIZE(BEST), solutions.size)
+
+    def _premium(self, premium: Any) -> sp.Expr:
+        given = exact(premium.expr if isinstance(premium, Formula) else premium, "premium")
+        return given if given == sp.oo else nonnegative(given, "premium")
+
+    def ruin_probability(self, premium: Any = None) -> Formula:
+        """ψ(u) at `premium`; by default its infimum over the premiums from `min_premium` on."""
+        given = None if premium is None else self._premium(premium)
+        heading = Heading(
+            "ruin probability",
+            PSI(u),
+            (u,),
+            levels=() if given is None else (given,),
+            sweep=lambda: Ruin(self._diffusion(), given).everywhere(),
+        )
+        request = Request(self, "ruin_probability", {"premium": given})
+        return Formula(request, heading, lambda: Ruin(self._diffusion(), given).probability())
+
+    def adjustment_coefficient(self, premium: Any = None) -> Formula:
+        """R = 2μ/σ², for which ψ(u) = e^(−Ru), at `premium` or else at the optimum."""
+        given = None if premium is None else self._premium(premium)
+
+        def derive() -> Solution:
+            return Ruin(self._diffusion(), given).coefficient()
+
+        levels = () if given is None else (given,)
+        heading = Heading(
+            "adjustment coefficient", EXPONENT, (), levels, sweep=lambda: derive().expr()
+        )
+        return Formula(Request(self, "adjustment_coefficient", {"premium": given}), heading, derive)
+
+    def profitable_premiums(self) -> sp.Set:
+        """The premiums from `min_premium` on with a positive drift, as a SymPy set with exact ends.
+
+        >>> import lundberg as lb
+        >>> market = lb.LinearDemand(100, max_premium=6, claim_rate=1)
+        >>> model = Portfolio(market, claim_mean=1, claim_second_moment=2, liability_rate=400)
+        >>> model.profitable_premiums()
+        Interval.open(2, 5)
+        """
+        self._require_numbers("profitable_premiums")
+        return self._numeric.profitable
+
+    def _finite_premium(self, premium: Any, task: str) -> sp.Expr:
+        given = self._premium(self.optimal_premium() if premium is None else premium)
+        if given == sp.oo:
+            raise ModelError(f"{task} needs a finite premium, got ∞")
+        return given
+
+    def cramer_lundberg(self, claims: Any, premium: Any = None) -> CramerLundberg:
+        """The exact model that the diffusion approximates, at `premium` or else at the optimum.
+
+        Its premium rate is n·p − L, and its claims, which must have the portfolio's two moments,
+        arrive at the rate n·α.
+        """
+        law, given = checked_law(claims, "claims"), self._finite_premium(premium, "the exact model")
+        for order, name in enumerate(("claim_mean", "claim_second_moment"), 1):
+            own, theirs = self._arguments[name], law.moment(order)
+            if known_sign(abs(theirs / own - 1) - ROUNDING_TOLERANCE) != -1:
+                raise ModelError(f"claims must have {name} = {own}, but {brief(law)} has {theirs}")
+        n, alpha = (at_premium(f, given) for f in (self.market._size, self.market._rate))
+        income = n * given - self.liability_rate
+        if known_sign(income) in (0, -1):
+            raise ModelError(
+                f"at premium = {brief(given)} the premiums do not cover liability_rate = "
+                f"{self.liability_rate}, and the exact model needs a positive net income"
+            )
+        return CramerLundberg(
+            law, arrival_rate=_named(n * alpha, "lambda"), premium_rate=_named(income, "c")
+        )
+
+    def simulate_customers(
+        self, premium: Any = None, *, customers: Any = None, seed: Any = None
+    ) -> simulation.SimulatedCustomers:
+        """Let each of the N customers, or a sample of `customers`, draw their rates and decide.
+
+        The result's `size` and `claim_rate` estimate n(p) and α(p), each with an `estimate`, a
+        `standard_error` and an `interval`.
+        """
+        market = self.market
+        if not isinstance(market, Population):
+            raise ModelError(f"{brief(market)} is a demand curve, with no customers to simulate")
+        given = self._finite_premium(premium, "simulation")
+        self._require_numbers("simulate_customers", given)
+        count = sp.ceiling(market.size) if customers is None else customers
+        count = whole_number(count, "customers", 1, _MOST_CUSTOMERS)
+        return simulation.simulate(market, float(given), count, random_generator(seed))
+
+    def plot(self, ax: Any = None, *, upto: Any = None) -> list[Axes]:
+        """Draw the size, the claim rate, the drift and the variance against the premium, with the
+        optimum and the range of positive drift. `ax` may hold four axes; they are returned."""
+        self._require_numbers("plot")
+        best, profitable, low = None, self.profitable_premiums(), float(self.min_premium)
+        with suppress(NoSolutionError):
+            best = self.optimal_premium()()
+        marks = [float(a) for a in profitable.boundary if a != sp.oo] + [best or 0.0, low]
+        end = 1.15 * max(2.5 * self._typical_premium(), *(a for a in marks if a < float("inf")))
+        if best is not None and best < float("inf"):
+            end = min(end, max(6 * best, 2.5 * self._typical_premium()))
+        if upto is not None:
+            end = float(positive(upto, "upto"))
+        if end <= low:
+            raise ModelError(f"upto must be above min_premium = {low:g}, got {brief(upto)}")
+        curves = self.size(), self.claim_rate(), self.drift(), self.variance()
+        return plot.draw(curves, best, profitable, (low, end), ax)
+
+
+def _named(value: sp.Expr, name: str) -> sp.Expr:
+    return value if value.is_Rational or value.free_symbols else Constant(name, value)

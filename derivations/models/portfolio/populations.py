@@ -1,0 +1,239 @@
+"""Markets that follow from the choices of N customers, whose rates are random.
+
+Each customer insures when the premium is below a threshold that is proportional to an exponential
+variable X, divided by a factor G that is 1 or gamma. So the insured are those with X > a·G, and
+with T the Laplace transform of G,
+
+    P(X > aG) = T(βa),        E[X; X > aG] = T(βa)/β − a·T′(βa).
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.laws.gamma import Gamma
+from lundberg.derivations.laws.law import float_rate
+from lundberg.derivations.models.portfolio.customer import check_discount, threshold
+from lundberg.derivations.models.portfolio.limits import P
+from lundberg.derivations.models.portfolio.markets import RATE, SIZE, BaseMarket, positives
+from lundberg.derivations.symbols import x, z
+from lundberg.numeric.floats import Array
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.lambert_exponents import held
+
+Draws = tuple[Array, Array, Array]
+
+
+class Population(BaseMarket):
+    """`size` potential customers."""
+
+    size: sp.Expr
+    beta: sp.Expr
+    interest: sp.Expr
+    certainty_equivalent: sp.Expr
+    _reason: str
+
+    @property
+    @abstractmethod
+    def _unit_threshold(self) -> sp.Expr:
+        """The threshold of a customer with X = G = 1."""
+
+    @abstractmethod
+    def _draw(self, generator: np.random.Generator, count: int) -> Draws:
+        """Each customer's true claim rate, believed claim rate and discount rate."""
+
+    @property
+    def _factor(self) -> Gamma | None:
+        given = self._arguments
+        return Gamma(given["tau"], given["delta"]) if "tau" in given else None
+
+    @property
+    def _transform(self) -> sp.Expr:
+        law = self._factor
+        return sp.exp(-z) if law is None else (1 + z / law.rate) ** -law.shape
+
+    @property
+    def _level(self) -> sp.Expr:
+        """a."""
+        return P / self._unit_threshold
+
+    @cached_property
+    def _size(self) -> sp.Expr:
+        share = held(self._transform, z)
+        return self.size * share.xreplace({z: self.beta * self._level})
+
+    @cached_property
+    def _rate(self) -> sp.Expr:
+        hazard = -self._transform.diff(z) / self._transform
+        return 1 / self.beta + self._level * hazard.xreplace({z: self.beta * self._level})
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        given = self._arguments
+        margins = [given["discount"] - self.interest] if "discount" in given else []
+        return [*given.values(), *margins]
+
+    def _usual_case(self) -> list[sp.Expr]:
+        return [] if self._factor is None else [self._factor.shape - 1]
+
+    def _steps(self) -> list[Step]:
+        rate = "The mean claim rate of those who insure."
+        if self._factor is not None:
+            rate += " Insuring tilts the gamma variable towards small values."
+        return [
+            step(f"A customer insures when V₁ < V₀: {self._reason}.", sp.Symbol("a"), self._level),
+            step("N times the chance of that.", SIZE(P), self._size),
+            step(rate, RATE(P), self._rate),
+        ]
+
+    def _claims_of(self, exponential: sp.Expr) -> sp.Expr:
+        """The claim rate of a customer with this X."""
+        return exponential
+
+    def _by_quadrature(self, premium: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """Over X, where the closed forms average over G."""
+        level, law = self._level.xreplace({P: premium}), self._factor
+        weight, start = self.beta * sp.exp(-self.beta * x), level
+        if law is not None:
+            below = sp.lowergamma(law.shape, law.rate * x / level, evaluate=False)
+            weight, start = weight * below / sp.gamma(law.shape), sp.S.Zero
+        share, claims = (Quadrature(f * weight, (x, start, sp.oo)) for f in (1, self._claims_of(x)))
+        return self.size * share, claims / share
+
+    def _exponentials(self, generator: np.random.Generator, count: int) -> Array:
+        return generator.exponential(1 / float_rate(self.beta), count)
+
+    def _gammas(self, generator: np.random.Generator, count: int) -> Array:
+        assert self._factor is not None
+        return self._factor.sample(count, generator)
+
+
+class RandomClaimRate(Population):
+    """Each customer knows their own claim rate A, which is exponential with rate `beta`.
+
+    Those with A > a = pd/(rẑ) insure, so n = N·e^(−βa) and α = a + 1/β: the bad risks stay.
+
+    >>> RandomClaimRate(100, beta=10, interest=0.05, discount=0.04, certainty_equivalent=4)
+    Traceback (most recent call last):
+    lundberg.ModelError: discount must be above interest = 1/20, ...
+    """
+
+    discount: sp.Expr
+    _reason = "their claim rate A is above a"
+
+    def __init__(
+        self, size: Any, *, beta: Any, interest: Any, discount: Any, certainty_equivalent: Any
+    ) -> None:
+        rates = positives(size=size, beta=beta, interest=interest, discount=discount)
+        self._hold(**rates, **positives(certainty_equivalent=certainty_equivalent))
+        check_discount(self.interest, self.discount)
+
+    @property
+    def _unit_threshold(self) -> sp.Expr:
+        return threshold(1, self.interest, self.discount, self.certainty_equivalent)
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Draws:
+        rates = self._exponentials(generator, count)
+        return rates, rates, np.full(count, float(self.discount))
+
+
+class PartialInformation(Population):
+    """A customer with the exponential claim rate A believes it to be A·S, where 1/S is gamma with
+    shape `tau` and rate `delta`.
+
+    With q = 1 + βpd/(δrẑ), n = N·q^(−τ) and α = (1 + τ(q − 1)/q)/β. A `tau` with symbols is taken
+    to be above 1; below 1 the best premium is infinite.
+    """
+
+    discount: sp.Expr
+    _reason = "the claim rate AS that they believe in is above a"
+
+    def __init__(
+        self,
+        size: Any,
+        *,
+        beta: Any,
+        interest: Any,
+        discount: Any,
+        certainty_equivalent: Any,
+        tau: Any,
+        delta: Any,
+    ) -> None:
+        rates = positives(size=size, beta=beta, interest=interest, discount=discount)
+        others = positives(certainty_equivalent=certainty_equivalent, tau=tau, delta=delta)
+        self._hold(**rates, **others)
+        check_discount(self.interest, self.discount)
+
+    @property
+    def _unit_threshold(self) -> sp.Expr:
+        return threshold(1, self.interest, self.discount, self.certainty_equivalent)
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Draws:
+        rates = self._exponentials(generator, count)
+        return rates, rates / self._gammas(generator, count), np.full(count, float(self.discount))
+
+
+class RandomDiscount(Population):
+    """All have one claim rate α, and 1/D is exponential with rate `beta` for the discount rate D.
+
+    n = N·e^(−βp/(rαẑ)). There is no adverse selection, so the optimum is a logarithm.
+    """
+
+    claim_rate: sp.Expr
+    _reason = "1/D is above a, for their discount rate D"
+
+    def __init__(
+        self, size: Any, *, beta: Any, interest: Any, certainty_equivalent: Any, claim_rate: Any
+    ) -> None:
+        rates = positives(size=size, beta=beta, interest=interest)
+        others = positives(certainty_equivalent=certainty_equivalent, claim_rate=claim_rate)
+        self._hold(**rates, **others)
+
+    @property
+    def _unit_threshold(self) -> sp.Expr:
+        return threshold(self.claim_rate, self.interest, 1, self.certainty_equivalent)
+
+    @cached_property
+    def _rate(self) -> sp.Expr:
+        return self.claim_rate
+
+    def _claims_of(self, exponential: sp.Expr) -> sp.Expr:
+        return self.claim_rate
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Draws:
+        rates = np.full(count, float(self.claim_rate))
+        return rates, rates, 1 / self._exponentials(generator, count)
+
+
+class RandomClaimRateAndDiscount(Population):
+    """The claim rate A is exponential with rate `beta`, and the discount rate D is gamma with shape
+    `tau` and rate `delta`. The curves are those of `PartialInformation` with d = 1."""
+
+    _reason = "A/D is above a, for their claim rate A and discount rate D"
+
+    def __init__(
+        self,
+        size: Any,
+        *,
+        beta: Any,
+        interest: Any,
+        certainty_equivalent: Any,
+        tau: Any,
+        delta: Any,
+    ) -> None:
+        rates = positives(size=size, beta=beta, interest=interest)
+        others = positives(certainty_equivalent=certainty_equivalent, tau=tau, delta=delta)
+        self._hold(**rates, **others)
+
+    @property
+    def _unit_threshold(self) -> sp.Expr:
+        return threshold(1, self.interest, 1, self.certainty_equivalent)
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Draws:
+        rates = self._exponentials(generator, count)
+        return rates, rates, self._gammas(generator, count)
