@@ -153,7 +153,19 @@ def surplus() -> Iterator[Row]:
     yield Row("lundberg verify song", f"peak memory, in {seconds:.0f} s", megabytes, 1000, " MB")
 
 
-BENCHMARKS = [curve, importing, zhou, review, review_tables, ladder, surplus]
+def portfolio() -> Iterator[Row]:
+    from scipy.special import lambertw
+
+    L, grid = sp.Symbol("L", positive=True), np.linspace(1, 500, 10_000)
+    market = lb.RandomClaimRate(1e4, beta=10, interest=0.04, discount=0.05, certainty_equivalent=4)
+    model = lb.Portfolio(market, claim_mean=1, claim_second_moment=3, liability_rate=L)
+    best = model.optimal_premium()
+    np.testing.assert_allclose(best(at={L: grid}), 0.32 * lambertw(3200 / grid).real, rtol=1e-12)
+    times = best_time(lambda: best(at={L: grid}), 15), best_time(lambda: lambertw(3200 / grid), 15)
+    yield ratio("the symbolic optimum on 10,000 liability rates, against SciPy's W", *times, 5)
+
+
+BENCHMARKS = [curve, importing, zhou, review, review_tables, ladder, surplus, portfolio]
 
 
 def main(names: list[str]) -> int:

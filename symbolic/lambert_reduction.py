@@ -172,7 +172,7 @@ class Reduction:
         """product = 1, for a product C·vᵏ·e^(c·vᵐ) with v a line in x."""
         constant, parts = factors(product, x)
         exponent = sp.Add(*(f.exp * k for f, k in parts if isinstance(f, sp.exp)))
-        powers = [(*f.as_base_exp(), k) for f, k in parts if not isinstance(f, sp.exp)]
+        powers: list[Any] = [(*f.as_base_exp(), k) for f, k in parts if not isinstance(f, sp.exp)]
         if not powers:
             if (is_positive := relation(constant, ">")) is sp.false:
                 return []

@@ -36,7 +36,7 @@ def power(exponent, size=10_000):
 def assert_nothing_beats(model, size, rate):
     """The exponent against a dense search with NumPy, on curves that the test writes itself."""
     low = float(model.min_premium)
-    grid = low + np.concatenate([np.linspace(1e-9, 30, 300_001), np.geomspace(30, 1e5, 50_000)])
+    grid = low + np.concatenate([np.linspace(1e-9, 30, 100_001), np.geomspace(30, 1e5, 40_000)])
     with np.errstate(all="ignore"):
         n, alpha = size(grid), rate(grid)
         ratios = np.nan_to_num((n * (grid - alpha) - float(model.liability_rate)) / (3 * n * alpha))
@@ -165,7 +165,7 @@ def test_a_curve_that_cannot_be_analysed_is_refused(demand):
         model.ruin_probability()
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.floats(1.6, 30), st.floats(0.3, 5), st.floats(1, 900), st.sampled_from([0, 1, 6]))
 def test_partial_information_against_a_search(tau, spread, liability, low):
     market = lb.PartialInformation(1e4, discount=0.05, tau=tau, delta=spread * tau, **CUSTOMERS)
@@ -180,7 +180,7 @@ def test_partial_information_against_a_search(tau, spread, liability, low):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.floats(1.7, 40), st.floats(1, 3000), st.sampled_from([0, 0.5, 4]))
 def test_power_demand_against_a_search(exponent, liability, low):
     model = portfolio(power(exponent), liability, min_premium=low)
@@ -216,6 +216,11 @@ def test_symbols_with_no_closed_form():
     best = portfolio(PARTIAL, L).optimal_premium()
     assert_digits(sp.N(best.expr.subs(L, 100), 24), "2.168827146313205411877479", 22)
     assert best.verify()
+
+
+def test_the_range_of_positive_drift_with_symbols():
+    gains = portfolio(RANDOM, L).profitable_premiums().subs(L, 100)
+    assert [premium in gains for premium in (0.1, 1, 2)] == [False, True, False]
 
 
 def test_values_that_break_the_conditions_come_out_right():

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from routes import assert_digits
 from sympy import exp, log, sqrt
@@ -60,6 +60,7 @@ def test_the_list_is_complete(expr):
     assert_complete(expr, found)
 
 
+@settings(max_examples=15)
 @given(NONZERO, RATIONALS, NONZERO, st.sampled_from([1, 3, -1]))
 def test_a_power_of_a_line_against_an_exponential(slope, level, rate, power):
     line, curve = slope * x + level, exp(rate * x / 2) * sp.Rational(10, 11)

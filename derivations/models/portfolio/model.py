@@ -213,13 +213,16 @@ class Portfolio(Parametrised):
     def profitable_premiums(self) -> sp.Set:
         """The premiums from `min_premium` on with a positive drift, as a SymPy set with exact ends.
 
+        With symbols it is a `ConditionSet`.
+
         >>> import lundberg as lb
         >>> market = lb.LinearDemand(100, max_premium=6, claim_rate=1)
         >>> model = Portfolio(market, claim_mean=1, claim_second_moment=2, liability_rate=400)
         >>> model.profitable_premiums()
         Interval.open(2, 5)
         """
-        self._require_numbers("profitable_premiums")
+        if symbols_in(self):
+            return sp.ConditionSet(p, self.drift().expr > 0, sp.Interval(self.min_premium, sp.oo))
         return self._numeric.profitable
 
     def _finite_premium(self, premium: Any, task: str) -> sp.Expr:

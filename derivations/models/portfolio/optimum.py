@@ -8,6 +8,7 @@ leaves a few peaks to compare.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -89,16 +90,21 @@ class Diffusion:
     def pieces(self) -> list[Piece]:
         return self.market._pieces(self.min_premium)
 
+    @contextmanager
+    def _proving(self, aim: str) -> Iterator[None]:
+        try:
+            yield
+        except OutOfReach as error:
+            raise ModelError(
+                f"cannot prove {aim} for {self.market!r}: {error}. The curves must be built "
+                "from a few rational functions, powers, exponentials and logarithms"
+            ) from None
+
     @cached_property
     def peaks(self) -> list[Peak]:
         """Every premium that can be the best, in rising order."""
-        try:
+        with self._proving("where μ/σ² is greatest"):
             found = [peak for piece in self.pieces for peak in self._peaks_of(*piece)]
-        except OutOfReach as error:
-            raise ModelError(
-                f"cannot prove where μ/σ² is greatest for {self.market!r}: {error}. The curves "
-                "must be built from a few rational functions, powers, exponentials and logarithms"
-            ) from None
         if sp.Tuple(self.market._size, self.market._rate).has(*SWITCHES):
             return self._with_jumps(found)
         return [replace(peak, side=0) for peak in found]
@@ -188,8 +194,9 @@ class Diffusion:
         """The premiums from `min_premium` on with μ > 0."""
         stretches: list[list[sp.Expr]] = []
         for low, high, n, alpha in self.pieces:
-            drift = self.drift(n, alpha)
-            for a, b, side in signs(drift, low, high).parts(low, high):
+            with self._proving("where the drift is positive"):
+                parts = signs(self.drift(n, alpha), low, high).parts(low, high)
+            for a, b, side in parts:
                 if side > 0 and stretches and stretches[-1][1] == a and self._gains_at(a):
                     stretches[-1][1] = b
                 elif side > 0:

@@ -40,9 +40,10 @@ class Population(BaseMarket):
     _reason: str
 
     @property
-    @abstractmethod
     def _unit_threshold(self) -> sp.Expr:
-        """The threshold of a customer with X = G = 1."""
+        """The threshold of a customer whose random rates are 1."""
+        rate, discount = (self._arguments.get(name, 1) for name in ("claim_rate", "discount"))
+        return threshold(rate, self.interest, discount, self.certainty_equivalent)
 
     @abstractmethod
     def _draw(self, generator: np.random.Generator, count: int) -> Draws:
@@ -133,10 +134,6 @@ class RandomClaimRate(Population):
         self._hold(**rates, **positives(certainty_equivalent=certainty_equivalent))
         check_discount(self.interest, self.discount)
 
-    @property
-    def _unit_threshold(self) -> sp.Expr:
-        return threshold(1, self.interest, self.discount, self.certainty_equivalent)
-
     def _draw(self, generator: np.random.Generator, count: int) -> Draws:
         rates = self._exponentials(generator, count)
         return rates, rates, np.full(count, float(self.discount))
@@ -169,10 +166,6 @@ class PartialInformation(Population):
         self._hold(**rates, **others)
         check_discount(self.interest, self.discount)
 
-    @property
-    def _unit_threshold(self) -> sp.Expr:
-        return threshold(1, self.interest, self.discount, self.certainty_equivalent)
-
     def _draw(self, generator: np.random.Generator, count: int) -> Draws:
         rates = self._exponentials(generator, count)
         return rates, rates / self._gammas(generator, count), np.full(count, float(self.discount))
@@ -193,10 +186,6 @@ class RandomDiscount(Population):
         rates = positives(size=size, beta=beta, interest=interest)
         others = positives(certainty_equivalent=certainty_equivalent, claim_rate=claim_rate)
         self._hold(**rates, **others)
-
-    @property
-    def _unit_threshold(self) -> sp.Expr:
-        return threshold(self.claim_rate, self.interest, 1, self.certainty_equivalent)
 
     @cached_property
     def _rate(self) -> sp.Expr:
@@ -229,10 +218,6 @@ class RandomClaimRateAndDiscount(Population):
         rates = positives(size=size, beta=beta, interest=interest)
         others = positives(certainty_equivalent=certainty_equivalent, tau=tau, delta=delta)
         self._hold(**rates, **others)
-
-    @property
-    def _unit_threshold(self) -> sp.Expr:
-        return threshold(1, self.interest, 1, self.certainty_equivalent)
 
     def _draw(self, generator: np.random.Generator, count: int) -> Draws:
         rates = self._exponentials(generator, count)

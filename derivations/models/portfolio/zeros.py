@@ -42,7 +42,7 @@ def zero_between(falling: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     >>> zero_between(3 - P * sp.exp(P), sp.S.Zero, sp.oo)
     LambertW(3)
     >>> sp.N(zero_between(3 - P * sp.exp(P) - P**2, sp.S.Zero, sp.oo), 20)
-    0.89395...
+    0.89633816584815308858
     """
     with suppress(ModelError):
         return _in_closed_form(falling, low, high)
@@ -88,7 +88,10 @@ def _by_bisection(falling: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         return 0
 
     with precision(_BITS[1]):
-        ends = [enclose(low).real.upper(), None if high == sp.oo else enclose(high).real.lower()]
+        ends: list[Ball] = [
+            enclose(low).real.upper(),
+            None if high == sp.oo else enclose(high).real.lower(),
+        ]
         has_moved = [False, False]
         for step in range(_MOST_STEPS):
             point = _between(ends[0], ends[1], arb(2) ** min(2**step, _LARGEST_EXPONENT))

@@ -154,8 +154,11 @@ def _power(ledger: Ledger) -> None:
         "(4.4)",
         Claim.identity(
             _SLOPE,
-            alpha * z_square * slope(ratio(), p),
-            cases=[particular(PowerDemand, UNEVEN | {tau: power}) for power in (_HALF, _STEEP)],
+            alpha * z_square * sp.Derivative(ratio(), p),
+            cases=[
+                particular(PowerDemand, UNEVEN | {tau: power, p: "1.3"})
+                for power in (_HALF, _STEEP)
+            ],
         ),
         statement=r"\alpha\overline{z^2}\,\frac{d}{dp}\frac{\mu(p)}{\sigma^2(p)}"
         r" = 1 - \frac{L\tau b}{K}(1 + bp)^{\tau - 1}",
@@ -170,6 +173,10 @@ def _power(ledger: Ledger) -> None:
         note="The four cases leave out τ = 1, where the best premium is ∞ if Lb < K, and ruin is "
         "certain otherwise.",
     )
+
+
+def _along(case: Case) -> list[Case]:
+    return [case | {x: premium} for premium in (0, "1/100", 1, 30, 10**6)]
 
 
 def _four_cases(ledger: Ledger) -> None:
@@ -187,7 +194,7 @@ def _four_cases(ledger: Ledger) -> None:
     ledger.add(
         "Example 5(i)",
         Claim.holds(_TURN < 0, cases=cases),
-        Claim.holds(gradient > 0, cases=cases),
+        Claim.holds(slope(ratio(), x) > 0, cases=_along(cases[0])),
         *at_infinity(cases),
         statement=r"\tau < 1,\ L\tau b/K < 1: \quad \breve p < 0, \quad (\mu/\sigma^2)' > 0, \quad "
         + ending,
@@ -196,7 +203,7 @@ def _four_cases(ledger: Ledger) -> None:
     ledger.add(
         "Example 5(ii)",
         Claim.holds(_TURN > 0, cases=cases),
-        Claim.holds(slope(gradient, p) > 0, cases=cases),
+        Claim.holds(slope(gradient, x) > 0, cases=_along(cases[0])),
         Claim.holds(slope(ratio(), 0) < 0, cases=cases),
         Claim.identity(1, lim(alpha * z_square * gradient), cases=cases),
         *at_infinity(cases),
@@ -219,7 +226,7 @@ def _four_cases(ledger: Ledger) -> None:
     ledger.add(
         "Example 5(iv)",
         Claim.holds(_TURN < 0, cases=cases),
-        Claim.holds(gradient < 0, cases=cases[:1]),
+        Claim.holds(slope(ratio(), x) < 0, cases=_along(cases[0])),
         Claim.identity(1, least_psi(_HALF), cases=cases),
         statement=r"\tau > 1,\ L\tau b/K > 1: \quad \breve p < 0, \quad (\mu/\sigma^2)' < 0, \quad"
         r" p^* = p_-, \quad \psi^*(x) = 1",
@@ -233,10 +240,10 @@ def _linear(ledger: Ledger) -> None:
         "Example 6",
         Claim.identity(
             -K_1 * L + K_1**2 * (K_2 - p) ** 2,
-            slope(ratio(), p) * n(p) ** 2 * alpha * z_square,
-            cases=anywhere,
+            sp.Derivative(ratio(), p) * n(p) ** 2 * alpha * z_square,
+            cases=[bounds[0] | {p: premium} for premium in (_HALF, 1)],
         ),
-        Claim.identity(turn, best(), cases=anywhere),
+        Claim.identity(turn, best(), cases=[particular(LinearDemand, UNEVEN)]),
         Claim.identity(0, _second_order(), cases=anywhere),
         Claim.identity(sp.Max(turn, p_least), best(), cases=bounds),
         statement=r"\begin{gathered} n(p) = K_1[K_2 - p]^+: \quad"

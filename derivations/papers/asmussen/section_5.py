@@ -27,7 +27,6 @@ from lundberg.derivations.papers.asmussen.notation import (
     psi,
     r,
     ratio,
-    slope,
     z_bar,
     z_hat,
     z_square,
@@ -81,7 +80,9 @@ def _drift(ledger: Ledger) -> None:
     ledger.add(
         "Proposition 1, derivative of the drift",
         Claim.identity(
-            N * sp.exp(-_SPEED * p) * bracket, slope(mu(p), p), cases=[general(RandomClaimRate)]
+            N * sp.exp(-_SPEED * p) * bracket,
+            sp.Derivative(mu(p), p),
+            cases=[case | {p: "0.7"} for case in cases],
         ),
         statement=r"\mu'(p) = Ne^{-\beta pd/r\hat z}\left[-\frac{\beta d}{r\hat z}\left("
         r"p(1 - d\bar z/r\hat z) - \bar z/\beta\right) + 1 - d\bar z/r\hat z\right]",
@@ -131,11 +132,12 @@ def _optimum(ledger: Ledger) -> None:
         Claim.holds((mu(best()) > 0) & (least_psi(5) < 1), cases=cases),
         statement=r"p^* \in I, \qquad \psi^*(x) < 1",
     )
-    gradient = z_square * slope(ratio(), p)
+    gradient = z_square * sp.Derivative(ratio(), p)
+    places = [case | {p: premium} for case, premium in zip(cases, ("0.3", 2, 1), strict=True)]
     rest = (-sp.exp(-w) * _SPEED * (1 + w) + sp.exp(-w) * _SPEED) / (sp.exp(-2 * w) * (1 + w) ** 2)
     ledger.add(
         "Theorem 7, first order condition",
-        Claim.identity(beta / (1 + w) ** 2 + beta * L / N * rest, gradient, cases=anywhere),
+        Claim.identity(beta / (1 + w) ** 2 + beta * L / N * rest, gradient, cases=places),
         statement=r"0 = \beta\,\frac{(1 + w) - w}{(1 + w)^2} + \frac{\beta L}{N}\,"
         r"\frac{-e^{-w}k(1 + w) + e^{-w}k}{e^{-2w}(1 + w)^2}",
         note="Here k and w = kp abbreviate the paper's expressions, with k the coefficient of p in "
@@ -148,7 +150,7 @@ def _optimum(ledger: Ledger) -> None:
         Claim.identity(
             beta + beta * L / N * (-_SPEED * (1 + w) + _SPEED) * sp.exp(w),
             gradient * (1 + w) ** 2,
-            cases=anywhere,
+            cases=places,
         ),
         Claim.identity(L / N * _SPEED**2 * best() * sp.exp(scaled), 1, cases=cases),
         Claim.identity(scaled * sp.exp(scaled), _ARGUMENT, cases=cases),

@@ -27,6 +27,7 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_hat,
     z_square,
 )
+from lundberg.derivations.papers.truths import Case
 
 _MARKET = GammaFactor(PartialInformation, d, "d", {})
 _Q, _M, _TRUE_M = _MARKET.q(), _MARKET.printed_rate(), _MARKET.true_rate()
@@ -49,7 +50,8 @@ def enter(ledger: Ledger) -> None:
 
 def _beliefs(ledger: Ledger) -> None:
     kernel, s = delta**tau * x ** (tau - 1) * sp.exp(-delta * x), sp.Symbol("s", positive=True)
-    shapes = [{tau: 3, delta: 2}, {tau: "5/2", delta: "7/10"}]
+    mass = sp.Integral(kernel.subs(x, s), (s, 0, sp.oo))
+    shapes: list[Case] = [{tau: 3, delta: 2}, {tau: "5/2", delta: "7/10"}]
     ledger.erratum(
         "Section 6, gamma density",
         Claim.identity(sp.Integral(kernel / sp.gamma(delta), (x, 0, sp.oo)), 1, cases=shapes),
@@ -57,7 +59,9 @@ def _beliefs(ledger: Ledger) -> None:
         correction="The divisor is Γ(τ); as printed the mass is not 1. Nothing later rests on it.",
         corrected=r"\delta^\tau x^{\tau - 1}e^{-\delta x}/\Gamma(\tau)",
         correction_claims=[
-            Claim.identity(sp.Integral(kernel / sp.gamma(tau), (x, 0, sp.oo)), 1, cases=shapes)
+            Claim.identity(
+                kernel / sp.gamma(tau), kernel / mass, cases=[c | {x: 2} for c in shapes]
+            )
         ],
     )
     mean = sp.Integral(sp.exp(-beta * x * s) * (kernel / sp.gamma(tau)).subs(x, s), (s, 0, sp.oo))

@@ -38,6 +38,7 @@ from lundberg.derivations.papers.asmussen.notation import (
 )
 from lundberg.derivations.papers.truths import Case, formula_of
 from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.exact import exact
 
 t, w_0, c, lam = sp.symbols("t w_0 c lambda", positive=True)
 insured, uninsured, highest, equivalent = sp.symbols("V1 V0 highest equivalent", cls=sp.Function)
@@ -120,15 +121,13 @@ def _diffusion(ledger: Ledger) -> None:
 
 
 def _present_values(ledger: Ledger) -> None:
-    wealth, solved = sp.exp(r * t) * (w_0 + p / r) - p / r, sp.Function("solved")
+    wealth = sp.exp(r * t) * (w_0 + p / r) - p / r
     # Variation of constants for dw = (p + rw) dt.
-    by_integration = {
-        solved: lambda: sp.exp(r * t) * (w_0 + sp.integrate(p * sp.exp(-r * x), (x, 0, t)))
-    }
+    by_integration = sp.exp(r * t) * (w_0 + sp.Integral(p * sp.exp(-r * x), (x, 0, t)))
     ledger.define("Section 2, wealth equation", r"dw_t = (p + rw_t)\,dt")
     ledger.add(
         "Section 2, wealth",
-        Claim.identity(wealth, solved(), cases=[by_integration]),
+        Claim.identity(wealth, by_integration, cases=[_NUMBERS | {p: 2, t: a} for a in (1, 30)]),
         statement=r"w_t = e^{rt}\left(w_0 + \frac{p}{r}\right) - \frac{p}{r}",
     )
     value, numbers = (r * w_0 + p) / (d - r), [_customer(_NUMBERS | {p: "7/10"})]
@@ -160,8 +159,15 @@ def _present_values(ledger: Ledger) -> None:
         r" \quad\Longrightarrow\quad \hat z > \bar z",
         note="The inequality is strict for a strictly convex cost and a claim that is random.",
     )
-    # Claims arrive at the rate α, so E Σ exp(−dT) is this integral.
-    total = sp.Integral(alpha * sp.exp(-d * t), (t, 0, sp.oo))
+    first, total = (sp.Function(name)() for name in ("first", "total"))
+    # Claims arrive at the rate α, so E Σ exp(−dT) is the second integral.
+    flows = {first.func: alpha * sp.exp(-alpha * t), total.func: alpha}
+    given = {symbol: exact(value, str(symbol)) for symbol, value in _NUMBERS.items()}
+    integrals = {
+        name: partial(sp.Integral, (sp.exp(-d * t) * flow).xreplace(given), (t, 0, sp.oo))
+        for name, flow in flows.items()
+    }
+    numbers = [_customer(_NUMBERS) | integrals]
     ledger.add(
         "(2.1)",
         Claim.identity(r * w_0 / (d - r) + r * z_hat / (d - r) * total, uninsured(), cases=numbers),
@@ -180,7 +186,6 @@ def _present_values(ledger: Ledger) -> None:
         note="V₀ values only the interest on a claim, where V₁ values the premiums too. That is a "
         "choice of the model. Valuing both alike would remove the factor r/d from (2.2).",
     )
-    first = sp.Integral(sp.exp(-d * t) * alpha * sp.exp(-alpha * t), (t, 0, sp.oo))
     ledger.add(
         "Lemma 1, proof",
         Claim.identity(alpha / (alpha + d), first, cases=numbers),

@@ -15,6 +15,7 @@ from lundberg.derivations.models.portfolio.populations import (
 )
 from lundberg.derivations.papers.asmussen.gamma_factor import GammaFactor
 from lundberg.derivations.papers.asmussen.notation import (
+    UNEVEN,
     L,
     N,
     alpha,
@@ -23,7 +24,6 @@ from lundberg.derivations.papers.asmussen.notation import (
     best_size,
     beta,
     delta,
-    general,
     p,
     particular,
     r,
@@ -43,14 +43,14 @@ def enter(ledger: Ledger) -> None:
 
 def _random_discount(ledger: Ledger) -> None:
     unit = alpha * r * z_hat / beta
-    cases, anywhere = [particular(RandomDiscount, {beta: "0.05"})], [general(RandomDiscount)]
+    cases = [particular(RandomDiscount, values | {beta: "0.05"}) for values in ({}, UNEVEN)]
     there = particular(RandomDiscount, {beta: "0.05", p: "0.6"})
     argument = r"\left(\frac{N\alpha r\hat z}{L\beta}\right)"
     printed, right = (
         rf"p^* = \frac{{\alpha r\hat z}}{{\beta}}{f}{argument}" for f in ("W", r"\log")
     )
     premium = Claim.identity(unit * sp.LambertW(N * unit / L), best(), cases=cases)
-    corrected = Claim.identity(unit * sp.log(N * unit / L), best(), cases=anywhere)
+    corrected = Claim.identity(unit * sp.log(N * unit / L), best(), cases=cases)
     ledger.define("Section 7, criterion", r"p < r\alpha\hat z/D, \qquad 1/D \sim \exp(\beta)")
     ledger.erratum(
         "Corollary 11",
