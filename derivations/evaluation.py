@@ -66,12 +66,10 @@ def evaluate(
     groups: dict[tuple[sp.Expr, ...], Any] = {(): slice(None)} if size else {}
     if parameters:
         groups, left = defaultdict(list), np.arange(size)
-        is_long = (
-            math.prod(np.broadcast_shapes(*map(np.shape, parameters.values()))) > _SHORTEST_SWEEP
-        )
-        is_plain = digits is None and all(column.dtype == float for column in columns.values())
-        if is_long and is_plain and (sweep := sweep_for()):
-            result[:], is_right = sweep(columns)
+        count = math.prod(np.broadcast_shapes(*map(np.shape, parameters.values())))
+        floats = _as_floats(columns) if digits is None and count > _SHORTEST_SWEEP else None
+        if floats and (sweep := sweep_for()):
+            result[:], is_right = sweep(floats)
             left = left[~is_right]
         for k in left:
             groups[tuple(number(columns[symbol][k], symbol) for symbol in parameters)].append(k)
@@ -86,6 +84,14 @@ def evaluate(
             for point in points
         ]
     return result.reshape(shape) if shape and digits is None else result.reshape(shape).tolist()
+
+
+def _as_floats(columns: Mapping[Any, Array]) -> dict[Any, Array] | None:
+    """The columns, if each holds floats or rationals that round to normal floats."""
+    others = {id(v): v for c in columns.values() if c.dtype != float for v in c}.values()
+    if all(isinstance(v, sp.Rational) and (v == 0 or 1e-300 < abs(v) < 1e300) for v in others):
+        return {name: column.astype(float, copy=False) for name, column in columns.items()}
+    return None
 
 
 def broadcast(

@@ -133,6 +133,7 @@ def test_an_optimum_on_the_boundary():
         (1e4 * exp(-2 * p) + 10 * exp(-p / 5), 0.1),
         (1e4 / (1 + p**2) ** 2, 0.1 + p / 10),
         (1e4 / p**2.37, 0.1),
+        (1e4 / sp.cosh(p), 0.1),
         (sp.Min(500, 1e4 * exp(-p)), 0.1),
         (sp.Max(1000 - 100 * p**2, 0), 0.1),
         (100 * (p - 3) ** 2 * exp(-p / 3), 0.1),
@@ -219,7 +220,7 @@ def test_symbols_with_no_closed_form():
 
 
 def test_the_range_of_positive_drift_with_symbols():
-    gains = portfolio(RANDOM, L).profitable_premiums().subs(L, 100)
+    gains = portfolio(RANDOM, L).profitable_premiums().xreplace({L: 100})
     assert [premium in gains for premium in (0.1, 1, 2)] == [False, True, False]
 
 
@@ -240,6 +241,7 @@ def test_a_sweep_agrees_with_a_formula_for_each_value():
     levels, starts = np.linspace(413.7, 613.7, 11), np.array([[-1], [0], [5]])
     one_by_one = np.hstack([portfolio(RANDOM, a).ruin_probability()(starts) for a in levels])
     np.testing.assert_allclose(ruin(starts, at={L: levels}), one_by_one, rtol=1e-12)
+    np.testing.assert_allclose(ruin.subs({lb.u: 5})(at={L: levels}), one_by_one[2], rtol=1e-12)
     with pytest.raises(lb.NoSolutionError):
         best(at={L: levels})
     with pytest.raises(lb.ModelError, match="liability_rate"):

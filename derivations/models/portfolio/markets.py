@@ -160,11 +160,14 @@ class Market(BaseMarket):
 
     @property
     def _size(self) -> sp.Expr:
-        return held(self._arguments["demand"].expr, P)
+        return self._written("demand")
 
     @property
     def _rate(self) -> sp.Expr:
-        return held(self._arguments["claim_rate"].expr, P)
+        return self._written("claim_rate")
+
+    def _written(self, name: str) -> sp.Expr:
+        return held(self._arguments[name].expr.rewrite((sp.sinh, sp.cosh, sp.tanh), sp.exp), P)
 
     def _assumed_positive(self) -> list[sp.Expr]:
         symbols = sorted(symbols_in(self), key=sp.default_sort_key)

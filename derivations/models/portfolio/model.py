@@ -213,7 +213,7 @@ class Portfolio(Parametrised):
     def profitable_premiums(self) -> sp.Set:
         """The premiums from `min_premium` on with a positive drift, as a SymPy set with exact ends.
 
-        With symbols it is a `ConditionSet`.
+        With symbols it is a `ConditionSet`, which takes values by `xreplace`.
 
         >>> import lundberg as lb
         >>> market = lb.LinearDemand(100, max_premium=6, claim_rate=1)
@@ -278,9 +278,9 @@ class Portfolio(Parametrised):
         with suppress(NoSolutionError):
             best = self.optimal_premium()()
         marks = [float(a) for a in profitable.boundary if a != sp.oo] + [best or 0.0, low]
-        end = 1.15 * max(2.5 * self._typical_premium(), *(a for a in marks if a < float("inf")))
+        end = 1.15 * max(1.5 * self._typical_premium(), *(a for a in marks if a < float("inf")))
         if best is not None and best < float("inf"):
-            end = min(end, max(6 * best, 2.5 * self._typical_premium()))
+            end = min(end, max(6 * best, 1.5 * self._typical_premium()))
         if upto is not None:
             end = float(positive(upto, "upto"))
         if end <= low:

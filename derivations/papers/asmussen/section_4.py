@@ -63,7 +63,7 @@ def _markets(values: Case | None = None) -> list[Case]:
 
 def _any_demand(ledger: Ledger) -> None:
     first, second = slope(n(p), p), slope(slope(n(p), p), p)
-    symbolic = [general(ExponentialDemand), general(LinearDemand)]
+    demands = [particular(PowerDemand, UNEVEN), general(ExponentialDemand), general(LinearDemand)]
     ledger.add(
         "Section 4, ruin probability",
         Claim.identity(
@@ -77,7 +77,7 @@ def _any_demand(ledger: Ledger) -> None:
         Claim.identity(
             (p - alpha * z_bar) / (alpha * z_square) - L / (n(p) * alpha * z_square),
             ratio(),
-            cases=symbolic,
+            cases=demands,
         ),
         statement=r"\frac{\mu}{\sigma^2} = \frac{p - \alpha\bar z}{\alpha\overline{z^2}}"
         r" - \frac{L}{n(p)\alpha\overline{z^2}}",
@@ -87,12 +87,12 @@ def _any_demand(ledger: Ledger) -> None:
         Claim.identity(
             1 / (alpha * z_square) + first * L / (n(p) ** 2 * alpha * z_square),
             slope(ratio(), p),
-            cases=symbolic,
+            cases=demands,
         ),
         Claim.identity(
             L / (alpha * z_square) * (second * n(p) - 2 * first**2) / n(p) ** 3,
             slope(slope(ratio(), p), p),
-            cases=symbolic,
+            cases=demands,
         ),
         statement=r"\frac{\partial(\mu/\sigma^2)}{\partial p} = \frac{1}{\alpha\overline{z^2}}"
         r" + \frac{n'(p)L}{n(p)^2\alpha\overline{z^2}}, \qquad"
