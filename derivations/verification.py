@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,15 +19,17 @@ from lundberg.derivations.checks.equation import (
 from lundberg.derivations.checks.identity import check_on_points
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
-from lundberg.derivations.checks.verdict import Verdict, guarded
+from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
 from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import z
 from lundberg.numeric.forms import ExpressionForm, Form
 from lundberg.numeric.lambdified import by_mpmath
 from lundberg.symbolic.branches import branch_at, break_points, value_at
 from lundberg.symbolic.constants import ExactNumber
-from lundberg.symbolic.decide import ascending
+from lundberg.symbolic.decide import ascending, sign
 from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.landmarks import landmarks
+from lundberg.symbolic.special import Special
 
 _FLOAT_DIGITS = 12
 _MOST_POINTS = 8
@@ -101,7 +103,7 @@ class Instance:
                 sharp.append(Trial(point, partial(self.form.ball, values), expected))
             floats = [np.array([float(value)]) for value in values]
             value = self.form.to_floats(floats)[0] if floats else self.form.to_float(())
-            if np.isfinite(value) and abs(value) > np.finfo(float).tiny:
+            if np.isfinite(value) and (abs(value) > np.finfo(float).tiny or self._is_rough):
                 rounded.append(Trial(point, partial(acb, float(value)), expected))
         if self._is_rough:
             return judge(rounded[:1], _FLOAT_DIGITS)
@@ -109,30 +111,43 @@ class Instance:
         return verdict if verdict is not None and not verdict else judge(sharp, DIGITS)
 
     def _check_against_closed_form(self, candidate: sp.Expr) -> Verdict:
-        points = self._points()
+        if not (self._is_rough or self.solution.is_costly or candidate.has(sp.Integral)):
+            return check_on_points(candidate, self.expr, self._all_points(candidate), DIGITS)
+        gap = without_floats(candidate) - self.expr
+        if gap != 0 and not gap.has(sp.Integral, Special, ExactNumber):  # the costly parts cancel
+            verdict = check_on_points(gap, sp.S.Zero, self._all_points(candidate), DIGITS)
+            if verdict.witness is not None:
+                return replace(verdict, witness=self._whole_witness(verdict.witness))
+        points = self._points()[: 2 if self.solution.is_costly else None]
+        points += [{self.variable: a} for a in self._features(candidate)[:_MOST_POINTS]]
+        pairs = (Equality(p, value_at(candidate, p), value_at(self.expr, p)) for p in points)
         if self.solution.is_costly:
-            pairs = (
-                Equality(p, value_at(candidate, p), value_at(self.expr, p)) for p in points[:2]
-            )
             return check_equalities(pairs, digits=_FLOAT_DIGITS)
-        if self.variable is not None:
-            land = self._landscape
-            own = break_points(without_floats(candidate), self.variable, sp.S.Zero, sp.oo)
-            breaks = ascending([*land.breaks, *own])
-            if not self._is_rough:
-                everywhere = [sp.S.Zero, *own, *spread_over(breaks, land.short, land.long, None)]
-                everywhere += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
-                points = [{self.variable: point} for point in everywhere]
-        if self._is_rough or candidate.has(sp.Integral):
-            equalities = [
-                Equality(
-                    point,
-                    *(value_at(e, point) for e in (candidate, self.expr)),
-                )
-                for point in points[:_MOST_POINTS]
-            ]
-            return check_equalities(equalities, self._is_rough)
-        return check_on_points(candidate, self.expr, points, DIGITS)
+        return check_equalities(pairs, self._is_rough)
+
+    def _whole_witness(self, of_gap: Witness) -> Witness:
+        values = (*of_gap.point.values(), *self.fixed.values())
+        actual = self.form.to_digits(values, _FLOAT_DIGITS)
+        return replace(of_gap, claimed=actual + of_gap.gap, actual=actual)
+
+    def _features(self, candidate: sp.Expr) -> list[sp.Expr]:
+        """Points on, between and beyond the breaks and narrow peaks that only the candidate has."""
+        if self.variable is None:
+            return []
+        expr, land = without_floats(candidate), self._landscape
+        peaks = (mark.point for mark in landmarks(expr - self.expr, self.variable))
+        found = [*break_points(expr, self.variable, sp.S.Zero, sp.oo), *peaks]
+        own = ascending(a for a in found if a.is_number and a not in land.breaks and sign(a) > 0)
+        return [*own, *spread_over(own, land.short, land.long, None)[2:-2]] if own else []
+
+    def _all_points(self, candidate: sp.Expr) -> list[dict[sp.Symbol, sp.Expr]]:
+        if self.variable is None:
+            return [{}]
+        land, own = self._landscape, self._features(candidate)
+        breaks = ascending([*land.breaks, *own])
+        points = [sp.S.Zero, *own, *spread_over(breaks, land.short, land.long, None)]
+        points += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
+        return [{self.variable: point} for point in points]
 
     def _check_forward(self, candidate: sp.Expr) -> Verdict:
         assert self.variable is not None and self.transform is not None

@@ -92,7 +92,9 @@ class _SignChange(Family):
         return lambda point: function({variable: acb(point)})
 
     def _excess(self, point: Ball, bits: float) -> Ball:
-        return _within(partial(self._compiled, point), bits)
+        """Near 0 it takes more bits to place the point to the same relative accuracy."""
+        nearness = log2_size(enclose(self._arguments[3])) - log2_size(point) - 2
+        return _within(partial(self._compiled, point), bits + max(nearness, 0))
 
     def _enclosed(self) -> Ball:
         """The working precision less the guard bits that callers add, so that none is wasted."""
@@ -111,12 +113,15 @@ class _SignChange(Family):
 
     def _by_secants(self, low: Ball, high: Ball, bits: int, report: Callable[[str], None]) -> Ball:
         """Secants, and bisection whenever one leaves the bracket."""
-        starts = self._latest or [(e, self._excess(e, _ROUGH_BITS).mid()) for e in (low, high)]
+        starts = self._latest or [
+            (end, _within(partial(self._compiled, end), _ROUGH_BITS, is_relative=True).mid())
+            for end in (low, high)
+        ]
         (before, previous), (last, value) = starts
         sharp = 0.0  # the bits to which `value` is known
         for _ in range(_MOST_STEPS):
             point = (last - value * (last - before) / (value - previous)).mid()
-            if not (point.is_finite() and low <= point <= high):
+            if not (point.is_finite() and low <= point <= high and point > 0):
                 point = ((low + high) / 2).mid()
             # A secant's error is about the product of the two before it.
             right = sum(max(log2_size(point) - log2_size(point - p), 0) for p in (last, before))

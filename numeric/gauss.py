@@ -83,6 +83,14 @@ class Gauss:
                 ((self.analysis * values).mid().transpose() * self._to_powers).entries()
             )
 
+    def missed(
+        self, values: Sequence[Ball], points: Sequence[Ball], truths: Sequence[Ball]
+    ) -> Ball:
+        """How far the interpolant is from the truth at these points, where that is finite."""
+        expected = (self.interpolation(points) * arb_mat([[value] for value in values])).entries()
+        pairs = zip(expected, truths, strict=True)
+        return sum((abs((a - b).mid()) for a, b in pairs if b.is_finite()), arb(0))
+
     def unresolved(self, values: Ball) -> Ball:
         """The size of the last Legendre coefficients: the error of the interpolant."""
         return sum((abs(a.mid()) for a in (self.analysis * values).entries()[-3:]), arb(0)).mid()

@@ -12,18 +12,21 @@ from lundberg.numeric.digits import to_float
 from lundberg.symbolic.balls import (
     Ball,
     enclose,
+    precision,
     remember_best,
 )
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exact import exact
 
+_SEARCH_BITS = 104
+
 
 def first_crossing(ratio: Callable[[sp.Expr], Callable[[], Ball]], scale: float) -> float:
     """The least y ≥ 0 with ratio(y) ≤ 1, for a positive ratio that falls to 0, as a float.
 
-    `ratio(y)` returns the function that encloses the ratio at the working precision. Its
-    logarithm is found to full relative accuracy, so a crossing near 0 keeps its digits too.
+    `ratio(y)` returns the function that encloses the ratio at the working precision. The
+    precision rises for a crossing near 0, so that it keeps its digits too.
 
     >>> round(first_crossing(lambda y: lambda: enclose(2 * sp.exp(-y)), 1.0), 12)
     0.69314718056
@@ -32,6 +35,10 @@ def first_crossing(ratio: Callable[[sp.Expr], Callable[[], Ball]], scale: float)
 
     def excess(y: float) -> float:
         compute = ratio(exact(y, "y"))
+        with precision(_SEARCH_BITS):
+            value = compute().log().real
+        if value.rad() < 2.0**-58 * min(y / scale, 1) or value.rel_accuracy_bits() > 20:
+            return float(value.mid())
         return to_float(lambda: compute().log())
 
     if excess(0.0) <= 0:

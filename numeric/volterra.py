@@ -70,14 +70,20 @@ class _March:
         return (self._known(x, k * rule.count) + (self._weights(a, x) * inside)[0, 0]).mid()
 
     def is_resolved(self, end: Ball, values: Ball, bits: float, length: float) -> bool:
-        """Whether φ, and the kernel across the interval, are polynomials to `bits`. A short
-        interval adds little to the integral, and may be rougher."""
-        share = min(log2_size((end - self.edges[-1]) / length), 0)
-        kernel = arb_mat([[self._kernel(end, s)] for s in self._nodes(end)])
+        """Whether φ, the kernel and the forcing are polynomials to `bits` across the interval, up
+        to its ends. A short interval adds little to the integral, and may be rougher."""
+        start, rule = self.edges[-1], self.rule
+        share = min(log2_size((end - start) / length), 0)
+        ends = [arb(2) ** -int(bits), 1 - arb(2) ** -int(bits)]
+        errors = [(rule.unresolved(values), values.entries())]
+        for function in (lambda s: self._kernel(end, s), self._forcing):
+            inner = [*map(function, self._nodes(end))]
+            outer = [function(start + (end - start) * x) for x in ends]
+            errors.append(
+                (rule.missed(inner, ends, outer) / rule.count**2, inner + values.entries())
+            )
         return share < -2 * bits or all(
-            log2_size(self.rule.unresolved(column)) + share
-            <= max(map(log2_size, column.entries())) - bits
-            for column in (values, kernel)
+            log2_size(error) + share <= max(map(log2_size, sizes)) - bits for error, sizes in errors
         )
 
 

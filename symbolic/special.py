@@ -20,6 +20,8 @@ class Special(Unevaluated):
     is_real = True
     label: ClassVar[str]
     shown: ClassVar[int]
+    # Whether a solver stands behind it, so that checks must not ask for thousands of bits.
+    is_costly: ClassVar[bool] = False
 
     def on_balls(self, *arguments: Ball) -> Ball:
         """The value, from and as real balls."""

@@ -65,6 +65,10 @@ def _in_floats(number: sp.Expr) -> Ball:
             value, error = map(float, float_function(number, grid)({}))
         if error < abs(value) * 10.0 ** -(ROUGH_DIGITS + 0.5):
             break
+    else:  # as for an algebraic tail; balls can afford it if no integral is nested
+        if not any(integral.function.has(sp.Integral) for integral in number.atoms(sp.Integral)):
+            with precision(_SPECIAL_BITS):
+                return enclose(number)
     return acb(arb(value, error)) if np.isfinite([value, error]).all() else unknown()
 
 

@@ -18,6 +18,7 @@ from lundberg.symbolic.branches import branch_at, substituted
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.decide import cancels
 from lundberg.symbolic.exact import exact, has_rounded_float, without_floats
+from lundberg.symbolic.special import Special
 
 _SAMPLES = 24
 _SAMPLES_WITH_INTEGRALS = 3
@@ -69,9 +70,12 @@ def check_on_points(
 ) -> Verdict:
     """Compare at each point. Where both sides are exact, any difference at all refutes.
 
-    A side that holds a quadrature, or a constant rounded to many digits, is held to `digits`.
+    A side with a quadrature, a solver or a constant rounded to many digits is held to `digits`.
     """
-    is_exact = not any(e.has(sp.Integral) or has_rounded_float(e) for e in (claimed, actual))
+    is_exact = not any(
+        e.has(sp.Integral) or has_rounded_float(e) or any(f.is_costly for f in e.atoms(Special))
+        for e in (claimed, actual)
+    )
     sides = without_floats(claimed), without_floats(actual)
     return judge((_trial(*sides, point, is_exact) for point in points), digits)
 

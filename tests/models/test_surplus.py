@@ -164,6 +164,8 @@ def test_formula_verifies_and_has_a_derivation(make):
 def test_the_checks_can_fail():
     assert PSI.check(PSI.expr * (1 + sp.Rational(1, 10**20)))["equation"].status == "refuted"
     assert PSI.check(PSI.expr * (1 + sp.Rational(1, 10**9)))["Theorem 2.1"].status == "refuted"
+    bump = sp.exp(-((u - 40) ** 2))
+    assert not PSI.check(PSI.expr + bump)["closed form"]
     report = PSI.check(1)
     assert report["equation"]
     assert report["boundary conditions"].status == "refuted"
@@ -229,6 +231,8 @@ def test_the_solver_matches_the_quadrature_for_exponential_claims(start, rise, r
         (1 / (u - sp.sqrt(2)) ** 2, "u = 1.41421"),
         (2 - 3 * sp.exp(-(10**4) * (u - 77) ** 2), "u = 76.99"),
         (sp.Piecewise((1, u < 2)), "u = 2"),
+        (sp.Piecewise((1 - u, u < 1), (2, True)), "u = 1"),
+        (sp.expand((u - 10**13) ** 2 - 1), r"u = 1e\+13"),
         (1 - u / 10**30, r"u = 1e\+30"),
         (1 + sp.Symbol("k") * u, "unknown k"),
         (1 + x, "unknown x"),
@@ -241,3 +245,65 @@ def test_the_solver_matches_the_quadrature_for_exponential_claims(start, rise, r
 def test_bad_premium(rate, cause):
     with pytest.raises(lb.ModelError, match=cause):
         dependent(Erlang(2, 2), rate)
+
+
+@pytest.mark.parametrize(
+    ("rate", "delay"),
+    [
+        (2 - 1.9 * sp.exp(-(10**5) * u), math.log(20) / 2e5),
+        (2 - 1 / (1 + 10**16 * (u - 3) ** 2), math.pi / 2e8 / math.sqrt(2) * math.exp(-1.5)),
+    ],
+    ids=["at 0", "inside"],
+)
+def test_a_layer_thinner_than_the_nodes_is_not_missed(rate, delay):
+    """Time lost at u raises ψ(0) = 1/2 by half of it times e^(−u/2), to first order."""
+    excess = dependent(Exponential(1), rate).ruin_probability()(0) - 0.5
+    assert excess == pytest.approx(delay / 2, rel=1e-3, abs=0)
+
+
+def test_a_narrow_distant_well_is_not_missed():
+    rate = 2 - 1.9999 * sp.exp(-4 * (u - 160) ** 2)
+    assert dependent(Exponential(1), rate).ruin_probability()(0) > 0.99
+
+
+def test_a_penalty_beyond_the_usual_cut_off():
+    solved, closed = (
+        make(Exponential(1), 1.5).gerber_shiu(0, sp.Heaviside(x - 300))(0)
+        for make in (forced, dependent)
+    )
+    assert_digits(solved, closed, 12)
+
+
+def test_an_infinite_expected_penalty():
+    with pytest.raises(lb.NoSolutionError, match="infinite"):
+        INTEREST.gerber_shiu(0, sp.exp(3 * x))(1)
+
+
+def test_a_high_level_is_as_good_as_never_being_ruined():
+    assert_digits(INTEREST.reach_probability(10**6)(3), 1 - PSI(3), 12)
+
+
+def test_a_crossing_with_no_closed_form():
+    corner = sp.nsolve(sp.exp(u / 3) - 2 - u / 5, 3, prec=30)
+    spelt_out = sp.Piecewise((sp.exp(u / 3), u < corner), (2 + u / 5, True))
+    found, given = (
+        forced(Exponential(1), rate).ruin_probability()(1)
+        for rate in (sp.Min(sp.exp(u / 3), 2 + u / 5), spelt_out)
+    )
+    assert_digits(found, given, 12)
+
+
+def test_the_expression_is_not_extrapolated_below_zero():
+    with pytest.raises(lb.ModelError, match="u ≥ 0"):
+        sp.N(PSI.expr.subs(u, -1))
+
+
+def test_the_papers_formula_with_a_symbol():
+    r = sp.Symbol("r", positive=True)
+    expr = dependent(Erlang(2, 2), 1.1 + r * u).ruin_probability().expr
+    assert_digits(sp.N(expr.subs({r: sp.Rational(1, 20), u: 3}), 13), PSI(3), 12)
+
+
+def test_the_resolvent_sees_a_narrow_dip():
+    rate = 2 - 1.9 * sp.exp(-(10**8) * (u - sp.Rational(7, 3)) ** 2)
+    assert_digits(dependent(Exponential(1), rate).resolvent()(3, at={y: 0}), "0.1116281422365", 12)

@@ -3,6 +3,7 @@ claims."""
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -12,8 +13,9 @@ from lundberg.derivations.models.surplus.problem import Problem
 from lundberg.derivations.models.surplus.solver import Solver
 from lundberg.derivations.symbols import u
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import Ball, BallFunction, Compiler, compile_node
+from lundberg.symbolic.balls import Ball, BallFunction, Compiler, compile_node, unknown
 from lundberg.symbolic.constants import Family, Member, Unevaluated
+from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.notation import below, cases
 from lundberg.symbolic.special import GammaTail, Special, gamma_density, is_large
 
@@ -51,6 +53,9 @@ class Held(Family):
         super().__init__(problem)
         self.solver = Solver(problem)
 
+    def at(self, values: tuple[sp.Expr, ...]) -> Held:
+        return _held_at(self, values) if values else self
+
     def ball(self, index: tuple[int, ...]) -> Ball:
         return acb(0)
 
@@ -61,16 +66,30 @@ class Held(Family):
         return "solver"
 
 
+@lru_cache(maxsize=8)
+def _held_at(held: Held, values: tuple[sp.Expr, ...]) -> Held:
+    problem = held.solver.problem
+    return Held(problem.with_values(dict(zip(problem.symbols, values, strict=True))))
+
+
 class Solved(Special):
-    """`Solved(u, order, solver, formula)` prints as `formula`, and has the solver's value."""
+    """`Solved(u, order, solver, formula, *parameters)` prints as `formula`, and has the solver's
+    value."""
+
+    is_costly = True
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         point, order, *rest = self.args
+        if sp.Tuple(*rest[2:]).has(symbol):
+            return sp.Derivative(self, symbol)
         return Solved(point, order + 1, *rest) * point.diff(symbol)
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self
 
     @property
     def written_as(self) -> sp.Expr:
-        point, order, _, formula = self.args
+        point, order, _, formula, *_ = self.args
         return sp.Function(f"m^({order})")(point) if order else formula
 
     def _sympystr(self, printer: Any) -> str:
@@ -82,8 +101,16 @@ class Solved(Special):
 
 @compile_node.register(Solved)
 def _solved(expr: Solved, compiler: Compiler) -> BallFunction:
-    point, order, solver = compiler(expr.args[0]), int(expr.args[1]), expr.args[2].family.solver
-    return lambda values: acb(solver.ball(point(values).real, order))
+    point, order = compiler(expr.args[0]), int(expr.args[1])
+    solver = expr.args[2].family.at(expr.args[4:]).solver
+
+    def evaluate(values: Any) -> Ball:
+        surplus = point(values)
+        if surplus.real < 0 or not surplus.imag.contains(0):
+            raise ModelError("the expression holds for real u ≥ 0 only; call the formula itself")
+        return acb(solver.ball(surplus.real, order)) if surplus.is_finite() else unknown()
+
+    return evaluate
 
 
 def _growth(start: sp.Expr, end: sp.Expr, variable: sp.Symbol) -> sp.Expr:
@@ -108,7 +135,7 @@ def theorem(problem: Problem, is_ruin_probability: bool) -> sp.Expr:
 
 def solved(held: Held, formula: sp.Expr) -> sp.Expr:
     problem = held.solver.problem
-    inside = Solved(u, 0, Member(held, ()), formula)
+    inside = Solved(u, 0, Member(held, ()), formula, *problem.symbols)
     if problem.ceiling == sp.oo:
         return inside
     return cases([(inside, below(u, problem.ceiling)), (problem.top_value, sp.true)])

@@ -78,7 +78,7 @@ def volterra_solution(
 class ScaledResolvent(Special):
     """`ScaledResolvent(x, y, problem)` is p(x)·K*(x, y)."""
 
-    label, shown = "Q", 2
+    label, shown, is_costly = "Q", 2, True
 
 
 @compile_node.register(ScaledResolvent)

@@ -26,6 +26,9 @@ class Panel(NamedTuple):
     values: Ball
     left_value: Ball
     right_memory: Ball
+    # What may hide between the ends and the outermost nodes: as a share of m, and from the forcing.
+    blind_share: Ball
+    blind_forcing: Ball
 
 
 class _Convolution(NamedTuple):
@@ -111,10 +114,19 @@ class Panels:
             )
             left = arb_mat([at_right]) - rule.weights * (own * values - given)
             memory = [[arb(int(j == k)) for j in range(size + 2)] for k in range(size)]
+            right_memory = convolution.right_memory * arb_mat(values.tolist() + memory)
+            ends = [arb(2) ** -int(self._bits), 1 - arb(2) ** -int(self._bits)]
+            margin = 2 / arb(order) ** 2
+            end_times = [h / premium(a + h * x) for x in ends]
+            slowest = max([*times, *end_times], key=arb.mid)
+            missed_time = rule.missed(times, ends, end_times)
+            missed_forcing = rule.missed(forcing, ends, [omega(a + h * x) for x in ends])
             return Panel(
                 values,
                 left.mid(),
-                (convolution.right_memory * arb_mat(values.tolist() + memory)).mid(),
+                right_memory.mid(),
+                (missed_time * ((rate + delta) * margin).min(1 / min(times, key=arb.mid))).mid(),
+                (missed_forcing * (rate * slowest * margin).min(arb(2) ** 20)).mid(),
             )
 
     def sweep(self, edges: list[sp.Expr]) -> list[Ball]:

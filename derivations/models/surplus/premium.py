@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,15 +15,21 @@ from sympy.calculus.accumulationbounds import AccumBounds
 from sympy.core.function import PoleError
 
 from lundberg.derivations.symbols import u
+from lundberg.numeric.bracket import sign_change
 from lundberg.symbolic.balls import Ball, ball_function, enclose, precision
-from lundberg.symbolic.branches import smooth_parts, value_at
-from lundberg.symbolic.decide import ascending, compare
+from lundberg.symbolic.branches import boundaries, branch_at, inside, value_at, zeros
+from lundberg.symbolic.constants import Constant
+from lundberg.symbolic.decide import ascending, compare, sign
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.landmarks import landmarks
+from lundberg.symbolic.notation import below, cases
+from lundberg.symbolic.roots import factored, polynomials_in
+from lundberg.symbolic.tidy import is_complex
 
 _SEARCHED = [sp.Integer(4) ** k for k in range(-10, 21)]
 _SAMPLED = [sp.Integer(2) ** k for k in range(42, 400, 6)]
 _MOST_BISECTIONS = 120
+_HIGHEST_EXACT_POWER = 20
 _NARROWEST = 2.0**-70
 
 
@@ -35,7 +42,14 @@ class Premium:
     @cached_property
     def parts(self) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         """(start, end, smooth rate)."""
-        return smooth_parts(self.expr, u)
+        cuts = [point for edge in boundaries(self.expr, u) for point in _crossings(edge)]
+        cuts = [sp.S.Zero, *ascending(point for point in cuts if sign(point) > 0), sp.oo]
+        return [(a, b, branch_at(self.expr, {u: inside(a, b)})) for a, b in pairwise(cuts)]
+
+    @property
+    def by_parts(self) -> sp.Expr:
+        """The rate with its breaks written out."""
+        return cases([(rate, below(u, end)) for _, end, rate in self.parts])
 
     @property
     def is_stepped(self) -> bool:
@@ -57,10 +71,13 @@ class Premium:
         too wide, and beyond 4²⁰, samples stand in."""
         with precision(256):
             for start, end, rate in self.parts:
-                at_start = value_at(self.expr, {u: start})
+                at_start = value_at(rate if start.has(Constant) else self.expr, {u: start})
                 if not _is_positive(enclose(at_start)):
                     self._refuse(enclose(start).real)
                 self._check_part(start, end, ball_function(rate))
+                for root in rational_roots(rate):
+                    if compare(start, root) <= 0 <= compare(end, root):
+                        self._refuse(enclose(root).real)
 
     def _check_part(self, start: sp.Expr, end: sp.Expr, rate: Callable[..., Ball]) -> None:
         inner = [p for p in (*_SEARCHED, *self.features) if compare(start, p) < 0 < compare(end, p)]
@@ -72,6 +89,8 @@ class Premium:
         for a, b in pairwise(edges):
             if (bad := _bad_point(at, a, b, (edges[0], edges[-1]))) is not None:
                 self._refuse(_first_bad(at, a, bad))
+        if end != sp.oo and not _is_positive(at(edges[-1])):  # the surplus would never pass it
+            self._refuse(edges[-1])
         for point in (enclose(p).real for p in _SAMPLED if compare(start, p) < 0 < compare(end, p)):
             if at(point).real < 0 or not at(point).imag.contains(0):
                 self._refuse(_first_bad(at, edges[-1], point))
@@ -79,8 +98,13 @@ class Premium:
     def _refuse(self, point: Ball) -> None:
         raise ModelError(
             f"premium_rate = {brief(self.expr)} must be positive and finite for all u ≥ 0, but is "
-            f"not at u = {float(point):.6g}"
+            f"not, or cannot be evaluated, at u = {float(point):.6g}"
         )
+
+    def ends_above(self, level: sp.Expr) -> bool:
+        """Whether the rate has a limit above `level`. With symbols, that becomes a condition."""
+        low, high = _limits(self.parts[-1][2])
+        return bool(low == high) and compare(low, level) > 0
 
     def drifts_upward(self, mean_claims: sp.Expr, variance: sp.Expr) -> bool:
         """Whether the surplus can escape to ∞, for claims of this mean and variance a unit of time.
@@ -89,6 +113,9 @@ class Premium:
         variance.
         """
         excess = self.parts[-1][2] - mean_claims
+        constant, rest = excess.xreplace({u: sp.Dummy(positive=True)}).as_coeff_Add()
+        if constant.is_positive and rest.is_nonnegative:
+            return True
         for gap in (excess, 2 * u * excess - variance):
             low, high = _limits(gap)
             if compare(low, sp.S.Zero) > 0 or compare(high, sp.S.Zero) < 0:
@@ -104,6 +131,24 @@ class Premium:
         )
 
 
+def _crossings(gap: sp.Expr) -> list[sp.Expr]:
+    """The zeros of `gap`; where they have no closed form, its changes of sign on a fine grid."""
+    with suppress(ModelError):
+        return zeros(gap, u)
+    if gap.free_symbols != {u} or gap.has(sp.sin, sp.cos, sp.tan):
+        raise ModelError(f"cannot list the points where {brief(gap)} changes sign")
+    grid = [sp.Rational(2.0 ** (k / 16)) for k in range(-480, 800)]
+    function = ball_function(gap)
+    with precision(256):
+        values = [(point, function({u: enclose(point)}).real) for point in grid]
+    known = [(point, 1 if value > 0 else -1) for point, value in values if not value.contains(0)]
+    spans = [(a, side, b) for (a, side), (b, other) in pairwise(known) if side != other]
+    return [
+        Constant(f"b_{k}", sign_change(side * gap, u, a, b))
+        for k, (a, side, b) in enumerate(spans, 1)
+    ]
+
+
 def _limits(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The lower and upper limit at ∞; ±∞ if SymPy cannot find them."""
     far = sp.Dummy(positive=True)
@@ -115,6 +160,21 @@ def _limits(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return limit.min, limit.max
     is_known = limit.is_extended_real and not limit.has(sp.Limit, AccumBounds)
     return (limit, limit) if is_known else (-sp.oo, sp.oo)
+
+
+def rational_roots(rate: sp.Expr) -> list[sp.Expr]:
+    """Its real zeros and poles, if it is a quotient of short polynomials over the rationals."""
+    if not rate.has(u) or not rate.is_rational_function(u) or _is_long(rate):
+        return []
+    parts = (polynomials_in(u, part) for part in rate.as_numer_denom())
+    roots = (r for part in parts if part.domain.is_QQ for _, _, own in factored(part) for r in own)
+    return [root for root in roots if not is_complex(root)]
+
+
+def _is_long(rate: sp.Expr) -> bool:
+    return any(
+        abs(power.exp) > _HIGHEST_EXACT_POWER for power in rate.atoms(sp.Pow) if power.has(u)
+    )
 
 
 def _is_positive(value: Ball) -> bool:

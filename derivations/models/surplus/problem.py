@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy as sp
 from flint import acb
 
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.surplus.premium import Premium
+from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.balls import Ball, ball_function
-from lundberg.symbolic.branches import smooth_parts
 from lundberg.symbolic.constants import Keyed
 from lundberg.symbolic.decide import ascending, by_value, compare
 
@@ -42,7 +42,8 @@ class Problem(Keyed):
             ceiling,
             top_value,
         )
-        self.rate_from, self.omega_from = _by_part(rate), _by_part(omega)
+        self._forcing = Premium(omega)
+        self.rate_from, self.omega_from = _by_part(self.premium), _by_part(self._forcing)
 
     def reaching(self, level: sp.Expr) -> Problem:
         """That of the discounted chance of reaching `level` before ruin."""
@@ -52,8 +53,20 @@ class Problem(Keyed):
     @cached_property
     def breaks(self) -> list[sp.Expr]:
         """Where p or ω has a break or a narrow peak, below the ceiling."""
-        points = ascending([*self.premium.features, *Premium(self.omega).features])
+        points = ascending([*self.premium.features, *self._forcing.features])
         return [point for point in points if compare(point, self.ceiling) < 0]
+
+    @property
+    def last_forcing_break(self) -> float:
+        """In units."""
+        return float(max([sp.S.Zero, *self._forcing.features]) / self.unit)
+
+    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> Problem:
+        return Problem(*with_values(self._arguments, values))
+
+    @property
+    def symbols(self) -> list[sp.Symbol]:
+        return sorted(symbols_in(self._arguments) - {u}, key=str)
 
     @cached_property
     def escapes(self) -> bool:
@@ -67,13 +80,13 @@ class Problem(Keyed):
         return sp.Integer(2) ** round(float(sp.log(self.claims.mean, 2)))
 
 
-def _by_part(expr: sp.Expr) -> Callable[[sp.Expr], Callable[[Ball], Ball]]:
+def _by_part(function: Premium) -> Callable[[sp.Expr], Callable[[Ball], Ball]]:
     """For an exact point, the smooth branch that holds just above it, on real balls."""
-    parts = smooth_parts(expr, u)
-    starts, compiled = [start for start, _, _ in parts], [ball_function(f) for _, _, f in parts]
+    compiled = cache(ball_function)
 
     def branch(point: sp.Expr) -> Callable[[Ball], Ball]:
-        function = compiled[bisect_right(starts, by_value(point), key=by_value) - 1]
-        return lambda x: function({u: acb(x)}).real
+        k = bisect_right(function.parts, by_value(point), key=lambda part: by_value(part[0])) - 1
+        smooth = compiled(function.parts[k][2])
+        return lambda x: smooth({u: acb(x)}).real
 
     return branch

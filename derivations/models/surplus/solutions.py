@@ -9,12 +9,12 @@ import sympy as sp
 from flint import arb
 
 from lundberg.derivations.checks.comparison import Trial, judge
-from lundberg.derivations.checks.sampling import round_number
+from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.latex import equation_lines
 from lundberg.derivations.laws.law import DENSITY
-from lundberg.derivations.models.penalty import X, immediate_ruin
+from lundberg.derivations.models.penalty import immediate_ruin
 from lundberg.derivations.models.surplus import expressions
 from lundberg.derivations.models.surplus.defining import SurplusEquation
 from lundberg.derivations.models.surplus.expressions import Held, Rate, Resolvent, Zeta
@@ -26,14 +26,15 @@ from lundberg.derivations.symbols import u, x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.balls import Ball, enclose
-from lundberg.symbolic.branches import value_at
+from lundberg.symbolic.branches import break_points, value_at
 from lundberg.symbolic.constants import Member
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.exact import exact, without_floats
 
 ZERO = sp.S.Zero
 KERNEL = sp.Function("K")
 _RESOLVENT_DIGITS = 15
+_FADED_BITS = 2000
 
 
 def _kernel(problem: Problem) -> sp.Expr:
@@ -74,17 +75,21 @@ def opening_steps(
 def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
     """By collocation, for the ω of a penalty in X and Y."""
     is_open = problem.ceiling == sp.oo
-    vanishes = is_open and (problem.discount != 0 or problem.escapes) and not penalty.has(X)
     held, is_psi = Held(problem), is_open and problem.discount == 0 and penalty == 1
     expr = expressions.solved(held, expressions.theorem(problem, is_psi))
+
+    def vanishes() -> bool:
+        is_transient = is_open and (problem.discount != 0 or problem.escapes)
+        return is_transient and held.solver.terrain.far_forcing() < -_FADED_BITS
+
     cuts = [ZERO] if is_open else [ZERO, problem.ceiling]
 
     def cell(key: tuple[int, ...]) -> Form:
         if key[0] == 0:
-            return SolvedForm(held.solver, lambda a: value_at(expr, {u: a}), vanishes)
+            return SolvedForm(held.solver, lambda a: value_at(expr, {u: a}), vanishes())
         if key[0] < 0:
             return immediate_ruin(penalty)
-        if is_open and not vanishes:
+        if is_open and not vanishes():
             raise PrecisionError("the limit at ∞ is not known for this penalty and premium")
         return ExpressionForm(problem.top_value)
 
@@ -92,7 +97,7 @@ def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> 
         mean, terrain = float(problem.claims.mean), held.solver.terrain
         lengths = (mean * 2**k for k in range(8))
         long = next(
-            (a for a in lengths if terrain.travel(0, a / float(problem.unit)) > 1), 128 * mean
+            (a for a in lengths if terrain.decay(0, a / float(problem.unit)) > 1), 128 * mean
         )
         return Landscape([*problem.breaks, *cuts[1:]], mean, long if is_open else mean)
 
@@ -156,22 +161,25 @@ def solve_resolvent(problem: Problem) -> Solution:
     rate, mean = problem.premium.expr, float(problem.claims.mean)
     expr = ScaledResolvent(x, y, Member(Held(problem), ())) / rate.xreplace({u: x})
 
-    def by_collocation(candidate: sp.Expr, fixed: Fixed) -> Verdict:
+    def trial(candidate: sp.Expr, start: sp.Expr, point: sp.Expr) -> Trial:
         """K*(x, y) is the slope at x of the solution with no forcing that starts at y with 1."""
-        gap = round_number(1.3 * mean)
-        moved = rate.xreplace({u: u + fixed[y]})
-        solver = Solver(
-            Problem(problem.claims, problem.arrival_rate, moved, problem.discount, ZERO).reaching(
-                2 * gap
-            )
-        )
+        moved, gap = problem.premium.by_parts.xreplace({u: u + start}), point - start
+        free = Problem(problem.claims, problem.arrival_rate, moved, problem.discount, ZERO)
 
         def slope() -> Ball:
+            if gap < 0:
+                return arb(0)
+            solver = Solver(free.reaching(2 * gap))
             return solver.ball(enclose(gap).real, 1) / solver.ball(arb(0))
 
-        point = {x: fixed[y] + gap}
-        claimed = partial(enclose, value_at(without_floats(candidate), point))
-        return judge([Trial(point, claimed, slope)], _RESOLVENT_DIGITS)
+        return Trial({x: point}, partial(enclose, value_at(candidate, {x: point})), slope)
+
+    def by_collocation(candidate: sp.Expr, fixed: Fixed) -> Verdict:
+        """At two distances, and between and beyond the candidate's breaks."""
+        K, start = without_floats(candidate), fixed[y]
+        breaks = [b - start for b in break_points(K, x, start, sp.oo)]
+        gaps = dict.fromkeys([*spread_over(breaks, mean, mean, None)[:-1], -start / 2 - mean])
+        return judge((trial(K, start, start + exact(gap, "x")) for gap in gaps), _RESOLVENT_DIGITS)
 
     s = sp.Symbol("s")
     series = KERNEL(x, y) + sp.Integral(KERNEL(x, s) * Resolvent(s, y), (s, y, x))

@@ -10,7 +10,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 import sympy as sp
@@ -18,20 +18,21 @@ from flint import acb, arb
 
 from lundberg.derivations.models.surplus.panels import Panels
 from lundberg.derivations.models.surplus.problem import Problem
-from lundberg.derivations.models.surplus.terrain import Terrain
+from lundberg.derivations.models.surplus.terrain import FAR, Terrain
 from lundberg.numeric.floats import ROUNDING, SMALLEST, Array, Estimate
 from lundberg.numeric.forms import Form, Point
 from lundberg.numeric.gauss import gauss
 from lundberg.numeric.progress import progress
 from lundberg.symbolic.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.decide import compare
-from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 
 MOST_BITS = 1100
 _MOST_PANELS = 2000
 _MOST_EXTENSIONS = 8
 _LEAST_REACH = 16
 _FLOAT_BITS = 48
+_SHALLOW_WELL = 6  # bits
 # Callers work with this many bits more than they need.
 _CALLERS_GUARD = 40
 # m may vary by this many bits across one interval.
@@ -42,9 +43,15 @@ class _Curve:
     """m as a polynomial on each interval."""
 
     def __init__(
-        self, panels: Panels, edges: list[sp.Expr], report: Callable[[str], None], bits: float
+        self,
+        panels: Panels,
+        edges: list[sp.Expr],
+        report: Callable[[str], None],
+        bits: float,
+        needed: float,
     ) -> None:
-        """Refines `edges` until the last Legendre coefficients are 2^(−bits) of m."""
+        """Refines `edges` until the error on each interval is 2^(−bits) of m there. Beyond the
+        point `needed`, it is enough that it is that small against m at that point."""
         self._order, self._bits = panels.order, panels.bits(panels.problem.unit) + 2 * panels.order
         while True:
             if len(edges) > _MOST_PANELS:
@@ -52,10 +59,19 @@ class _Curve:
             report(f"{len(edges) - 1} intervals of order {panels.order}")
             self._values = panels.sweep(edges)
             with precision(self._bits):
-                self._errors = list(map(gauss(self._order).unresolved, self._values))
                 sizes = [max(map(log2_size, values.entries())) for values in self._values]
+                self._errors = [
+                    gauss(self._order).unresolved(values)
+                    + panel.blind_share * max(map(abs, values.entries()), key=arb.mid)
+                    + panel.blind_forcing
+                    for values, panel in zip(
+                        self._values, starmap(panels.between, pairwise(edges)), strict=True
+                    )
+                ]
             if math.inf in sizes:
                 raise PrecisionError("the digits cannot be reached: the solver broke down")
+            last = min(bisect_right(edges, needed, key=float), len(sizes)) - 1
+            sizes[last:] = [max(size, sizes[last] - _RANGE_BITS) for size in sizes[last:]]
             spans = zip(pairwise(edges), self._errors, sizes, strict=True)
             middles = [
                 (a + b) / 2 for (a, b), error, size in spans if log2_size(error) > size - bits
@@ -106,18 +122,31 @@ class Solver:
     def terrain(self) -> Terrain:
         return Terrain(self.problem)
 
-    def _mesh(self, end: sp.Expr, order: int) -> list[sp.Expr]:
-        unit, edges = self.problem.unit, self.terrain.edges(end)
-        if self.terrain.travel(0, float(end / unit)) > _MOST_PANELS * order / 4:
+    def _mesh(self, length: float, reach: float, order: int) -> list[sp.Expr]:
+        """A first mesh. It resolves the decay of m, and both exponentials around a well, where
+        the chances of the two ways out must be right however small they are."""
+        terrain, unit, end = self.terrain, self.problem.unit, self._end(length)
+        has_well = terrain.well_depth(4 * length) > _SHALLOW_WELL
+
+        def travel(a: sp.Expr, b: sp.Expr) -> float:
+            ends = float(a / unit), float(b / unit)
+            if has_well:
+                return terrain.decay(*ends) + terrain.growth(
+                    *(min(x, terrain.settled) for x in ends)
+                )
+            return (
+                terrain.decay(*(min(x, reach) for x in ends))
+                if self.problem.ceiling == sp.oo
+                else 0.0
+            )
+
+        if travel(sp.S.Zero, end) > _MOST_PANELS * order / 4:
             raise PrecisionError(
                 f"the digits cannot be reached: the range up to {float(end):.3g} needs more than "
                 f"{_MOST_PANELS} intervals"
             )
-        while middles := [
-            (a + b) / 2
-            for a, b in pairwise(edges)
-            if self.terrain.travel(float(a / unit), float(b / unit)) > order / 2
-        ]:
+        edges = terrain.edges(end)
+        while middles := [(a + b) / 2 for a, b in pairwise(edges) if travel(a, b) > order / 2]:
             edges = _merged(edges, middles)
         return edges
 
@@ -134,26 +163,32 @@ class Solver:
         if bits > MOST_BITS:
             raise PrecisionError("the solver for a general premium is limited to about 300 digits")
         problem, sharp = self.problem, bits + _RANGE_BITS
+        if problem.ceiling == sp.oo and self.terrain.far_forcing() > 64 + 3 * self.terrain.growth(
+            0, FAR
+        ):
+            raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
         length = self.terrain.cut_off(reach, bits + 8) if problem.ceiling == sp.oo else math.inf
         order, guard = int(sharp / 3.6) + 8, 40 + 3 * self.terrain.well_depth(4 * length)
         if guard > 8 * MOST_BITS:
             raise PrecisionError(
                 "the digits cannot be reached: the premium traps the surplus too deeply"
             )
+        is_strict = problem.ceiling != sp.oo or guard > 40 + 3 * _SHALLOW_WELL
+        needed = math.inf if is_strict else reach * float(problem.unit)
         first, second = (Panels(problem, order + 4 * k, sharp + guard + 16 * k) for k in (0, 1))
-        rough = _Curve(first, self._mesh(self._end(length), order), report, sharp)
+        rough = _Curve(first, self._mesh(length, reach, order), report, sharp, needed)
         if problem.ceiling != sp.oo:
-            return rough, _Curve(second, rough.edges, report, sharp)
+            return rough, _Curve(second, rough.edges, report, sharp, needed)
         probes = [enclose(problem.unit).real * x for x in (0, reach / 3, reach)]
         for extension in range(_MOST_EXTENSIONS):
             length = reach + (length - reach) * 1.5 * 2**extension
-            added = self._mesh(self._end(length), order)
+            added = self.terrain.edges(self._end(length))
             edges = rough.edges + [x for x in added if compare(x, rough.edges[-1]) > 0]
-            fine = _Curve(second, edges, report, sharp)
+            fine = _Curve(second, edges, report, sharp, needed)
             pairs = zip(rough.at(probes), fine.at(probes), strict=True)
             if all(log2_size(a.mid() - b.mid()) <= log2_size(b) - bits for a, b in pairs):
                 return rough, fine
-            rough = _Curve(first, fine.edges, report, sharp)
+            rough = _Curve(first, fine.edges, report, sharp, needed)
         raise PrecisionError(
             "the digits cannot be reached: the value still depends on the level at which the "
             "surplus is cut off. The expected penalty may be infinite"
@@ -198,7 +233,7 @@ class SolvedForm(Form):
         solver, unit = self._solver, float(self._solver.problem.unit)
         point = _LEAST_REACH * unit
         while self._is_falling and (point := 1.5 * point) < last:
-            is_far = solver.terrain.travel(0, point / unit) > 800
+            is_far = solver.terrain.decay(solver.problem.last_forcing_break, point / unit) > 800
             if is_far and log2_size(solver.at([arb(point)], _FLOAT_BITS)[0]) < -1120:
                 return point
         return math.inf
