@@ -14,8 +14,10 @@ from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Report, Verdict
 from lundberg.derivations.derivation import Derivation
 from lundberg.derivations.formula import Formula
+from lundberg.derivations.laws.atomic import Deterministic, Empirical
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.gamma import Gamma
+from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.ledger import Ledger
@@ -54,6 +56,8 @@ __all__ = [
     "CramerLundberg",
     "Customer",
     "Derivation",
+    "Deterministic",
+    "Empirical",
     "Erlang",
     "Exponential",
     "ExponentialDemand",
@@ -63,12 +67,14 @@ __all__ = [
     "LadderAdaptive",
     "Ledger",
     "LinearDemand",
+    "Lognormal",
     "Market",
     "MixedErlang",
     "MixedPoisson",
     "ModelError",
     "MultiLayer",
     "NoSolutionError",
+    "Pareto",
     "PartialInformation",
     "PhaseType",
     "Portfolio",
@@ -82,6 +88,7 @@ __all__ = [
     "Report",
     "SurplusDependent",
     "Verdict",
+    "Weibull",
     "certainty_equivalent",
     "check_identity",
     "check_transform",

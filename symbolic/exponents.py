@@ -88,3 +88,13 @@ def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if value == exponent or not value.is_Rational:
         return base**exponent
     return _hold(base, value) if _is_awkward(value, LARGEST_PLAIN) else base**value
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """base^exponent, safe to substitute numbers into.
+
+    >>> power(sp.Integer(3), sp.Rational("2.3456789"))
+    3**(23456789/10000000)
+    """
+    is_awkward = exponent.is_Rational and _is_awkward(exponent, 1000)
+    return base ** (Exponent(exponent) if is_awkward else exponent)

@@ -13,7 +13,7 @@ from lundberg.symbolic.balls import enclose, precision
 from lundberg.symbolic.decide import ascending, cancels
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.lambert_exponents import held
+from lundberg.symbolic.exponents import held
 from lundberg.symbolic.lambert_reduction import (
     AlwaysTrue,
     Branch,

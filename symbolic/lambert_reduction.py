@@ -17,7 +17,7 @@ from lundberg.symbolic.balls import (
 from lundberg.symbolic.constants import evalf_parts
 from lundberg.symbolic.decide import cancels, is_zero, sign
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.lambert_exponents import raised, released
+from lundberg.symbolic.exponents import raised, released
 from lundberg.symbolic.lambert_terms import by_kernel, coefficients, factors
 
 BRANCH_POINT = -sp.exp(-1)

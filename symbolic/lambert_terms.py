@@ -13,7 +13,7 @@ from itertools import dropwhile
 import sympy as sp
 
 from lundberg.symbolic.decide import is_zero
-from lundberg.symbolic.lambert_exponents import Exponent, released
+from lundberg.symbolic.exponents import Exponent, released
 
 _HIGHEST_EXPANDED_POWER = 8
 _LONGEST_FACTORED = 200  # bits

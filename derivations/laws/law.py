@@ -11,11 +11,11 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
-from lundberg.derivations.checks.sampling import spread_over
+from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.formula import Formula, Heading, Request
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number
 from lundberg.derivations.solution import Solution
-from lundberg.derivations.symbols import x
+from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.errors import ModelError, brief
@@ -29,7 +29,7 @@ _LARGEST_SAMPLED_RATE = 1e300
 
 
 class Law(Parametrised, ABC):
-    """A law on (0, ∞) with a density."""
+    """A law on [0, ∞)."""
 
     @property
     @abstractmethod
@@ -52,6 +52,25 @@ class Law(Parametrised, ABC):
     def _solution(self, is_tail: bool) -> Solution: ...
 
     @property
+    @abstractmethod
+    def _exponential_bound(self) -> sp.Expr:
+        """E[e^(rX)] is finite for r below this, which is 0 for a heavy tail."""
+
+    @property
+    def _moment_bound(self) -> sp.Expr:
+        """E[Xᵏ] is finite for k below this."""
+        return sp.oo
+
+    @property
+    def _tail_transform(self) -> sp.Expr:
+        return (1 - self.transform) / z
+
+    @cached_property
+    def _length(self) -> float:
+        """A typical size, finite and positive, to steer meshes and searches."""
+        return float(self.mean)
+
+    @property
     def _is_distribution(self) -> bool:
         return True
 
@@ -64,7 +83,7 @@ class Law(Parametrised, ABC):
         return self._moment(1)
 
     def moment(self, order: int) -> sp.Expr:
-        """E[X^order], exactly.
+        """E[X^order], exactly; `sympy.oo` where it does not exist.
 
         >>> import lundberg as lb
         >>> lb.Erlang(shape=3, rate=2).moment(2)
@@ -88,11 +107,11 @@ class Law(Parametrised, ABC):
 
         if not is_tail:
             return {"total mass": lambda: [Equality({}, mass(candidate, sp.S.Zero), sp.S.One)]}
-        density, mean = self._written(Notation(), x), float(self.mean)
+        density, mean = self._written(Notation(), x), self._length
         return {
             "equation": lambda: [
                 Equality({x: a}, value_at(candidate, {x: a}), mass(density, a))
-                for a in (sp.S.Zero, *spread_over((), mean, mean, None))
+                for a in (round_number(mean / 1000), *spread_over((), mean, mean, None))
             ]
         }
 

@@ -14,12 +14,13 @@ from lundberg.derivations.laws.law import DENSITY, TAIL, Law
 from lundberg.derivations.solution import Solution, landscape_of
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.forms import ExpressionForm, piecewise_form
+from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.tidy import real_and_imaginary, tidy
 
 _MEANINGS = {
     "roots": r"\text{the exponents are the poles of the transform:}",
@@ -41,6 +42,10 @@ class RationalLaw(Law):
 
     def _as_rational(self) -> RationalLaw:
         return self
+
+    @cached_property
+    def _exponential_bound(self) -> sp.Expr:
+        return min((-real_and_imaginary(rate)[0] for rate in self._density.terms), key=by_value)
 
     @cached_property
     def _density(self) -> ExpPoly:
@@ -80,19 +85,24 @@ class RationalLaw(Law):
             form=lambda: piecewise_form(function, ExpressionForm(sp.Integer(is_tail))),
             steps=steps,
             defining=lambda candidate, fixed: self._relations(candidate, is_tail),
-            transform=lambda: (1 - self.transform) / z if is_tail else self.transform,
+            transform=lambda: self._tail_transform if is_tail else self.transform,
             landscape=lambda: landscape_of(function, self.mean),
             meanings=lambda: _MEANINGS,
         )
 
 
-def checked_law(value: Any, name: str) -> RationalLaw:
+def any_law(value: Any, name: str) -> Law:
+    """The law, as a `RationalLaw` if it is one."""
     if not isinstance(value, Law):
         raise ModelError(f"{name} must be a law such as lb.Exponential(1), got {brief(value)}")
-    rational = value._as_rational()
-    if not isinstance(rational, RationalLaw):
+    return value._as_rational() or value
+
+
+def checked_law(value: Any, name: str) -> RationalLaw:
+    law = any_law(value, name)
+    if not isinstance(law, RationalLaw):
         raise ModelError(
-            f"{name} must have a rational transform, as a gamma law has only for a whole shape; "
-            f"got {brief(value)}"
+            f"{name} must have a rational transform here, as a phase-type law has, or a gamma law "
+            f"of whole shape; got {brief(value)}"
         )
-    return rational
+    return law

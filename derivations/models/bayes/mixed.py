@@ -12,6 +12,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
@@ -46,6 +47,8 @@ def checked_prior(value: Any) -> Law:
         raise ModelError(f"prior must be a law such as lb.Gamma(2, 1), got {brief(value)}")
     if not value._is_distribution:
         raise ModelError(f"prior must have a density that is nowhere negative, got {brief(value)}")
+    if isinstance(value, AtomicLaw) or value.mean == sp.oo:
+        raise ModelError(f"prior must have a density and a finite mean, got {brief(value)}")
     return value
 
 
@@ -68,7 +71,8 @@ def _gamma_terms(prior: Law, notation: Notation) -> Iterator[tuple[sp.Expr, sp.E
 
 def has_closed_form(phases: Phases, prior: Law) -> bool:
     """For a very concentrated prior, ₁F₁ is slower than the integral itself."""
-    return len(phases.weights) == 1 and not is_large(getattr(prior, "shape", sp.S.One) * sp.S.One)
+    is_of_gamma_terms = len(phases.weights) == 1 and isinstance(prior, Gamma | RationalLaw)
+    return is_of_gamma_terms and not is_large(getattr(prior, "shape", sp.S.One) * sp.S.One)
 
 
 def mixed_ruin(

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.models.portfolio.limits import P, limit
 from lundberg.derivations.models.portfolio.signs import signs
@@ -16,12 +17,12 @@ from lundberg.derivations.symbols import t, u, x, y, z
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.branches import SWITCHES
 from lundberg.symbolic.constants import Constant
-from lundberg.symbolic.decide import by_value, sign
+from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.lambert_exponents import held
+from lundberg.symbolic.exponents import held
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.reading import read_exppoly
-from lundberg.symbolic.tidy import real_and_imaginary, tidy
+from lundberg.symbolic.tidy import tidy
 
 
 def certainty_equivalent(claims: Law, cost: Any) -> sp.Expr:
@@ -44,23 +45,29 @@ def certainty_equivalent(claims: Law, cost: Any) -> sp.Expr:
     slope, bend = (signs(phi.diff(P, k), sp.S.Zero, sp.oo).signs for k in (1, 2))
     if set(slope) != {1} or -1 in bend:
         raise ModelError(f"cost must be rising and convex in lb.x > 0, got {brief(cost)}")
-    if sign(_decay(claims) - limit(phi.diff(P) / (phi - limit(phi, sp.S.Zero, 1)), sp.oo)) <= 0:
+    if _has_no_mean(claims, phi):
         raise NoSolutionError(
             f"the cost {brief(cost)} grows as fast as the tail of the claims falls"
         )
     return named(zero_between(_mean(claims, phi) - phi, sp.S.Zero, sp.oo), "zhat")
 
 
-def _decay(claims: Law) -> sp.Expr:
-    """The rate at which the tail falls: where the transform first ceases to exist."""
-    rational: Any = claims._as_rational()
-    if rational is None:
-        return -limit(sp.together(sp.log(claims._written(Notation(), P)).diff(P)), sp.oo)
-    return min((-real_and_imaginary(rate)[0] for rate in rational._density.terms), key=by_value)
+def _has_no_mean(claims: Law, phi: sp.Expr) -> bool:
+    """By the rate of growth of φ and, where the tail is heavy, by its power."""
+    growth = phi.diff(P) / (phi - limit(phi, sp.S.Zero, 1))
+    rate, bound = limit(growth, sp.oo), claims._exponential_bound
+    if bound == 0 and rate == 0:
+        order = claims._moment_bound
+        return order != sp.oo and sign(order - limit(P * growth, sp.oo)) <= 0
+    return bound != sp.oo and sign(bound - rate) <= 0
 
 
 def _mean(claims: Law, phi: sp.Expr) -> sp.Expr:
     """E φ(Z): by E Zᵏ·e^(rZ) = (−1)ᵏ·T⁽ᵏ⁾(−r) for an exponential polynomial, else by quadrature."""
+    if phi.is_polynomial(P):
+        return tidy(sp.Add(*(a * claims.moment(k) for (k,), a in sp.Poly(phi, P).terms())))
+    if isinstance(claims, AtomicLaw):
+        return sp.Add(*(w * phi.xreplace({P: size}) for size, w in claims._sample.exact_atoms))
     with suppress(ModelError):
         terms = (
             a * (-1) ** k * claims.transform.diff(z, k).xreplace({z: -rate})

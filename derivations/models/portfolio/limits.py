@@ -13,7 +13,7 @@ import sympy as sp
 
 from lundberg.symbolic import decide
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.lambert_exponents import released
+from lundberg.symbolic.exponents import released
 from lundberg.symbolic.lambert_terms import by_kernel, coefficients, factors
 
 # The premium as the derivations hold it. It prints like `lb.p`, and SymPy knows its sign.

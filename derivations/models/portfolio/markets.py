@@ -21,7 +21,7 @@ from lundberg.symbolic.branches import smooth_parts, value_at
 from lundberg.symbolic.decide import sampled, sign
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exact import exact
-from lundberg.symbolic.lambert_exponents import held
+from lundberg.symbolic.exponents import held
 
 SIZE, RATE = sp.Function("n"), sp.Function("alpha")
 NOT_IN_A_PARAMETER = (*RESERVED, p)

@@ -26,7 +26,7 @@ from lundberg.symbolic.branches import SWITCHES, value_at
 from lundberg.symbolic.constants import ExactNumber
 from lundberg.symbolic.decide import by_value, compare, is_zero, sampled, sign
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.lambert_exponents import Exponent
+from lundberg.symbolic.exponents import Exponent
 from lundberg.symbolic.lambert_terms import factors
 
 DRIFT, VARIANCE, RATIO = sp.Function("mu"), sp.Function("sigma^2"), sp.Function("rho")

@@ -25,7 +25,7 @@ from lundberg.derivations.models.portfolio.markets import RATE, SIZE, BaseMarket
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.lambert_exponents import held
+from lundberg.symbolic.exponents import held
 
 Draws = tuple[Array, Array, Array]
 

@@ -23,7 +23,7 @@ from lundberg.derivations.models.portfolio.limits import (
 from lundberg.derivations.models.portfolio.zeros import zero_between
 from lundberg.symbolic.decide import ascending, by_value, is_zero
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.lambert_exponents import released
+from lundberg.symbolic.exponents import released
 from lundberg.symbolic.lambert_terms import by_kernel, coefficients, factors
 from lundberg.symbolic.tidy import is_larger_than
 

@@ -8,8 +8,10 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.laws.rational import any_law
+from lundberg.derivations.models.approximations.quantities import Approximations
 from lundberg.derivations.models.base import PSI
+from lundberg.derivations.models.horizon.quantities import FiniteHorizon
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.narration import KAPPA
@@ -25,7 +27,7 @@ from lundberg.symbolic.roots import polynomials_in
 from lundberg.symbolic.tidy import tidy
 
 
-class CramerLundberg(StepPremiumModel):
+class CramerLundberg(FiniteHorizon, Approximations, StepPremiumModel):
     """A constant premium rate c, given itself or by the loading θ of c = (1 + θ)·λ·μ.
 
     >>> import lundberg as lb
@@ -41,13 +43,18 @@ class CramerLundberg(StepPremiumModel):
     def __init__(
         self, claims: Any, *, arrival_rate: Any, premium_rate: Any = None, loading: Any = None
     ) -> None:
-        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
         if (premium_rate is None) == (loading is None):
             raise ModelError("give exactly one of premium_rate and loading")
         if loading is not None:
             margin = real(loading, "loading")
             if known_sign(1 + margin) in (0, -1):
                 raise ModelError(f"loading must be above -1, got {brief(loading)}")
+            if law.mean in (0, sp.oo):
+                raise ModelError(
+                    f"loading needs claims with a finite and positive mean, but {brief(law)} has "
+                    f"the mean {law.mean}; give premium_rate"
+                )
             premium_rate = (1 + margin) * rate * law.mean
         self._hold(
             claims=law, arrival_rate=rate, premium_rate=positive(premium_rate, "premium_rate")

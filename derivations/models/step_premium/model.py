@@ -9,10 +9,9 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.formula import Formula, Heading
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
-from lundberg.derivations.models.monte_carlo import Run
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.penalty import Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.step_premium import first_passage
 from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
@@ -20,18 +19,17 @@ from lundberg.derivations.models.step_premium.joint import JOINT_DENSITY, JOINT_
 from lundberg.derivations.models.step_premium.narration import SCALE
 from lundberg.derivations.models.step_premium.paths import PathSimulator
 from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.models.surplus_paths import SurplusPaths, checked_maximum
 from lundberg.derivations.parameters import (
     nonnegative,
-    positive,
 )
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, x, y
 from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.exact import exact
 
 
-class StepPremiumModel(RiskModel):
+class StepPremiumModel(SurplusPaths):
     """Poisson arrivals, claims with a rational transform, and a premium rate for each layer."""
 
     @abstractmethod
@@ -163,35 +161,5 @@ class StepPremiumModel(RiskModel):
 
         return self._formula(f"joint_{kind}", heading, derive, discount=delta, maximum=ceiling)
 
-    def simulate(
-        self,
-        u: Any,
-        paths: int = 100_000,
-        seed: Any = None,
-        *,
-        discount: Any = 0,
-        penalty: Any = 1,
-        maximum: Any = None,
-        max_claims: int = 20_000,
-    ) -> Simulation:
-        """Estimate ψ(u), or the Gerber–Shiu function, by running the process.
-
-        With `maximum`, only ruin before that level counts. A path that is still undecided after
-        `max_claims` claims is reported in the result.
-
-        >>> import lundberg as lb
-        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
-        >>> low, high = model.simulate(0, paths=10_000, seed=1).interval
-        >>> low < 0.5 < high
-        True
-        """
-        ceiling = checked_maximum(maximum)
-        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
-        self._require_numbers("simulate", ceiling, *run.values)
-        return PathSimulator(self._process(), run, float(ceiling)).result()
-
-
-def checked_maximum(maximum: Any) -> sp.Expr:
-    if maximum is None or exact(maximum, "maximum") == sp.oo:
-        return sp.oo
-    return positive(maximum, "maximum")
+    def _simulator(self, run: Run, maximum: float) -> Simulator:
+        return PathSimulator(self._process(), run, maximum)

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import check_rising, each, positive
@@ -35,7 +35,7 @@ class MultiLayer(StepPremiumModel):
     def __init__(
         self, claims: Any, *, arrival_rate: Any, premium_rates: Any, thresholds: Any
     ) -> None:
-        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
         rates = each(positive, premium_rates, "premium_rates", MAX_LAYERS)
         levels = each(positive, thresholds, "thresholds", MAX_LAYERS - 1)
         if len(rates) != len(levels) + 1:

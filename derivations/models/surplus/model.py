@@ -10,17 +10,15 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.derivation import step
 from lundberg.derivations.formula import Formula, Heading
-from lundberg.derivations.laws.rational import checked_law
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
-from lundberg.derivations.models.monte_carlo import Run
-from lundberg.derivations.models.named_terms import only_written
+from lundberg.derivations.laws.rational import any_law
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
 from lundberg.derivations.models.step_premium import first_passage
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
-from lundberg.derivations.models.step_premium.model import StepPremiumModel, checked_maximum
+from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
 from lundberg.derivations.models.surplus import expressions, solutions
 from lundberg.derivations.models.surplus.kernels import iterated_kernel
@@ -28,10 +26,10 @@ from lundberg.derivations.models.surplus.paths import FlowSimulator
 from lundberg.derivations.models.surplus.premium import Premium
 from lundberg.derivations.models.surplus.problem import Problem
 from lundberg.derivations.models.surplus.solver import Solver
-from lundberg.derivations.parameters import flag, nonnegative, positive, symbols_in, whole_number
+from lundberg.derivations.models.surplus_paths import SurplusPaths
+from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
 from lundberg.derivations.solution import Solution
-from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y, z
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y
 from lundberg.symbolic.arithmetic import BALLS
 from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.branches import indicator
@@ -45,7 +43,7 @@ _MOST_ITERATES = 20
 _EXITS = {"either": (ONE, ONE), "ruin": (ONE, ZERO), "level": (ZERO, ONE)}
 
 
-class SurplusDependent(RiskModel):
+class SurplusDependent(SurplusPaths):
     """The premium rate is any positive expression in `lb.u`.
 
     A constant or stepped rate has the closed forms of `CramerLundberg` and `MultiLayer`, and with
@@ -64,7 +62,7 @@ class SurplusDependent(RiskModel):
     def __init__(
         self, claims: Any, *, arrival_rate: Any, premium_rate: Any, closed_forms: bool = True
     ) -> None:
-        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
         premium = matched_by_name(exact(premium_rate, "premium_rate"))
         self._hold(
             claims=law,
@@ -97,7 +95,7 @@ class SurplusDependent(RiskModel):
     def _interest(self) -> tuple[sp.Expr, sp.Expr] | None:
         """(c, r) if p = c + r·u and the claims are exponential."""
         slope = self.premium_rate.diff(u) if self.premium_rate.is_polynomial(u) else u
-        is_linear = slope != 0 and not slope.has(u) and self.claims._order == 1
+        is_linear = slope != 0 and not slope.has(u) and getattr(self.claims, "_order", 0) == 1
         return (self.premium_rate.xreplace({u: ZERO}), slope) if is_linear else None
 
     def _own_variables(self) -> set[sp.Symbol]:
@@ -121,7 +119,6 @@ class SurplusDependent(RiskModel):
         )
 
     def _problem(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Problem:
-        self._require_numbers("the solver", discount, *top, *(penalty.free_symbols - {X, Y}))
         notation = Notation()
         strips = forcing_of(penalty, self.claims._density, notation).strips(notation)
         omega = cases([(w.xreplace({X: u}), below(u, end)) for _, end, w in strips])
@@ -138,28 +135,17 @@ class SurplusDependent(RiskModel):
         return self._formula(method, heading, derive, **given)
 
     def _solve(self, delta: sp.Expr, w: sp.Expr, m: sp.FunctionClass) -> Solution:
-        is_psi, rate = delta == 0 and w == 1 and self.closed_forms, self.arrival_rate
-        beta = 1 / self.claims.mean
-        closed = (
-            expressions.segerdahl(beta, rate, *self._interest)
-            if is_psi and self._interest
-            else None
-        )
-        if closed is not None and symbols_in(self):
-            steps = solutions.exponential_steps(beta, rate, self.premium_rate, m, closed)
-            transform = Quadrature(sp.exp(-z * u) * closed, (u, 0, sp.oo))
-            return only_written(closed, transform, lambda: steps, {})
-        problem = self._problem(delta, w)
-        if delta == 0 and not w.has(X, Y) and not problem.escapes:
+        problem, rate, beta = self._problem(delta, w), self.arrival_rate, 1 / self.claims.mean
+        if not problem.symbols and delta == 0 and not w.has(X, Y) and not problem.escapes:
             return self._certain_ruin(w, m)
-        if is_psi and self.claims._order == 1:
-            result = (
-                expressions.by_quadratures(beta, rate, self.premium_rate)
-                if closed is None
-                else closed
-            )
-            return solutions.solve_exponential(problem, beta, result, m)
-        return solutions.solve_generally(problem, w, m)
+        is_separable = delta == 0 and w == 1 and self.closed_forms and self.claims._order == 1
+        if is_separable and self._interest:
+            psi = expressions.segerdahl(beta, rate, *self._interest)
+        elif is_separable and (not problem.symbols or problem.premium.ends_above(rate / beta)):
+            psi = expressions.by_quadratures(beta, rate, problem.premium.by_parts)
+        else:
+            return solutions.solve_generally(problem, w, m)
+        return solutions.solve_exponential(problem, beta, psi, m)
 
     def _certain_ruin(self, w: sp.Expr, m: sp.FunctionClass) -> Solution:
         """The constant solves the equation at any premium, so a constant premium can check it."""
@@ -262,6 +248,7 @@ class SurplusDependent(RiskModel):
     def resolvent(self, discount: Any = 0) -> Formula:
         """K*(x, y) = Σ Kⁿ(x, y), by the Volterra solver. It is 0 for `lb.x` < `lb.y`."""
         delta = nonnegative(discount, "discount")
+        self._require_numbers("resolvent", delta)
         heading = Heading("resolvent kernel", sp.Function("K^*")(x, y), (x, y), (delta,))
         return self._formula(
             "resolvent",
@@ -270,21 +257,6 @@ class SurplusDependent(RiskModel):
             discount=delta,
         )
 
-    def simulate(
-        self,
-        u: Any,
-        paths: int = 100_000,
-        seed: Any = None,
-        *,
-        discount: Any = 0,
-        penalty: Any = 1,
-        maximum: Any = None,
-        max_claims: int = 20_000,
-    ) -> Simulation:
-        """Estimate ψ(u), or the Gerber–Shiu function, by following the flow between claims. With
-        `maximum`, only ruin before that level counts."""
-        ceiling = checked_maximum(maximum)
-        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
-        self._require_numbers("simulate", ceiling, *run.values)
+    def _simulator(self, run: Run, maximum: float) -> Simulator:
         premium = Premium(self.premium_rate)
-        return FlowSimulator(self.claims, self.arrival_rate, premium, run, float(ceiling)).result()
+        return FlowSimulator(self.claims, self.arrival_rate, premium, run, maximum)

@@ -1,0 +1,310 @@
+"""Laws with finitely many values: claims of one size, and the law of a sample."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from lundberg.derivations.checks.comparison import Trial, judge
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.derivation import step
+from lundberg.derivations.formula import Formula
+from lundberg.derivations.laws.law import TAIL, Law, Sampler
+from lundberg.derivations.laws.samples import Sample, read_sample
+from lundberg.derivations.parameters import positive
+from lundberg.derivations.solution import Landscape, Solution
+from lundberg.derivations.symbols import x, z
+from lundberg.numeric.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.forms import ExpressionForm
+from lundberg.numeric.steps import Steps
+from lundberg.symbolic.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    compile_node,
+    enclose,
+    remember_best,
+    unknown,
+)
+from lundberg.symbolic.branches import value_at
+from lundberg.symbolic.constants import Family, Member
+from lundberg.symbolic.decide import compare
+from lundberg.symbolic.errors import NoSolutionError, brief
+from lundberg.symbolic.exact import exact, without_floats
+from lundberg.symbolic.notation import Notation, cases
+from lundberg.symbolic.special import Special
+
+# A law with more sizes than this has named functions for its tail and its transform.
+_MOST_WRITTEN = 8
+
+
+class AtomicLaw(Law):
+    """A law on finitely many sizes from 0 up."""
+
+    @property
+    @abstractmethod
+    def _sample(self) -> Sample: ...
+
+    @property
+    def _written_atoms(self) -> list[tuple[sp.Expr, sp.Expr]] | None:
+        return self._sample.exact_atoms if len(self._sample.sizes) <= _MOST_WRITTEN else None
+
+    @cached_property
+    def _held(self) -> Member:
+        return Member(_HeldSample(self._sample), ())
+
+    @property
+    def transform(self) -> sp.Expr:
+        if (atoms := self._written_atoms) is None:
+            return SampleTransform(z, self._held)
+        return sp.Add(*(chance * sp.exp(-size * z) for size, chance in atoms))
+
+    @property
+    def _exponential_bound(self) -> sp.Expr:
+        return sp.oo
+
+    @cached_property
+    def _tail_floats(self) -> Steps:
+        """P(X > size) for sizes from 0 up."""
+        return Steps(self._sample.sizes, self._sample.counts, self._sample.total)
+
+    @cached_property
+    def _length(self) -> float:
+        return float(self._sample.sizes @ self._sample.chances) or 1.0
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        claims = np.repeat(self._sample.sizes, self._sample.counts)
+        return lambda generator, size: claims[generator.integers(len(claims), size=size)]
+
+    def density(self) -> Formula:
+        raise NoSolutionError(f"{brief(self)} has no density; its tail() gives the whole law")
+
+    def _written(self, notation: Notation, size: sp.Expr, is_tail: bool = False) -> sp.Expr:
+        if not is_tail:
+            self.density()
+        if (atoms := self._written_atoms) is None:
+            return SampleTail(size, self._held)
+        tails = (sp.Add(*(chance for _, chance in atoms[k:])) for k in range(len(atoms)))
+        branches = [(tail, size < atom) for tail, (atom, _) in zip(tails, atoms, strict=True)]
+        return cases([*branches, (sp.S.Zero, sp.true)])
+
+    def _solution(self, is_tail: bool) -> Solution:
+        expr = self._written(Notation(), x, is_tail=True)
+        return Solution(
+            expr=lambda: expr,
+            form=lambda: _TailForm(expr, self),
+            steps=lambda: [step("The share of the claims that exceed x.", TAIL(x), expr)],
+            defining=lambda tail, fixed: {"count": lambda: self._by_counting(tail)},
+            transform=lambda: self._tail_transform,
+            checks_transform=False,
+            landscape=lambda: Landscape(self._some_sizes, self._length, self._length / 4),
+            is_costly=True,
+            meanings=lambda: {"special": SAMPLE_LEGEND},
+        )
+
+    @property
+    def _some_sizes(self) -> list[sp.Expr]:
+        sizes = self._sample.sizes
+        chosen = np.unique(np.linspace(0, len(sizes) - 1, _MOST_WRITTEN).astype(int))
+        return [_size(self._sample, k) for k in chosen if sizes[k]]
+
+    def _by_counting(self, candidate: sp.Expr) -> Verdict:
+        sample = self._sample
+
+        def trial(point: sp.Expr) -> Trial:
+            share = sp.Rational(int(sample.counts[sample.sizes > float(point)].sum()), sample.total)
+            claimed = value_at(without_floats(candidate), {x: point})
+            return Trial({x: point}, lambda: enclose(claimed), lambda: enclose(share))
+
+        near = (1, sp.Rational(999_999, 10**6), 2)
+        return judge((trial(a * k) for a in self._some_sizes or [sp.S.One] for k in near), 30)
+
+
+class Deterministic(AtomicLaw):
+    """Every claim has the size `value`.
+
+    >>> Deterministic(2).transform, Deterministic(2).tail()([1.9, 2]).tolist()
+    (exp(-2*z), [1.0, 0.0])
+    """
+
+    value: sp.Expr
+
+    def __init__(self, value: Any) -> None:
+        self._hold(value=positive(value, "value"))
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [self.value]
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return read_sample([self.value])
+
+    @property
+    def _written_atoms(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(self.value, sp.S.One)]
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.value**order
+
+
+class Empirical(AtomicLaw):
+    """Each entry of `values`, a list, an array or a pandas Series, is equally likely.
+
+    >>> law = Empirical([0, 1.5, 1.5, 5])
+    >>> law.mean, law.tail()(1.5)
+    (2, 0.25)
+    """
+
+    def __init__(self, values: Any) -> None:
+        self._hold(_claims=read_sample(values))
+
+    @classmethod
+    def _from_arguments(cls, arguments: dict[str, Any]) -> Empirical:
+        law = cls.__new__(cls)
+        law._hold(**arguments)
+        return law
+
+    @property
+    def values(self) -> Array:
+        """The claims in rising order, as floats."""
+        return np.repeat(self._sample.sizes, self._sample.counts)
+
+    @property
+    def _sample(self) -> Sample:
+        sample: Sample = self._arguments["_claims"]
+        return sample
+
+    def fingerprint_parts(self) -> tuple[Any, ...]:
+        return (self._sample.key,)
+
+    def __repr__(self) -> str:
+        sample = self._sample
+        if sample.total > _MOST_WRITTEN:
+            span = f"{sample.sizes[0]:g} to {sample.sizes[-1]:g}"
+            return f"Empirical(<{sample.total} values from {span}>)"
+        pairs = zip(sample.exact_sizes, sample.counts, strict=True)
+        return f"Empirical(values={[size for size, count in pairs for _ in range(count)]})"
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return []
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._sample.moment(order)
+
+
+def _size(sample: Sample, k: int) -> sp.Expr:
+    return sample.given[k] if sample.given else exact(float(sample.sizes[k]), "size")
+
+
+class _HeldSample(Family):
+    """Lets an expression carry a sample."""
+
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        self.sample = sample
+        self.sizes = remember_best(
+            lambda: (
+                [enclose(size).real for size in sample.given]
+                if sample.given
+                else [arb(repr(size)) for size in sample.sizes.tolist()]
+            )
+        )
+
+    @cached_property
+    def key(self) -> str:
+        return self.sample.key
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return acb(0)
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return "sample"
+
+
+SAMPLE_LEGEND = r"\hat{f}_n \text{ and } \bar{F}_n \text{ are the transform and tail of the sample}"
+
+
+class SampleTransform(Special):
+    """`SampleTransform(z, sample, k=0)` is the mean of (−X)ᵏ·e^(−zX) over the sample."""
+
+    is_real = None  # type: ignore[assignment]
+    shown = 1
+
+    @property
+    def order(self) -> int:
+        return int(self.args[2]) if len(self.args) > 2 else 0
+
+    @property
+    def label(self) -> str:  # type: ignore[override]
+        return f"fhat_n^({self.order})" if self.order else "fhat_n"
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return SampleTransform(*self.args[:2], self.order + 1) * self.args[0].diff(symbol)
+
+
+@compile_node.register(SampleTransform)
+def _sample_transform(expr: SampleTransform, compiler: Compiler) -> BallFunction:
+    argument, held, order = compiler(expr.args[0]), expr.args[1].family, expr.order
+
+    def evaluate(values: Any) -> Ball:
+        rate = -argument(values)
+        rate = rate.real if rate.imag.is_zero() else rate
+        pairs = zip(held.sizes(), held.sample.counts.tolist(), strict=True)
+        terms = ((rate * size).exp() * (n * (-size) ** order if order else n) for size, n in pairs)
+        return acb(sum(terms)) / held.sample.total
+
+    return evaluate
+
+
+class SampleTail(Special):
+    """`SampleTail(x, sample)` is the share of the sample above x."""
+
+    label, shown = "Fbar_n", 1
+
+
+@compile_node.register(SampleTail)
+def _sample_tail(expr: SampleTail, compiler: Compiler) -> BallFunction:
+    place, sample = expr.args[0], expr.args[1].family.sample
+    argument = compiler(place)
+
+    def evaluate(values: Any) -> Ball:
+        point = argument(values).real
+        if not point.is_finite():
+            return unknown()
+        ends = np.nextafter([float(point.lower()), float(point.upper())], [-np.inf, np.inf])
+        first, last = np.searchsorted(sample.sizes, ends[0]), np.searchsorted(sample.sizes, ends[1])
+        count = arb(int(sample.counts[last + 1 :].sum()))
+        for k in range(first, min(last + 1, len(sample.sizes))):
+            gap = enclose(_size(sample, k)).real - point
+            if place.is_number:
+                gap = arb(compare(_size(sample, k), place))
+            count += int(sample.counts[k]) * (1 if gap > 0 else 0 if gap <= 0 else arb(0.5, 0.5))
+        return acb(count / sample.total)
+
+    return evaluate
+
+
+class _TailForm(ExpressionForm):
+    def __init__(self, expr: sp.Expr, law: AtomicLaw) -> None:
+        super().__init__(expr, [x])
+        self._law = law
+
+    def exact(self, point: tuple[sp.Expr, ...]) -> sp.Expr:
+        return sp.Integer(int(bool(point[0] < 0))) if point[0].is_infinite else super().exact(point)
+
+    def ball(self, point: tuple[sp.Expr, ...]) -> Ball:
+        return enclose(self.exact(point))
+
+    def estimate(self, columns: Any) -> Estimate:
+        values, sample = self._law._tail_floats(columns[0]), self._law._sample
+        is_unsure = np.isin(columns[0], sample.sizes) & bool(sample.given)
+        return values, np.where(is_unsure, np.inf, ROUNDING * values)

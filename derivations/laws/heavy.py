@@ -1,0 +1,180 @@
+"""The usual laws of large claims: Pareto, lognormal and Weibull."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.laws.erlang import Exponential
+from lundberg.derivations.laws.explicit import ExplicitLaw
+from lundberg.derivations.laws.law import Sampler, float_rate
+from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.parameters import positive, real
+from lundberg.derivations.symbols import z
+from lundberg.numeric.floats import Array
+from lundberg.symbolic.decide import sign
+from lundberg.symbolic.exponents import power
+from lundberg.symbolic.notation import Notation
+
+
+class Pareto(ExplicitLaw):
+    """P(X > x) = (scale/(scale + x))^shape, also called Lomax. Moments from `shape` on are ∞.
+
+    >>> law = Pareto(shape=2, scale=3)
+    >>> law.tail().expr, law.mean, law.moment(2)
+    ((x/3 + 1)**(-2), 3, oo)
+    """
+
+    shape: sp.Expr
+    scale: sp.Expr
+
+    def __init__(self, shape: Any, scale: Any) -> None:
+        self._hold(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [self.shape, self.scale]
+
+    @property
+    def _tail_transform(self) -> sp.Expr:
+        argument = self.scale * z
+        return self.scale * sp.exp(argument) * sp.expint(self.shape, argument, evaluate=False)
+
+    @property
+    def _exponential_bound(self) -> sp.Expr:
+        return sp.S.Zero
+
+    @property
+    def _moment_bound(self) -> sp.Expr:
+        return self.shape
+
+    @property
+    def _density_at_zero(self) -> sp.Expr:
+        return self.shape / self.scale
+
+    def _moment(self, order: int) -> sp.Expr:
+        gap = self.shape - order
+        if gap.is_nonpositive if gap.free_symbols else sign(gap) <= 0:
+            return sp.oo
+        return sp.Mul(*(k * self.scale / (self.shape - k) for k in range(1, order + 1)))
+
+    @cached_property
+    def _length(self) -> float:
+        return float(self.scale) / max(float(self.shape) - 1, 1)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        shape, scale = float(self.shape), float_rate(self.scale)
+        return lambda generator, size: scale * generator.pareto(shape, size)
+
+    def _written(self, notation: Notation, size: sp.Expr, is_tail: bool = False) -> sp.Expr:
+        base = 1 + size / self.scale
+        if is_tail:
+            return power(base, -self.shape)
+        return self.shape / self.scale * power(base, -self.shape - 1)
+
+    def _tail_floats(self, sizes: Array) -> Array:
+        shape, ratios = float(self.shape), sizes / float(self.scale)
+        return np.where(ratios < 1, np.exp(-shape * np.log1p(ratios)), (1 + ratios) ** -shape)
+
+    def _size_with_tail(self, chances: Array) -> Array:
+        return np.asarray(float(self.scale) * np.expm1(-np.log(chances) / float(self.shape)))
+
+
+class Lognormal(ExplicitLaw):
+    """log X is normal with the mean `mu` and the standard deviation `sigma`.
+
+    >>> Lognormal(mu=0, sigma=2).moment(2)
+    exp(8)
+    """
+
+    mu: sp.Expr
+    sigma: sp.Expr
+
+    def __init__(self, mu: Any, sigma: Any) -> None:
+        self._hold(mu=real(mu, "mu"), sigma=positive(sigma, "sigma"))
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [self.sigma]
+
+    @property
+    def _exponential_bound(self) -> sp.Expr:
+        return sp.S.Zero
+
+    @property
+    def _density_at_zero(self) -> sp.Expr:
+        return sp.S.Zero
+
+    def _moment(self, order: int) -> sp.Expr:
+        return sp.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        mu, sigma = float(self.mu), float(self.sigma)
+        return lambda generator, size: generator.lognormal(mu, sigma, size)
+
+    def _written(self, notation: Notation, size: sp.Expr, is_tail: bool = False) -> sp.Expr:
+        gap, width = sp.log(size) - self.mu, self.sigma * sp.sqrt(2)
+        if is_tail:
+            return sp.erfc(gap / width, evaluate=False) / 2
+        return sp.exp(-(gap**2) / width**2) / (size * width * sp.sqrt(sp.pi))
+
+    def _tail_floats(self, sizes: Array) -> Array:
+        from scipy.special import ndtr
+
+        with np.errstate(divide="ignore"):
+            return np.asarray(ndtr((float(self.mu) - np.log(sizes)) / float(self.sigma)))
+
+    def _size_with_tail(self, chances: Array) -> Array:
+        from scipy.special import ndtri
+
+        return np.asarray(np.exp(float(self.mu) - float(self.sigma) * ndtri(chances)))
+
+
+class Weibull(ExplicitLaw):
+    """P(X > x) = exp(−(x/scale)^shape). Its tail is heavy for a shape below 1.
+
+    >>> Weibull(shape=0.5, scale=2).mean
+    4
+    """
+
+    shape: sp.Expr
+    scale: sp.Expr
+
+    def __init__(self, shape: Any, scale: Any) -> None:
+        self._hold(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [self.shape, self.scale]
+
+    def _as_rational(self) -> RationalLaw | None:
+        return Exponential(1 / self.scale) if self.shape == 1 else None
+
+    @property
+    def _exponential_bound(self) -> sp.Expr:
+        return (1 / self.scale, sp.oo, sp.S.Zero)[sign(self.shape - 1)]
+
+    @property
+    def _density_at_zero(self) -> sp.Expr:
+        return (1 / self.scale, sp.S.Zero, sp.oo)[sign(self.shape - 1)]
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.scale**order * sp.gamma(1 + order / self.shape)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        shape, scale = float(self.shape), float_rate(self.scale)
+        return lambda generator, size: scale * generator.weibull(shape, size)
+
+    def _written(self, notation: Notation, size: sp.Expr, is_tail: bool = False) -> sp.Expr:
+        hazard = power(size / self.scale, self.shape)
+        return sp.exp(-hazard) * (1 if is_tail else self.shape * hazard / size)
+
+    def _tail_floats(self, sizes: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(-((sizes / float(self.scale)) ** float(self.shape))))
+
+    def _size_with_tail(self, chances: Array) -> Array:
+        return np.asarray(float(self.scale) * (-np.log(chances)) ** (1 / float(self.shape)))

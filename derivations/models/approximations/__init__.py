@@ -1,0 +1,1 @@
+"""The classical bounds and approximations of the ruin probability."""

@@ -1,0 +1,5 @@
+"""The methods of `CramerLundberg` that approximate ψ."""
+
+
+class Approximations:
+    """The methods of `CramerLundberg` that approximate ψ."""

@@ -1,0 +1,1 @@
+"""Claims whose transform is not rational: heavy tails, fixed sizes and samples."""
