@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import mpmath
@@ -28,9 +28,11 @@ class Simulation:
     paths: int
     cut_off: str
     is_probability: bool = False
-    # The share of paths that may have been stopped before their ruin.
+    # A bound on the share of paths that were stopped before their ruin.
     unresolved: float = 0.0
     confidence: float = 0.99
+    # How much further down and up the interval of a mean reaches, for what no path decided.
+    slack: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -42,13 +44,14 @@ class Simulation:
         tail = (1 - confidence) / 2
         if not self.is_probability:
             margin = -NormalDist().inv_cdf(tail) * self.standard_error
-            return self.estimate - margin, self.estimate + margin
+            return self.estimate - margin - self.slack[0], self.estimate + margin + self.slack[1]
         from scipy.special import betaincinv
 
         hits = round(self.estimate * self.paths)
         low = betaincinv(hits, self.paths - hits + 1, tail) if hits else 0.0
-        high = betaincinv(hits + 1, self.paths - hits, 1 - tail) if hits < self.paths else 1.0
-        return float(low), min(float(high) + self.unresolved, 1.0)
+        most = hits + self.unresolved * self.paths
+        high = betaincinv(most + 1, self.paths - most, 1 - tail) if most < self.paths - 0.5 else 1.0
+        return float(low), float(high)
 
 
 def check_simulation(value: float, simulation: Simulation) -> Verdict:

@@ -24,10 +24,12 @@ class SurplusPaths(RiskModel):
         paths: int = 100_000,
         seed: Any = None,
         *,
+        horizon: Any = None,
         discount: Any = 0,
         penalty: Any = 1,
         maximum: Any = None,
         max_claims: int = 20_000,
+        executor: Any = None,
     ) -> Simulation:
         """Estimate ψ(u), or the Gerber–Shiu function, by running the process.
 
@@ -41,9 +43,9 @@ class SurplusPaths(RiskModel):
         True
         """
         ceiling = checked_maximum(maximum)
-        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
+        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", ceiling, *run.values)
-        return self._simulator(run, float(ceiling)).result()
+        return self._simulator(run, float(ceiling)).result(executor)
 
 
 def checked_maximum(maximum: Any) -> sp.Expr:

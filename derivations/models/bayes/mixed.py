@@ -193,9 +193,17 @@ class MixedPoisson(RiskModel):
         )
 
     def simulate(
-        self, u: Any, paths: int = 100_000, seed: Any = None, *, max_claims: int = 20_000
+        self,
+        u: Any,
+        paths: int = 100_000,
+        seed: Any = None,
+        *,
+        horizon: Any = None,
+        max_claims: int = 20_000,
+        executor: Any = None,
     ) -> Simulation:
         """Estimate ψ_b(u): each path draws its own arrival rate."""
-        run = Run.checked(u, paths, seed, 0, 1, max_claims, "max_claims")
+        run = Run.checked(u, paths, seed, 0, 1, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
-        return MixedSimulator(self.claims, self.prior, [self.premium_rate], (), run).result()
+        simulator = MixedSimulator(self.claims, self.prior, [self.premium_rate], (), run)
+        return simulator.result(executor)

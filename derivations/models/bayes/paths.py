@@ -25,8 +25,8 @@ class MixedSimulator(LadderSimulator):
         self,
         claims: RationalLaw,
         prior: Law,
-        premium_rates: Sequence[sp.Expr],
-        times: Sequence[sp.Expr],
+        premium_rates: Sequence[sp.Expr | float],
+        times: Sequence[sp.Expr | float],
         run: Run,
     ) -> None:
         thresholds = [(time, 0) for time in times]

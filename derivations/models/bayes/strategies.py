@@ -150,14 +150,21 @@ class PremiumStrategies(RiskModel):
         return comparison.plot(self._pricing, ax)
 
     def simulate(
-        self, paths: int = 100_000, seed: Any = None, *, max_claims: int = 20_000
+        self,
+        paths: int = 100_000,
+        seed: Any = None,
+        *,
+        horizon: Any = None,
+        max_claims: int = 20_000,
+        executor: Any = None,
     ) -> Simulation:
         """Estimate ψ under the adaptive policy; each path draws its own arrival rate."""
-        self._require_numbers("simulate")
-        run = Run.checked(self.surplus, paths, seed, 0, 1, max_claims, "max_claims")
+        run = Run.checked(self.surplus, paths, seed, 0, 1, max_claims, "max_claims", horizon)
+        self._require_numbers("simulate", *run.values)
         pricing = self._pricing
-        rates = pricing.higher_premium, pricing.lower_premium
-        return MixedSimulator(self.claims, self.prior, rates, [pricing.time], run).result()
+        rates = float(pricing.higher_premium), float(pricing.lower_premium)
+        simulator = MixedSimulator(self.claims, self.prior, rates, [float(pricing.time)], run)
+        return simulator.result(executor)
 
 
 def _probability(value: Any, name: str) -> sp.Expr:

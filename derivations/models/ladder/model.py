@@ -249,16 +249,18 @@ class LadderAdaptive(PremiumStates):
         seed: Any = None,
         *,
         start: Any = STATIONARY,
+        horizon: Any = None,
         discount: Any = 0,
         penalty: Any = 1,
         max_claims: int = 20_000,
+        executor: Any = None,
     ) -> Simulation:
         """Estimate ψ(u), or the Gerber–Shiu function, by running the process."""
         first = self._start(start)
-        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims")
+        run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
         thresholds = arguments.with_stages(self.thresholds, self.erlangization)
         state = first if isinstance(first, int) else None
         return LadderSimulator(
             self.claims, self.arrival_rate, self.premium_rates, thresholds, run, state
-        ).result()
+        ).result(executor)

@@ -323,15 +323,20 @@ class RandomReview(PremiumStates):
         *,
         start: Any = STATIONARY,
         end: Any = None,
+        horizon: Any = None,
         discount: Any = 0,
         penalty: Any = 1,
         max_reviews: int = 20_000,
+        executor: Any = None,
     ) -> Simulation:
-        """Estimate ψ(u), or the Gerber–Shiu function, by drawing each period and each claim."""
+        """Estimate ψ(u), or the Gerber–Shiu function, by drawing each period and each claim.
+
+        With `horizon`, only ruin at a review up to that time counts.
+        """
         first, last = self._start(start), self._end(end)
-        run = Run.checked(u, paths, seed, discount, penalty, max_reviews, "max_reviews")
+        run = Run.checked(u, paths, seed, discount, penalty, max_reviews, "max_reviews", horizon)
         self._require_numbers("simulate", *run.values)
         if run.start < 0 and last is not None:
             raise ModelError(f"with end given, u must not be negative; got {brief(u)}")
         state = first if isinstance(first, int) else None
-        return ReviewSimulator(self._periods(sp.S.Zero), run, state, last).result()
+        return ReviewSimulator(self._periods(sp.S.Zero), run, state, last).result(executor)

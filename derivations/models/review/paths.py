@@ -67,7 +67,7 @@ class ReviewSimulator(Simulator):
         self._draw_lengths = _ByState([period.review_time for period in periods])
         thresholds = [period.threshold for period in periods if period.threshold]
         self._draw_thresholds = _ByState(thresholds) if thresholds else None
-        self._safe = self._safe_level(run.generator.spawn(1)[0])
+        self._safe = self._safe_level(run.pilot_generator)
 
     def _period(self, generator: np.random.Generator, states: Array) -> tuple[Array, Array, Array]:
         """The length of one period at each of these rates, its increment, and the next rate."""
