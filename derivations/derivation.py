@@ -55,11 +55,11 @@ class Derivation(Sequence[Step]):
         )
 
     def latex(self) -> str:
-        """The steps and their constants, for math mode."""
+        """The steps and their constants, for math mode. `lb.latex` lets them run over pages."""
         lines, short = [], radicand_names(s.equation for s in self)
         for k, s in enumerate(self, 1):
             lines += text_lines(f"{k}. {s.reason}")
-            equation = equation_lines(sp.latex(s.equation.lhs), s.equation.rhs.xreplace(short))
+            equation = equation_lines(s.equation.lhs, s.equation.rhs.xreplace(short))
             lines += [rf"\qquad {line}" for line in equation]
         return aligned(lines + legend_lines((s.equation for s in self), self._meanings))
 

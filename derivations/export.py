@@ -10,8 +10,9 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.verdict import Witness
-from lundberg.derivations.latex import aligned, equation_lines, escaped
+from lundberg.derivations.latex import aligned, equation_lines
 from lundberg.derivations.ledger import LedgerReport, Outcome
+from lundberg.derivations.text import escaped
 
 _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage[margin=22mm]{geometry}

@@ -1,96 +1,31 @@
-"""Set formulas in LaTeX: long sums broken over lines, and constants defined below."""
+"""Set equations and matrices in LaTeX, with their constants defined below."""
 
 from __future__ import annotations
 
-import re
 import textwrap
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import takewhile
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 
 import mpmath
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
+from lundberg.derivations.latex_lines import LINE_WIDTH, chunks, wrapped
+from lundberg.derivations.latex_printer import constant_order, tex, width
+from lundberg.derivations.text import text_in_math
 from lundberg.numeric.digits import refine, to_mpf
 from lundberg.symbolic.constants import Abbreviation, Constant, Member
 from lundberg.symbolic.roots import RootFunction, RootSet
 from lundberg.symbolic.special import Special
 from lundberg.symbolic.tidy import is_larger_than
 
-_LINE_WIDTH = 68
-_TOKEN_WIDTHS = {
-    **dict.fromkeys(("+", "-", "=", r"\approx", r"\quad", r"\int", r"\sqrt"), 2.0),
-    **dict.fromkeys((r"\sin", r"\cos", r"\log"), 3.0),
-}
+_TEXT_WIDTH = 68
 _LONGEST_RADICAND = 12
+_LONGEST_DEFINITION = 200
+_MOST_MATRIX_COLUMNS, _MOST_MATRIX_ROWS = 10, 16
 _LEGEND_DIGITS = 10
-_LETTER_ORDER = ("R", "rho", "gamma", "omega", "A", "B", "C", "I")
 # A constant that is still inside ±2^this at high precision is shown as 0.
 _NEGLIGIBLE = -3000
-
-_MACRON = "\N{COMBINING MACRON}"
-_ESCAPES = {
-    **{character: "\\" + character for character in "%_&#${}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "\n": " ",
-    "–": "--",
-    "—": "---",
-    "…": r"\ldots{}",
-    "’": "'",
-    **{
-        character: rf"\ensuremath{{{command}}}"
-        for character, command in {
-            "−": "-",
-            "≤": r"\le",
-            "≥": r"\ge",
-            "≠": r"\ne",
-            "≈": r"\approx",
-            "∞": r"\infty",
-            "·": r"\cdot",
-            "×": r"\times",
-            "±": r"\pm",
-            "→": r"\to",
-            "∫": r"\int",
-            "√": r"\surd",
-            **{character: f"^{digit}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-            **{chr(0x2080 + digit): f"_{digit}" for digit in range(10)},
-        }.items()
-    },
-}
-
-
-def escaped(text: str) -> str:
-    r"""Plain text that pdflatex sets as it reads.
-
-    >>> print(escaped("50% of ψ_1"))
-    50\% of \ensuremath{\psi}\_1
-    """
-    return "".join(map(_escaped_character, re.findall(f".{_MACRON}?", text, re.DOTALL)))
-
-
-def _escaped_character(character: str) -> str:
-    if len(character) > 1:
-        return rf"\ensuremath{{\bar{{\textit{{{_escaped_character(character[0])}}}}}}}"
-    if character in _ESCAPES:
-        return _ESCAPES[character]
-    if " " <= character <= "~" or ("À" <= character <= "ÿ" and character.isalpha()):
-        return character
-    words = unicodedata.name(character, "").split()
-    if words[:1] == ["GREEK"] and len(words) == 4 and words[2] == "LETTER":
-        name = words[3].lower().replace("lamda", "lambda")
-        return (
-            rf"\ensuremath{{{sp.latex(sp.Symbol(name.title() if character.isupper() else name))}}}"
-        )
-    return rf"\textlangle{{}}U+{ord(character):04X}\textrangle{{}}"
+_OPENING, _LINE_END, _CLOSING = "\\begin{aligned}\n", " \\\\\n", "\n\\end{aligned}"
 
 
 def number(value: mpmath.mpf, digits: int) -> str:
@@ -98,112 +33,60 @@ def number(value: mpmath.mpf, digits: int) -> str:
     return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
-def _width(tex: str) -> float:
-    """Roughly how many characters wide `tex` is set."""
-    bare = re.sub(r"\\(left|right|operatorname|limits|text)\b|\s", "", tex)
-    return _group_width(iter(re.findall(r"\\[a-zA-Z]+|.", bare)))
+def broken(pieces: Iterable[str]) -> list[str]:
+    """The pieces of one formula as lines, each after the first indented."""
+    first, *others = wrapped(pieces)
+    return [first, *(rf"\qquad {{}}{line}" for line in others)]
 
 
-def _group_width(tokens: Iterator[str]) -> float:
-    """The width up to the end of the current group."""
-    return sum(_token_width(token, tokens) for token in takewhile("}".__ne__, tokens))
-
-
-def _token_width(token: str, rest: Iterator[str]) -> float:
-    def argument() -> float:
-        return _token_width(next(rest, ""), rest)
-
-    if token == "{":
-        return _group_width(rest)
-    if token == r"\frac":
-        return max(argument(), argument()) + 0.5
-    if token in ("^", "_"):
-        return 0.7 * argument()
-    return _TOKEN_WIDTHS.get(token, 1.0)
-
-
-def _constant_order(constant: Constant) -> tuple[int, int, str]:
-    letter, _, index = constant.name.partition("_")
-    rank = _LETTER_ORDER.index(letter) if letter in _LETTER_ORDER else len(_LETTER_ORDER)
-    return rank, int(index) if index.isdigit() else 0, constant.name
-
-
-def _terms(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms of a sum, in the order in which their constants were named."""
-    if not expr.has(Constant):
-        return list(expr.as_ordered_terms())
-    return sorted(sp.Add.make_args(expr), key=_term_order)
-
-
-def _term_order(term: sp.Expr) -> list[tuple[int, int, str]]:
-    constants = term.atoms(Constant)
-    return sorted(map(_constant_order, [c for c in constants if c.name[0] == "A"] or constants))
-
-
-class _Printer(LatexPrinter):
-    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        return _terms(expr)
-
-
-def _chunks(expr: sp.Expr) -> list[str]:
-    """The LaTeX of `expr` in pieces between which a line may break."""
-    expr = getattr(expr, "written_as", expr)
-    if expr.is_Add:
-        chunks: list[str] = []
-        for term in _terms(expr):
-            is_negated = term.could_extract_minus_sign()
-            first, *others = _chunks(-term if is_negated else term)
-            chunks += [("- " if is_negated else "+ " if chunks else "") + first, *others]
-        return chunks
-    tex = str(_Printer().doprint(expr))
-    if _width(tex) <= _LINE_WIDTH:
-        return [tex]
-    if isinstance(expr, sp.Integral) and len(expr.limits) == 1:
-        variable, lower, upper = map(sp.latex, expr.limits[0])
-        return _bracketed(rf"\int_{{{lower}}}^{{{upper}}}", expr.function, rf"\, d{variable}")
-    if not expr.is_Mul:
-        return [tex]
-    divisors = [f for f in expr.args if f.is_Pow and f.base.is_Add and f.exp.is_negative]
-    if divisors:
-        top, bottom = sp.Mul(*(f for f in expr.args if f not in divisors)), 1 / sp.Mul(*divisors)
-        return [*_bracketed("", top, ""), *_bracketed(r"\Big/", bottom, "")]
-    sums = [factor for factor in expr.args if factor.is_Add or isinstance(factor, sp.Integral)]
-    rest = sp.Mul(*(factor for factor in expr.args if factor not in sums))
-    return [sp.latex(rest)] * (rest != 1) + [c for s in sums for c in _bracketed("", s, "")]
-
-
-def _bracketed(before: str, expr: sp.Expr, after: str) -> list[str]:
-    chunks = _chunks(expr)
-    chunks[0] = rf"{before}\Big({chunks[0]}"
-    chunks[-1] += rf"\Big){after}"
-    return chunks
-
-
-def _wrapped(chunks: Iterable[str], separator: str = " ") -> list[str]:
-    lines: list[str] = []
-    for chunk in chunks:
-        if lines and _width(lines[-1]) + _width(chunk) <= _LINE_WIDTH:
-            lines[-1] += separator + chunk
-        else:
-            lines.append(chunk)
-    return lines
-
-
-def _indented(lines: list[str]) -> list[str]:
-    return [lines[0], *(rf"\qquad {{}}{line}" for line in lines[1:])]
-
-
-def equation_lines(left: str, right: sp.Expr) -> list[str]:
+def equation_lines(left: str | sp.Expr, right: sp.Expr) -> list[str]:
     """left = right as lines; a piecewise right side gets one equation for each piece."""
-    if isinstance(right, Constant) and sp.latex(right) == left:
-        return [rf"{left} \approx {_value(right)}"]
-    pieces = list(_pieces(right, []))
+    *head, last = [left] if isinstance(left, str) else chunks(left)
+    if isinstance(right, Constant) and tex(right) == last:
+        return [rf"{last} \approx {_value(right)}"]
     lines = []
-    for expr, conditions in pieces:
-        first, *others = _chunks(expr)
+    for expr, conditions in _pieces(right, []):
+        first, *others = chunks(expr)
         domain = [rf"\quad \text{{for }} {', '.join(conditions)}"] if conditions else []
-        lines += _indented(_wrapped([f"{left} = {first}", *others, *domain]))
+        lines += broken([*head, last, f"= {first}", *others, *domain])
     return lines
+
+
+def matrix_lines(name: str, matrix: sp.MatrixBase) -> list[str]:
+    """The matrix in brackets where it fits a line, and else an equation for each entry."""
+    cells = [[tex(entry) for entry in row] for row in matrix.tolist()]
+    size = sum(max(map(width, column)) + 2 for column in zip(*cells, strict=True))
+    is_small = matrix.cols <= _MOST_MATRIX_COLUMNS and matrix.rows <= _MOST_MATRIX_ROWS
+    if is_small and size + width(name) + 4 <= LINE_WIDTH:
+        body = r" \\[1ex] ".join(" & ".join(row) for row in cells)
+        return [f"{name} = " * bool(name) + rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"]
+    whole = name or "M"
+    letter = whole if whole.isalpha() else f"[{whole}]"
+    lines = [rf"{whole} \text{{ is the }} {matrix.rows} \times {matrix.cols} \text{{ matrix with}}"]
+    entries = matrix.todok()
+    for i, j in sorted(entries):
+        index = f"{i + 1},{j + 1}" if matrix.cols > 1 else i + 1
+        lines += equation_lines(f"{letter}_{{{index}}}", entries[i, j])
+    return lines + [r"\text{and 0 in each place that is not listed}"] * (len(entries) < len(matrix))
+
+
+def with_distinct_names(exprs: Iterable[sp.Basic]) -> list[sp.Basic]:
+    """The expressions, with a new index for a constant whose name another one has taken."""
+    exprs = list(exprs)
+    found = dict.fromkeys(c for e in exprs for c in sorted(e.atoms(Constant), key=constant_order))
+    last: Counter[str] = Counter()
+    for constant in found:
+        letter = constant.name.partition("_")[0]
+        last[letter] = max(last[letter], constant_order(constant)[1])
+    taken, renamed = set(), {}
+    for constant in found:
+        if constant.name in taken:
+            letter = constant.name.partition("_")[0]
+            last[letter] += 1
+            renamed[constant] = Constant(f"{letter}_{last[letter]}", constant.definition)
+        taken.add(constant.name)
+    with sp.evaluate(False):
+        return [expr.xreplace(renamed) for expr in exprs]
 
 
 def _pieces(expr: sp.Expr, outer: list[str]) -> Iterable[tuple[sp.Expr, list[str]]]:
@@ -213,15 +96,15 @@ def _pieces(expr: sp.Expr, outer: list[str]) -> Iterable[tuple[sp.Expr, list[str
     previous = None
     for piece, condition in expr.args:
         if previous is not None and condition is sp.true and previous.is_Relational:
-            text = sp.latex(previous.negated)
+            text = tex(previous.negated)
         elif (
             isinstance(previous, sp.Lt)
             and isinstance(condition, sp.Lt)
             and previous.lhs == condition.lhs
         ):
-            text = rf"{sp.latex(previous.rhs)} \leq {sp.latex(condition)}"
+            text = rf"{tex(previous.rhs)} \leq {tex(condition)}"
         else:
-            text = r"\text{the rest}" if condition is sp.true else sp.latex(condition)
+            text = r"\text{the rest}" if condition is sp.true else tex(condition)
         yield from _pieces(piece, [*outer, text])
         previous = condition
 
@@ -250,13 +133,14 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
     lines = [
         line
         for radicand, name in radicand_names(exprs).items()
-        for line in equation_lines(sp.latex(name), radicand)
+        for line in equation_lines(tex(name), radicand)
     ]
-    for constant in sorted(constants, key=_constant_order):
+    for constant in sorted(constants, key=constant_order):
         members = constant.definition.atoms(Member)
-        if not members and not is_larger_than(constant.definition, 200):
-            own = equation_lines(sp.latex(constant), constant.definition)
-            lines += [*own[:-1], rf"{own[-1]} \approx {_value(constant)}"]
+        if not members and not is_larger_than(constant.definition, _LONGEST_DEFINITION):
+            own = equation_lines(tex(constant), constant.definition)
+            value = rf"\approx {_value(constant)}"
+            lines += [*own[:-1], *broken([own[-1], value])]
         elif (
             members
             and constant.name[0] in "Rrog"
@@ -267,15 +151,28 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
             groups["amplitudes"].append(constant)
     for kind in ("roots", "amplitudes"):
         if groups[kind]:
-            lines += _clause(meanings.get(kind), lines)
-            values = (rf"{sp.latex(c)} \approx {_value(c)}," for c in groups[kind])
-            lines += [rf"\qquad {line}" for line in _wrapped(values, r"\quad ")]
+            lines += _clause(meanings.get(kind, None if lines else "{}"), lines)
+            values = (rf"{tex(c)} \approx {_value(c)}," for c in groups[kind])
+            lines += [rf"\qquad {line}" for line in wrapped(values, r"\quad ")]
             lines[-1] = lines[-1].removesuffix(",")
     if any(expr.has(Special) for expr in exprs):
         lines += _clause(meanings.get("special"), lines)
-    if any(expr.has(Abbreviation) for expr in exprs):
-        lines += _clause(meanings.get("parametric"), lines)
+    if abbreviations := {a for expr in exprs for a in expr.atoms(Abbreviation)}:
+        lines += _clause(meanings.get("parametric") or _abbreviated(abbreviations), lines)
     return lines + _symbolic_root_lines(exprs)
+
+
+def _abbreviated(abbreviations: set[Abbreviation]) -> str:
+    """Their definitions, where those can be written down."""
+    lines = []
+    for short in sorted(abbreviations, key=lambda a: (len(str(a)), str(a))):
+        definition = short.args[1]
+        if definition.has(Member) or is_larger_than(definition, _LONGEST_DEFINITION):
+            names = ", ".join(map(tex, sorted(short.free_symbols, key=str)))
+            lines.append(rf"{tex(short)} \text{{ is a function of }} {names}")
+        else:
+            lines += equation_lines(tex(short), definition)
+    return "\n".join(lines)
 
 
 def _clause(meaning: str | None, before: list[str]) -> list[str]:
@@ -292,9 +189,9 @@ def _symbolic_root_lines(exprs: list[sp.Basic]) -> list[str]:
     for coefficients, roots in by_polynomial.items():
         r = sp.Symbol("r")
         polynomial = sp.Add(*(a * r**k for k, a in enumerate(reversed(coefficients))))
-        names = ", ".join(map(sp.latex, roots))
+        names = ", ".join(map(tex, roots))
         lines.append(rf"{names} \text{{ are roots, by falling real part, of}}")
-        lines += [rf"\qquad {line}" for line in _wrapped([*_chunks(polynomial), "= 0"])]
+        lines += [rf"\qquad {line}" for line in wrapped([*chunks(polynomial), "= 0"])]
     return lines
 
 
@@ -311,9 +208,21 @@ def aligned(lines: list[str]) -> str:
     """Lines set flush left, as one piece of math."""
     if len(lines) == 1:
         return lines[0]
-    return "\\begin{aligned}\n" + " \\\\\n".join(f"&{line}" for line in lines) + "\n\\end{aligned}"
+    return _OPENING + _LINE_END.join(f"&{line}" for line in lines) + _CLOSING
+
+
+def displayed(math: str) -> str:
+    """Math as a display. If `aligned` made it, a page may end between its lines."""
+    body = math.removeprefix(_OPENING).removesuffix(_CLOSING)
+    if len(body) != len(math) - len(_OPENING + _CLOSING):
+        return f"\\[\n{math}\n\\]"
+    lines = body.split(_LINE_END)
+    # A line of words stays with what it announces.
+    ends = [" \\\\*\n" if line.startswith(r"&\text") else _LINE_END for line in lines[:-1]]
+    rows = "".join(line + end for line, end in zip(lines, [*ends, ""], strict=True))
+    return f"{{\\allowdisplaybreaks\n\\begin{{align*}}\n{rows}\n\\end{{align*}}}}"
 
 
 def text_lines(text: str) -> list[str]:
     """Plain text as lines of math."""
-    return [rf"\text{{{escaped(line)}}}" for line in textwrap.wrap(text, 84)]
+    return list(map(text_in_math, textwrap.wrap(text, _TEXT_WIDTH)))

@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from operator import call
+from typing import TYPE_CHECKING, Any
 
+from lundberg.derivations.batches import Batch, Source
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.checks.verdict import Verdict, combined, html_table, text_table
+from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.tabular import html_table, text_table
+from lundberg.derivations.text import printable
 from lundberg.symbolic.errors import ModelError, brief
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+# A ledger goes to an executor in at most this many batches.
+_BATCHES = 24
+
+Progress = Callable[["Entry"], None]
+Submitted = list[tuple[Sequence["Entry"], "Future[list[Any]]"]]
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,11 @@ class Entry:
     correction: str = ""
     corrected: str = ""
     correction_claims: tuple[Claim, ...] = ()
+    # The file and the line that entered it.
+    _place: tuple[str, int] = field(default=("", 0), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Entry {printable(self.label)}>"
 
     def check(self) -> Outcome:
         if not self.claims:
@@ -35,11 +54,20 @@ class Entry:
 
 @dataclass(frozen=True)
 class Outcome:
-    """An entry's verdict and, for an erratum, the verdict on its correction."""
+    """An entry's verdict and, for an erratum, the verdict on its correction. It is truthy when
+    both are as the ledger expects."""
 
     entry: Entry
     verdict: Verdict
     correction_verdict: Verdict | None
+
+    def __bool__(self) -> bool:
+        return self.as_expected
+
+    def __repr__(self) -> str:
+        if self.correction_verdict is None:
+            return repr(self.verdict)
+        return f"{self.verdict!r}; its correction is {self.correction_verdict!r}"
 
     @property
     def as_expected(self) -> bool:
@@ -93,10 +121,19 @@ class LedgerReport(Sequence[Outcome]):
         return [("statement", "status", "evidence"), *rows]
 
     def __repr__(self) -> str:
-        return f"{text_table(self._rows())}\n{self.summary}"
+        # pytest shows only the two ends of a long value, so the first surprise comes last.
+        first = [f"The first of them: {outcome!r}" for outcome in self if not outcome][:1]
+        return "\n".join([text_table(self._rows()), self.summary, *first])
 
     def _repr_html_(self) -> str:
-        return html_table(self._rows())
+        return html_table(self._rows(), self.summary)
+
+    def require(self) -> None:
+        """For a test: raise an `AssertionError` that gives each unexpected verdict in full."""
+        __tracebackhide__ = True
+        if not self:
+            surprises = [repr(outcome) for outcome in self if not outcome]
+            raise AssertionError("\n".join([self.summary, *surprises]))
 
 
 class Ledger:
@@ -120,6 +157,8 @@ class Ledger:
         self.name = _text(name, "name")
         self.title, self.authors, self.note = str(title), str(authors), str(note)
         self._entries: dict[str, Entry] = {}
+        # A function that pickles and makes this ledger again, if there is one.
+        self._source: Source | None = None
 
     def __iter__(self) -> Iterator[Entry]:
         return iter(self._entries.values())
@@ -128,7 +167,7 @@ class Ledger:
         return len(self._entries)
 
     def __repr__(self) -> str:
-        return f"<Ledger {self.name}: {len(self)} entries>"
+        return f"<Ledger {printable(self.name)}: {len(self)} entries>"
 
     def define(self, label: str, statement: str, *, note: str = "") -> None:
         """Record a definition, in LaTeX. It counts as no check."""
@@ -157,16 +196,59 @@ class Ledger:
     def _enter(self, entry: Entry) -> None:
         if _text(entry.label, "label") in self._entries:
             raise ModelError(f"the ledger {self.name} already has the label {entry.label!r}")
-        self._entries[entry.label] = entry
+        for name in ("statement", "corrected", "note"):
+            if not isinstance(text := getattr(entry, name), str):
+                raise ModelError(f"{name} must be a string, got {brief(text)}")
+        caller = sys._getframe(2)
+        place = caller.f_code.co_filename, caller.f_lineno
+        self._entries[entry.label], self._source = replace(entry, _place=place), None
 
-    def verify(self, progress: Callable[[Entry], None] | None = None) -> LedgerReport:
-        """Check every entry. `progress` is called with each entry before it is checked."""
+    def verify(
+        self, progress: Progress | None = None, *, executor: Executor | None = None
+    ) -> LedgerReport:
+        """Check every entry, here or on any `concurrent.futures.Executor`: the report is the same.
+
+        `progress` is called with each entry before it is checked, or as its verdict comes back.
+        """
+        if progress is not None and not callable(progress):
+            raise ModelError(
+                f"progress must be a function, got {brief(progress)}; pass an executor by keyword"
+            )
+        if executor is None:
+            return LedgerReport(self, (_announced(entry, progress).check() for entry in self))
+        if not callable(getattr(executor, "submit", None)):
+            raise ModelError(
+                f"executor must be a concurrent.futures.Executor, got {brief(executor)}"
+            )
+        submitted = self._submit(executor)
+        try:
+            return self._collect(submitted, progress)
+        except BaseException:
+            for _, future in submitted:
+                future.cancel()
+            raise
+
+    def _submit(self, executor: Executor) -> Submitted:
+        entries, size = list(self), len(self) // _BATCHES + 1
+        batches = (entries[k : k + size] for k in range(0, len(entries), size))
+        return [(batch, executor.submit(call, Batch(batch, self._source))) for batch in batches]
+
+    def _collect(self, submitted: Submitted, progress: Progress | None) -> LedgerReport:
         outcomes = []
-        for entry in self:
-            if progress is not None:
-                progress(entry)
-            outcomes.append(entry.check())
+        for batch, future in submitted:
+            for entry, result in zip(batch, future.result(), strict=True):
+                _announced(entry, progress)
+                if isinstance(result, str):
+                    entry.check()  # raises the worker's error here, with its traceback
+                    raise RuntimeError(f"{entry.label} failed only in a worker:\n{result}")
+                outcomes.append(Outcome(entry, *result))
         return LedgerReport(self, outcomes)
+
+
+def _announced(entry: Entry, progress: Progress | None) -> Entry:
+    if progress is not None:
+        progress(entry)
+    return entry
 
 
 def _text(value: Any, name: str) -> str:

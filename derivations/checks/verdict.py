@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import html
+import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import mpmath
 
+from lundberg.derivations.tabular import html_table, latex_table, text_cell, text_table
+from lundberg.derivations.text import printable
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 
 Status = Literal["proved", "confirmed", "refuted", "undecided", "definition"]
@@ -66,6 +68,10 @@ class Verdict:
     witness: Witness | None = field(default=None, kw_only=True)
     reason: str | None = field(default=None, kw_only=True)
     name: str = field(default="", kw_only=True)
+    # In a chain, the step that breaks, counted from 1.
+    step: int | None = field(default=None, kw_only=True)
+    # The files and lines through which a ModelError rose, if that is why it is undecided.
+    _calls: tuple[tuple[str, int], ...] = field(default=(), kw_only=True, compare=False)
 
     def __bool__(self) -> bool:
         return self.status in ("proved", "confirmed")
@@ -73,6 +79,14 @@ class Verdict:
     @property
     def evidence(self) -> str:
         """What the status rests on, in a few words."""
+        if self.step is not None:
+            grounds = self.reason if self.witness is None else self.witness
+            doubt = f" ({self.reason})" if self.witness and self.reason else ""
+            return f"in step {self.step}, {grounds}{doubt}"
+        return self._grounds
+
+    @property
+    def _grounds(self) -> str:
         if self.witness is not None:
             return str(self.witness)
         if self.status == "proved":
@@ -93,15 +107,24 @@ class Verdict:
         return replace(self, witness=replace(self.witness, point={**values, **self.witness.point}))
 
     def __repr__(self) -> str:
-        return f"{self.name + ': ' if self.name else ''}{self.status} {self.evidence}".strip()
+        name = f"{self.name}: " if self.name else ""
+        return printable(f"{name}{self.status} {self.evidence}".strip())
 
 
 def guarded(check: Callable[[], Verdict]) -> Verdict:
     """The verdict of `check`; "undecided" when it cannot be carried out."""
     try:
         return check()
-    except (PrecisionError, NoSolutionError, ModelError) as error:
+    except (PrecisionError, NoSolutionError) as error:
         return Verdict("undecided", reason=str(error))
+    except ModelError as error:
+        return Verdict("undecided", reason=str(error), _calls=calls_behind(error))
+
+
+def calls_behind(error: BaseException) -> tuple[tuple[str, int], ...]:
+    """The file and the line of each call through which `error` rose, the innermost last."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return tuple((frame.f_code.co_filename, line) for frame, line in frames)
 
 
 def combined(verdicts: Iterable[Verdict]) -> Verdict:
@@ -124,19 +147,6 @@ def combined(verdicts: Iterable[Verdict]) -> Verdict:
         confidence=min((v.confidence for v in found if v.confidence is not None), default=None),
         reason=next((v.reason for v in found if v.reason), None),
     )
-
-
-def text_table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def html_table(rows: Sequence[Sequence[str]]) -> str:
-    def line(row: Sequence[str], tag: str) -> str:
-        cells = (f'<{tag} style="text-align: left">{html.escape(cell)}</{tag}>' for cell in row)
-        return f"<tr>{''.join(cells)}</tr>"
-
-    return f"<table>{line(rows[0], 'th')}{''.join(line(row, 'td') for row in rows[1:])}</table>"
 
 
 class Report(Sequence[Verdict]):
@@ -164,3 +174,7 @@ class Report(Sequence[Verdict]):
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())
+
+    def latex(self) -> str:
+        """A table for the body of a document."""
+        return latex_table([list(map(text_cell, row)) for row in self._rows()])
