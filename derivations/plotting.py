@@ -34,11 +34,21 @@ def draw(
     grid = np.union1d(np.linspace(0, end, _POINTS), [*breaks, *np.nextafter(breaks, 0)])
     values = function(grid)
     if ax is None:
-        ax = plt.subplots()[1]
+        ax = _new_axes()
     ax.plot(grid, values, **{"label": f"${left}$", **style})
     for point in breaks if len(breaks) <= _MOST_MARKED_BREAKS else ():
         ax.axvline(point, color="0.85", linewidth=0.8, zorder=0)
     ax.set_xlabel(f"{_AXIS_NAMES.get(variable.name, '')}${variable}$")
     ax.set_ylabel(f"${left}$")
     ax.set_title(title[0].upper() + title[1:])
+    return ax
+
+
+def _new_axes() -> Axes:
+    """Axes that the caller passes keep their own look; only ours are styled."""
+    ax = plt.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="0.92")
+    ax.set_axisbelow(True)
+    ax.margins(x=0)
     return ax
