@@ -33,6 +33,7 @@ class Simulation:
     confidence: float = 0.99
     # How much further down and up the interval of a mean reaches, for what no path decided.
     slack: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    is_nonnegative: bool = field(default=False, repr=False)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -44,7 +45,11 @@ class Simulation:
         tail = (1 - confidence) / 2
         if not self.is_probability:
             margin = -NormalDist().inv_cdf(tail) * self.standard_error
-            return self.estimate - margin - self.slack[0], self.estimate + margin + self.slack[1]
+            low, high = (
+                self.estimate - margin - self.slack[0],
+                self.estimate + margin + self.slack[1],
+            )
+            return max(low, 0.0) if self.is_nonnegative else low, high
         from scipy.special import betaincinv
 
         hits = round(self.estimate * self.paths)

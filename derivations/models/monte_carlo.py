@@ -17,8 +17,9 @@ import sympy as sp
 from flint import acb
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.laws.law import random_generator
+from lundberg.derivations.laws.law import Law, random_generator
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.laws.tilting import excess_moment
 from lundberg.derivations.models.penalty import checked_penalty, immediate_ruin, in_own_variables
 from lundberg.derivations.models.tally import Range, Tally, range_of
 from lundberg.derivations.parameters import nonnegative, real, whole_number
@@ -130,11 +131,15 @@ class Simulator(ABC):
     def _stops(self) -> list[str]:
         """Where else paths are stopped, in words."""
 
-    def _score(self, before: Array, deficit: Array, times: Array) -> None:
+    def _score(
+        self, before: Array, deficit: Array, times: Array, log_weights: Array | float = 0.0
+    ) -> None:
         """Count these ruins, except those after the horizon."""
         if len(times):
             with np.errstate(all="ignore"):
-                values = self._penalty(before, deficit) * np.exp(-self._discount * times)
+                values = self._penalty(before, deficit) * np.exp(
+                    log_weights - self._discount * times
+                )
             self._scores.append(values[times <= self._deadline])
 
     def _chunk(self, index: int) -> Tally:
@@ -170,7 +175,9 @@ class Simulator(ABC):
         slack = (unknown * max(-least, 0), unknown * max(most, 0)) if unknown else (0.0, 0.0)
         if is_sparse:
             cut_off += " The estimate rests on few paths, and the interval allows for that."
-        return Simulation(mean, error, run.paths, cut_off, False, share, slack=slack)
+        return Simulation(
+            mean, error, run.paths, cut_off, False, share, slack=slack, is_nonnegative=least >= 0
+        )
 
     @property
     def _is_binomial(self) -> bool:
@@ -229,22 +236,26 @@ def first_pole(law: RationalLaw) -> float:
         return min(-float(enclose(rate).real) for rate in law._density.terms)
 
 
-def largest_exponent(is_below_one: Callable[[float], bool], limit: float) -> float:
+def largest_exponent(is_below_one: Callable[[float], bool], limit: float, bits: int = 24) -> float:
     """Nearly the largest r < limit at which a convex moment that starts at 1 is below 1, or 0."""
     low, high = 0.0, limit
-    for _ in range(24):
+    for _ in range(bits):
         middle = (low + high) / 2
         low, high = (middle, high) if is_below_one(middle) else (low, middle)
     return low
 
 
-def safe_height(
-    claims: RationalLaw, arrival_rate: float, premium_rate: float, bias: float
-) -> float:
+def largest_tilt(claims: Law, holds: Callable[[float], bool]) -> float:
+    """The same for a light tail with a positive mean, whose moments may all be finite."""
+    limit = 1 / claims._length
+    while holds(limit):
+        limit *= 2
+    return largest_exponent(holds, limit, 48)
+
+
+def safe_height(claims: Law, arrival_rate: float, premium_rate: float, bias: float) -> float:
     """How high above a level the chance of falling under it is below `bias` at a constant
     premium rate, by Lundberg's inequality."""
-    moment = moment_function(claims)
-    exponent = largest_exponent(
-        lambda r: arrival_rate * (moment(r) - 1) < premium_rate * r, first_pole(claims)
-    )
+    excess = excess_moment(claims)
+    exponent = largest_tilt(claims, lambda r: arrival_rate * excess(r) < premium_rate * r)
     return -math.log(bias) / exponent if exponent else math.inf

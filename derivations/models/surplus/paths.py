@@ -11,34 +11,37 @@ import math
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.monte_carlo import Run, Simulator, safe_height
+from lundberg.derivations.laws.explicit import ExplicitLaw
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.models.claim_paths import ClaimSimulator
+from lundberg.derivations.models.monte_carlo import Run
+from lundberg.derivations.models.ruin_bounds import Bound, by_doubling, by_floors, is_heavy, lowest
 from lundberg.derivations.models.surplus.premium import Premium
 from lundberg.derivations.symbols import u
 from lundberg.numeric.floats import Array
 
 _CELLS = 20_000
-# With no safe level, paths are followed up to this many mean claims above their start.
-_HIGHEST = 1e5
+# Paths are followed up to this many typical claims above their start, for a light and a heavy tail.
+_HIGHEST, _HIGHEST_IF_HEAVY = 1e5, 1e24
+_DOUBLINGS = 300
+_FASTEST = 1e150
+_GUIDE_BITS = 17
 
 
-class FlowSimulator(Simulator):
-    """Counts ruin only before the surplus reaches `maximum`."""
-
-    _steps_are = "claims"
-
+class FlowSimulator(ClaimSimulator):
     def __init__(
-        self, claims: RationalLaw, arrival_rate: sp.Expr, premium: Premium, run: Run, maximum: float
+        self, claims: Law, arrival_rate: sp.Expr, premium: Premium, run: Run, maximum: float
     ) -> None:
-        super().__init__(run)
-        self._draw_claims, self._maximum = claims._checked_sampler(), maximum
-        self._arrival_rate, self._mean = float(arrival_rate), float(claims.mean)
+        super().__init__(claims, float(arrival_rate), run, maximum)
+        self._length = claims._length
         self._starts = np.array([float(start) for start, _, _ in premium.parts])
         self._branches = [sp.lambdify(u, rate, ["scipy", "numpy"]) for _, _, rate in premium.parts]
         self._features = [float(point) for point in premium.features]
-        self._safe = self._safe_level(claims)
-        highest = float(run.start) + _HIGHEST * self._mean if self._safe == math.inf else self._safe
-        self._top = min(maximum, highest)
+        self._stop_by(self._ruin_bound())
+        if self._bound.safe == math.inf:
+            highest = _HIGHEST_IF_HEAVY if is_heavy(claims) else _HIGHEST
+            self._edge = max(float(run.start), 0) + highest * self._length
+        self._top = max(min(maximum, self._bound.safe, self._edge), 1e-9 * self._length)
         self._tabulate()
 
     def _rate(self, points: Array) -> Array:
@@ -49,20 +52,26 @@ class FlowSimulator(Simulator):
         with np.errstate(all="ignore"):
             for k, branch in enumerate(self._branches):
                 rates[parts == k] = branch(points[parts == k])
-        return np.clip(np.nan_to_num(rates, nan=np.inf), 1e-150, 1e150)
+        return np.clip(np.nan_to_num(rates, nan=np.inf), 1 / _FASTEST, _FASTEST)
 
     def _grid(self, top: float, cells: int) -> Array:
-        points = self._mean * np.expm1(np.linspace(0, math.log1p(top / self._mean), cells + 1))
+        points = self._length * np.expm1(np.linspace(0, math.log1p(top / self._length), cells + 1))
         return np.union1d(points[:-1], [top, *(f for f in self._features if f < top)])
 
-    def _safe_level(self, claims: RationalLaw) -> float:
-        """Above a level, p is at least its least sample there, so Lundberg's inequality applies."""
-        levels = self._grid(1e15 * self._mean, 4000)
+    def _ruin_bound(self) -> Bound:
+        """Above a level, p is taken to be at least its least sample there."""
+        claims, doubled = self._claims, self._length * 2.0 ** np.arange(_DOUBLINGS)
+        levels = self._grid(1e15 * self._length, 4000)
+        levels = np.union1d(levels, doubled) if is_heavy(claims) else levels
         floors = np.minimum.accumulate(self._rate(levels)[::-1])[::-1]
-        return min(
-            level + safe_height(claims, self._arrival_rate, floor, self._bias)
-            for level, floor in zip(levels[:2000:100], floors[:2000:100], strict=True)
-        )
+        pairs = [*zip(levels[:2000:100], floors[:2000:100], strict=True)]
+        bound = by_floors(claims, self._arrival_rate, pairs, self._bias)
+        if not (isinstance(claims, ExplicitLaw) and is_heavy(claims)):
+            return bound
+        floors = floors[levels.searchsorted(doubled)]
+        kept = max(int((floors < _FASTEST).sum()), 2)
+        growing = by_doubling(claims, self._arrival_rate, doubled[:kept], floors[:kept], self._bias)
+        return lowest([bound, growing])
 
     def _tabulate(self) -> None:
         edges, (nodes, weights) = self._grid(self._top, _CELLS), np.polynomial.legendre.leggauss(6)
@@ -75,49 +84,44 @@ class FlowSimulator(Simulator):
         )
         # A stretch that no wait could cross would swamp the clock's digits.
         times = np.minimum(times, 1e4 / self._arrival_rate)
-        self._edges, self._clock = edges, np.concatenate([[0.0], np.cumsum(times)])
-        self._speeds = [self._rate(edges[:-1] + share * widths) for share in (1e-9, 1 - 1e-9)]
+        clock = np.concatenate([[0.0], np.cumsum(times)])
+        speeds = [self._rate(edges[:-1] + share * widths) for share in (1e-9, 1 - 1e-9)]
+        self._clock_at = _Hermite(edges, clock, [1 / speed for speed in speeds])
+        self._surplus_at, self._last_time = _Hermite(clock, edges, speeds), clock[-1]
 
     def _flow(self, surplus: Array, elapsed: Array) -> Array:
-        slow = [1 / speed for speed in self._speeds]
-        clock = _hermite(self._edges, self._clock, slow, surplus) + elapsed
-        return np.where(
-            clock < self._clock[-1], _hermite(self._clock, self._edges, self._speeds, clock), np.inf
-        )
-
-    def _follow(self, surplus: Array, generator: np.random.Generator) -> int:
-        times, lost = np.zeros(len(surplus)), 0
-        for _ in range(self._run.most_steps):
-            waits = generator.exponential(1 / self._arrival_rate, len(surplus))
-            before, times = self._flow(np.minimum(surplus, self._top), waits), times + waits
-            surplus = before - self._draw_claims(generator, len(surplus))
-            ruined = np.flatnonzero(surplus < 0)
-            self._score(before[ruined], -surplus[ruined], times[ruined])
-            if self._top < min(self._safe, self._maximum):
-                lost += int(np.isinf(before).sum())
-            is_running = (surplus >= 0) & (before < np.inf) & (times < self._horizon)
-            surplus, times = surplus[is_running], times[is_running]
-            if not len(surplus):
-                break
-        return len(surplus) + lost
-
-    def _stops(self) -> list[str]:
-        if self._top == self._maximum:
-            return [f"on reaching the maximum {self._maximum:g}"]
-        return [
-            self._safety(self._top)
-            if self._top == self._safe
-            else f"above {self._top:.4g}, undecided"
-        ]
+        clock = self._clock_at(np.minimum(surplus, self._top)) + elapsed
+        risen = self._surplus_at(np.minimum(clock, self._last_time))
+        risen[clock >= self._last_time] = np.inf
+        return risen
 
 
-def _hermite(knots: Array, values: Array, slopes: list[Array], points: Array) -> Array:
-    """Cubic interpolation of a rising function, from its slopes at both ends of each cell."""
-    k = np.clip(np.searchsorted(knots, points, side="right") - 1, 0, len(knots) - 2)
-    width, rise = knots[k + 1] - knots[k], values[k + 1] - values[k]
-    with np.errstate(all="ignore"):
-        s = np.clip(np.nan_to_num((points - knots[k]) / width), 0, 1)
-    left, right = (np.minimum(slope[k] * width, 3 * rise) for slope in slopes)
-    return np.asarray(
-        values[k] + rise * s * s * (3 - 2 * s) + s * (1 - s) * (left * (1 - s) - right * s)
-    )
+class _Hermite:
+    """Cubic interpolation of a rising function from 0 on, by its slopes at both ends of each cell.
+
+    The leading bits of a float rise with it, so they index a guide to the cells. That is several
+    times faster than bisection, which is left for the crowded entries.
+    """
+
+    def __init__(self, knots: Array, values: Array, slopes: list[Array]) -> None:
+        widths, rises = np.diff(knots), np.diff(values)
+        left, right = (np.minimum(slope * widths, 3 * rises) for slope in slopes)
+        self._starts, self._ends = knots[:-1], np.append(knots[1:-1], np.inf)
+        self._scales = 1 / np.maximum(widths, 1e-300)
+        self._powers = left + right - 2 * rises, 3 * rises - 2 * left - right, left, values[:-1]
+        self._first, last = knots[[1, -1]].view(np.int64).tolist()
+        self._shift = max((last - self._first).bit_length() - _GUIDE_BITS, 0)
+        marks = np.arange(self._first, last + 1, 1 << self._shift).view(float)
+        self._guide = self._ends.searchsorted(marks, "left")
+
+    def __call__(self, points: Array) -> Array:
+        k = self._guide.take((points.view(np.int64) - self._first) >> self._shift, mode="clip")
+        k += points >= self._ends.take(k)
+        crowded = np.flatnonzero(points >= self._ends.take(k))
+        k[crowded] = self._ends.searchsorted(points[crowded], "right")
+        share = np.minimum((points - self._starts.take(k)) * self._scales.take(k), 1)
+        total = self._powers[0].take(k)
+        for coefficients in self._powers[1:]:
+            total *= share
+            total += coefficients.take(k)
+        return np.asarray(total)
