@@ -24,16 +24,19 @@ from lundberg.numeric.lambdified import widened
 from lundberg.numeric.singularities import as_complex, singular_points
 from lundberg.symbolic.balls import Ball, BallFunction, ball_function, enclose, log2_size, precision
 from lundberg.symbolic.decide import cancels, compare, sign
+from lundberg.symbolic.delays import delay_series, split_delays
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.limits import within_the_stack
 from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.transforms import inverse_laplace, real_expression, split_delays
+from lundberg.symbolic.transforms import inverse_laplace, real_expression
 
 _MOST_NODES = 12_000
 _MOST_ROUNDS = 6
 _LONGEST_TIME = 1e250
 
 
+@within_the_stack
 def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
     """f(at) to `digits` digits, where F is the Laplace transform of f; else `PrecisionError`.
 
@@ -49,7 +52,9 @@ def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
         raise ModelError(f"give a value to {', '.join(sorted(map(str, unbound)))} first")
     if not _is_time(point):
         raise ModelError(f"at must be real, finite and not negative, got {brief(at)}")
-    if not all(part.is_rational_function(z) for part in split_delays(transform, z).values()):
+    if not _is_rational(transform, z):
+        transform = _up_to(point, transform, z)
+    if not _is_rational(transform, z):
         if _grows_exponentially(transform, z):
             raise NoSolutionError(f"{brief(transform)} grows with {z}: it has a negative delay")
         return to_mpf(inverted(transform, z, point, bits).real, bits)
@@ -62,6 +67,18 @@ def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
         return to_mpf(inverted(transform, z, point, bits).real, bits)
     except PrecisionError:
         return to_mpf(refine(lambda: enclose(value), bits), bits)
+
+
+def _is_rational(F: sp.Expr, z: sp.Symbol) -> bool:
+    return all(part.is_rational_function(z) for part in split_delays(F, z).values())
+
+
+def _up_to(point: sp.Expr, F: sp.Expr, z: sp.Symbol) -> sp.Expr:
+    """Delays in a denominator make a series, whose terms after `point` do not matter there."""
+    with suppress(ModelError):  # it has too many terms
+        if (parts := delay_series(F, z, point)) is not None:
+            return sp.Add(*(sp.exp(-delay * z) * part for delay, part in parts.items()))
+    return F
 
 
 def _is_time(point: sp.Expr) -> bool:

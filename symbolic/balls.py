@@ -24,13 +24,14 @@ Ball = Any
 Values = Mapping[sp.Symbol, Ball]
 BallFunction = Callable[[Values], Ball]
 
-_precision_lock = threading.RLock()
+# Solvers guard their own state with it too: a second lock could deadlock with this one.
+precision_lock = threading.RLock()
 
 
 @contextmanager
 def precision(bits: float) -> Iterator[None]:
     """Work at `bits` of precision. python-flint's setting is global, so threads take turns."""
-    with _precision_lock:
+    with precision_lock:
         before = flint.ctx.prec
         flint.ctx.prec = max(int(bits), 16)
         try:
@@ -56,6 +57,12 @@ def log2_size(ball: Ball) -> float:
     if not mantissa:
         return float("-inf")
     return float(max(min(int(exponent) + mantissa.bit_length(), 2**1000), -(2**1000)))
+
+
+def as_exact(ball: Ball) -> sp.Expr:
+    """The midpoint of a real ball, as a rational."""
+    mantissa, exponent = ball.mid().man_exp()
+    return sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent)
 
 
 def remember_best(compute: Callable[[], Any]) -> Callable[[], Any]:
@@ -153,6 +160,20 @@ def _extreme(choose: Callable[[Ball, Ball], Ball]) -> Callable[..., Ball]:
     return lambda *balls: acb(reduce(choose, (ball.real for ball in balls)))
 
 
+def _exponential_integral(order: Ball, a: Ball) -> Ball:
+    """Arb's series can cancel by 3·|a| bits, so it runs at the midpoints with more precision. For a
+    positive order and x = Re a > 0, both partial derivatives are below e^(−x)·(1/x + 1/x²)."""
+    value, bits, x = a.expint(order), current_precision(), a.real
+    if value.rel_accuracy_bits() > bits - 24 or not (
+        x > 0 and order.real > 0 and abs(a) < 8 * bits
+    ):
+        return value
+    with precision(bits + 3 * float(abs(a)) + 64):
+        centre = a.mid().expint(order.mid())
+    slip = arb(0, ((a.rad() + order.rad()) * (-x).exp() * (1 + 1 / x) / x).abs_upper())
+    return centre + acb(slip, 0 if a.imag.is_zero() and order.imag.is_zero() else slip)
+
+
 _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
     **{
         getattr(sp, name): getattr(acb, name)
@@ -173,7 +194,7 @@ _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
     sp.factorial: lambda a: (a + 1).gamma(),
     sp.loggamma: acb.lgamma,
     sp.Ei: acb.ei,
-    sp.expint: lambda order, a: a.expint(order),
+    sp.expint: _exponential_integral,
     sp.uppergamma: lambda order, a: a.gamma_upper(order),
     sp.lowergamma: lambda order, a: a.gamma_lower(order),
     sp.besseli: lambda order, a: a.bessel_i(order),

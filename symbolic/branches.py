@@ -12,6 +12,7 @@ from sympy.core.relational import Relational
 from lundberg.symbolic.balls import RELATION_SIGNS, enclose, precision
 from lundberg.symbolic.decide import ascending, by_value, compare, sign
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.substitution import substituted
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
@@ -174,23 +175,7 @@ def holds(condition: sp.Basic, point: Point) -> bool:
 
 
 def _value(expr: sp.Expr, point: Point) -> sp.Expr:
-    return branch_at(expr, point).xreplace(point)
-
-
-def substituted(expr: sp.Expr, point: Point) -> sp.Expr:
-    """`expr` with values for its free symbols; variables of integration are left alone."""
-    if not point or not expr.has(sp.Integral, sp.Derivative):
-        return expr.xreplace(point)
-    if isinstance(expr, sp.Derivative) and point.keys() & set(expr.variables):
-        derivative = expr.doit(deep=False)
-        if derivative.has(sp.Derivative):
-            raise ModelError(f"cannot evaluate {brief(expr)}")
-        return substituted(derivative, point)
-    if isinstance(expr, sp.Integral):
-        outer = {s: value for s, value in point.items() if s not in expr.variables}
-        limits = [(v, *(substituted(end, point) for end in ends)) for v, *ends in expr.limits]
-        return expr.func(substituted(expr.function, outer), *limits)
-    return expr.func(*(substituted(arg, point) for arg in expr.args))
+    return substituted(branch_at(expr, point), point)
 
 
 def value_at(expr: sp.Expr, point: Point) -> sp.Expr:

@@ -19,6 +19,7 @@ from sympy.polys.polyerrors import BasePolynomialError
 from lundberg.symbolic.balls import Ball, NoBallRule, enclose, precision
 from lundberg.symbolic.constants import Member, unnamed
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
 from lundberg.symbolic.tidy import is_larger_than, tidy
 
 _QUICK_BITS = (64, 512)
@@ -45,6 +46,8 @@ def cancels(expr: sp.Expr) -> bool:
     if is_larger_than(expr, 400) or any(
         abs(power.exp) > 20 for power in expr.atoms(sp.Pow) if power.exp.is_Rational
     ):
+        return False
+    if expanded_terms(expr) > MAX_TERMS:
         return False
     expr = with_prime_logarithms(expr)
     in_exponentials = expr.rewrite((sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh), sp.exp)
@@ -118,6 +121,22 @@ def sign(expr: sp.Expr) -> int:
     return 1 if ball.real > 0 else -1
 
 
+def known_sign(expr: sp.Expr) -> int | None:
+    """The sign that `expr` has for all real values of its symbols; None where that is not evident.
+
+    >>> a = sp.Symbol("a")
+    >>> known_sign(-(a**2) - 1), known_sign(a)
+    (-1, None)
+    """
+    if not expr.free_symbols:
+        return sign(expr)
+    real = expr.xreplace({s: sp.Dummy(real=True) for s in expr.free_symbols if not s.is_real})
+    try:
+        return Regime(may_assume=False).sign(real)
+    except ModelError:
+        return None
+
+
 def compare(a: sp.Expr, b: sp.Expr) -> int:
     """The sign of a − b, where either may be infinite."""
     if a == b:
@@ -188,7 +207,7 @@ class Regime:
                     side * expr, self._without_positive_factors(side * plain), key=sp.count_ops
                 )
                 self._positives.append(assumed)
-                self.conditions.append(_is_positive(assumed))
+                self.conditions.append(positivity(assumed))
                 self._sample = sample
                 return side
         raise ModelError(
@@ -251,7 +270,7 @@ def _draw(symbol: sp.Symbol, generator: random.Random, spread: int) -> sp.Expr:
     return -size if symbol.is_nonpositive or may_be_negative else size
 
 
-def _is_positive(expr: sp.Expr) -> sp.Basic:
+def positivity(expr: sp.Expr) -> sp.Basic:
     """expr > 0, with the subtracted terms moved to the right."""
     subtracted = sp.Add(*(t for t in sp.Add.make_args(expr) if t.could_extract_minus_sign()))
     return sp.StrictGreaterThan(expr - subtracted, -subtracted, evaluate=False)

@@ -12,6 +12,7 @@ import sympy as sp
 from mpmath import libmp
 
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.limits import levels
 
 _LARGEST_EXPONENT = 20_000
 _ALLOWED = "a number, a string such as '6/5', or a SymPy expression"
@@ -26,7 +27,7 @@ def exact(value: Any, name: str) -> sp.Expr:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, sp.Expr) and not value.is_Matrix:
-        return without_floats(value)
+        return without_floats(value, name)
     if isinstance(value, bool | np.bool_):
         raise ModelError(f"{name} must be {_ALLOWED}, got {value}")
     if isinstance(value, numbers.Rational):
@@ -44,9 +45,9 @@ def exact(value: Any, name: str) -> sp.Expr:
     raise ModelError(f"{name} must be {_ALLOWED}, got {brief(value)}")
 
 
-def without_floats(expr: sp.Basic) -> Any:
+def without_floats(expr: sp.Basic, name: str = "the expression") -> Any:
     """`expr` with each SymPy float replaced by its shortest decimal."""
-    floats = expr.atoms(sp.Float)
+    floats = {node for level in levels(expr, name) for node, _ in level if node.is_Float}
     return expr.xreplace({f: _from_binary(f._mpf_, f._prec) for f in floats}) if floats else expr
 
 

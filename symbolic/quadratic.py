@@ -7,19 +7,23 @@ from flint import fmpq, fmpq_poly
 
 
 def in_quadratic_field(number: sp.Expr) -> sp.Expr | None:
-    """`number` as a + b·√d, if it is built from rationals and one square root of an integer.
+    """`number` as a + b·√d, if it is built from rationals and either i or one square root of an
+    integer.
 
     >>> in_quadratic_field((3 + sp.sqrt(5)) ** 2 / (1 - sp.sqrt(5)))
     -5*sqrt(5) - 11
     """
     roots = {power for power in number.atoms(sp.Pow) if not power.exp.is_Integer}
+    if number.has(sp.I):
+        roots.add(sp.I)
     if len(roots) != 1:
         return None
     (root,) = roots
-    if root.exp != sp.S.Half or not root.base.is_Integer:
+    square, exponent = (-sp.S.One, sp.S.Half) if root is sp.I else root.args
+    if exponent != sp.S.Half or not square.is_Integer:
         return None
     try:
-        value = _evaluated(number, root, fmpq_poly([-root.base.p, 0, 1]))
+        value = _evaluated(number, root, fmpq_poly([-square.p, 0, 1]))
     except (TypeError, ZeroDivisionError):
         return None
     a, b = (sp.Rational(int(value[k].p), int(value[k].q)) for k in (0, 1))

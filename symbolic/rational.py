@@ -14,13 +14,14 @@ from lundberg.symbolic.balls import Ball, remember_best
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.limits import check_expansion
 from lundberg.symbolic.poles import principal_part
 from lundberg.symbolic.roots import RootFunction, RootSet, factored, polynomials_in
 from lundberg.symbolic.tidy import tidy
 
 MAX_ORDER = 500
 # A product of a few transforms of the largest order is still a fair input.
-_MAX_DEGREE = 4 * MAX_ORDER
+MAX_DEGREE = 4 * MAX_ORDER
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,10 @@ class RationalFunction:
         if not expr.is_rational_function(variable):
             raise ModelError(f"{brief(expr)} is not a rational function of {variable}")
         parts = expr.as_numer_denom()
-        if (degree := max(_degree_bound(part, variable) for part in parts)) > _MAX_DEGREE:
-            raise ModelError(f"the degree in {variable} is {degree}; the limit is {_MAX_DEGREE}")
+        if (degree := max(_degree_bound(part, variable) for part in parts)) > MAX_DEGREE:
+            raise ModelError(f"the degree in {variable} is {degree}; the limit is {MAX_DEGREE}")
+        if expr.free_symbols - {variable}:
+            check_expansion(sp.Tuple(*parts), "the transform")
         numerator, denominator = (_expanded(part, variable) for part in parts)
         if denominator.is_zero:
             raise ModelError(f"the denominator of {brief(expr)} is zero")

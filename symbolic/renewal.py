@@ -11,17 +11,21 @@ from sympy.polys.matrices import DomainMatrix
 from lundberg.symbolic.computed import computed
 from lundberg.symbolic.constants import ExactNumber
 from lundberg.symbolic.decide import ascending, is_zero, sign
+from lundberg.symbolic.delays import split_delays
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.limits import check_expansion
 from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.patience import exact_tool
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.rational import RationalFunction
+from lundberg.symbolic.rational import MAX_DEGREE, RationalFunction
 from lundberg.symbolic.resolvent import Resolvent, spelt_alike
-from lundberg.symbolic.transforms import inverse_laplace, real_expression, split_delays
+from lundberg.symbolic.transforms import inverse_laplace, real_expression
 
 MAX_SIZE = 64
 
 
+@exact_tool
 def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMatrix:
     """The column m(u) whose transform is (I − H(z))⁻¹·v(z).
 
@@ -62,7 +66,10 @@ def _matrix(value: Any, name: str, z: sp.Symbol, u: sp.Symbol) -> sp.Matrix:
     rows = [row if isinstance(row, list | tuple) else [row] for row in rows]
     if len(set(map(len, rows))) > 1:
         raise ModelError(f"the rows of {name} must have the same length, got {brief(value)}")
-    return sp.Matrix([[real_expression(entry, name, z, u) for entry in row] for row in rows])
+    matrix = sp.Matrix([[real_expression(entry, name, z, u) for entry in row] for row in rows])
+    for entry in matrix:
+        check_expansion(entry, name, MAX_DEGREE + 1)
+    return matrix
 
 
 def _vanishes_at_infinity(F: sp.Expr, z: sp.Symbol) -> bool:

@@ -7,6 +7,7 @@ from itertools import islice
 import sympy as sp
 
 from lundberg.symbolic.constants import ExactNumber, ImaginaryPart, Member, RealPart
+from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
 from lundberg.symbolic.quadratic import in_quadratic_field
 
 _LARGEST_TIDIED = 600
@@ -34,6 +35,8 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     radicals: dict[sp.Expr, sp.Dummy] = {}
     plain = _as_rational_function(expr, opaque, radicals)
     if len(radicals) > _MOST_RADICALS or len(opaque) > (1 if radicals else _MOST_OPAQUE):
+        return expr
+    if expanded_terms(plain) > MAX_TERMS:
         return expr
     top, bottom = sp.fraction(sp.cancel(plain))
     # With symbols, a root in the denominator is often the shorter form.

@@ -99,7 +99,7 @@ class Claim:
                 claimed, instance(truth, case), left_free(domain, case), digits=digits
             )
 
-        return cls(as_expression(printed, "printed"), judge, listed(cases), truth)
+        return cls(as_expression(printed, "printed"), judge, listed(cases), _name(actual, truth))
 
     @classmethod
     def chain(
@@ -172,7 +172,7 @@ class Claim:
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             return check_printed(claimed, unit, digits, instance(truth, case))
 
-        return cls(value, judge, listed(cases), truth, unit)
+        return cls(value, judge, listed(cases), _name(actual, truth), unit)
 
     @classmethod
     def solves(cls, printed: Any, formula: Any, *, cases: Cases = None) -> Claim:
@@ -190,7 +190,7 @@ class Claim:
                 raise TypeError(f"{wanted}; it returned {brief(made)}")
             return combined(made.check(claimed))
 
-        return cls(as_expression(printed, "printed"), judge, listed(cases))
+        return cls(as_expression(printed, "printed"), judge, listed(cases), _name(formula, None))
 
     @classmethod
     def simulated(
@@ -222,6 +222,11 @@ class _Chain(Claim):
                 return replace(verdict, step=step, reason=doubt)
             verdicts.append(verdict if verdict else replace(verdict, step=step))
         return combined(verdicts)
+
+
+def _name(value: Any, otherwise: sp.Expr | None) -> sp.Expr | None:
+    """A formula is shown by its name, such as ψ(u)."""
+    return getattr(value, "_left", otherwise)
 
 
 def _as_float(number: sp.Expr) -> float:

@@ -12,18 +12,22 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.regions import hidden_points
 from lundberg.derivations.checks.sampling import Domain, Point, domain_of, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
+from lundberg.numeric.bromwich import Inverted
 from lundberg.numeric.digits import checked_digits
 from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.branches import branch_at, substituted
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.decide import cancels
 from lundberg.symbolic.exact import exact, has_rounded_float, without_floats
+from lundberg.symbolic.limits import check_size, within_the_stack
+from lundberg.symbolic.patience import SECONDS_FOR_A_PROOF, TooSlow, within
 from lundberg.symbolic.special import Special
 
 _SAMPLES = 24
 _SAMPLES_WITH_INTEGRALS = 3
 
 
+@within_the_stack
 def check_identity(
     lhs: Any, rhs: Any, where: Mapping[Any, Any] | None = None, *, digits: int = DIGITS
 ) -> Verdict:
@@ -39,6 +43,8 @@ def check_identity(
     """
     checked_digits(digits)
     left, right = (e if isinstance(e, sp.Expr) else exact(e, "a side") for e in (lhs, rhs))
+    for side in (left, right):
+        check_size(side, "a side")
     right = right.xreplace(
         {s: t for s in right.free_symbols for t in left.free_symbols if s.name == t.name}
     )
@@ -62,7 +68,10 @@ def _is_proved(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
     if gap.has(sp.nan, sp.zoo, sp.oo, sp.Integral, Constant):
         return False
     known = {s: sp.Dummy(positive=True) for s, (lower, _) in domain.items() if lower.is_nonnegative}
-    return cancels(gap.xreplace(known))
+    try:
+        return within(SECONDS_FOR_A_PROOF, partial(cancels, gap.xreplace(known)), "the proof")
+    except TooSlow:
+        return False
 
 
 def check_on_points(
@@ -73,7 +82,9 @@ def check_on_points(
     A side with a quadrature, a solver or a constant rounded to many digits is held to `digits`.
     """
     is_exact = not any(
-        e.has(sp.Integral) or has_rounded_float(e) or any(f.is_costly for f in e.atoms(Special))
+        e.has(sp.Integral)
+        or has_rounded_float(e)
+        or any(f.is_costly for f in e.atoms(Special, Inverted))
         for e in (claimed, actual)
     )
     sides = without_floats(claimed), without_floats(actual)

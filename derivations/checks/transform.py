@@ -19,9 +19,11 @@ from lundberg.numeric.inversion import inverted
 from lundberg.numeric.singularities import singular_points
 from lundberg.symbolic.balls import enclose
 from lundberg.symbolic.branches import break_points, substituted, value_at
-from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.exact import exact, without_floats
 from lundberg.symbolic.landmarks import Landmark, landmarks, width
+from lundberg.symbolic.limits import within_the_stack
+from lundberg.symbolic.patience import SECONDS_FOR_A_PROOF, TooSlow, within
 from lundberg.symbolic.transforms import laplace, real_expression
 
 _PARAMETER_SAMPLES = 4
@@ -29,6 +31,7 @@ _PARAMETER_SAMPLES = 4
 _MOST_DAMPING = 4
 
 
+@within_the_stack
 def check_transform(
     f: Any,
     F: Any,
@@ -54,8 +57,8 @@ def check_transform(
     domain = domain_of(symbols, where)
     domain = {symbol: limits for symbol, limits in domain.items() if symbol not in (u, z)}
     try:
-        exact_transform = laplace(function, u, z)
-    except ModelError:
+        exact_transform = within(SECONDS_FOR_A_PROOF, lambda: laplace(function, u, z), "laplace")
+    except (ModelError, TooSlow):
         pass
     else:
         return check_identity(transform, exact_transform, {**domain, z: (0, sp.oo)}, digits=digits)
@@ -78,7 +81,10 @@ def check_transform(
 
 def _forward_equalities(f: sp.Expr, F: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> Iterator[Equality]:
     """At points right of the singularities; some are low enough to weigh the latest events."""
-    singular = singular_points(F, z, 1.0, 1.0)
+    try:
+        singular = singular_points(F, z, 1.0, 1.0)
+    except PrecisionError:  # any point will do at which the integral converges
+        singular = [1 + 0j]
     abscissa = max([0.0, *(point.real for point in singular)])
     size = max([0.0, *map(abs, singular)]) or 1.0
     for offset in (0.6 * size, 1.7 * size, 5 * size):

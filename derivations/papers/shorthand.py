@@ -20,7 +20,9 @@ def over_half_line(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 def lines(*rows: str) -> str:
     """Rows of LaTeX as one display, aligned at the & of each."""
-    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+    # LaTeX would take a [ at the start for an option.
+    guarded = ("{}" * row.startswith("[") + row for row in rows)
+    return "\\begin{aligned}\n" + " \\\\\n".join(guarded) + "\n\\end{aligned}"
 
 
 @lru_cache(maxsize=256)

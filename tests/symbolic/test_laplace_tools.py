@@ -251,7 +251,7 @@ def test_what_is_the_transform_of_no_function_is_refused(F):
         (lambda: lb.laplace(sp.floor(u), u, z), "jumps"),
         (lambda: lb.laplace(sp.Abs(sp.sin(u)), u, z), "changes sign"),
         (lambda: lb.laplace((1 + u) ** 1000000, u, z), "limit"),
-        (lambda: lb.laplace(sp.Heaviside(u - a), u, z), "sign of"),
+        (lambda: lb.laplace(sp.Heaviside(a * u - 1), u, z), "changes sign"),
         (lambda: lb.laplace(sp.Piecewise((1, u < 1)), u, z), "finite|defined"),
     ],
 )
