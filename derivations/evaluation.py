@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.numeric.floats import Array, float_functions, measured
-from lundberg.numeric.forms import _FLOAT_TOLERANCE, Form
+from lundberg.numeric.forms import FLOAT_TOLERANCE, Form
 from lundberg.symbolic.decide import Regime
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exact import exact
@@ -44,7 +44,7 @@ def sweep_of(
     def sweep(columns: Mapping[sp.Symbol, Array]) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             (values, errors), *gaps = functions({s: measured(c) for s, c in columns.items()})
-            is_right = (errors <= _FLOAT_TOLERANCE * np.abs(values) + 1e-320) & np.isfinite(values)
+            is_right = (errors <= FLOAT_TOLERANCE * np.abs(values) + 1e-320) & np.isfinite(values)
             tests = [*(gap > error for gap, error in gaps), *map(np.isfinite, columns.values())]
         return values, reduce(np.logical_and, tests, is_right)
 

@@ -252,6 +252,11 @@ class Formula:
             lambda: self._sweep,
         )
 
+    def __float__(self) -> float:
+        if self._variables or self._parameters:
+            raise TypeError(f"{self._left} is no number until its symbols have values")
+        return float(self())
+
     def verify(self) -> Report:
         """Check the formula in both domains and against the model's own equation.
 

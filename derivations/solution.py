@@ -53,5 +53,7 @@ class Solution:
     proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False
     # Whether each further digit costs so much that checks stop at a float's worth.
     is_costly: bool = False
+    # How many digits a comparison with a costly formula can vouch for.
+    costly_digits: Callable[[], int] = lambda: 12
     # LaTeX for the legend: where the "roots" and the "amplitudes" come from.
     meanings: Callable[[], Mapping[str, str]] = dict

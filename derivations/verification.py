@@ -22,6 +22,7 @@ from lundberg.derivations.checks.transform import check_by_inversion, forward_eq
 from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
 from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import z
+from lundberg.numeric.bromwich import Inverted
 from lundberg.numeric.forms import ExpressionForm, Form
 from lundberg.numeric.lambdified import by_mpmath
 from lundberg.symbolic.branches import branch_at, break_points, value_at
@@ -122,20 +123,20 @@ class Instance:
         points += [{self.variable: a} for a in self._features(candidate)[:_MOST_POINTS]]
         pairs = (Equality(p, value_at(candidate, p), value_at(self.expr, p)) for p in points)
         if self.solution.is_costly:
-            return check_equalities(pairs, digits=_FLOAT_DIGITS)
+            return check_equalities(pairs, digits=self.solution.costly_digits())
         return check_equalities(pairs, self._is_rough)
 
     def _whole_witness(self, of_gap: Witness) -> Witness:
         values = (*of_gap.point.values(), *self.fixed.values())
-        actual = self.form.to_digits(values, _FLOAT_DIGITS)
+        actual = self.form.to_digits(values, min(_FLOAT_DIGITS, self.solution.costly_digits()))
         return replace(of_gap, claimed=actual + of_gap.gap, actual=actual)
 
     def _features(self, candidate: sp.Expr) -> list[sp.Expr]:
         """Points on, between and beyond the breaks and narrow peaks that only the candidate has."""
         if self.variable is None:
             return []
-        expr, land = without_floats(candidate), self._landscape
-        peaks = (mark.point for mark in landmarks(expr - self.expr, self.variable))
+        expr, land = _transparent(without_floats(candidate)), self._landscape
+        peaks = (mark.point for mark in landmarks(expr - _transparent(self.expr), self.variable))
         found = [*break_points(expr, self.variable, sp.S.Zero, sp.oo), *peaks]
         own = ascending(a for a in found if a.is_number and a not in land.breaks and sign(a) > 0)
         return [*own, *spread_over(own, land.short, land.long, None)[2:-2]] if own else []
@@ -177,3 +178,9 @@ class Instance:
             _FLOAT_DIGITS if is_nested else DIGITS,
             land.poles,
         )
+
+
+def _transparent(expr: sp.Expr) -> sp.Expr:
+    """Without the solvers and sums, whose written form shows no break or peak."""
+    costly = (node for node in expr.atoms(Special, Inverted) if node.is_costly)
+    return expr.xreplace(dict.fromkeys([*costly, *expr.atoms(sp.Sum)], sp.S.One))

@@ -43,8 +43,8 @@ from lundberg.symbolic.piecewise import PiecewiseExpPoly
 
 Point = tuple[sp.Expr, ...]
 
-_FLOAT_TOLERANCE = 5e-13
-_WARNED_TOLERANCE = 1e-6
+FLOAT_TOLERANCE = 5e-13
+WARNED_TOLERANCE = 1e-6
 _CHUNK = 1 << 14
 
 
@@ -102,14 +102,14 @@ class Form(ABC):
             with np.errstate(all="ignore"):
                 values, errors = (np.broadcast_to(a, chunk[0].shape) for a in self.estimate(chunk))
                 sizes = np.abs(values)
-                is_right = (errors <= _FLOAT_TOLERANCE * sizes + 1e-320) & np.isfinite(values)
+                is_right = (errors <= FLOAT_TOLERANCE * sizes + 1e-320) & np.isfinite(values)
             is_missing = np.isnan(chunk).any(axis=0)
             result[start : start + _CHUNK] = np.where(is_missing, np.nan, values)
             for k in np.flatnonzero(~is_right & ~is_missing):
                 try:
                     result[start + k] = certain(*(column[k] for column in chunk))
                 except PrecisionError:
-                    if not errors[k] < _WARNED_TOLERANCE * sizes[k]:
+                    if not errors[k] < WARNED_TOLERANCE * sizes[k]:
                         raise
                     worst = max(worst, errors[k] / sizes[k])
         if worst:

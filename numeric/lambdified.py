@@ -7,7 +7,6 @@ context of its own, so `mpmath.mp` is never touched.
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -29,12 +28,11 @@ from lundberg.symbolic.balls import (
     current_precision,
     enclose,
     precision,
+    precision_lock,
     unknown,
 )
 from lundberg.symbolic.constants import ExactNumber, Unevaluated
 from lundberg.symbolic.errors import PrecisionError, brief
-
-_context_lock = threading.RLock()
 
 
 @cache
@@ -84,7 +82,7 @@ def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Bal
 
     def evaluate(*values: Ball) -> Ball:
         balls = [*values, *map(enclose, numbers)]
-        with _context_lock, context.workprec(current_precision()):
+        with precision_lock, context.workprec(current_precision()):
             result = context.mpc(function(*(_to_mpmath(context, ball) for ball in balls)))
         return acb(*map(_to_arb, result._mpc_)) if context.isfinite(result) else unknown()
 

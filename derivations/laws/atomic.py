@@ -35,7 +35,7 @@ from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.decide import compare
 from lundberg.symbolic.errors import NoSolutionError, brief
-from lundberg.symbolic.exact import exact, without_floats
+from lundberg.symbolic.exact import without_floats
 from lundberg.symbolic.notation import Notation, cases
 from lundberg.symbolic.special import Special
 
@@ -82,6 +82,12 @@ class AtomicLaw(Law):
         claims = np.repeat(self._sample.sizes, self._sample.counts)
         return lambda generator, size: claims[generator.integers(len(claims), size=size)]
 
+    def _mean_of(self, expr: sp.Expr, size: sp.Symbol) -> sp.Expr:
+        """The mean of `expr` over the claims, for which `size` stands."""
+        if (atoms := self._written_atoms) is None:
+            return SampleMean(sp.Lambda(size, expr), self._held)
+        return sp.Add(*(chance * expr.xreplace({size: atom}) for atom, chance in atoms))
+
     def density(self) -> Formula:
         raise NoSolutionError(f"{brief(self)} has no density; its tail() gives the whole law")
 
@@ -112,7 +118,7 @@ class AtomicLaw(Law):
     def _some_sizes(self) -> list[sp.Expr]:
         sizes = self._sample.sizes
         chosen = np.unique(np.linspace(0, len(sizes) - 1, _MOST_WRITTEN).astype(int))
-        return [_size(self._sample, k) for k in chosen if sizes[k]]
+        return [self._sample.size(k) for k in chosen if sizes[k]]
 
     def _by_counting(self, candidate: sp.Expr) -> Verdict:
         sample = self._sample
@@ -198,10 +204,6 @@ class Empirical(AtomicLaw):
         return self._sample.moment(order)
 
 
-def _size(sample: Sample, k: int) -> sp.Expr:
-    return sample.given[k] if sample.given else exact(float(sample.sizes[k]), "size")
-
-
 class _HeldSample(Family):
     """Lets an expression carry a sample."""
 
@@ -265,6 +267,29 @@ def _sample_transform(expr: SampleTransform, compiler: Compiler) -> BallFunction
     return evaluate
 
 
+class SampleMean(Special):
+    """`SampleMean(Lambda(s, g), sample)` is the mean of g over the sample."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"mean({printer._print(self.args[0].expr)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"\mathrm{{E}}_s\left[{printer._print(self.args[0].expr)}\right]"
+        return f"{{{text}}}^{{{exp}}}" if exp else text
+
+
+@compile_node.register(SampleMean)
+def _sample_mean(expr: SampleMean, compiler: Compiler) -> BallFunction:
+    (size,), term = expr.args[0].variables, compiler(expr.args[0].expr)
+    held = expr.args[1].family
+
+    def evaluate(values: Any) -> Ball:
+        pairs = zip(held.sizes(), held.sample.counts.tolist(), strict=True)
+        return sum(term({**values, size: acb(s)}) * n for s, n in pairs) / held.sample.total
+
+    return evaluate
+
+
 class SampleTail(Special):
     """`SampleTail(x, sample)` is the share of the sample above x."""
 
@@ -284,9 +309,9 @@ def _sample_tail(expr: SampleTail, compiler: Compiler) -> BallFunction:
         first, last = np.searchsorted(sample.sizes, ends[0]), np.searchsorted(sample.sizes, ends[1])
         count = arb(int(sample.counts[last + 1 :].sum()))
         for k in range(first, min(last + 1, len(sample.sizes))):
-            gap = enclose(_size(sample, k)).real - point
+            gap = enclose(sample.size(k)).real - point
             if place.is_number:
-                gap = arb(compare(_size(sample, k), place))
+                gap = arb(compare(sample.size(k), place))
             count += int(sample.counts[k]) * (1 if gap > 0 else 0 if gap <= 0 else arb(0.5, 0.5))
         return acb(count / sample.total)
 

@@ -44,6 +44,9 @@ class Sample:
     def exact_sizes(self) -> tuple[sp.Expr, ...]:
         return self.given or tuple(exact(size, "size") for size in self.sizes.tolist())
 
+    def size(self, k: int) -> sp.Expr:
+        return self.given[k] if self.given else exact(float(self.sizes[k]), "size")
+
     @property
     def exact_atoms(self) -> list[tuple[sp.Expr, sp.Expr]]:
         """(size, chance)."""

@@ -13,7 +13,8 @@ import sympy as sp
 from lundberg.derivations.evaluation import broadcast, number
 from lundberg.derivations.formula import Formula, Heading, Request
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.parameters import Parametrised, real, symbols_in
+from lundberg.derivations.models.capital import RequiredCapital
+from lundberg.derivations.parameters import real, symbols_in
 from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t, u, z
 from lundberg.numeric.digits import to_float
@@ -28,8 +29,8 @@ NOT_IN_A_LEVEL = (u, z, t)
 DeficitTail = Callable[[sp.Expr, sp.Expr], Callable[[], Ball]]
 
 
-class RiskModel(Parametrised, ABC):
-    """Claims of one law arrive as a Poisson process."""
+class RiskModel(RequiredCapital, ABC):
+    """Claims of one law arrive one at a time."""
 
     claims: RationalLaw
     arrival_rate: sp.Expr
@@ -69,4 +70,4 @@ class RiskModel(Parametrised, ABC):
         at_zero = ratio(sp.S.Zero)
         if to_float(lambda: at_zero() - 1) <= 0:
             return 0.0
-        return first_crossing(ratio, float(self.claims.mean))
+        return first_crossing(ratio, self.claims._length)

@@ -40,6 +40,9 @@ class ClaimSimulator(Simulator):
     def _flow(self, surplus: Array, elapsed: Array) -> Array:
         """The surplus after `elapsed` with no claim."""
 
+    def _waits(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.exponential(1 / self._arrival_rate, size)
+
     def _log_weights(self, claims: int, deficit: Array, times: Array) -> Array | float:
         """The log-likelihood ratio of paths that are ruined at that many claims."""
         return 0.0
@@ -51,8 +54,7 @@ class ClaimSimulator(Simulator):
         times, lost = np.zeros(len(surplus)), []
         stop = min(self._bound.safe, self._maximum)
         for count in range(1, self._run.most_steps + 1):
-            waits = generator.standard_exponential(len(surplus))
-            waits /= self._arrival_rate
+            waits = self._waits(generator, len(surplus))
             times += waits
             before = self._flow(surplus, waits)
             surplus = before - self._draw_claims(generator, len(surplus))

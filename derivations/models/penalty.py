@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations, pairwise
-from typing import Any
+from itertools import combinations, groupby, pairwise
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -62,6 +62,26 @@ def in_own_variables(penalty: sp.Expr) -> sp.Expr:
     return penalty.xreplace({x: X, y: Y})
 
 
+class Region(NamedTuple):
+    """The penalty is smooth for start < x < end and lower(x) < y < upper(x)."""
+
+    start: sp.Expr
+    end: sp.Expr
+    lower: sp.Expr
+    upper: sp.Expr
+    penalty: sp.Expr
+
+
+def regions_of(penalty: sp.Expr) -> list[Region]:
+    """The quadrant, cut where the penalty changes branch, strip by strip."""
+    curves = list(dict.fromkeys(c for edge in boundaries(penalty, Y) for c in zeros(edge, Y)))
+    return [
+        Region(start, end, *band)
+        for start, end in pairwise([*_strip_starts(penalty, curves), sp.oo])
+        for band in _bands(penalty, curves, inside(start, end))
+    ]
+
+
 @dataclass(frozen=True)
 class Forcing:
     """ω = closed + rest, where `rest` holds an expression in X for each piece of `closed`."""
@@ -91,11 +111,11 @@ def forcing_of(penalty: sp.Expr, density: ExpPoly, notation: Notation) -> Forcin
     if not penalty.has(X, Y):
         omega = density.antiderivative().scaled(-penalty)
         return Forcing(PiecewiseExpPoly.whole(omega), (sp.S.Zero,))
-    curves = list(dict.fromkeys(c for edge in boundaries(penalty, Y) for c in zeros(edge, Y)))
-    starts, pieces, rests = _strip_starts(penalty, curves), [], []
-    for start, end in pairwise([*starts, sp.oo]):
+    starts, pieces, rests = [], [], []
+    for start, strip in groupby(regions_of(penalty), key=lambda region: region.start):
+        starts.append(start)
         closed, rest = ExpPoly(), sp.S.Zero
-        for lower, upper, branch in _bands(penalty, curves, inside(start, end)):
+        for _, _, lower, upper, branch in strip:
             more_closed, more_rest = _Band(density, lower, upper, notation).integral(branch)
             closed, rest = closed + more_closed, rest + more_rest
         pieces.append(closed.aligned(density.terms).shifted(start).tidied())

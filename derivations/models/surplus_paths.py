@@ -53,8 +53,8 @@ class SurplusPaths(RiskModel):
         >>> low, high = model.simulate(0, paths=10_000, seed=1).interval
         >>> low < 0.5 < high
         True
-        >>> f"{model.simulate(460, 2000, seed=1, method='importance').estimate:.0e}"  # e^(−230)/2
-        '6e-101'
+        >>> f"{model.simulate(461, 2000, seed=1, method='importance').estimate:.0e}"  # e^(−u/2)/2
+        '4e-101'
         """
         if not isinstance(method, str) or method not in _METHODS:
             raise ModelError(f"method must be one of {', '.join(_METHODS)}; got {brief(method)}")

@@ -57,7 +57,7 @@ class Tally:
         if not self.sizes:
             return 0.0
         spread = (self.squares * paths - self.total**2) / self.sizes**2
-        return float(self.sizes / paths) * math.sqrt(max(spread, 0) / (paths - 1))
+        return float(self.sizes / paths) * math.sqrt(max(float(spread), 0.0) / (paths - 1))
 
     @property
     def effective_paths(self) -> float:

@@ -20,6 +20,7 @@ from lundberg.derivations.models.base import RiskModel
 from lundberg.derivations.models.bayes import cross_checks
 from lundberg.derivations.models.bayes.functions import RATE, ClassicalRuin, over_prior
 from lundberg.derivations.models.bayes.paths import MixedSimulator
+from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.parameters import positive
@@ -101,7 +102,7 @@ def mixed_ruin(
     return sp.Add(*terms) + certain
 
 
-class MixedPoisson(RiskModel):
+class MixedPoisson(RiskModel, RequiredPremium):
     """A constant premium rate, and Poisson arrivals at a rate Λ with the law `prior`.
 
     >>> import lundberg as lb
@@ -128,6 +129,9 @@ class MixedPoisson(RiskModel):
             *self.prior._assumed_positive(),
             self.premium_rate,
         ]
+
+    def _break_even_rate(self) -> sp.Expr:
+        return self.prior.mean * self.claims.mean
 
     def ruin_probability(self) -> Formula:
         """ψ_b(u). It falls to P(Λ ≥ c/μ), not to 0. With exponential claims it is a closed form."""

@@ -14,6 +14,7 @@ from lundberg.derivations.formula import Formula, Heading, Request
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.laws.rational import checked_law
 from lundberg.derivations.models.base import PSI
+from lundberg.derivations.models.capital import RequiredCapital
 from lundberg.derivations.models.portfolio import plot, simulation, solutions
 from lundberg.derivations.models.portfolio.curves import at_premium, curve_solution
 from lundberg.derivations.models.portfolio.limits import P
@@ -30,7 +31,6 @@ from lundberg.derivations.models.portfolio.solutions import EXPONENT, Ruin
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.parameters import (
     ROUNDING_TOLERANCE,
-    Parametrised,
     known_sign,
     nonnegative,
     positive,
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 _MOST_CUSTOMERS = 10**9
 
 
-class Portfolio(Parametrised):
+class Portfolio(RequiredCapital):
     """The diffusion approximation of an insurer that charges each of its n(p) customers p.
 
     With α(p) their mean claim rate and L the `liability_rate`, the surplus has the drift

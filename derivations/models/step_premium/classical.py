@@ -11,9 +11,9 @@ from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.models.approximations.quantities import Approximations
 from lundberg.derivations.models.base import PSI
+from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.horizon.quantities import FiniteHorizon
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
-from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.narration import KAPPA
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
@@ -27,7 +27,7 @@ from lundberg.symbolic.roots import polynomials_in
 from lundberg.symbolic.tidy import tidy
 
 
-class CramerLundberg(FiniteHorizon, Approximations, StepPremiumModel):
+class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
     """A constant premium rate c, given itself or by the loading θ of c = (1 + θ)·λ·μ.
 
     >>> import lundberg as lb
@@ -63,7 +63,12 @@ class CramerLundberg(FiniteHorizon, Approximations, StepPremiumModel):
     @property
     def loading(self) -> sp.Expr:
         """θ = c/(λμ) − 1."""
+        if self.claims.mean == 0:
+            return sp.oo
         return tidy(self.premium_rate / (self.arrival_rate * self.claims.mean) - 1)
+
+    def _break_even_rate(self) -> sp.Expr:
+        return self.arrival_rate * self.claims.mean
 
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
         return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount)
@@ -71,9 +76,9 @@ class CramerLundberg(FiniteHorizon, Approximations, StepPremiumModel):
     def _solve_ruin_probability(self) -> Solution:
         """The Pollaczek–Khinchine transform ψ̂ = 1/z − (c − λμ)/κ(z), inverted by residues."""
         process = self._process()
-        equation = process.top
-        if sign(equation.drift) <= 0:
+        if not self._is_rational or sign(process.top.drift) <= 0:
             return super()._solve_ruin_probability()
+        equation = process.top
         if not self.claims._is_distribution:
             _ = equation.largest_root  # refuses a false density whose ψ would grow
         # With 1/κ = Q/(z·L), the transform is (L − (c − λμ)·Q)/(z·L), and z divides its numerator.

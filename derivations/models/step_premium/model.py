@@ -10,7 +10,11 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.formula import Formula, Heading
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
+from lundberg.derivations.models.general import solutions as general
+from lundberg.derivations.models.general.equation import Equation
+from lundberg.derivations.models.general.quantile import deficit_quantile
 from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.penalty import Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.step_premium import first_passage
@@ -27,13 +31,38 @@ from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, x, y
 from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.notation import below, cases
 
 
 class StepPremiumModel(SurplusPaths):
-    """Poisson arrivals, claims with a rational transform, and a premium rate for each layer."""
+    """Poisson arrivals, and a premium rate for each layer."""
 
     @abstractmethod
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process: ...
+
+    @property
+    def _is_rational(self) -> bool:
+        return isinstance(self.claims, RationalLaw)
+
+    def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
+        """For claims with no rational transform."""
+        process = self._process()
+        ends = (below(u, end) for end in (*process.thresholds, sp.oo))
+        rate = cases(list(zip(process.premium_rates, ends, strict=True)))
+        return Equation(self.claims, self.arrival_rate, rate, discount, penalty, *top)
+
+    def _solve(self, discount: sp.Expr, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
+        if self._is_rational:
+            return solve_gerber_shiu(self._process(discount), penalty, m)
+        return general.solve(self._equation(discount, penalty), m)
+
+    def _solve_exit(
+        self, discount: sp.Expr, level: sp.Expr, down: sp.Expr, up: sp.Expr, m: sp.FunctionClass
+    ) -> Solution:
+        if self._is_rational:
+            return first_passage.solve_exit(self._process(discount), level, down, up, m)
+        return general.solve(self._equation(discount, down, level, up), m)
 
     def _assumed_positive(self) -> list[sp.Expr]:
         process = self._process()
@@ -46,7 +75,7 @@ class StepPremiumModel(SurplusPaths):
         return self._formula("ruin_probability", heading, self._solve_ruin_probability)
 
     def _solve_ruin_probability(self) -> Solution:
-        return solve_gerber_shiu(self._process(), sp.S.One, PSI)
+        return self._solve(sp.S.Zero, sp.S.One, PSI)
 
     def gerber_shiu(self, discount: Any = 0, penalty: Any = 1) -> Formula:
         """m(u) = E[e^(−discount·τ)·penalty; τ < ∞], with τ the time of ruin.
@@ -67,7 +96,7 @@ class StepPremiumModel(SurplusPaths):
         )
 
         def derive() -> Solution:
-            return solve_gerber_shiu(self._process(delta), in_own_variables(w), m)
+            return self._solve(delta, in_own_variables(w), m)
 
         return self._formula("gerber_shiu", heading, derive, discount=delta, penalty=w)
 
@@ -77,7 +106,7 @@ class StepPremiumModel(SurplusPaths):
         heading = Heading("tail of the deficit", name(u), (u,), (height,))
 
         def derive() -> Solution:
-            return solve_gerber_shiu(self._process(), indicator(height < Y), name)
+            return self._solve(sp.S.Zero, indicator(height < Y), name)
 
         return self._formula("deficit_tail", heading, derive, level=height)
 
@@ -97,26 +126,35 @@ class StepPremiumModel(SurplusPaths):
 
         return self._deficit_quantiles(q, u, conditional, tail)
 
+    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
+        if self._is_rational or start is sp.nan or start < 0:
+            return super()._quantile(q, start, conditional, tail)
+        return deficit_quantile(partial(self._equation, sp.S.Zero), q, start, conditional)
+
     def adjustment_coefficient(self) -> Formula:
         """R, the rate at which ψ decays: the positive root of λ·(E[e^(RX)] − 1) = c·R, with the
         premium rate c of the top layer. `NoSolutionError` without a positive loading there."""
         heading = Heading("adjustment coefficient", first_passage.ADJUSTMENT, ())
-        return self._formula(
-            "adjustment_coefficient",
-            heading,
-            lambda: first_passage.solve_adjustment(self._process()),
-        )
+
+        def derive() -> Solution:
+            if self._is_rational:
+                return first_passage.solve_adjustment(self._process())
+            equation = self._equation(sp.S.Zero, sp.S.One).frozen()
+            return general.solve_adjustment(equation, first_passage.ADJUSTMENT)
+
+        return self._formula("adjustment_coefficient", heading, derive)
 
     def scale_function(self, discount: Any = 0) -> Formula:
         """W(u), which starts at 1/c(0); W(u)/W(b) = E[e^(−discount·time to b); b before ruin]."""
         delta = nonnegative(discount, "discount")
         heading = Heading("scale function", SCALE(u), (u,), (delta,))
-        return self._formula(
-            "scale_function",
-            heading,
-            lambda: first_passage.solve_scale(self._process(delta)),
-            discount=delta,
-        )
+
+        def derive() -> Solution:
+            if self._is_rational:
+                return first_passage.solve_scale(self._process(delta))
+            return general.solve(self._equation(delta, sp.S.Zero).of_scale(), SCALE)
+
+        return self._formula("scale_function", heading, derive, discount=delta)
 
     def reach_probability(self, level: Any) -> Formula:
         """χ(u) = P(the surplus reaches `level` before ruin). It is 1 from the level on."""
@@ -127,9 +165,7 @@ class StepPremiumModel(SurplusPaths):
         return self._formula(
             "reach_probability",
             heading,
-            lambda: first_passage.solve_exit(
-                self._process(), height, sp.S.Zero, sp.S.One, first_passage.REACH
-            ),
+            lambda: self._solve_exit(sp.S.Zero, height, sp.S.Zero, sp.S.One, first_passage.REACH),
             level=height,
         )
 
@@ -154,6 +190,11 @@ class StepPremiumModel(SurplusPaths):
     def _joint_law(self, discount: Any, maximum: Any, is_tail: bool) -> Formula:
         delta, ceiling = nonnegative(discount, "discount"), checked_maximum(maximum)
         kind, name = ("tail", JOINT_TAIL) if is_tail else ("density", JOINT_DENSITY)
+        if not self._is_rational:
+            raise ModelError(
+                f"joint_{kind} needs claims with a rational transform, got {brief(self.claims)}; "
+                "gerber_shiu takes a condition such as (lb.x > 1) & (lb.y > 2) as its penalty"
+            )
         heading = Heading(f"joint {kind} at ruin", name(u, x, y), (u, x, y), (delta, ceiling))
 
         def derive() -> Solution:

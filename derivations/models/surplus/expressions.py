@@ -4,12 +4,11 @@ claims."""
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 from flint import acb
 
-from lundberg.derivations.models.surplus.problem import Problem
 from lundberg.derivations.models.surplus.solver import Solver
 from lundberg.derivations.symbols import u
 from lundberg.numeric.quadrature import Quadrature
@@ -22,7 +21,7 @@ from lundberg.symbolic.special import GammaTail, Special, gamma_density, is_larg
 _X, _Y, _L = (sp.Dummy(name, positive=True) for name in "xyL")
 
 
-class _Named(Unevaluated):
+class Named(Unevaluated):
     """A function of the paper, inside a formula that only shows it."""
 
     names: tuple[str, str]
@@ -34,24 +33,26 @@ class _Named(Unevaluated):
         return f"{self.names[1]}({', '.join(map(printer._print, self.args))})"
 
 
-class Resolvent(_Named):
+class Resolvent(Named):
     names = "Kstar", "K^{*}"
 
 
-class Rate(_Named):
+class Rate(Named):
     names = "p", "p"
 
 
-class Zeta(_Named):
+class Zeta(Named):
     names = "zeta", r"\zeta"
 
 
 class Held(Family):
     """Lets an expression carry a solver."""
 
-    def __init__(self, problem: Problem) -> None:
+    solver_for: ClassVar[Any] = Solver
+
+    def __init__(self, problem: Any) -> None:
         super().__init__(problem)
-        self.solver = Solver(problem)
+        self.solver = self.solver_for(problem)
 
     def at(self, values: tuple[sp.Expr, ...]) -> Held:
         return _held_at(self, values) if values else self
@@ -69,7 +70,7 @@ class Held(Family):
 @lru_cache(maxsize=8)
 def _held_at(held: Held, values: tuple[sp.Expr, ...]) -> Held:
     problem = held.solver.problem
-    return Held(problem.with_values(dict(zip(problem.symbols, values, strict=True))))
+    return type(held)(problem.with_values(dict(zip(problem.symbols, values, strict=True))))
 
 
 class Solved(Special):
@@ -113,24 +114,24 @@ def _solved(expr: Solved, compiler: Compiler) -> BallFunction:
     return evaluate
 
 
-def _growth(start: sp.Expr, end: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+def growth(start: sp.Expr, end: sp.Expr, variable: sp.Symbol = _X) -> sp.Expr:
     return 1 + Quadrature(Resolvent(variable, start), (variable, start, end))
 
 
 def _forced(end: sp.Expr, arrival_rate: sp.Expr) -> sp.Expr:
-    return Quadrature(arrival_rate * Zeta(_X) / Rate(_X) * _growth(_X, end, _Y), (_X, 0, end))
+    return Quadrature(arrival_rate * Zeta(_X) / Rate(_X) * growth(_X, end, _Y), (_X, 0, end))
 
 
-def theorem(problem: Problem, is_ruin_probability: bool) -> sp.Expr:
+def theorem(problem: Any, is_ruin_probability: bool) -> sp.Expr:
     """(2.1). Its integrals to ∞ may diverge, so it is the limit of its cut-off form."""
     zero, rate = sp.S.Zero, problem.arrival_rate
     if is_ruin_probability:
-        return Quadrature(Resolvent(_X, 0), (_X, u, sp.oo)) / _growth(zero, sp.oo, _X)
+        return Quadrature(Resolvent(_X, 0), (_X, u, sp.oo)) / growth(zero, sp.oo, _X)
     end = _L if problem.ceiling == sp.oo else problem.ceiling
     at_end, at_u = (_forced(a, rate) if problem.omega != 0 else zero for a in (end, u))
-    start = (problem.top_value + at_end) / _growth(zero, end, _X)
+    start = (problem.top_value + at_end) / growth(zero, end, _X)
     start = sp.Limit(start, _L, sp.oo) if problem.ceiling == sp.oo else start
-    return sp.Mul(start, _growth(zero, u, _X)) - at_u
+    return sp.Mul(start, growth(zero, u, _X)) - at_u
 
 
 def solved(held: Held, formula: sp.Expr) -> sp.Expr:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -12,8 +12,11 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.derivation import step
 from lundberg.derivations.formula import Formula, Heading
-from lundberg.derivations.laws.rational import any_law
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.laws.rational import RationalLaw, any_law, checked_law
+from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
+from lundberg.derivations.models.general import solutions as general
+from lundberg.derivations.models.general.equation import Equation
+from lundberg.derivations.models.general.quantile import deficit_quantile
 from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
 from lundberg.derivations.models.step_premium import first_passage
@@ -35,6 +38,7 @@ from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.notation import Notation, below, cases
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -124,6 +128,10 @@ class SurplusDependent(SurplusPaths):
         omega = cases([(w.xreplace({X: u}), below(u, end)) for _, end, w in strips])
         return Problem(self.claims, self.arrival_rate, self.premium_rate, discount, omega, *top)
 
+    def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
+        """For claims with no rational transform."""
+        return Equation(self.claims, self.arrival_rate, self.premium_rate, discount, penalty, *top)
+
     def _expectation(
         self, method: str, heading: Heading, delta: sp.Expr, w: sp.Expr, **given: Any
     ) -> Formula:
@@ -135,6 +143,8 @@ class SurplusDependent(SurplusPaths):
         return self._formula(method, heading, derive, **given)
 
     def _solve(self, delta: sp.Expr, w: sp.Expr, m: sp.FunctionClass) -> Solution:
+        if not isinstance(self.claims, RationalLaw):
+            return general.solve(self._equation(delta, w), m)
         problem, rate, beta = self._problem(delta, w), self.arrival_rate, 1 / self.claims.mean
         if not problem.symbols and delta == 0 and not w.has(X, Y) and not problem.escapes:
             return self._certain_ruin(w, m)
@@ -179,23 +189,28 @@ class SurplusDependent(SurplusPaths):
         self._require_numbers("deficit_quantile")
         if stepped := self._stepped():
             return stepped.deficit_quantile(q, u, conditional)
-        variable, arguments = (
-            VARIABLES[0],
-            (self.claims, self.arrival_rate, self.premium_rate, ZERO),
-        )
-        terms = [
-            (Solver(Problem(*arguments, Notation().expr(g, variable))), h)
-            for g, h in self.claims._tail.separated()
-        ]
 
         def tail(surplus: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
             if surplus == sp.oo:
                 return lambda: self.deficit_tail(level)._form.ball((surplus,))
             return lambda: sum(
-                m.ball(enclose(surplus).real) * h.held_in(BALLS).at(level) for m, h in terms
+                m.ball(enclose(surplus).real) * h.held_in(BALLS).at(level) for m, h in terms()
             )
 
+        @cache
+        def terms() -> list[tuple[Solver, ExpPoly]]:
+            arguments = self.claims, self.arrival_rate, self.premium_rate, ZERO
+            return [
+                (Solver(Problem(*arguments, Notation().expr(g, VARIABLES[0]))), h)
+                for g, h in self.claims._tail.separated()
+            ]
+
         return self._deficit_quantiles(q, u, conditional, tail)
+
+    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
+        if isinstance(self.claims, RationalLaw) or start is sp.nan or start < 0:
+            return super()._quantile(q, start, conditional, tail)
+        return deficit_quantile(partial(self._equation, ZERO), q, start, conditional)
 
     def _exit(
         self, method: str, heading: Heading, way: str, delta: sp.Expr, **given: Any
@@ -206,9 +221,13 @@ class SurplusDependent(SurplusPaths):
             level, name = given["level"], heading.left.func
             stepped = self._stepped()
             if level == 0:  # the surplus is there already, whatever the premium
-                stepped = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, loading=0)
+                stepped = CramerLundberg(
+                    self.claims, arrival_rate=self.arrival_rate, premium_rate=1
+                )
             if stepped:
-                return first_passage.solve_exit(stepped._process(delta), level, down, up, name)
+                return stepped._solve_exit(delta, level, down, up, name)
+            if not isinstance(self.claims, RationalLaw):
+                return general.solve(self._equation(delta, down, level, up), name)
             return solutions.solve_generally(self._problem(delta, down, level, up), down, name)
 
         return self._formula(method, heading, derive, **given)
@@ -249,6 +268,7 @@ class SurplusDependent(SurplusPaths):
         """K*(x, y) = Σ Kⁿ(x, y), by the Volterra solver. It is 0 for `lb.x` < `lb.y`."""
         delta = nonnegative(discount, "discount")
         self._require_numbers("resolvent", delta)
+        checked_law(self.claims, "for the resolvent, claims")
         heading = Heading("resolvent kernel", sp.Function("K^*")(x, y), (x, y), (delta,))
         return self._formula(
             "resolvent",

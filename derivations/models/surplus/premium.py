@@ -6,9 +6,10 @@ import heapq
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
+import numpy as np
 import sympy as sp
 from flint import acb
 from sympy.calculus.accumulationbounds import AccumBounds
@@ -16,6 +17,8 @@ from sympy.core.function import PoleError
 
 from lundberg.derivations.symbols import u
 from lundberg.numeric.bracket import sign_change
+from lundberg.numeric.floats import Array
+from lundberg.numeric.forms import ExpressionForm
 from lundberg.symbolic.balls import Ball, ball_function, enclose, precision
 from lundberg.symbolic.branches import boundaries, branch_at, inside, value_at, zeros
 from lundberg.symbolic.constants import Constant
@@ -66,6 +69,26 @@ class Premium:
         )
         return ascending([*(start for start, _, _ in self.parts[1:]), *peaks])
 
+    def floats(self, points: Array) -> Array:
+        """The rate, kept within the range of float64."""
+        return np.clip(self._by_part(points, 0), 1e-300, 1e300)
+
+    def slopes(self, points: Array) -> Array:
+        return self._by_part(points, 1)
+
+    @cached_property
+    def _forms(self) -> tuple[Array, Callable[[int, int], ExpressionForm]]:
+        """The starts of the parts, and for one of them a derivative of the rate."""
+        starts = np.array([float(start) for start, _, _ in self.parts])
+        return starts, cache(lambda k, order: ExpressionForm(self.parts[k][2].diff(u, order), [u]))
+
+    def _by_part(self, points: Array, order: int) -> Array:
+        (starts, form), values = self._forms, np.empty(points.shape)
+        parts = np.maximum(np.searchsorted(starts, points, side="right") - 1, 0)
+        for k in np.unique(parts).tolist():
+            values[parts == k] = form(k, order).to_floats([points[parts == k]])
+        return values
+
     def check_positive(self) -> None:
         """Ball arithmetic proves it, or closes in on the place where it fails. Where the balls stay
         too wide, and beyond 4²⁰, samples stand in."""
@@ -106,6 +129,18 @@ class Premium:
         low, high = _limits(self.parts[-1][2])
         return bool(low == high) and compare(low, level) > 0
 
+    def outgrows(self, mean_claims: sp.Expr) -> bool:
+        """Whether the surplus can escape claims of no mean, if those below u have a mean of the
+        order of `mean_claims`. It can if ∫ mean_claims/(u·p) du is finite."""
+        rate = self.parts[-1][2]
+        if _limits(rate / mean_claims / sp.log(u))[1] != sp.oo:
+            return False
+        if compare(_limits(rate / mean_claims / sp.log(u) ** sp.Rational(9, 8))[0], sp.S.Zero) > 0:
+            return True
+        raise PrecisionError(
+            f"cannot decide whether premium_rate = {brief(self.expr)} outruns claims of no mean"
+        )
+
     def drifts_upward(self, mean_claims: sp.Expr, variance: sp.Expr) -> bool:
         """Whether the surplus can escape to ∞, for claims of this mean and variance a unit of time.
 
@@ -116,14 +151,16 @@ class Premium:
         constant, rest = excess.xreplace({u: sp.Dummy(positive=True)}).as_coeff_Add()
         if constant.is_positive and rest.is_nonnegative:
             return True
-        for gap in (excess, 2 * u * excess - variance):
+        for gap in (excess, 2 * u * excess - variance)[: 1 if variance == sp.oo else 2]:
             low, high = _limits(gap)
             if compare(low, sp.S.Zero) > 0 or compare(high, sp.S.Zero) < 0:
                 return compare(low, sp.S.Zero) > 0
             if low != high:
                 break
         else:
-            if excess.is_rational_function(u):  # the scale function grows like log u
+            if variance != sp.oo and excess.is_rational_function(
+                u
+            ):  # the scale function grows like log u
                 return False
         raise PrecisionError(
             f"cannot decide whether premium_rate = {brief(self.expr)} outruns the mean claims "

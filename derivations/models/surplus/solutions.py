@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import sympy as sp
 from flint import arb
@@ -37,14 +38,14 @@ _RESOLVENT_DIGITS = 15
 _FADED_BITS = 2000
 
 
-def _kernel(problem: Problem) -> sp.Expr:
+def kernel_of(problem: Any) -> sp.Expr:
     return iterated_kernel(problem.claims, problem.arrival_rate, Rate(u), problem.discount, 1)
 
 
-def _legend(problem: Problem) -> dict[str, str]:
+def legend(problem: Any) -> dict[str, str]:
     lines = [
         r"K^{*} = \sum_{n \ge 1} K^n \text{ is the resolvent of}",
-        *equation_lines("K(x, y)", _kernel(problem)),
+        *equation_lines("K(x, y)", kernel_of(problem)),
         *equation_lines("p(u)", problem.premium.expr),
         *equation_lines(r"\zeta(u)", problem.omega),
     ]
@@ -104,7 +105,7 @@ def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> 
     def steps() -> list[Step]:
         condition = "at the level" if not is_open else "by m = 0 at a level L, and let L → ∞"
         return [
-            *opening_steps(problem.arrival_rate, problem.discount, _kernel(problem), m),
+            *opening_steps(problem.arrival_rate, problem.discount, kernel_of(problem), m),
             step(f"Integrate the slope, and fix m(0) {condition}.", m(u), expr),
         ]
 
@@ -116,7 +117,7 @@ def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> 
         transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, sp.oo)),
         checks_transform=False,
         landscape=landscape,
-        meanings=lambda: _legend(problem),
+        meanings=lambda: legend(problem),
     )
 
 
@@ -187,7 +188,7 @@ def solve_resolvent(problem: Problem) -> Solution:
         expr=lambda: expr,
         form=lambda: ExpressionForm(expr, (x, y)),
         steps=lambda: [
-            step("The kernel.", KERNEL(x, y), _kernel(problem)),
+            step("The kernel.", KERNEL(x, y), kernel_of(problem)),
             step("The sum of its iterates solves a Volterra equation.", Resolvent(x, y), series),
             step("Solve it for Q = p·K*, which has no jumps.", Resolvent(x, y), expr),
         ],
