@@ -14,6 +14,7 @@ from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Report, Verdict
 from lundberg.derivations.derivation import Derivation
 from lundberg.derivations.formula import Formula
+from lundberg.derivations.fragments import latex
 from lundberg.derivations.laws.atomic import Deterministic, Empirical
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.gamma import Gamma
@@ -40,9 +41,11 @@ from lundberg.derivations.models.portfolio.populations import (
     RandomDiscount,
 )
 from lundberg.derivations.models.review.model import RandomReview
+from lundberg.derivations.models.sparre_andersen.model import SparreAndersen
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
 from lundberg.derivations.models.surplus.model import SurplusDependent
+from lundberg.derivations.sweep import sweep
 from lundberg.derivations.symbols import p, t, u, x, y, z
 from lundberg.numeric.inversion import invert
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, NoSolutionError, PrecisionError
@@ -86,6 +89,7 @@ __all__ = [
     "RandomDiscount",
     "RandomReview",
     "Report",
+    "SparreAndersen",
     "SurplusDependent",
     "Verdict",
     "Weibull",
@@ -95,10 +99,12 @@ __all__ = [
     "inverse_laplace",
     "invert",
     "laplace",
+    "latex",
     "p",
     "partial_fractions",
     "solve_lambert",
     "solve_renewal",
+    "sweep",
     "t",
     "u",
     "x",

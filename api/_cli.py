@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 import json
 import os
-import runpy
 import sys
 import tempfile
-import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,42 +19,49 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from lundberg._files import UserFile, WrongCall
+from lundberg._workers import workers
 from lundberg.derivations.export import document
 from lundberg.derivations.ledger import Entry, Ledger, LedgerReport, Outcome
 from lundberg.derivations.papers import PAPERS
+from lundberg.derivations.text import printable
 
 _AS_EXPECTED, _UNEXPECTED, _WRONG_CALL, _INTERRUPTED = 0, 1, 2, 130
 _COLOURS = {"proved": "green", "confirmed": "green", "refuted": "yellow", "definition": "dim"}
 _NARROWEST_FILE_OUTPUT = 120
 
+_MOST_JOBS = 256
 
-class _WrongCall(Exception):
-    """The message tells the user what to change."""
+# A ledger, with the file that made it unless it is a paper's.
+_Loaded = tuple[UserFile | None, Ledger]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 when each entry has the verdict that its ledger expects, 1 otherwise, and 2
     for a wrong call."""
     options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a console that lacks Greek letters must not crash
+        sys.stdout.reconfigure(errors="replace")
     try:
         if options.command == "export":
             _check_target(options.output, options.sources)
-        # What a user's file prints must not end up inside the JSON.
-        with redirect_stdout(sys.stderr):
-            sources = [(name, _ledgers(name)) for name in dict.fromkeys(options.sources or PAPERS)]
-            reports = _verified(sources)
+        with _kept_apart():
+            reports = _verified(_loaded(options.sources or PAPERS), options.jobs)
         if options.command == "export":
-            _write_whole(options.output, document(reports))
+            write_whole(options.output, document(reports))
             print(f"Wrote {options.output}. " + " ".join(report.summary for report in reports))
         elif options.json:
             print(json.dumps({"entries": [_record(r, o) for r in reports for o in r]}, indent=1))
         else:
             _print_tables(reports)
-    except _WrongCall as error:
-        print(f"lundberg: {error}", file=sys.stderr)
+    except WrongCall as error:
+        print(f"lundberg: {printable(str(error))}", file=sys.stderr)
         return _WRONG_CALL
     except KeyboardInterrupt:
+        print("lundberg: interrupted", file=sys.stderr)
         return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return _AS_EXPECTED if all(reports) else _UNEXPECTED
 
 
@@ -73,6 +80,9 @@ def _parser() -> argparse.ArgumentParser:
             help=f"a paper ({', '.join(PAPERS)}) or a Python file that makes a ledger; "
             "all papers by default",
         )
+        command.add_argument(
+            "-j", "--jobs", type=_jobs, default=1, metavar="N", help="check in N processes"
+        )
     verify.add_argument("--json", action="store_true", help="print JSON in place of the table")
     export.add_argument(
         "-o", "--output", required=True, type=Path, metavar="OUT.tex", help="the file to write"
@@ -80,54 +90,68 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _ledgers(source: str) -> list[Ledger]:
-    if source in PAPERS:
-        return [PAPERS[source]()]
-    if not source.endswith(".py"):
-        raise _WrongCall(f"unknown paper {source!r}; give one of {', '.join(PAPERS)}, or a FILE.py")
-    if not Path(source).is_file():
-        raise _WrongCall(f"no such file: {source}")
-    with _blaming(source), _importing_from(Path(source).resolve().parent):
-        names = runpy.run_path(source)
-    found = list(dict.fromkeys(value for value in names.values() if isinstance(value, Ledger)))
-    if not found or not all(map(len, found)):
-        raise _WrongCall(
-            f"{source} must make an lb.Ledger with at least one entry at its top level"
+def _jobs(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= _MOST_JOBS):
+        raise argparse.ArgumentTypeError(
+            f"must be a whole number from 1 to {_MOST_JOBS}, got {text!r}"
         )
-    return found
+    return int(text)
 
 
 @contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    """Let a user's file import its neighbours, as it could if Python ran it."""
-    before = list(sys.path)
-    sys.path.insert(0, str(folder))
+def _kept_apart() -> Iterator[None]:
+    """What a user's file prints must not end up inside the JSON, nor may it move the output."""
+    paths, folder = list(sys.path), os.getcwd()
     try:
-        yield
+        with redirect_stdout(sys.stderr):
+            yield
     finally:
-        sys.path[:] = before
+        sys.path[:] = paths
+        os.chdir(folder)
+
+
+def _loaded(sources: Iterable[str]) -> list[_Loaded]:
+    files = {name: None if name in PAPERS else _file(name) for name in sources}
+    return [
+        (file, ledger)
+        for name, file in files.items()
+        for ledger in (file.ledgers() if file else [PAPERS[name]()])
+    ]
+
+
+def _file(name: str) -> UserFile:
+    if not name.endswith(".py"):
+        raise WrongCall(f"unknown paper {name!r}; give one of {', '.join(PAPERS)}, or a FILE.py")
+    if not os.path.isfile(name):
+        raise WrongCall(f"no such file: {name}")
+    return UserFile(name, Path(name).resolve())
+
+
+def _verified(loaded: list[_Loaded], jobs: int) -> list[LedgerReport]:
+    total, reports = sum(len(ledger) for _, ledger in loaded), []
+    with ExitStack() as stack:
+        checks: list[Callable[..., LedgerReport]] = [ledger.verify for _, ledger in loaded]
+        if jobs > 1:
+            # All ledgers are handed over at once, so that no worker waits at the end of one.
+            pool = stack.enter_context(workers(min(jobs, total)))
+            checks = [partial(ledger._collect, ledger._submit(pool)) for _, ledger in loaded]
+        seen: list[Entry] = []
+        show = stack.enter_context(_progress(total, seen))
+        for (file, _), check in zip(loaded, checks, strict=True):
+            with file.blamed(seen) if file else nullcontext():
+                try:
+                    reports.append(check(show))
+                except BrokenExecutor:
+                    raise WrongCall("a worker process died; try again without --jobs") from None
+            if file:
+                file.blame_refusals(reports[-1])
+    return reports
 
 
 @contextmanager
-def _blaming(source: str) -> Iterator[None]:
-    """Report an error from a user's file by its line and cause."""
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        if source in PAPERS:
-            raise
-        lines = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == source
-        ]
-        cause = str(error)
-        if isinstance(error, SyntaxError) and error.filename == source:
-            lines, cause = [error.lineno], error.msg
-        place = f"{source}, line {lines[-1]}" if lines else source
-        raise _WrongCall(f"{place}: {type(error).__name__}: {cause}") from None
-
-
-def _verified(sources: list[tuple[str, list[Ledger]]]) -> list[LedgerReport]:
-    console, reports = Console(stderr=True), []
+def _progress(total: int, seen: list[Entry]) -> Iterator[Callable[[Entry], None]]:
+    """Yields the function that moves the bar on by an entry, and adds that to `seen`."""
+    console = Console(stderr=True)
     columns = (
         BarColumn(),
         MofNCompleteColumn(),
@@ -137,17 +161,13 @@ def _verified(sources: list[tuple[str, list[Ledger]]]) -> list[LedgerReport]:
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task(
-            "", total=sum(len(ledger) for _, ledgers in sources for ledger in ledgers)
-        )
+        task = bar.add_task("", total=total)
 
         def show(entry: Entry) -> None:
-            bar.update(task, advance=1, description=entry.label)
+            seen.append(entry)
+            bar.update(task, advance=1, description=printable(entry.label))
 
-        for source, ledgers in sources:
-            with _blaming(source):
-                reports += [ledger.verify(show) for ledger in ledgers]
-    return reports
+        yield show
 
 
 def _record(report: LedgerReport, outcome: Outcome) -> dict[str, Any]:
@@ -167,12 +187,11 @@ def _record(report: LedgerReport, outcome: Outcome) -> dict[str, Any]:
         "correction_status": None if repair is None else repair.status,
         "as_expected": outcome.as_expected,
         "reason": verdict.reason,
+        "step": verdict.step,
     }
 
 
 def _print_tables(reports: list[LedgerReport]) -> None:
-    if hasattr(sys.stdout, "reconfigure"):  # a console that lacks Greek letters must not crash
-        sys.stdout.reconfigure(errors="replace")
     console = Console(
         highlight=False, width=None if sys.stdout.isatty() else _NARROWEST_FILE_OUTPUT
     )
@@ -180,7 +199,12 @@ def _print_tables(reports: list[LedgerReport]) -> None:
         ledger = report.ledger
         title = ", ".join(filter(None, (ledger.authors, ledger.title))) or ledger.name
         table = Table(
-            "Statement", "Status", "Evidence", title=Text(title), box=None, title_justify="left"
+            "Statement",
+            "Status",
+            "Evidence",
+            title=Text(printable(title)),
+            box=None,
+            title_justify="left",
         )
         table.columns[1].no_wrap = True
         for column in table.columns:  # a long number must wrap, not lose its end
@@ -189,21 +213,23 @@ def _print_tables(reports: list[LedgerReport]) -> None:
             colour = _COLOURS.get(outcome.verdict.status, "") if outcome.as_expected else "bold red"
             entry, status = outcome.entry, Text(outcome.verdict.status, style=colour)
             evidence = [*outcome.details, *[f"Note: {entry.note}"] * bool(entry.note)]
-            table.add_row(Text(entry.label), status, Text("\n".join(evidence)))
+            table.add_row(
+                Text(printable(entry.label)), status, Text("\n".join(map(printable, evidence)))
+            )
         console.print(table)
         for text in filter(None, (ledger.note, report.summary)):
-            console.print(Text(text))
+            console.print(Text(printable(text)))
 
 
 def _check_target(path: Path, sources: Sequence[str]) -> None:
     """Fail before the checks are run, not after."""
     if path.is_dir() or not path.absolute().parent.is_dir():
-        raise _WrongCall(f"cannot write {path}: it must name a file in a folder that exists")
+        raise WrongCall(f"cannot write {path}: it must name a file in a folder that exists")
     if any(path.resolve() == Path(source).resolve() for source in sources if source not in PAPERS):
-        raise _WrongCall(f"cannot write {path}: it is one of the files to check")
+        raise WrongCall(f"cannot write {path}: it is one of the files to check")
 
 
-def _write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, text: str) -> None:
     """Replace the file in one step, so that a failure leaves the old one as it was."""
     target = path.resolve()
     try:
@@ -215,4 +241,4 @@ def _write_whole(path: Path, text: str) -> None:
             draft.write_text(text, encoding="utf-8")
             os.replace(draft, target)
     except OSError as error:
-        raise _WrongCall(f"cannot write {path}: {error.strerror}") from None
+        raise WrongCall(f"cannot write {path}: {error.strerror}") from None

@@ -30,7 +30,8 @@ class Batch:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._source is None:
-            return partial, (_from_bytes, _packed(self._entries))
+            what = f"the claims of {', '.join(entry.label for entry in self._entries)}"
+            return partial, (_from_bytes, packed(list(self._entries), what))
         return partial, (_from_source, self._source, [entry.label for entry in self._entries])
 
 
@@ -47,8 +48,8 @@ def _verdicts(entries: Iterable[Any]) -> list[Any]:
     return found
 
 
-def _from_bytes(packed: bytes) -> list[Any]:
-    return _verdicts(pickle.loads(packed))
+def _from_bytes(entries: bytes) -> list[Any]:
+    return _verdicts(pickle.loads(entries))
 
 
 def _from_source(source: Source, labels: list[str]) -> list[Any]:
@@ -67,7 +68,7 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
 
 
-def _packed(entries: Sequence[Any]) -> bytes:
+def packed(value: Any, what: str) -> bytes:
     import cloudpickle
 
     class Packer(cloudpickle.Pickler):
@@ -78,13 +79,12 @@ def _packed(entries: Sequence[Any]) -> bytes:
                 return _cached, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
-    packed = io.BytesIO()
+    buffer = io.BytesIO()
     try:
-        Packer(packed).dump(list(entries))
+        Packer(buffer).dump(value)
     except (pickle.PicklingError, TypeError, ValueError) as error:
-        labels = ", ".join(entry.label for entry in entries)
         raise ModelError(
-            f"the claims of {labels} cannot be sent to another process ({error}); "
-            "use threads, or make that object inside the claim's function"
+            f"{what} cannot be sent to another process ({error}); use threads, or make that "
+            "object inside the function"
         ) from error
-    return packed.getvalue()
+    return buffer.getvalue()

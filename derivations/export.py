@@ -1,41 +1,53 @@
-"""A standalone LaTeX document of checked ledgers."""
+"""Checked ledgers in LaTeX, as a standalone document or as a fragment."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.checks.verdict import Witness
-from lundberg.derivations.latex import aligned, equation_lines
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.latex import (
+    aligned,
+    broken,
+    displayed,
+    equation_lines,
+    legend_lines,
+    with_distinct_names,
+)
+from lundberg.derivations.latex_lines import chunks
+from lundberg.derivations.latex_printer import tex
 from lundberg.derivations.ledger import LedgerReport, Outcome
 from lundberg.derivations.text import escaped
 
 _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage[margin=22mm]{geometry}
 \usepackage{amsmath,amssymb}
-\setlength{\parindent}{0pt}
-\setlength{\parskip}{3pt}
-\raggedright
-\postdisplaypenalty=10000
-\newcommand{\entry}[2]{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\textsc{#2}}
-\newcommand{\cell}[2]{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
-\newcommand{\numberentry}[3]{\par{\parskip=0pt\small
-\cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}
 \begin{document}"""
+# These hold inside a group, so they leave the rest of a user's document as it is.
+_STYLE = r"""\begingroup
+\raggedright\parskip=3pt\postdisplaypenalty=10000\interlinepenalty=5000
+\def\entry#1#2{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\quad\textsc{#2}}
+\def\cell#1#2{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
+\def\numberentry#1#2#3{\par{\parskip=0pt\small
+\cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}"""
 _LONGEST_ROW_STATEMENT = 60
-# A name such as lambda, c_i or v_{k+1}. Any other may hold characters that mean something to TeX.
-_PLAIN_NAME = re.compile(r"[A-Za-z]+[0-9]*(_([A-Za-z0-9]+|\{[A-Za-z0-9+-]+\}))?")
+_WIDEST_INLINE = 30
 
 
 def document(reports: Iterable[LedgerReport]) -> str:
+    """Each ledger from a new page."""
+    body = "\n\n\\clearpage\n".join(map(fragment, reports))
+    return f"{_PREAMBLE}\n\n{body}\n\n\\end{{document}}\n"
+
+
+def fragment(report: LedgerReport) -> str:
     """Each statement with its verdict; a refuted one with its witness and its correction."""
-    return "\n\n".join(
-        [_PREAMBLE, *(part for r in reports for part in _paper(r)), "\\end{document}\n"]
-    )
+    return "\n\n".join([_STYLE, *_paper(report), r"\par\endgroup"])
 
 
 def _paper(report: LedgerReport) -> list[str]:
@@ -65,49 +77,95 @@ def _row(outcome: Outcome) -> str:
 def _entry(outcome: Outcome) -> str:
     entry, verdict = outcome.entry, outcome.verdict
     lines = [rf"\entry{{{escaped(entry.label)}}}{{{verdict.status}}}"]
-    lines += _display(entry.statement or _typeset(entry.claims))
+    lines += _display(entry.statement) if entry.statement else _typeset(entry.claims)
     if verdict.witness is not None:
-        lines += _witness(verdict.witness)
+        lines += _witness(verdict)
     elif verdict.evidence:
         lead = verdict.status.capitalize() + ":" * (not verdict)
         lines.append(rf"\emph{{{lead}}} {escaped(verdict.evidence)}.\par")
     if outcome.correction_verdict is not None:
         lines.append(rf"\emph{{Correction.}} {escaped(entry.correction)}")
-        lines += _display(entry.corrected)
+        is_given = entry.statement or entry.corrected
+        lines += _display(entry.corrected) if is_given else _typeset(entry.correction_claims)
         lines.append(rf"The correction is {escaped(repr(outcome.correction_verdict))}.\par")
     if not outcome.as_expected:
         lines.append(rf"\textbf{{{escaped(outcome.details[-1])}}}\par")
     if entry.note:
         lines.append(rf"\emph{{Note.}} {escaped(entry.note)}\par")
-    return "\n".join([*lines, r"\par\addvspace{9pt}"])
+    # A page ends inside an entry only if it must.
+    *body, last = lines
+    kept = (line + r"\nobreak" * line.endswith(r"\par") for line in body)
+    return "\n".join([*kept, last, r"\par\addvspace{9pt}"])
 
 
-def _witness(witness: Witness) -> list[str]:
-    claimed, actual, gap = (escaped(text.replace("-", "−")) for text in witness.texts())
-    place = ", ".join(_assignment(name, value) for name, value in witness.point.items())
+def _witness(verdict: Verdict) -> list[str]:
+    assert verdict.witness is not None
+    claimed, actual, gap = map(_number, verdict.witness.texts())
+    place = ", ".join(_assignment(name, value) for name, value in verdict.witness.point.items())
     values = f"Claimed {claimed}, actual {actual}" + f", gap {gap}" * (gap != "undefined")
+    doubt = f" ({escaped(verdict.reason)})" if verdict.reason else ""
     return [
         r"\emph{Witness.}",
-        *[rf"With {place}.\par\nopagebreak"] * bool(place),
+        *[f"Step {verdict.step} breaks{doubt}."] * (verdict.step is not None),
+        *[rf"With {place}.\par"] * bool(place),
         rf"{values}.\par",
     ]
 
 
+def _number(text: str) -> str:
+    """A real or complex number as mpmath prints it."""
+    if text == "undefined":
+        return text
+    math = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", text.strip("()"))
+    return "$" + math.replace("j", r"\,i").replace("inf", r"\infty") + "$"
+
+
 def _assignment(name: Any, value: Any) -> str:
-    is_math = isinstance(name, sp.Symbol) and _PLAIN_NAME.fullmatch(name.name)
-    left = f"${sp.latex(name)}$" if is_math else escaped(str(name))
-    return f"{left}~=~{escaped(str(value))}"
+    left = f"${tex(name)}$" if isinstance(name, sp.Symbol) else escaped(str(name))
+    if isinstance(value, sp.Expr) and not value.is_Rational:
+        pieces = chunks(value, _WIDEST_INLINE)
+        right = "$" + r" \allowbreak ".join(pieces) + "$"
+    elif re.fullmatch(r"-?[\d./]{1,40}(e[+-]?\d+)?", str(value)):
+        right = _number(str(value))
+    else:
+        right = escaped(str(value))
+    return f"{left}~=~{right}"
 
 
 def _display(math: str) -> list[str]:
     return [r"\[", math.strip(), r"\]"] if math.strip() else [r"\par"]
 
 
-def _typeset(claims: Iterable[Claim]) -> str:
+def _typeset(claims: Iterable[Claim]) -> list[str]:
     """The claims themselves, for an entry that has no statement of its own."""
+    distinct = list({(claim._subject, claim.printed): claim for claim in claims}.values())
+    if not distinct:
+        return _display("")
+    unnamed = sp.Symbol(r"\text{claimed value}")
+    sides = with_distinct_names(
+        side
+        for c in distinct
+        for side in (unnamed if c._subject is None else c._subject, c.printed)
+    )
     lines: list[str] = []
-    for subject, printed in dict.fromkeys((claim._subject, claim.printed) for claim in claims):
-        left = r"\text{claimed value}" if subject is None else sp.latex(subject)
-        is_value = isinstance(printed, sp.Expr)
-        lines += equation_lines(left, printed) if is_value else [sp.latex(printed)]
-    return aligned(lines) if lines else ""
+    for claim, subject, printed in zip(distinct, sides[::2], sides[1::2], strict=True):
+        if claim._unit is not None:
+            places = len(str(claim._unit.p)) - len(str(claim._unit.q))
+            decimal = Decimal(f"{printed / claim._unit}e{places}")
+            lines += broken([*chunks(subject), rf"\approx {_number(f'{decimal:g}').strip('$')}"])
+        elif isinstance(printed, sp.Tuple):
+            lines += _chain(printed)
+        elif isinstance(printed, sp.Expr):
+            lines += equation_lines(subject, printed)
+        else:
+            lines += broken(chunks(printed))
+    return [displayed(aligned(lines + legend_lines(sides, {}, has_radicands=False)))]
+
+
+def _chain(members: sp.Tuple) -> list[str]:
+    """Each step on a line of its own, with its number over the sign."""
+    lines = broken(chunks(members[0]))
+    for step, member in enumerate(members[1:], 1):
+        first, *others = chunks(member)
+        lines += broken([rf"\quad \overset{{{step}}}{{=}} {first}", *others])
+    return lines

@@ -13,7 +13,9 @@ from lundberg.derivations.latex_lines import LINE_WIDTH, chunks, wrapped
 from lundberg.derivations.latex_printer import constant_order, tex, width
 from lundberg.derivations.text import text_in_math
 from lundberg.numeric.digits import refine, to_mpf
+from lundberg.symbolic.balls import precision
 from lundberg.symbolic.constants import Abbreviation, Constant, Member
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.roots import RootFunction, RootSet
 from lundberg.symbolic.special import Special
 from lundberg.symbolic.tidy import is_larger_than
@@ -70,6 +72,24 @@ def matrix_lines(name: str, matrix: sp.MatrixBase) -> list[str]:
     return lines + [r"\text{and 0 in each place that is not listed}"] * (len(entries) < len(matrix))
 
 
+def expression(expr: sp.Basic, name: str = "") -> str:
+    """An expression, a relation or a matrix for math mode, with its constants under it."""
+    if isinstance(expr, sp.MatrixBase):
+        entries = with_distinct_names(expr)
+        short = radicand_names(entries)
+        matrix = sp.ImmutableMatrix(*expr.shape, [entry.xreplace(short) for entry in entries])
+        return aligned(matrix_lines(name, matrix) + legend_lines(entries, {}))
+    (expr,) = with_distinct_names([expr])
+    short = radicand_names([expr])
+    if isinstance(expr, sp.Eq):
+        lines = equation_lines(expr.lhs.xreplace(short), expr.rhs.xreplace(short))
+    elif name:
+        lines = equation_lines(name, expr.xreplace(short))
+    else:
+        lines = broken(chunks(expr.xreplace(short)))
+    return aligned(lines + legend_lines([expr], {}))
+
+
 def with_distinct_names(exprs: Iterable[sp.Basic]) -> list[sp.Basic]:
     """The expressions, with a new index for a constant whose name another one has taken."""
     exprs = list(exprs)
@@ -111,19 +131,25 @@ def _pieces(expr: sp.Expr, outer: list[str]) -> Iterable[tuple[sp.Expr, list[str
 
 def radicand_names(exprs: Iterable[sp.Basic]) -> dict[sp.Expr, sp.Symbol]:
     """A name Δ for each long expression with symbols under a square root."""
+    exprs = list(exprs)
     powers = (power for expr in exprs for power in _visible(expr).atoms(sp.Pow))
     bases = {p.base for p in powers if p.exp.is_Rational and p.exp.q == 2 and p.base.is_Add}
     long = [b for b in bases if b.free_symbols and is_larger_than(b, _LONGEST_RADICAND)]
+    taken = {tex(symbol) for expr in exprs for symbol in expr.free_symbols} if long else ()
+    letter = "Delta" + "prime" * any(r"\Delta" in name for name in taken)
     return {
-        base: sp.Symbol(f"Delta_{k}" if len(long) > 1 else "Delta")
+        base: sp.Symbol(f"{letter}_{k}" if len(long) > 1 else letter)
         for k, base in enumerate(sorted(long, key=sp.default_sort_key), 1)
     }
 
 
-def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list[str]:
+def legend_lines(
+    exprs: Iterable[sp.Basic], meanings: Mapping[str, str], has_radicands: bool = True
+) -> list[str]:
     """Lines that define each named constant of `exprs`, and give its value.
 
     `meanings` holds the model's own words, in LaTeX, for the "roots" and the "amplitudes".
+    `has_radicands` says that the caller has put in the `radicand_names`.
     """
     exprs = list(exprs)
     constants = {constant for expr in exprs for constant in expr.atoms(Constant)}
@@ -132,7 +158,7 @@ def legend_lines(exprs: Iterable[sp.Basic], meanings: Mapping[str, str]) -> list
     groups: dict[str, list[Constant]] = defaultdict(list)
     lines = [
         line
-        for radicand, name in radicand_names(exprs).items()
+        for radicand, name in radicand_names(exprs if has_radicands else ()).items()
         for line in equation_lines(tex(name), radicand)
     ]
     for constant in sorted(constants, key=constant_order):
@@ -200,8 +226,16 @@ def _visible(expr: sp.Basic) -> sp.Basic:
 
 
 def _value(constant: Constant) -> str:
-    value = refine(constant.ball, 50, _NEGLIGIBLE)
-    return "0" if value.contains(0) else number(to_mpf(value, 50), _LEGEND_DIGITS)
+    """With fewer digits than usual if a solver behind it has no more."""
+    try:
+        value = refine(constant.ball, 50, _NEGLIGIBLE)
+    except PrecisionError:
+        with precision(128):
+            value = constant.ball().real
+        if value.rel_accuracy_bits() < 14:
+            raise
+    digits = min(_LEGEND_DIGITS, int(0.3 * value.rel_accuracy_bits()) - 1)
+    return "0" if value.contains(0) else number(to_mpf(value, 50), digits)
 
 
 def aligned(lines: list[str]) -> str:

@@ -140,7 +140,7 @@ def _set(character: str) -> tuple[bool, str]:
         return False, character
     if math := as_math(character):
         return True, math
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and all(a in _TEXT_ACCENTS for a in accents):
         tex = rf"\{base}" if base in "ij" else base
         for accent in accents:

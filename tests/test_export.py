@@ -71,8 +71,8 @@ def test_an_erratum_shows_its_witness_and_its_checked_correction():
     )
     source = exported(ledger)
     assert r"\emph{Refuted:} (7)." in source
-    assert "With $a$~=~3." in source
-    assert r"Claimed 10.0, actual 16.0, gap \ensuremath{-}6.0." in source
+    assert "With $a$~=~$3$." in source
+    assert r"Claimed $10.0$, actual $16.0$, gap $-6.0$." in source
     assert "Add 2a.\n\\[\na^2+2a+1\n\\]\nThe correction is proved by exact algebra." in source
     assert "UNEXPECTED" not in source
 

@@ -1,0 +1,161 @@
+"""Sweeps, and the same results from any executor."""
+
+import math
+import multiprocessing
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import mpmath
+import pandas as pd
+import pytest
+import sympy as sp
+
+import lundberg as lb
+
+MODEL = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2)
+GRID = {"c": [-1, 1.2, 2], "u": [0, 10]}
+
+
+def make_psi():
+    """A local function, so that it travels by value."""
+
+    def psi(c, u):
+        model = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=c)
+        return model.ruin_probability()(u)
+
+    return psi
+
+
+def make_ledger():
+    a, ledger = sp.Symbol("a"), lb.Ledger("notes")
+    ledger.add("(1)", lb.Claim.identity(sp.sqrt(a**2), a))
+    ledger.add("(2)", lb.Claim.solves(1, lambda: MODEL.ruin_probability()))
+    ledger.add("(3)", lb.Claim.number("3.14", sp.pi))
+    return ledger
+
+
+def processes(count):
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+
+
+def assert_same_as_here(executor):
+    there, here = (pd.DataFrame(lb.sweep(make_psi(), GRID, executor=e)) for e in (executor, None))
+    pd.testing.assert_frame_equal(there, here)
+    there, here = (
+        MODEL.simulate(2, 70_000, seed=7, horizon=9, executor=e) for e in (executor, None)
+    )
+    assert there == here
+    assert repr(make_ledger().verify(executor=executor)) == repr(make_ledger().verify())
+
+
+def test_a_point_that_fails_keeps_its_error_and_the_rest_are_kept():
+    frame = pd.DataFrame(lb.sweep(make_psi(), GRID))
+    assert list(frame) == ["c", "u", "value", "error"]
+    assert frame["error"][0].startswith("ModelError: premium_rate must be positive")
+    assert (
+        frame["value"].isna().tolist()
+        == frame["error"].notna().tolist()
+        == [True] * 2 + [False] * 4
+    )
+    assert frame["value"][3] == MODEL.ruin_probability()(10)
+
+
+def test_a_formula_with_symbols_and_a_list_of_points():
+    c = sp.Symbol("c", positive=True)
+    psi = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=c).ruin_probability()
+    table = lb.sweep(psi, [{c: 2, lb.u: 2}, {c: 0.5, lb.u: 2}], digits=40)
+    with mpmath.workdps(50):
+        assert abs(table["value"][0] - mpmath.exp(-1) / 2) < 1e-41
+    assert table["value"][1] == 1
+
+
+@pytest.mark.parametrize("is_pooled", [False, True])
+def test_an_interrupt_keeps_what_is_done(is_pooled):
+    def quantity(k):
+        if k == 3:
+            raise KeyboardInterrupt
+        return k * k
+
+    with ThreadPoolExecutor(1) as pool:
+        table = lb.sweep(quantity, {"k": range(4)}, executor=pool if is_pooled else None)
+    assert table["value"][:3] == [0, 1, 4]
+    assert table["error"][3].startswith("KeyboardInterrupt")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "grid", "message"),
+    [
+        (3, GRID, "quantity"),
+        (abs, {"c": []}, "from 1 to"),
+        (abs, {"value": [1]}, "other than value"),
+        (abs, [{"a": 1}, {"b": 1}], "same names"),
+        (abs, {"a": range(10**4), "b": range(10**4)}, "limit"),
+        (MODEL.ruin_probability(), GRID, "exactly"),
+    ],
+)
+def test_bad_input(quantity, grid, message):
+    with pytest.raises(lb.ModelError, match=message):
+        lb.sweep(quantity, grid)
+
+
+@pytest.mark.parametrize("pool", [lambda: ThreadPoolExecutor(3), lambda: processes(2)])
+def test_any_executor_gives_the_same_results(pool):
+    with pool() as executor:
+        assert_same_as_here(executor)
+
+
+def test_a_process_that_dies_costs_only_what_was_not_done():
+    with processes(1) as executor:
+        table = lb.sweep(lambda k: k if k < 2 else os._exit(1), {"k": range(4)}, executor=executor)
+    assert table["value"][:2] == [0, 1]
+    assert math.isnan(table["value"][2])
+    assert table["error"][2].startswith("BrokenProcessPool")
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_a_dask_cluster_also_with_a_worker_that_dies(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    mark = str(tmp_path / "died")
+
+    def fragile(k):
+        if k == 5 and not os.path.exists(mark):
+            open(mark, "w").close()
+            os._exit(1)
+        return k * k
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, silence_logs=60, **options
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        assert_same_as_here(client.get_executor())
+        table = lb.sweep(fragile, {"k": range(12)}, executor=client.get_executor())
+    assert os.path.exists(mark)
+    assert table["value"] == [k * k for k in range(12)]
+
+
+def test_threads_get_their_own_digits():
+    def formulas():
+        models = MODEL, lb.CramerLundberg(lb.Deterministic(1), arrival_rate=1, premium_rate=1.3)
+        return [
+            formula
+            for model in models
+            for formula in (model.gerber_shiu(0.1), model.ruin_probability(horizon=2))
+        ]
+
+    tasks = [(k, digits) for digits in (5, 90, None, 30, 15, 60) for k in range(4)]
+    shared, interval, before = formulas(), sys.getswitchinterval(), mpmath.mp.prec
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            values = list(pool.map(lambda task: shared[task[0]](2.5, digits=task[1]), tasks))
+    finally:
+        sys.setswitchinterval(interval)
+    assert mpmath.mp.prec == before
+    truths = [formula(2.5, digits=100) for formula in formulas()]
+    with mpmath.workdps(110):
+        for (k, digits), value in zip(tasks, values, strict=True):
+            assert abs(value / truths[k] - 1) < mpmath.mpf(10) ** -(digits or 12)
