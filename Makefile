@@ -3,14 +3,15 @@ BIN := .venv/bin
 SOURCES := $(sort $(shell find api symbolic numeric derivations -name '*.py'))
 # A strict editable install links each file, so it is redone whenever the list of files changes.
 INSTALLED := .venv/installed-$(firstword $(shell echo $(SOURCES) | cksum))
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: install verify test lint bench clean
+.PHONY: install verify test lint bench notebooks check-notebooks refresh-notebooks clean
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]' --config-settings editable_mode=strict
+	$(INSTALL) '.[dev]'
 	$(BIN)/python -m compileall -q build/__editable__*
 	rm -f .venv/installed-*
 	touch $@
@@ -29,6 +30,17 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/targets.py
+
+# JupyterLab is large, so only this target installs it.
+notebooks: install
+	test -x $(BIN)/jupyter-lab || $(INSTALL) '.[dev,notebooks]'
+	$(BIN)/jupyter-lab notebooks
+
+check-notebooks: install
+	$(BIN)/python notebooks/execute.py
+
+refresh-notebooks: install
+	$(BIN)/python notebooks/execute.py --write
 
 clean:
 	rm -rf .venv build dist *.egg-info

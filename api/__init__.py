@@ -8,50 +8,101 @@
 The names in `__all__` are the public interface. The subpackages are private.
 """
 
-from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.checks.identity import check_identity
-from lundberg.derivations.checks.transform import check_transform
-from lundberg.derivations.checks.verdict import Report, Verdict
-from lundberg.derivations.derivation import Derivation
-from lundberg.derivations.formula import Formula
-from lundberg.derivations.fragments import latex
-from lundberg.derivations.laws.atomic import Deterministic, Empirical
-from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
-from lundberg.derivations.laws.gamma import Gamma
-from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
-from lundberg.derivations.laws.mixture import ExponentialMixture
-from lundberg.derivations.laws.phase_type import PhaseType
-from lundberg.derivations.ledger import Ledger
-from lundberg.derivations.models.bayes.mixed import MixedPoisson
-from lundberg.derivations.models.bayes.strategies import PremiumStrategies
-from lundberg.derivations.models.ladder.model import LadderAdaptive
-from lundberg.derivations.models.portfolio.customer import Customer
-from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
-from lundberg.derivations.models.portfolio.markets import (
-    ExponentialDemand,
-    LinearDemand,
-    Market,
-    PowerDemand,
-)
-from lundberg.derivations.models.portfolio.model import Portfolio
-from lundberg.derivations.models.portfolio.populations import (
-    PartialInformation,
-    RandomClaimRate,
-    RandomClaimRateAndDiscount,
-    RandomDiscount,
-)
-from lundberg.derivations.models.review.model import RandomReview
-from lundberg.derivations.models.sparre_andersen.model import SparreAndersen
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
-from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-from lundberg.derivations.models.surplus.model import SurplusDependent
-from lundberg.derivations.sweep import sweep
-from lundberg.derivations.symbols import p, t, u, x, y, z
-from lundberg.numeric.inversion import invert
-from lundberg.symbolic.errors import AccuracyWarning, ModelError, NoSolutionError, PrecisionError
-from lundberg.symbolic.lambert import solve_lambert
-from lundberg.symbolic.renewal import solve_renewal
-from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions
+import gc as _gc
+import importlib as _importlib
+import typing as _typing
+
+# Importing makes many objects and no garbage, so the collector would only slow it.
+_was_collecting = _gc.isenabled()
+_gc.disable()
+try:
+    from lundberg.derivations.checks.identity import check_identity
+    from lundberg.derivations.checks.transform import check_transform
+    from lundberg.derivations.checks.verdict import Report, Verdict
+    from lundberg.derivations.derivation import Derivation
+    from lundberg.derivations.formula import Formula
+    from lundberg.derivations.laws.atomic import Deterministic, Empirical
+    from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
+    from lundberg.derivations.laws.gamma import Gamma
+    from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
+    from lundberg.derivations.laws.mixture import ExponentialMixture
+    from lundberg.derivations.laws.phase_type import PhaseType
+    from lundberg.derivations.models.step_premium.classical import CramerLundberg
+    from lundberg.derivations.models.step_premium.multilayer import MultiLayer
+    from lundberg.derivations.models.surplus.model import SurplusDependent
+    from lundberg.derivations.symbols import p, t, u, x, y, z
+    from lundberg.numeric.inversion import invert
+    from lundberg.symbolic.errors import (
+        AccuracyWarning,
+        ModelError,
+        NoSolutionError,
+        PrecisionError,
+    )
+    from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions
+finally:
+    if not _gc.get_freeze_count():  # files them all as old, without a pass over them
+        _gc.freeze()
+        _gc.unfreeze()
+    if _was_collecting:
+        _gc.enable()
+
+if _typing.TYPE_CHECKING:
+    from lundberg.derivations.checks.claim import Claim
+    from lundberg.derivations.fragments import latex
+    from lundberg.derivations.ledger import Ledger
+    from lundberg.derivations.models.bayes.mixed import MixedPoisson
+    from lundberg.derivations.models.bayes.strategies import PremiumStrategies
+    from lundberg.derivations.models.ladder.model import LadderAdaptive
+    from lundberg.derivations.models.portfolio.customer import Customer
+    from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
+    from lundberg.derivations.models.portfolio.markets import (
+        ExponentialDemand,
+        LinearDemand,
+        Market,
+        PowerDemand,
+    )
+    from lundberg.derivations.models.portfolio.model import Portfolio
+    from lundberg.derivations.models.portfolio.populations import (
+        PartialInformation,
+        RandomClaimRate,
+        RandomClaimRateAndDiscount,
+        RandomDiscount,
+    )
+    from lundberg.derivations.models.review.model import RandomReview
+    from lundberg.derivations.models.sparre_andersen.model import SparreAndersen
+    from lundberg.derivations.sweep import sweep
+    from lundberg.symbolic.lambert import solve_lambert
+    from lundberg.symbolic.renewal import solve_renewal
+
+# These load on first use.
+_LATER = {
+    "derivations.checks.claim": ("Claim",),
+    "derivations.fragments": ("latex",),
+    "derivations.ledger": ("Ledger",),
+    "derivations.models.bayes.mixed": ("MixedPoisson",),
+    "derivations.models.bayes.strategies": ("PremiumStrategies",),
+    "derivations.models.ladder.model": ("LadderAdaptive",),
+    "derivations.models.portfolio.customer": ("Customer",),
+    "derivations.models.portfolio.equivalent": ("certainty_equivalent",),
+    "derivations.models.portfolio.markets": (
+        "ExponentialDemand",
+        "LinearDemand",
+        "Market",
+        "PowerDemand",
+    ),
+    "derivations.models.portfolio.model": ("Portfolio",),
+    "derivations.models.portfolio.populations": (
+        "PartialInformation",
+        "RandomClaimRate",
+        "RandomClaimRateAndDiscount",
+        "RandomDiscount",
+    ),
+    "derivations.models.review.model": ("RandomReview",),
+    "derivations.models.sparre_andersen.model": ("SparreAndersen",),
+    "derivations.sweep": ("sweep",),
+    "symbolic.lambert": ("solve_lambert",),
+    "symbolic.renewal": ("solve_renewal",),
+}
 
 __all__ = [
     "AccuracyWarning",
@@ -111,3 +162,15 @@ __all__ = [
     "y",
     "z",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    for module, names in _LATER.items():
+        if name in names:
+            globals()[name] = getattr(_importlib.import_module(f"lundberg.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'lundberg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

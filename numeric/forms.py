@@ -7,7 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import mpmath
@@ -103,7 +103,7 @@ class Form(ABC):
                 values, errors = (np.broadcast_to(a, chunk[0].shape) for a in self.estimate(chunk))
                 sizes = np.abs(values)
                 is_right = (errors <= FLOAT_TOLERANCE * sizes + 1e-320) & np.isfinite(values)
-            is_missing = np.isnan(chunk).any(axis=0)
+            is_missing = reduce(np.logical_or, map(np.isnan, chunk))
             result[start : start + _CHUNK] = np.where(is_missing, np.nan, values)
             for k in np.flatnonzero(~is_right & ~is_missing):
                 try:
@@ -281,7 +281,20 @@ class CellForm(Form):
             for cuts in self._cuts
         ]
 
+    def _shared_key(self, columns: Sequence[Array]) -> tuple[int, ...] | None:
+        """That of the one cell which holds all points, as it does for most curves."""
+        key = []
+        for (cuts, moved), column in zip(self._float_cuts, columns, strict=True):
+            low, high = column.min(), column.max()
+            first, last = cuts.searchsorted((low, high), side="right").tolist()
+            if first != last or not math.isfinite(high - low) or low in moved:
+                return None
+            key.append(first - 1)
+        return tuple(key)
+
     def estimate(self, columns: Sequence[Array]) -> Estimate:
+        if (key := self._shared_key(columns)) is not None:
+            return self._cell(key).estimate(columns)
         indices, is_usable = [], np.ones(len(columns[0]), dtype=bool)
         for (cuts, moved), column in zip(self._float_cuts, columns, strict=True):
             indices.append(np.searchsorted(cuts, column, side="right"))

@@ -9,6 +9,8 @@ from typing import Any
 
 import sympy as sp
 from flint import acb, acb_poly, fmpq, fmpq_poly
+from sympy.polys.densebasic import dup_strip
+from sympy.polys.polyclasses import DMP
 
 from lundberg.symbolic.balls import (
     Ball,
@@ -185,7 +187,8 @@ def polynomials_in(variable: sp.Symbol, source: sp.Expr | Sequence[sp.Expr]) -> 
     """A polynomial, from an expression or falling coefficients, over a field that holds them."""
     if not isinstance(source, sp.Expr):
         if all(a.is_Rational for a in source):
-            return sp.Poly.from_list(list(source), variable, domain=sp.QQ)
+            row = dup_strip([sp.QQ(a.p, a.q) for a in source])
+            return sp.Poly.new(DMP(row, sp.QQ, 0), variable)
         source = sp.Add(*(a * variable**k for k, a in enumerate(reversed(source))))
     polynomial = sp.Poly(source, variable, extension=True)
     if (

@@ -50,3 +50,11 @@ def test_import_leaves_the_heavy_libraries_for_later():
         [sys.executable, "-c", code], check=True, capture_output=True, text=True
     )
     assert not output.stdout.strip()
+
+
+def test_each_public_name_loads_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    for name in lundberg.__all__:
+        assert getattr(lundberg, name) is not None
+        assert re.search(rf"`{name}[`(]", reference), name
+    assert not hasattr(lundberg, "simplify")

@@ -46,6 +46,11 @@ class _ErlangFamily(RationalLaw):
         in_w = polynomials_in(z, [w and w * self.rate**k for k, w in enumerate(falling, 1)])
         return RationalFunction(in_w.compose(pole), pole**order)
 
+    def _moment(self, order: int) -> sp.Expr:
+        shapes = self._weight_of_shape.items()
+        rising = sp.Add(*(w * math.perm(k + order - 1, order) for k, w in shapes))
+        return tidy(rising / self.rate**order)
+
     @cached_property
     def _density(self) -> ExpPoly:
         row = [sp.S.Zero] * max(self._weight_of_shape)

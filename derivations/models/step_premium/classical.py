@@ -82,7 +82,7 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
         if not self.claims._is_distribution:
             _ = equation.largest_root  # refuses a false density whose ψ would grow
         # With 1/κ = Q/(z·L), the transform is (L − (c − λμ)·Q)/(z·L), and z divides its numerator.
-        variable, scale = polynomials_in(z, z), equation.scale_transform
+        variable, scale = polynomials_in(z, [sp.S.One, sp.S.Zero]), equation.scale_transform
         denominator = scale.denominator.quo(variable)
         numerator = (denominator - polynomials_in(z, [equation.drift]) * scale.numerator).quo(
             variable
@@ -90,9 +90,12 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
         psi = RationalFunction(*numerator.unify(denominator)).inverse_laplace()
 
         problem = GerberShiu(process, sp.S.One, PSI)
-        transform, psi_hat = 1 / z - equation.drift / equation.kappa, sp.Function("psihat")(z)
+
+        def transform() -> sp.Expr:
+            return 1 / z - equation.drift / equation.kappa
 
         def steps() -> list[Step]:
+            psi_hat = sp.Function("psihat")(z)
             opening = (
                 self.premium_rate * PSI(0) - self.arrival_rate * (1 - self.claims.transform) / z
             )
@@ -108,7 +111,7 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
                     PSI(0),
                     self.arrival_rate * self.claims.mean / self.premium_rate,
                 ),
-                step("Solve for the transform.", psi_hat, transform),
+                step("Solve for the transform.", psi_hat, transform()),
                 step(
                     "Split it into partial fractions at the other roots of κ, and invert each.",
                     psi_hat,
@@ -117,4 +120,4 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
             ]
 
         solution = problem.closed_form(PiecewiseExpPoly.whole(psi), steps)
-        return replace(solution, transform=lambda: transform)
+        return replace(solution, transform=transform)

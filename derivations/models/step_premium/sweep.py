@@ -22,7 +22,7 @@ import sympy as sp
 
 from lundberg.derivations.models.step_premium.process import Layer
 from lundberg.symbolic.arithmetic import BALLS, EXACT, Arithmetic, Coefficient
-from lundberg.symbolic.balls import Ball, remember_best
+from lundberg.symbolic.balls import Ball, current_precision, precision, remember_best
 from lundberg.symbolic.constants import Family, Member, MemberAt
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
@@ -112,7 +112,12 @@ class _Bounded(Family):
         super().__init__(segments, top_value)
         self.segments, self.top_value = segments, top_value
         self.symbols = sorted(_symbols_of(segments), key=sp.default_sort_key)
-        self._in_balls = remember_best(lambda: self.solve(BALLS))
+        self._in_balls = remember_best(self._solve_in_balls)
+
+    def _solve_in_balls(self) -> list[ExpPoly]:
+        """The radii grow by a bit or two in each segment, which would else cost further solves."""
+        with precision(current_precision() + 2 * len(self.segments)):
+            return self.solve(BALLS)
 
     def solve(self, arithmetic: Arithmetic) -> list[ExpPoly]:
         lines = list(self._lines(arithmetic))

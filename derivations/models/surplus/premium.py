@@ -29,8 +29,8 @@ from lundberg.symbolic.notation import below, cases
 from lundberg.symbolic.roots import factored, polynomials_in
 from lundberg.symbolic.tidy import is_complex
 
-_SEARCHED = [sp.Integer(4) ** k for k in range(-10, 21)]
-_SAMPLED = [sp.Integer(2) ** k for k in range(42, 400, 6)]
+_SEARCHED = [sp.Rational(4.0**k) for k in range(-10, 21)]
+_SAMPLED = [sp.Integer(2**k) for k in range(42, 400, 6)]
 _MOST_BISECTIONS = 120
 _HIGHEST_EXACT_POWER = 20
 _NARROWEST = 2.0**-70

@@ -1,0 +1,117 @@
+"""Time and peak memory at a usual size and at ten times it. Each size runs in its own process:
+`python growth.py NAME SIZE` prints its seconds and its peak megabytes."""
+
+from __future__ import annotations
+
+import gc
+import math
+import resource
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import sympy as sp
+from measure import Row, best_time, duration
+
+import lundberg as lb
+
+LINEAR = 12  # the most by which ten times the size may multiply the cost
+
+
+def classical(claims: object, premium: object = 1.2) -> lb.CramerLundberg:
+    return lb.CramerLundberg(claims, arrival_rate=1, premium_rate=premium)
+
+
+def points(size: int) -> object:
+    return classical(lb.Erlang(10, 10)).ruin_probability()(np.linspace(0, 100, size))
+
+
+def order(size: int) -> object:
+    return classical(lb.Erlang(size, size)).ruin_probability()(np.linspace(0, 100, 10_000))
+
+
+def layers(size: int) -> object:
+    model = lb.MultiLayer(
+        lb.Erlang(2, 2),
+        arrival_rate=1,
+        premium_rates=[sp.Rational(3, 2) - sp.Rational(k, 3 * size) for k in range(size)],
+        thresholds=range(1, size),
+    )
+    return model.ruin_probability()(np.linspace(0, size, 1000))
+
+
+def rates(size: int) -> object:
+    model = lb.RandomReview(
+        lb.Exponential(1),
+        arrival_rate=1,
+        premium_rates=[sp.Rational(11 + k, 10) for k in range(size)],
+        review_times=lb.Exponential(1),
+    )
+    return model.ruin_probability()(5)
+
+
+def digits(size: int) -> object:
+    return classical(lb.Erlang(10, 10)).ruin_probability()(range(100), digits=size)
+
+
+def paths(size: int) -> object:
+    return classical(lb.Erlang(3, 3), 2).simulate(5, size, seed=1)
+
+
+def claims(size: int) -> object:
+    sample = lb.Empirical(np.random.default_rng(1).lognormal(0, 1, size))
+    warnings.simplefilter("ignore", lb.AccuracyWarning)
+    return classical(sample, 2).ruin_probability()(np.linspace(0, 100, 1000))
+
+
+def models(size: int) -> None:
+    for k in range(size):
+        classical(lb.Erlang(3, 3), 1.1 + k / 10**4).ruin_probability()(10)
+    gc.collect()
+
+
+# The usual size, and the limits on the ratios of time and of memory.
+WORKS: dict[Callable[[int], object], tuple[int, float, float]] = {
+    points: (10**6, LINEAR, LINEAR),
+    order: (10, math.inf, math.inf),
+    layers: (50, LINEAR, LINEAR),
+    rates: (3, math.inf, math.inf),
+    digits: (100, math.inf, math.inf),
+    paths: (10**6, LINEAR, 1.1),
+    claims: (10**5, LINEAR, LINEAR),
+    models: (2000, math.inf, 1.1),
+}
+
+
+def cost(name: str, size: int) -> tuple[float, float]:
+    command = [sys.executable, __file__, name, str(size)]
+    seconds, megabytes = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    return float(seconds), float(megabytes)
+
+
+def growth() -> Iterator[Row]:
+    for work, (size, most_time, most_memory) in WORKS.items():
+        (short, small), (long, large) = (cost(work.__name__, n) for n in (size, 10 * size))
+        title = f"{10 * size:,} {work.__name__}, against {size:,}"
+        detail = (
+            f"{duration(long)} against {duration(short)}; exponent {math.log10(long / short):.1f}"
+        )
+        yield Row(f"{title}: time", detail, long / short, most_time, "×")
+        detail = f"{large:.0f} MB against {small:.0f} MB"
+        yield Row(f"{title}: peak memory", detail, large / small, most_memory, "×")
+        if work in (points, claims):
+            yield Row(f"{10 * size:,} {work.__name__}", "peak memory", large, 1000, " MB")
+
+
+BENCHMARKS = [growth]
+
+if __name__ == "__main__":
+    chosen = next(work for work in WORKS if work.__name__ == sys.argv[1])
+    run = partial(chosen, int(sys.argv[2]))
+    first = best_time(run, 1)
+    best = min(first, best_time(run, 2)) if first < 5 else first
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(best, peak / (1e6 if sys.platform == "darwin" else 1e3))
