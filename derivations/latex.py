@@ -163,7 +163,8 @@ def legend_lines(
     ]
     for constant in sorted(constants, key=constant_order):
         members = constant.definition.atoms(Member)
-        if not members and not is_larger_than(constant.definition, _LONGEST_DEFINITION):
+        is_long = is_larger_than(constant.definition, _LONGEST_DEFINITION)
+        if not (members or is_long or getattr(constant.definition, "needs_legend", False)):
             own = equation_lines(tex(constant), constant.definition)
             value = rf"\approx {_value(constant)}"
             lines += [*own[:-1], *broken([own[-1], value])]

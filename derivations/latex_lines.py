@@ -69,6 +69,10 @@ def _split(expr: sp.Basic, room: float) -> list[str]:
         return _bracketed("", [expr.base], f"^{{{tex(expr.exp)}}}", room)
     if isinstance(expr, sp.Integral | sp.Sum):
         return _with_limits(expr, room)
+    if isinstance(expr, sp.InverseLaplaceTransform):
+        transform, variable, point = expr.args[:3]
+        opening = rf"\mathcal{{L}}^{{-1}}_{{{tex(variable)}}}\Big["
+        return _enclosed(opening, chunks(transform, room), rf"\Big]({tex(point)})")
     if isinstance(expr, sp.Piecewise):
         cases = [[*chunks(value, room), *_condition(when, room)] for value, when in expr.args]
         return _enclosed(r"\Big\{", _joined(cases, r";\ "), r"\Big\}")

@@ -134,7 +134,9 @@ class Residues(Family):
 def _taylor(polynomial: sp.Poly, factor: sp.Poly, root: sp.Expr, count: int) -> list[sp.Expr]:
     """The first Taylor coefficients of `polynomial` at a root of `factor`."""
     if factor.degree() == 1:
-        series = polynomial.compose(polynomials_in(factor.gen, [sp.Integer(2), sp.S.Zero]) - factor).all_coeffs()[::-1][:count]
+        series = polynomial.compose(
+            polynomials_in(factor.gen, [sp.Integer(2), sp.S.Zero]) - factor
+        ).all_coeffs()[::-1][:count]
         return [*map(tidy, series), *[sp.S.Zero] * (count - len(series))]
     series = []
     for k in range(count):

@@ -220,3 +220,31 @@ def test_the_module_runs_on_a_console_without_greek_letters(write):
     result = subprocess.run(arguments, capture_output=True, text=True, env=environment)
     assert (result.returncode, result.stderr) == (1, "")
     assert re.search(r"\? +refuted", result.stdout)
+
+
+def test_two_processes_give_the_same_json(run, write):
+    name = write()
+    assert run("verify", name, "--json", "--jobs", "2") == run("verify", name, "--json")
+
+
+def test_an_error_in_a_worker_is_reported_by_line_and_cause(run, write):
+    name = write('ledger.add("(1)", lb.Claim.solves(1, lambda: 1 / 0))\n')
+    status, _, errors = run("verify", name, "--jobs", "2")
+    assert (status, errors) == (
+        2,
+        "lundberg: notes.py, line 4: ZeroDivisionError: division by zero\n",
+    )
+
+
+def test_the_example_passes_and_its_chain_names_the_step_that_breaks(run):
+    example = os.path.join(os.path.dirname(__file__), "..", "examples", "dividend_barrier.py")
+    status, output, _ = run("verify", example, "--json")
+    slip = json.loads(output)["entries"][-1]
+    assert (status, slip["status"], slip["step"]) == (0, "refuted", 2)
+    runpy.run_path(example)["test_the_ledger"]()
+
+
+def test_require_fails_with_each_surprise(write):
+    ledger = runpy.run_path(write(f'ledger.add("(9)", {WRONG})\n'))["ledger"]
+    with pytest.raises(AssertionError, match=r"\(9\): refuted at a = 3"):
+        ledger.verify().require()

@@ -141,3 +141,47 @@ def test_every_kind_of_claim_and_long_lines_compile_with_no_overfull_box(tmp_pat
     psi = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2).ruin_probability()
     ledger.add("a long solution", lb.Claim.solves(sp.N(psi.expr, 20), lambda: psi))
     assert compile_cleanly(exported(ledger), tmp_path).startswith(b"%PDF")
+
+
+@needs_pdflatex
+def test_each_kind_of_fragment_compiles_with_no_overfull_box(tmp_path):
+    heavy = lb.CramerLundberg(lb.Pareto(3.5, 2), arrival_rate=1, premium_rate=1.1)
+    light = lb.CramerLundberg(lb.Erlang(10, 10), arrival_rate=1, premium_rate=1.2)
+    formulas = [
+        heavy.gerber_shiu(0.1, lb.y),
+        heavy.ruin_probability(horizon=3),
+        heavy.required_capital(0.01),
+        light.ruin_time_moment(),
+        light.approximation("beekman-bowers"),
+    ]
+    results = [
+        *formulas,
+        *(formula.derivation for formula in formulas),
+        sp.Matrix(3, 3, lambda i, j: sp.expand((a + i) ** (3 * j))),
+        light.ruin_probability().verify(),
+        light.compare_approximations(),
+        lb.sweep(lambda **point: 1 / point[AWKWARD], {AWKWARD: [0, 3]}),
+        awkward_ledger().verify(),
+    ]
+    body = "\n\n".join(map(lb.latex, results))
+    assert r"\input" not in body
+    opening = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}"
+    assert compile_cleanly(rf"{opening}{body}\end{{document}}", tmp_path).startswith(b"%PDF")
+
+
+def test_a_root_of_kappa_is_defined_under_its_formula():
+    model = lb.CramerLundberg(lb.Gamma(0.5, 0.5), arrival_rate=1, premium_rate=2)
+    assert r"\kappa(z) =" in model.approximation("lundberg").latex()
+
+
+def test_a_label_stays_text_in_a_notebook():
+    ledger = lb.Ledger("notes")
+    ledger.add("<script>alert(1)</script>", SQUARE)
+    for shown in (ledger.verify(), lb.sweep(lambda a: a, {"a": ["<script>"]})):
+        assert "<script>" not in shown._repr_html_()
+        assert "&lt;script&gt;" in shown._repr_html_()
+
+
+def test_what_has_no_latex_is_refused():
+    with pytest.raises(lb.ModelError, match=r"ledger\.verify"):
+        lb.latex(with_one(SQUARE))

@@ -243,7 +243,7 @@ class Approximator:
             raise NoSolutionError(
                 f"the {self._title} needs a heavy tail, and {brief(claims)} has a light one"
             )
-        excess, factor = _mean_excess(claims), tidy(self._rate / self._drift)
+        excess, factor = _mean_excess(claims), self._short(self._rate / self._drift, "C")
         tail = claims._written(Notation(), SIZE, is_tail=True)
 
         def relations(f: sp.Expr) -> Relations:
@@ -256,7 +256,7 @@ class Approximator:
         reason = "The largest loss is a geometric sum of ladder heights, with this tail times 1/μ."
         steps = [step(reason, sp.Integral(sp.Function("Fbar")(SIZE), (SIZE, u, sp.oo)), excess)]
         conclusion = "Far out one height makes the sum, and there are λμ/(c − λμ) on average."
-        return Approximation(factor * excess, steps, conclusion, relations)
+        return Approximation(sp.piecewise_fold(factor * excess), steps, conclusion, relations)
 
 
 def _mean_excess(claims: Pareto | Lognormal | Weibull) -> sp.Expr:

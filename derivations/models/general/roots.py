@@ -27,6 +27,7 @@ class RootOfKappa(Unevaluated):
     `excess` is 0. It prints as the root ±r of κ."""
 
     is_real = True
+    needs_legend = True  # its own LaTeX does not say what κ is
 
     def ball(self) -> Ball:
         return enclose(_isolated(*self.args[:3]))

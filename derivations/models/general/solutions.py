@@ -25,7 +25,8 @@ from lundberg.derivations.models.general.solver import GeneralForm, Solver
 from lundberg.derivations.models.penalty import X, Y, immediate_ruin
 from lundberg.derivations.models.step_premium.narration import KAPPA, OMEGA
 from lundberg.derivations.models.surplus import expressions
-from lundberg.derivations.models.surplus.solutions import kernel_of, legend, opening_steps
+from lundberg.derivations.models.surplus.solutions import kernel_of, opening_steps
+from lundberg.derivations.models.surplus.solutions import legend as resolvent_legend
 from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
@@ -76,7 +77,7 @@ def solve(equation: Equation, m: sp.FunctionClass) -> Solution:
         landscape=landscape,
         is_costly=True,
         costly_digits=lambda: _digits(solver, landscape()),
-        meanings=lambda: _legend(equation),
+        meanings=lambda: legend(equation),
     )
 
 
@@ -175,11 +176,11 @@ def _digits(solver: Solver, land: Landscape) -> int:
     return Relations.digits_of(solver, land)
 
 
-def _legend(equation: Equation) -> dict[str, str]:
+def legend(equation: Equation) -> dict[str, str]:
     if not equation.is_classical:
-        return legend(equation)
+        return resolvent_legend(equation)
     kappa = "\n\\qquad ".join(equation_lines(r"\kappa(z)", equation.kappa))
-    root = rf"\text{{the constants are the real roots of}}{chr(10)}\qquad {kappa}"
+    root = rf"\rho \text{{ or }} {{-R}} \text{{ stands for a real root of}}{chr(10)}\qquad {kappa}"
     has_sample = isinstance(equation.claims, AtomicLaw) and equation.claims._written_atoms is None
     return {"amplitudes": root, "parametric": root} | (
         {"special": SAMPLE_LEGEND} if has_sample else {}
@@ -271,5 +272,5 @@ def solve_adjustment(equation: Equation, name: sp.Symbol) -> Solution:
             step("κ is convex, so it has one negative root.", name, value),
         ],
         defining=defining,
-        meanings=lambda: _legend(equation.frozen()),
+        meanings=lambda: legend(equation.frozen()),
     )

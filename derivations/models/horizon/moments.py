@@ -21,13 +21,14 @@ from lundberg.derivations.derivation import Step, step
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.general.roots import largest_root
+from lundberg.derivations.models.general.solutions import legend
 from lundberg.derivations.models.general.transforms import inverse_of
 from lundberg.derivations.models.horizon.defining import as_curve, check_backward_equation
 from lundberg.derivations.models.horizon.moment_sums import MomentSolver, starts_of
 from lundberg.derivations.models.horizon.solutions import kappa_of
 from lundberg.derivations.models.horizon.solver import Problem
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
-from lundberg.derivations.models.step_premium.narration import KAPPA
+from lundberg.derivations.models.step_premium.narration import KAPPA, meanings
 from lundberg.derivations.models.surplus import expressions
 from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import u, z
@@ -186,7 +187,7 @@ class Moment:
         ]
         for k, start in enumerate(self._starts, 1):
             reason = (
-                f"Take the derivative {k} of the equation of E[exp(−δτ)] at δ = 0, and transform "
+                f"Take the term in δ^{k} of the equation of E[exp(−δτ)], and transform "
                 "it; the result has no pole at ρ."
             )
             start = self._notation.named(start) if isinstance(self._claims, RationalLaw) else start
@@ -244,5 +245,8 @@ class Moment:
             checks_transform=False,
             landscape=landscape,
             is_costly=not is_rational,
+            meanings=lambda: (
+                meanings(self._model._process()) if is_rational else legend(self._equation)
+            ),
             costly_digits=lambda: 5 if isinstance(self._claims, AtomicLaw) else 12,
         )
