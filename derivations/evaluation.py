@@ -79,10 +79,11 @@ def evaluate(
             result[members] = form.to_floats(own)
             continue
         points = [tuple(map(number, row, variables)) for row in zip(*own, strict=True)] or [()]
-        result[members] = [
-            form.to_float(point) if digits is None else form.to_digits(point, digits)
-            for point in points
-        ]
+        result[members] = (
+            form.at_exact_points(points)
+            if digits is None
+            else [form.to_digits(point, digits) for point in points]
+        )
     return result.reshape(shape) if shape and digits is None else result.reshape(shape).tolist()
 
 

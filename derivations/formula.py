@@ -6,7 +6,7 @@ import numbers
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
@@ -27,6 +27,7 @@ from lundberg.symbolic.branches import branch_at, substituted
 from lundberg.symbolic.decide import Regime, sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.tidy import is_larger_than
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pickle
 from collections.abc import Callable, Iterable, Mapping, Set
 from concurrent.futures import Executor, Future
 from contextlib import closing
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import islice, product
 from typing import Any
 
@@ -20,6 +20,7 @@ from lundberg.numeric.digits import checked_digits
 from lundberg.numeric.executors import checked_executor, completed
 from lundberg.numeric.progress import progress_bar
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.locking import cached_property
 
 _MOST_POINTS = 10**7
 _RESULTS = ("value", "error")

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import sympy as sp
 from flint import acb, arb
@@ -25,6 +25,7 @@ from lundberg.symbolic.balls import (
 from lundberg.symbolic.branches import substituted
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.locking import cached_property
 
 _ROUGH_BITS = 22
 # What a value loses to quadrature, as a first guess.

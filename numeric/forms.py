@@ -7,7 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import mpmath
@@ -39,6 +39,7 @@ from lundberg.symbolic.decide import by_value, cancels
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 
 Point = tuple[sp.Expr, ...]
@@ -88,6 +89,9 @@ class Form(ABC):
             if self.exact(point) != sp.oo:
                 raise
             return math.inf
+
+    def at_exact_points(self, points: list[Point]) -> list[float]:
+        return [*map(self.to_float, points)]
 
     def _zero_test(self, point: Point) -> Callable[[], bool]:
         return lambda: cancels(self.exact(point))

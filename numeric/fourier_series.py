@@ -10,13 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from flint import acb, acb_poly, arb
 
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.balls import Ball
+from lundberg.symbolic.locking import cached_property
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from flint import arb, arb_mat, arb_poly, fmpq_poly
 
 from lundberg.symbolic.balls import Ball, current_precision, precision
+from lundberg.symbolic.locking import cached_property
 
 
 class Gauss:

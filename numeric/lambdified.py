@@ -28,11 +28,11 @@ from lundberg.symbolic.balls import (
     current_precision,
     enclose,
     precision,
-    precision_lock,
     unknown,
 )
 from lundberg.symbolic.constants import ExactNumber, Unevaluated
 from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.locking import precision_lock
 
 
 @cache

@@ -56,7 +56,10 @@ class SolverForm(Form):
         return to_mpf(value, bits)
 
     def to_float(self, point: Point) -> float:
-        return float(self._vouched(*self._floats([point]))[0])
+        return self.at_exact_points([point])[0]
+
+    def at_exact_points(self, points: list[Point]) -> list[float]:
+        return [*map(float, self._vouched(*self._floats(points)))]
 
     def to_floats(self, columns: Sequence[Array]) -> Array:
         return self._vouched(*self.estimate(columns))

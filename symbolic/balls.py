@@ -7,7 +7,6 @@ radius. Cancellation therefore shows as a wide ball and never as a wrong digit.
 from __future__ import annotations
 
 import operator
-import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce, singledispatch
@@ -18,14 +17,12 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.locking import precision_lock
 
 # python-flint's stubs omit most mixed arithmetic, so balls are not narrowed further.
 Ball = Any
 Values = Mapping[sp.Symbol, Ball]
 BallFunction = Callable[[Values], Ball]
-
-# Solvers guard their own state with it too: a second lock could deadlock with this one.
-precision_lock = threading.RLock()
 
 
 @contextmanager
@@ -61,6 +58,8 @@ def log2_size(ball: Ball) -> float:
 
 def as_exact(ball: Ball) -> sp.Expr:
     """The midpoint of a real ball, as a rational."""
+    if not ball.is_finite():
+        raise PrecisionError("a value is not finite")
     mantissa, exponent = ball.mid().man_exp()
     return sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent)
 

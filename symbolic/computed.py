@@ -7,7 +7,6 @@ runs the solver again when more digits are asked of it.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -15,6 +14,7 @@ import sympy as sp
 from lundberg.symbolic.balls import Ball, precision, remember_best
 from lundberg.symbolic.constants import Family, Keyed, Member
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
 
 _FIRST_BITS = 192
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import mpmath
@@ -31,6 +30,7 @@ from lundberg.symbolic.balls import (
 )
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.locking import cached_property
 
 # Bits added, at most, in the search for a constant's leading digit.
 _MOST_EXTRA_BITS = 8192

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
@@ -15,6 +14,7 @@ from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly import ExpPoly
 from lundberg.symbolic.limits import check_expansion
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.poles import principal_part
 from lundberg.symbolic.roots import RootFunction, RootSet, factored, polynomials_in
 from lundberg.symbolic.tidy import tidy

@@ -14,7 +14,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
@@ -33,6 +32,7 @@ from lundberg.symbolic.computed import computed
 from lundberg.symbolic.constants import Keyed, Member
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.poles import Poles, principal_part
 from lundberg.symbolic.rank import independent_columns

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -23,6 +23,7 @@ from lundberg.symbolic.balls import (
 from lundberg.symbolic.constants import Family, Member, Unevaluated
 from lundberg.symbolic.decide import is_zero
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.tidy import tidy
 
 _FIRST_BITS = 192

@@ -14,7 +14,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import sympy as sp
 from flint import acb, acb_mat
@@ -25,6 +24,7 @@ from lundberg.symbolic.constants import Keyed, RealPart
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.resolvent import NOTHING, Absorbed, Resolvent, convolved, respond
 

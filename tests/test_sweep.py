@@ -4,7 +4,9 @@ import math
 import multiprocessing
 import os
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import mpmath
 import pandas as pd
@@ -12,6 +14,7 @@ import pytest
 import sympy as sp
 
 import lundberg as lb
+from lundberg.symbolic.balls import precision
 
 MODEL = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2)
 GRID = {"c": [-1, 1.2, 2], "u": [0, 10]}
@@ -159,3 +162,27 @@ def test_threads_get_their_own_digits():
     with mpmath.workdps(110):
         for (k, digits), value in zip(tasks, values, strict=True):
             assert abs(value / truths[k] - 1) < mpmath.mpf(10) ** -(digits or 12)
+
+
+def test_a_thread_that_derives_cannot_deadlock_with_one_that_evaluates():
+    """One holds the precision and needs a lazy value; the other builds one and needs precision."""
+    first, second = (lb.Erlang(2, rate).tail() for rate in (1, 2))
+    deriving = threading.Thread(target=lambda: first(1), daemon=True)
+    first._solution.__dict__["form"] = partial(waiting_for_precision, first._solution.form)
+
+    def evaluate():
+        with precision(100):
+            deriving.start()
+            deriving.join(0.2)
+            second(1)
+
+    evaluating = threading.Thread(target=evaluate, daemon=True)
+    evaluating.start()
+    evaluating.join(60)
+    assert not evaluating.is_alive()
+    deriving.join(60)
+
+
+def waiting_for_precision(build):
+    with precision(100):
+        return build()

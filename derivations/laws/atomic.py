@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +35,7 @@ from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.decide import compare
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation, cases
 from lundberg.symbolic.special import Special
 

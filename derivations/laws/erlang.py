@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import nonnegative, positive, weights_from, whole_number
 from lundberg.derivations.symbols import z
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.roots import polynomials_in
 from lundberg.symbolic.tidy import tidy

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -15,6 +14,7 @@ from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation, cases
 
 SIZE = sp.Dummy("s", positive=True)

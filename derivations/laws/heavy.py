@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exponents import power
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 

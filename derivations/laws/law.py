@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 Sampler = Callable[[np.random.Generator, int], Array]

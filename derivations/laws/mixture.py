@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from lundberg.numeric.floats import Array
 from lundberg.numeric.positivity import negative_point
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.roots import polynomials_in
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from lundberg.derivations.parameters import (
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.roots import polynomials_in
 

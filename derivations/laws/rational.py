@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -17,6 +16,7 @@ from lundberg.numeric.forms import ExpressionForm, piecewise_form
 from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.rational import RationalFunction

@@ -8,7 +8,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -19,6 +18,7 @@ from lundberg.derivations.parameters import nonnegative
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 
 MOST_CLAIMS = 10**8
 _UNROUNDED = decimal.Context(decimal.MAX_PREC, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)

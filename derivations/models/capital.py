@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -35,6 +35,7 @@ from lundberg.symbolic.constants import (
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.locking import cached_property
 
 CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
 

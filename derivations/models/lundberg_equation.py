@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
@@ -13,6 +12,7 @@ from lundberg.symbolic.constants import Member, RealPart
 from lundberg.symbolic.decide import by_value, sampled, sign
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.rational import RationalFunction
 from lundberg.symbolic.roots import polynomials_in
 

@@ -7,7 +7,7 @@ their values. So the sum assumes nothing: it is right at either sign of the load
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import sympy as sp
@@ -21,6 +21,7 @@ from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.balls import Ball, enclose, precision
 from lundberg.symbolic.constants import Abbreviation, Family, Member, MemberAt
 from lundberg.symbolic.errors import ModelError, PrecisionError
+from lundberg.symbolic.locking import cached_property
 
 
 class _Terms(Family):

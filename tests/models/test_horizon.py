@@ -14,6 +14,7 @@ import lundberg as lb
 from lundberg import t, u
 from lundberg.derivations.models.horizon import lattice
 from lundberg.derivations.models.horizon.moment_sums import MomentSolver
+from lundberg.derivations.models.horizon.multiples import Multiples
 from lundberg.derivations.models.horizon.solver import Problem
 
 
@@ -87,13 +88,29 @@ def test_heavy_tails_match_simulation(claims):
 
 @pytest.mark.parametrize("is_density", [False, True])
 def test_the_lattice_of_large_samples_bounds_its_error(is_density, monkeypatch):
-    """With a hundredth of its usual budget, on claims whose kinks are as strong as any."""
-    monkeypatch.setattr(lattice, "_MOST_WORK", lattice._MOST_WORK / 100)
+    """With a sliver of its usual budget, on claims whose kinks are as strong as any."""
+    monkeypatch.setattr(lattice, "_MOST_WORK", lattice._MOST_WORK / 200)
     points = np.array([0, 1.23, 9.9, 60.2])
     values, errors = lattice.Lattice(FEW.claims._sample, 2.0, 2.1, is_density).estimate(points, 2.5)
     formula = FEW.ruin_time_density() if is_density else FEW.ruin_probability(horizon=t)
     assert (abs(values - formula(points, at={t: 2.5})) <= errors).all()
     assert (errors < [1e-5, 1e-5, 1e-5, 1] * values).all()
+
+
+@given(
+    st.lists(st.integers(0, 9), min_size=1, max_size=5).filter(any),
+    st.sampled_from([0.3, 1, 2.7]),
+    st.integers(0, 40),
+    st.integers(1, 12),
+    st.booleans(),
+)
+def test_the_sum_in_floats_bounds_its_error(halves, c, quarters, time, is_density):
+    claims = lb.Empirical([size / 2 for size in halves])
+    model, point = classical(claims, c, 2), (sp.Rational(quarters, 4), sp.Rational(time, 2))
+    value = Multiples(claims._sample, sp.S(2), model.premium_rate, is_density).value(*point)
+    formula = model.ruin_time_density() if is_density else model.ruin_probability(horizon=t)
+    truth = float(formula(point[0], at={t: point[1]}, digits=18))
+    assert abs(float(value.mid()) - truth) <= float(value.rad()) < 1e-11
 
 
 def test_a_large_sample_warns():
@@ -172,3 +189,15 @@ def test_with_no_mean_claim_the_time_of_ruin_still_has_one():
     with mpmath.workdps(40):
         expected = (1 - model.gerber_shiu(step)(2, digits=30)) / step
     assert model.ruin_time_moment()(2) == pytest.approx(float(expected), rel=1e-12)
+
+
+def test_the_transform_is_the_integral_of_the_curve():
+    psi, (nodes, weights) = ERLANG.ruin_probability(horizon=2), np.polynomial.laguerre.laggauss(24)
+    value = sp.N(psi.transform.subs(lb.z, 3), 15)
+    assert float(value) == pytest.approx(weights @ psi(nodes / 3) / 3, rel=1e-11)
+
+
+def test_the_expression_holds_at_the_time_0():
+    assert sp.N(ERLANG.ruin_probability(horizon=t).expr.subs({u: 1, t: 0})) == 0
+    value = sp.N(ERLANG.ruin_time_density().expr.subs({u: 1, t: 0}))
+    assert float(value) == pytest.approx(3 * np.exp(-2), rel=1e-14)

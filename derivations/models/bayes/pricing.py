@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 
 import sympy as sp
 
@@ -37,6 +37,7 @@ from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.branches import substituted, value_at
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.errors import ModelError, NoSolutionError
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 Outcome = list[Equality] | Verdict

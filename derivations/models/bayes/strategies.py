@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -24,6 +23,7 @@ from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t
 from lundberg.derivations.table import Table
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.locking import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
@@ -19,6 +18,7 @@ from lundberg.numeric.bracket import rough_value, sign_change
 from lundberg.numeric.progress import progress
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 # The times that are scanned, in mean times between the events of the walk.

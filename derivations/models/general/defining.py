@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ from lundberg.numeric.meshes import Function, doubling, rule
 from lundberg.symbolic.balls import Ball, enclose, precision
 from lundberg.symbolic.branches import break_points, substituted, value_at
 from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.locking import cached_property
 
 _MOST_DIGITS, _FEWEST_FADED = 11, 3
 _MANY_PIECES = 300

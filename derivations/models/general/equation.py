@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -17,6 +16,7 @@ from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.branches import indicator, substituted
 from lundberg.symbolic.constants import Keyed
 from lundberg.symbolic.decide import sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation, below, cases
 
 ZERO = sp.S.Zero

@@ -13,7 +13,6 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -29,6 +28,7 @@ from lundberg.numeric.quadrature import Quadrature, integrate
 from lundberg.symbolic.balls import Ball, ball_function, current_precision, enclose, precision
 from lundberg.symbolic.branches import smooth_parts
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property
 
 _MOST_EXPONENT = 2500
 # What one piece of a convolution costs, in terms of the sum.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from lundberg.numeric.floats import Array
 from lundberg.numeric.meshes import integral_onward, rule
 from lundberg.numeric.steps import Steps
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
+from lundberg.symbolic.locking import cached_property
 
 INFINITE = "the expected penalty is infinite: it grows too fast for the tail of these claims"
 _BATCH = 1 << 20

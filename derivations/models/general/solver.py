@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import mpmath
@@ -22,6 +21,7 @@ from lundberg.derivations.models.general.finite_sum import FiniteSum
 from lundberg.derivations.models.general.grid import on_grids
 from lundberg.derivations.models.general.terms import Terms
 from lundberg.derivations.models.general.transforms import inverse_of
+from lundberg.derivations.models.monte_carlo import safe_height
 from lundberg.derivations.symbols import u
 from lundberg.numeric.digits import bits_for, refine, to_float, to_mpf
 from lundberg.numeric.floats import Array, Estimate
@@ -33,10 +33,10 @@ from lundberg.symbolic.balls import (
     current_precision,
     enclose,
     precision,
-    precision_lock,
 )
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property, precision_lock
 
 _CHUNK = 1 << 15
 # In terms of a finite sum, or in sizes times points of a transform.
@@ -91,8 +91,10 @@ class Solver:
     def estimate(self, points: Array) -> Estimate:
         """One curve serves all points, unless it fails those that are much nearer."""
         values, errors = np.full(len(points), np.nan), np.full(len(points), np.inf)
-        pending = np.flatnonzero(points < self._vanishing_point)
-        values[points >= self._vanishing_point] = errors[points >= self._vanishing_point] = 0
+        is_far = points.max(initial=0) > 50 * self.terms.length
+        has_vanished = points >= (self._vanishing_point if is_far else math.inf)
+        pending = np.flatnonzero(~has_vanished)
+        values[has_vanished] = errors[has_vanished] = 0
         while len(pending):
             furthest, goal = points[pending].max(), FLOAT_TOLERANCE
             with suppress(PrecisionError), np.errstate(all="ignore"):
@@ -110,13 +112,11 @@ class Solver:
         """From here on Lundberg's inequality puts a probability below all floats."""
         problem, terms = self.problem, self.terms
         is_bounded = problem.is_open and problem.level is not None and terms.ends_constant
-        if not (is_bounded and isinstance(problem.claims, AtomicLaw) and problem.escapes):
+        if not (is_bounded and problem.escapes) or problem.claims._exponential_bound == 0:
             return math.inf
-        sample, rate = problem.claims._sample, float(problem.last_rate / problem.arrival_rate)
-        for r in 2.0 ** np.arange(9, -60, -1) / (terms.support or 1):
-            if np.expm1(r * sample.sizes) @ sample.chances < rate * r:
-                return float(terms.features[-1] + 1500 / r)
-        return math.inf
+        rates = terms.arrival_rate, float(problem.last_rate)
+        depth = 750 + math.log1p(abs(float(problem.regions[0].penalty)))
+        return float(terms.features[-1] + depth * safe_height(problem.claims, *rates, 1 / math.e))
 
     @cached_property
     def _inverse(self) -> BallFunction:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from lundberg.derivations.symbols import u
 from lundberg.numeric.floats import Array
 from lundberg.numeric.meshes import DampedTail, doubling, integral_onward, merged, resolved
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
+from lundberg.symbolic.locking import cached_property
 
 ORIGIN = np.zeros(1)
 

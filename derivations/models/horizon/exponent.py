@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -17,6 +17,7 @@ from lundberg.numeric.floats import Array
 from lundberg.symbolic.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property
 
 _PLANNING_BITS = 96
 _MOST_SECANTS = 3000

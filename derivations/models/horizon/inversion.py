@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
-from flint import acb_mat, acb_poly, arb
+from flint import acb, acb_mat, acb_poly, arb
 
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.horizon.exponent import Exponent
@@ -229,6 +229,20 @@ class Inversion:
             transform = [(row[k] + row[k + along.size].conjugate()) / 2 for k in range(along.size)]
             found |= self._in_time(along, transform, [p for p in points if p[0] == surplus])
         return [found[point] for point in points]
+
+    def transform(self, point: Ball, time: sp.Expr, bits: int) -> Ball:
+        """The transform over u, at a positive point, by one inversion."""
+
+        def run(plan: Plan, chosen: Array) -> list[Ball]:
+            along = self._lines([(sp.S.Zero, time)], plan)[1]
+            with precision(along.bits + self._spare_bits(along)):
+                (rate, premium), own = self._exponent.rates(), self._exponent.tail(acb(point))
+                kappa, roots = point * (premium - rate * own), self._exponent.roots(along.nodes, 0)
+                pairs = zip(along.nodes, roots, strict=True)
+                values = [rate * (tail - own) / (kappa - level) for level, (_, tail) in pairs]
+                return list(self._in_time(along, values, [(sp.S.Zero, time)]).values())
+
+        return agreed(run, Plan((0.0, 0.0), bits * math.log(2) + 6), 1, bits)[0]
 
 
 def _exponential(matrix: acb_mat) -> acb_mat:

@@ -8,18 +8,19 @@ exponential tilt, so that a small value is not lost in the rounding of the large
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lundberg.derivations.laws.samples import Sample
 from lundberg.numeric.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.progress import progress
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property
 
-_GOAL = 2e-7
+_GOAL = 7e-7
 _FEWEST_STEPS = 4
-_MOST_CELLS, _MOST_WORK = 1 << 21, 1.5e8  # the work is cells times claims
+_MOST_CELLS, _MOST_WORK = 1 << 21, 3.2e8  # the work is cells times claims
 
 
 class Lattice:
@@ -39,7 +40,10 @@ class Lattice:
             own = [self._tilt(points[k], time)[1] for k in pending]
             shared = exponent - tilt * (points[pending] - points[pending[0]])
             members = pending[: np.searchsorted(shared - own, 9.0)]
-            values[members], errors[members] = self._refined(points[members], time, tilt)
+            with progress("Refining the lattice") as report:
+                values[members], errors[members] = self._refined(
+                    points[members], time, tilt, report
+                )
             pending = pending[len(members) :]
         return values, errors
 
@@ -56,13 +60,16 @@ class Lattice:
         gains = np.array([np.expm1(r * sample.sizes) @ sample.chances for r in tilts])
         return tilts, np.maximum(self._rate * gains - self._premium * tilts, 0)
 
-    def _refined(self, points: Array, time: float, tilt: float) -> Estimate:
+    def _refined(
+        self, points: Array, time: float, tilt: float, report: Callable[[str], None]
+    ) -> Estimate:
         sample, income = self._sample, self._premium * time
         mean, reach = sample.sizes @ sample.chances, points.max() + income
         claims = _most_claims(self._rate * time * (np.exp(tilt * sample.sizes) @ sample.chances))
-        steps, runs = max(math.ceil(8 * income / mean), _FEWEST_STEPS), []
+        steps, runs = max(math.ceil(2 * income / mean), _FEWEST_STEPS), []
         found: Estimate | None = None
         while (cells := reach * steps / income) < _MOST_CELLS and cells * claims < _MOST_WORK:
+            report(f"{cells:,.0f} cells")
             runs.append(self._run(points, time, tilt, steps))
             steps *= 2
             if len(runs) >= 4:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -32,10 +32,10 @@ from lundberg.symbolic.balls import (
     current_precision,
     enclose,
     precision,
-    precision_lock,
 )
 from lundberg.symbolic.branches import substituted
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.notation import Notation
 
 _MOST_TERMS, _MOST_EXPONENT = 20_000, 2500

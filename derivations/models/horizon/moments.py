@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,7 @@ from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.exact import without_floats
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 
@@ -72,7 +73,7 @@ class _Recursion(Keyed):
         certain = ExpPoly.term(1).held_in(scale.arithmetic)
         found = [decaying.scaled(lift(-equation.drift)) if rho == 0 else certain]
         for k in range(1, self._order + 1):
-            tail = found[-1].dickson_hipp(rho).scaled(k)
+            tail = found[-1].bounded_response(rho).scaled(k)
             found.append(
                 (tail.scaled(lift(1 / equation.premium_rate)) + kernel.convolve(tail)).tidied()
             )

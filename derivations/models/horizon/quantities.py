@@ -19,7 +19,7 @@ _MOST_MOMENTS = 10
 
 
 class FiniteHorizon(StepPremiumModel):
-    def ruin_probability(self, *, horizon: Any = None) -> Formula:
+    def ruin_probability(self, horizon: Any = None) -> Formula:
         """ψ(u) = P(the surplus ever falls below 0). It is 1 for u < 0, and if ruin is certain.
 
         With `horizon` it is ψ(u, T) = P(τ ≤ T). The horizon `lb.t` makes the time a variable.

@@ -19,7 +19,7 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.horizon.defining import as_curve, check_backward_equation, in_time
-from lundberg.derivations.models.horizon.solver import Problem, Solver
+from lundberg.derivations.models.horizon.solver import Problem, Solver, TransformSolver
 from lundberg.derivations.models.step_premium.narration import KAPPA
 from lundberg.derivations.models.surplus import expressions
 from lundberg.derivations.solution import Fixed, Landscape, Solution
@@ -42,6 +42,10 @@ _TAIL_HAT, _M_HAT = sp.Function("T"), sp.Function("mhat")
 
 class _Held(expressions.Held):
     solver_for = Solver
+
+
+class _HeldTransform(expressions.Held):
+    solver_for = TransformSolver
 
 
 class _LargestRoot(expressions.Named):
@@ -72,9 +76,16 @@ class TimeOfRuin:
         gap = _TailTransform(_LargestRoot(DISCOUNT)) - self._model.claims._tail_transform
         return self._model.arrival_rate * gap / (self._kappa - DISCOUNT)
 
-    def _transform(self) -> sp.Expr:
+    @property
+    def _written_transform(self) -> sp.Expr:
         whole = self._double_transform / (1 if self._is_density else DISCOUNT)
-        return sp.S.Zero if self._is_at_once else _shown_inverse(whole, DISCOUNT, self._horizon)
+        return _shown_inverse(whole, DISCOUNT, self._horizon)
+
+    def _transform(self) -> sp.Expr:
+        if self._is_at_once:
+            return sp.S.Zero
+        held = Member(_HeldTransform(self._problem), ())
+        return expressions.Solved(z, 0, held, self._written_transform, *self._problem.symbols)
 
     @property
     def _is_at_once(self) -> bool:
@@ -98,7 +109,7 @@ class TimeOfRuin:
             return self._bessel_density(self._horizon)
         if self._is_exponential:
             return Quadrature(self._bessel_density(SIZE), (SIZE, 0, self._horizon))
-        written = _shown_inverse(self._transform(), z, u)
+        written = _shown_inverse(self._written_transform, z, u)
         return expressions.Solved(u, 0, Member(self._held, ()), written, *self._problem.symbols)
 
     def _with_time(self, point: Point) -> Point:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -17,13 +17,15 @@ from lundberg.derivations.models.general.finite_sum import ClaimSums
 from lundberg.derivations.models.horizon.exponent import Exponent
 from lundberg.derivations.models.horizon.inversion import Inversion
 from lundberg.derivations.models.horizon.lattice import Lattice
+from lundberg.derivations.models.horizon.multiples import Multiples
 from lundberg.derivations.models.horizon.seal import seal, work
 from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.numeric.digits import bits_for, refine
 from lundberg.numeric.forms import Point
-from lundberg.symbolic.balls import Ball, as_exact, current_precision, enclose, precision_lock
+from lundberg.symbolic.balls import Ball, as_exact, current_precision, enclose
 from lundberg.symbolic.constants import Keyed
 from lundberg.symbolic.errors import ModelError, PrecisionError
+from lundberg.symbolic.locking import cached_property, precision_lock
 
 _MOST_WORK = 2e7
 
@@ -61,6 +63,13 @@ class Solver:
         assert isinstance(self.problem.claims, AtomicLaw)
         return ClaimSums(self.problem.claims._sample)
 
+    @cached_property
+    def _multiples(self) -> Multiples:
+        problem = self.problem
+        assert isinstance(problem.claims, AtomicLaw)
+        rates = problem.arrival_rate, problem.premium_rate
+        return Multiples(problem.claims._sample, *rates, problem.is_density)
+
     def is_sharp(self, point: Point) -> bool:
         """Whether any number of digits can be had there."""
         if not isinstance(self.problem.claims, AtomicLaw):
@@ -79,14 +88,25 @@ class Solver:
                 )
             return self._inversion.values(points, bits, floor)
         found, rough = {}, defaultdict(list)
-        for point in sorted(points, key=lambda point: -float(point[0])):
-            if point[1] not in rough and self.is_sharp(point):
-                found[point] = refine(partial(self._by_sum, point), bits, floor / math.log(2))
-            else:
+        for point in sorted(points, key=lambda point: (-float(point[1]), -float(point[0]))):
+            value = None if point[1] in rough else self._without_a_lattice(point, bits, floor)
+            if value is None:
                 rough[point[1]].append(point)
+            else:
+                found[point] = value
         for time, members in rough.items():
             found |= dict(zip(members, self._on_lattice(members, float(time), floor), strict=True))
         return [found[point] for point in points]
+
+    def _without_a_lattice(self, point: Point, bits: int, floor: float) -> Ball | None:
+        """The sum in floats where they have the bits, else in balls, else in floats after all."""
+        is_quick = (bits < 50 and floor > -math.inf) or not self.is_sharp(point)
+        with precision_lock:
+            is_tabulated = is_quick and self._multiples.can_reach(*point)
+            value = self._multiples.value(*point) if is_tabulated else None
+        if (value is None or value.rel_accuracy_bits() < min(bits, 41)) and self.is_sharp(point):
+            return refine(partial(self._by_sum, point), bits, floor / math.log(2))
+        return value if value is not None and value.rel_accuracy_bits() > 22 else None
 
     def _by_sum(self, point: Point) -> Ball:
         numbers = self.problem.arrival_rate, self.problem.premium_rate, *point
@@ -111,7 +131,25 @@ class Solver:
         problem = self.problem
         if order:
             raise PrecisionError("derivatives of this solution cannot be evaluated")
-        if not problem.detail > 0:
-            raise ModelError("the expression holds for t > 0 only; call the formula itself")
+        if problem.detail < 0:
+            raise ModelError("the expression holds for t ≥ 0 only; call the formula itself")
+        if problem.detail == 0:
+            tail = problem.claims.tail()._form.ball((as_exact(surplus),))
+            return (tail * enclose(problem.arrival_rate) * int(problem.is_density)).real
         bits = max(current_precision() - 44, 24)
         return self.values([(as_exact(surplus), problem.detail)], bits, -math.inf)[0]
+
+
+class TransformSolver(Solver):
+    """The transform over u in place of the function."""
+
+    def ball(self, surplus: Ball, order: int = 0) -> Ball:
+        bits, time = max(current_precision() - 44, 24), self.problem.detail
+        if order or not (surplus > 0 and time > 0):
+            raise ModelError("this transform has values for z > 0 and t > 0, and no derivatives")
+        if isinstance(self.problem.claims, AtomicLaw):
+            raise PrecisionError("claims with atoms leave kinks in t, which no contour resolves")
+        value = self._inversion.transform(surplus, time, bits)
+        if value.rel_accuracy_bits() < bits:
+            raise PrecisionError("the inversion of this transform does not reach those digits")
+        return value

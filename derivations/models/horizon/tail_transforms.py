@@ -88,6 +88,8 @@ def _pareto(law: Pareto, closed: Transform) -> Transform:
     def by_recurrence(point: Ball) -> Ball:
         scale = enclose(law.scale)
         argument = scale * point
+        if abs(argument) > current_precision():  # there the asymptotic series is quick
+            return closed(point)
         value = -argument.exp() * ((-argument).ei() + _half_turn(argument))
         for n in range(1, int(law.shape)):
             value = (1 - argument * value) / n

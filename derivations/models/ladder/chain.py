@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 
 import sympy as sp
@@ -15,6 +14,7 @@ from lundberg.numeric.solve import solved
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.decide import compare, sign
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.renewal import renewal_solution

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import sympy as sp
 from flint import arb, arb_poly
@@ -18,6 +18,7 @@ from lundberg.symbolic.balls import Ball, current_precision, enclose, remember_b
 from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.special import Special
 from lundberg.symbolic.tidy import tidy
 

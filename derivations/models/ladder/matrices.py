@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import sympy as sp
 
@@ -14,6 +13,7 @@ from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.computed import computed
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.resolvent import Kernel, Resolvent
 

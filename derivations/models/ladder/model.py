@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -36,6 +36,7 @@ from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t, u, y, z
 from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 _MOST_SERIES_TERMS = 2000

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -22,6 +21,7 @@ from lundberg.symbolic.decide import sampled, sign
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.exponents import held
+from lundberg.symbolic.locking import cached_property
 
 SIZE, RATE = sp.Function("n"), sp.Function("alpha")
 NOT_IN_A_PARAMETER = (*RESERVED, p)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -44,6 +43,7 @@ from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

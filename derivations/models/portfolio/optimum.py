@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
@@ -28,6 +27,7 @@ from lundberg.symbolic.decide import by_value, compare, is_zero, sampled, sign
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exponents import Exponent
 from lundberg.symbolic.lambert_terms import factors
+from lundberg.symbolic.locking import cached_property
 
 DRIFT, VARIANCE, RATIO = sp.Function("mu"), sp.Function("sigma^2"), sp.Function("rho")
 BEST = sp.Symbol("p^*")

@@ -10,7 +10,6 @@ with T the Laplace transform of G,
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.exponents import held
+from lundberg.symbolic.locking import cached_property
 
 Draws = tuple[Array, Array, Array]
 

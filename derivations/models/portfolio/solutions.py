@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import sympy as sp
 
@@ -19,6 +18,7 @@ from lundberg.derivations.solution import Landscape, Solution
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.errors import NoSolutionError, brief
+from lundberg.symbolic.locking import cached_property
 
 EXPONENT = sp.Symbol("R")
 

@@ -6,7 +6,6 @@ Gerber–Shiu functions solve a Wiener–Hopf equation whose kernel has the tran
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import accumulate
 
 import sympy as sp
@@ -16,6 +15,7 @@ from lundberg.derivations.symbols import z
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.rational import RationalFunction
 from lundberg.symbolic.resolvent import Kernel, Resolvent, spelt_alike
 from lundberg.symbolic.roots import factored

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import sympy as sp
 
@@ -13,6 +12,7 @@ from lundberg.derivations.symbols import z
 from lundberg.symbolic.computed import computed
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.resolvent import Kernel
 from lundberg.symbolic.tidy import real_and_imaginary

@@ -11,7 +11,6 @@ where W is the scale function for the force α + δ, and Φ·e^(ρx) is its one 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
@@ -20,6 +19,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.symbols import z
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 

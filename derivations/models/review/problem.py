@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import sympy as sp
 
@@ -14,6 +14,7 @@ from lundberg.symbolic.computed import computed
 from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.resolvent import spelt_alike

@@ -12,7 +12,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
@@ -27,6 +26,7 @@ from lundberg.symbolic.branches import break_points, value_at
 from lundberg.symbolic.decide import ascending, sign
 from lundberg.symbolic.exact import without_floats
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.poles import Poles
 

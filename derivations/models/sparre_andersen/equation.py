@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
@@ -14,6 +13,7 @@ from lundberg.symbolic.balls import Ball, enclose, precision
 from lundberg.symbolic.constants import RealPart
 from lundberg.symbolic.decide import sampled, sign
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.rational import RationalFunction
 from lundberg.symbolic.roots import RootFunction, factored, polynomials_in
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -32,6 +32,7 @@ from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.tidy import tidy
 
 ZERO, ONE = sp.S.Zero, sp.S.One

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import sympy as sp
 
@@ -26,6 +26,7 @@ from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation, below, cases
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.roots import RootFunction

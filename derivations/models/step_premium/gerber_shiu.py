@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 
 import sympy as sp
@@ -27,6 +27,7 @@ from lundberg.symbolic.branches import substituted
 from lundberg.symbolic.decide import ascending, compare, sign
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation, below, cases
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.tidy import tidy

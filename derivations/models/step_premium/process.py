@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -20,6 +20,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.solution import Landscape, landscape_of
 from lundberg.symbolic.decide import by_value, compare
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.piecewise import PiecewiseExpPoly
 
 

@@ -27,7 +27,7 @@ from lundberg.derivations.models.surplus.kernels import volterra_solution
 from lundberg.derivations.models.surplus.solver import Solver
 from lundberg.derivations.symbols import u
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import Ball, ball_function, enclose, precision
+from lundberg.symbolic.balls import Ball, as_exact, ball_function, enclose, precision
 from lundberg.symbolic.branches import branch_at, break_points, inside, substituted, value_at
 from lundberg.symbolic.decide import ascending, compare
 from lundberg.symbolic.exact import without_floats
@@ -88,8 +88,7 @@ class SurplusEquation:
             far = round_number(self._solver.terrain.cut_off(1, 4 * DIGITS) * float(problem.unit))
             with precision(64):
                 chance = Solver(problem.reaching(far)).ball(arb(0))
-                mantissa, exponent = (chance * enclose(value_at(m, {u: far})).real).mid().man_exp()
-            returning = int(mantissa) * sp.Integer(2) ** int(exponent)
+                returning = as_exact(chance * enclose(value_at(m, {u: far})).real)
             yield Equality({"cut off at": far}, start - returning, start)
         else:
             top = problem.ceiling

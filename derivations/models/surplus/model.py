@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -39,6 +39,7 @@ from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation, below, cases
 
 ZERO, ONE = sp.S.Zero, sp.S.One

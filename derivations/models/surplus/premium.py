@@ -6,7 +6,7 @@ import heapq
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +25,7 @@ from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.decide import ascending, compare, sign
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.landmarks import landmarks
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import below, cases
 from lundberg.symbolic.roots import factored, polynomials_in
 from lundberg.symbolic.tidy import is_complex

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import sympy as sp
 from flint import acb
@@ -16,6 +16,7 @@ from lundberg.derivations.symbols import u
 from lundberg.symbolic.balls import Ball, ball_function
 from lundberg.symbolic.constants import Keyed
 from lundberg.symbolic.decide import ascending, by_value, compare
+from lundberg.symbolic.locking import cached_property
 
 
 class Problem(Keyed):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise, starmap
 
 import numpy as np
@@ -26,6 +26,7 @@ from lundberg.numeric.progress import progress
 from lundberg.symbolic.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.decide import compare
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
+from lundberg.symbolic.locking import cached_property
 
 MOST_BITS = 1100
 _MOST_PANELS = 2000

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from lundberg.derivations.papers.shorthand import average
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 
 a, lam_0, psi_0 = sp.symbols("a lambda_0 psi_0")
 psi_cl, psi_b, E, bad_risk = sp.symbols("psicl psib E badrisk", cls=sp.Function)

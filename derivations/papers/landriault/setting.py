@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -41,6 +41,7 @@ from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 
 # Of the classical model at the rate i: the density of the drop, its tail, and ψ.

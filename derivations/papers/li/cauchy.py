@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -13,6 +13,7 @@ from lundberg.derivations.papers.li.setting import Setting, alpha, xi
 from lundberg.derivations.papers.truths import Case
 from lundberg.numeric.solve import solved
 from lundberg.symbolic.decide import is_zero
+from lundberg.symbolic.locking import cached_property
 
 gamma, null, V, W, X, P = sp.symbols("gamma null V W X P", cls=sp.Function)
 # The number of roots γ; of those on the real line; and of the ρ that the two lowest rates share.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -43,6 +43,7 @@ from lundberg.derivations.papers.li.simulation import Periods, periods
 from lundberg.derivations.papers.shorthand import average, transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.reading import read_exppoly
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -41,6 +41,7 @@ from lundberg.derivations.papers.li.notation import (
 from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.symbolic.exact import exact
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.transforms import inverse_laplace
 
 i, j, k, ell, m, n = sp.symbols("i j k l m n")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -21,6 +21,7 @@ from lundberg.derivations.papers.song.notation import delta, u, x, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.symbolic.exact import exact
 from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.notation import Notation
 from lundberg.symbolic.reading import read_exppoly
 
