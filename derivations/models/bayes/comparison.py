@@ -76,5 +76,5 @@ def plot(pricing: Pricing, ax: Axes | None) -> Axes:
     ax.set_xlabel(r"true arrival rate $\lambda$")
     ax.set_ylabel(rf"$\psi({float(surplus):g})$")
     ax.set_title("Ruin probability of each strategy")
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="x-small", loc="upper left", framealpha=0.6)
     return ax
