@@ -1,12 +1,10 @@
 """Time and peak memory at a usual size and at ten times it. Each size runs in its own process:
-`python growth.py NAME SIZE` prints its seconds and its peak megabytes."""
+`python growth.py NAME SIZE` prints its seconds."""
 
 from __future__ import annotations
 
 import gc
 import math
-import resource
-import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,7 +12,7 @@ from functools import partial
 
 import numpy as np
 import sympy as sp
-from measure import Row, best_time, duration
+from measure import Row, best_time, duration, in_own_process
 
 import lundberg as lb
 
@@ -61,6 +59,11 @@ def paths(size: int) -> object:
     return classical(lb.Erlang(3, 3), 2).simulate(5, size, seed=1)
 
 
+def paths_to_a_horizon(size: int) -> object:
+    """With no horizon, more paths also run longer: they stop at a level that grows as their log."""
+    return classical(lb.Erlang(3, 3), 2).simulate(5, size, seed=1, horizon=5)
+
+
 def claims(size: int) -> object:
     sample = lb.Empirical(np.random.default_rng(1).lognormal(0, 1, size))
     warnings.simplefilter("ignore", lb.AccuracyWarning)
@@ -81,21 +84,21 @@ WORKS: dict[Callable[[int], object], tuple[int, float, float]] = {
     rates: (3, math.inf, math.inf),
     digits: (100, math.inf, math.inf),
     paths: (10**6, LINEAR, 1.1),
+    paths_to_a_horizon: (10**6, LINEAR, 1.1),
     claims: (10**5, LINEAR, LINEAR),
     models: (2000, math.inf, 1.1),
 }
 
 
 def cost(name: str, size: int) -> tuple[float, float]:
-    command = [sys.executable, __file__, name, str(size)]
-    seconds, megabytes = subprocess.run(command, capture_output=True, check=True).stdout.split()
-    return float(seconds), float(megabytes)
+    process = in_own_process(__file__, name, str(size))
+    return float(process.output), process.megabytes
 
 
 def growth() -> Iterator[Row]:
     for work, (size, most_time, most_memory) in WORKS.items():
         (short, small), (long, large) = (cost(work.__name__, n) for n in (size, 10 * size))
-        title = f"{10 * size:,} {work.__name__}, against {size:,}"
+        title = f"{10 * size:,} {work.__name__.replace('_', ' ')}, against {size:,}"
         detail = (
             f"{duration(long)} against {duration(short)}; exponent {math.log10(long / short):.1f}"
         )
@@ -110,8 +113,4 @@ BENCHMARKS = [growth]
 
 if __name__ == "__main__":
     chosen = next(work for work in WORKS if work.__name__ == sys.argv[1])
-    run = partial(chosen, int(sys.argv[2]))
-    first = best_time(run, 1)
-    best = min(first, best_time(run, 2)) if first < 5 else first
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(best, peak / (1e6 if sys.platform == "darwin" else 1e3))
+    print(best_time(partial(chosen, int(sys.argv[2])), 1 if chosen is models else 3))

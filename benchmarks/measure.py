@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import subprocess
 import sys
 import time
@@ -68,11 +67,24 @@ def faster(work: str, ours: float, theirs: float, least: float) -> Row:
     return Row(work, ratio(work, ours, theirs, 0).detail, theirs / ours, least, "× faster", True)
 
 
-def in_own_process(*arguments: str) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one Python command."""
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+# A child's peak memory starts at its parent's, so a small launcher stands between.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def in_own_process(*arguments: str) -> Process:
+    """The wall time, the peak memory and the output of one Python command."""
+    command = [sys.executable, "-c", LAUNCHER, *arguments]
+    *output, last = subprocess.check_output(command, text=True).splitlines()
+    seconds, peak = map(float, last.split())
+    return Process(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), "\n".join(output))

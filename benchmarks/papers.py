@@ -12,7 +12,7 @@ import lundberg as lb
 
 
 def zhou() -> Iterator[Row]:
-    seconds, megabytes = in_own_process("-m", "lundberg", "verify", "zhou")
+    seconds, megabytes, _ = in_own_process("-m", "lundberg", "verify", "zhou")
     yield Row("lundberg verify zhou", "wall time", seconds, 60, " s")
     yield Row("lundberg verify zhou", "peak memory", megabytes, 1000, " MB")
 
@@ -41,7 +41,7 @@ def review_tables() -> Iterator[Row]:
         "from lundberg.derivations.papers import PAPERS\n"
         "assert all(e.check().as_expected for e in PAPERS['li']() if e.label.startswith('Table'))"
     )
-    seconds, megabytes = in_own_process("-c", code)
+    seconds, megabytes, _ = in_own_process("-c", code)
     yield Row("Tables 1–4 of Li, Landriault and Lemieux", "wall time", seconds, 60, " s")
     yield Row("Tables 1–4 of Li, Landriault and Lemieux", "peak memory", megabytes, 1000, " MB")
 
@@ -61,7 +61,7 @@ def ladder() -> Iterator[Row]:
 
     times = best_time(premium, 3), best_time(simulation, 3)
     yield ratio("c₁ of Example 3 to 8 digits, against 10⁶ paths", *times, 1)
-    seconds, megabytes = in_own_process("-m", "lundberg", "verify", "landriault")
+    seconds, megabytes, _ = in_own_process("-m", "lundberg", "verify", "landriault")
     yield Row(
         "lundberg verify landriault", f"peak memory, in {seconds:.0f} s", megabytes, 1000, " MB"
     )
@@ -77,7 +77,7 @@ def surplus() -> Iterator[Row]:
     yield ratio("SurplusDependent: 1,000 points of [0, 50], against u = 3", *times, 3)
     times = best_time(lambda: psi()(3, digits=30), 3), best_time(lambda: psi()(3, digits=15), 3)
     yield ratio("SurplusDependent: 30 digits, against 15", *times, 10)
-    seconds, megabytes = in_own_process("-m", "lundberg", "verify", "song")
+    seconds, megabytes, _ = in_own_process("-m", "lundberg", "verify", "song")
     yield Row("lundberg verify song", f"peak memory, in {seconds:.0f} s", megabytes, 1000, " MB")
 
 
@@ -94,7 +94,7 @@ def portfolio() -> Iterator[Row]:
 
 
 def jobs() -> Iterator[Row]:
-    one, two = (in_own_process("-m", "lundberg", "verify", "--jobs", n)[0] for n in "12")
+    one, two = (in_own_process("-m", "lundberg", "verify", "--jobs", n).seconds for n in "12")
     yield faster("lundberg verify with two processes, against one", two, one, 1.6)
 
 

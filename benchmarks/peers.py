@@ -157,7 +157,7 @@ def simulation() -> Iterator[Row]:
 
 def importing() -> Iterator[Row]:
     ours, theirs = (
-        min(in_own_process("-c", f"import {name}")[0] for _ in range(7))
+        min(in_own_process("-c", f"import {name}").seconds for _ in range(7))
         for name in ("lundberg", "sympy")
     )
     yield ratio("import lundberg, against import sympy", ours, theirs, 1.5)
