@@ -21,15 +21,6 @@ try:
     from lundberg.derivations.checks.verdict import Report, Verdict
     from lundberg.derivations.derivation import Derivation
     from lundberg.derivations.formula import Formula
-    from lundberg.derivations.laws.atomic import Deterministic, Empirical
-    from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
-    from lundberg.derivations.laws.gamma import Gamma
-    from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
-    from lundberg.derivations.laws.mixture import ExponentialMixture
-    from lundberg.derivations.laws.phase_type import PhaseType
-    from lundberg.derivations.models.step_premium.classical import CramerLundberg
-    from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-    from lundberg.derivations.models.surplus.model import SurplusDependent
     from lundberg.derivations.symbols import p, t, u, x, y, z
     from lundberg.numeric.inversion import invert
     from lundberg.symbolic.errors import (
@@ -49,6 +40,12 @@ finally:
 if _typing.TYPE_CHECKING:
     from lundberg.derivations.checks.claim import Claim
     from lundberg.derivations.fragments import latex
+    from lundberg.derivations.laws.atomic import Deterministic, Empirical
+    from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
+    from lundberg.derivations.laws.gamma import Gamma
+    from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
+    from lundberg.derivations.laws.mixture import ExponentialMixture
+    from lundberg.derivations.laws.phase_type import PhaseType
     from lundberg.derivations.ledger import Ledger
     from lundberg.derivations.models.bayes.mixed import MixedPoisson
     from lundberg.derivations.models.bayes.strategies import PremiumStrategies
@@ -70,14 +67,23 @@ if _typing.TYPE_CHECKING:
     )
     from lundberg.derivations.models.review.model import RandomReview
     from lundberg.derivations.models.sparre_andersen.model import SparreAndersen
+    from lundberg.derivations.models.step_premium.classical import CramerLundberg
+    from lundberg.derivations.models.step_premium.multilayer import MultiLayer
+    from lundberg.derivations.models.surplus.model import SurplusDependent
     from lundberg.derivations.sweep import sweep
     from lundberg.symbolic.lambert import solve_lambert
     from lundberg.symbolic.renewal import solve_renewal
 
-# These load on first use.
+# These load on first use. The core above cannot: importing it registers the rules of evaluation.
 _LATER = {
     "derivations.checks.claim": ("Claim",),
     "derivations.fragments": ("latex",),
+    "derivations.laws.atomic": ("Deterministic", "Empirical"),
+    "derivations.laws.erlang": ("Erlang", "Exponential", "MixedErlang"),
+    "derivations.laws.gamma": ("Gamma",),
+    "derivations.laws.heavy": ("Lognormal", "Pareto", "Weibull"),
+    "derivations.laws.mixture": ("ExponentialMixture",),
+    "derivations.laws.phase_type": ("PhaseType",),
     "derivations.ledger": ("Ledger",),
     "derivations.models.bayes.mixed": ("MixedPoisson",),
     "derivations.models.bayes.strategies": ("PremiumStrategies",),
@@ -99,6 +105,9 @@ _LATER = {
     ),
     "derivations.models.review.model": ("RandomReview",),
     "derivations.models.sparre_andersen.model": ("SparreAndersen",),
+    "derivations.models.step_premium.classical": ("CramerLundberg",),
+    "derivations.models.step_premium.multilayer": ("MultiLayer",),
+    "derivations.models.surplus.model": ("SurplusDependent",),
     "derivations.sweep": ("sweep",),
     "symbolic.lambert": ("solve_lambert",),
     "symbolic.renewal": ("solve_renewal",),

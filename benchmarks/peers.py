@@ -156,11 +156,14 @@ def simulation() -> Iterator[Row]:
 
 
 def importing() -> Iterator[Row]:
-    ours, theirs = (
-        min(in_own_process("-c", f"import {name}").seconds for _ in range(7))
-        for name in ("lundberg", "sympy")
-    )
+    """Laws and models load on first use, so the second row shows what the first leaves out."""
+    model = "lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2)"
+    first_value = f"import lundberg as lb; {model}.ruin_probability()(10)"
+    programs = "import sympy", "import lundberg", first_value
+    rounds = [[in_own_process("-c", code).seconds for code in programs] for _ in range(15)]
+    theirs, ours, with_value = map(min, zip(*rounds, strict=True))
     yield ratio("import lundberg, against import sympy", ours, theirs, 1.5)
+    yield ratio("import lundberg and a first ψ, against import sympy", with_value, theirs, np.inf)
 
 
 BENCHMARKS = [actuar, bare, digits, closed_form, pareto, simulation, importing]

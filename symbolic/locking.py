@@ -14,6 +14,8 @@ class _CachedProperty(functools.cached_property):
     """Python 3.11 gives each cached property a lock of its own, and later versions none."""
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:  # a class in the making: an import must not wait for the lock
+            return self
         with precision_lock:
             return super().__get__(instance, owner)
 

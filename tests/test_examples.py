@@ -52,6 +52,21 @@ def test_import_leaves_the_heavy_libraries_for_later():
     assert not output.stdout.strip()
 
 
+def test_a_name_loads_while_another_thread_holds_the_lock():
+    code = """
+import os, threading, lundberg
+from lundberg.symbolic.locking import precision_lock
+loaded = []
+names = (getattr(lundberg, name) for name in lundberg.__all__)
+with precision_lock:
+    thread = threading.Thread(target=loaded.extend, args=[names])
+    thread.start()
+    thread.join(60)
+    os._exit(len(loaded) != len(lundberg.__all__))
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_each_public_name_loads_and_is_in_the_reference():
     reference = (ROOT / "docs" / "reference.md").read_text()
     for name in lundberg.__all__:
