@@ -181,6 +181,7 @@ def test_a_thread_that_derives_cannot_deadlock_with_one_that_evaluates():
     evaluating.join(60)
     assert not evaluating.is_alive()
     deriving.join(60)
+    assert not deriving.is_alive()
 
 
 def waiting_for_precision(build):

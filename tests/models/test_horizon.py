@@ -191,13 +191,17 @@ def test_with_no_mean_claim_the_time_of_ruin_still_has_one():
     assert model.ruin_time_moment()(2) == pytest.approx(float(expected), rel=1e-12)
 
 
-def test_the_transform_is_the_integral_of_the_curve():
-    psi, (nodes, weights) = ERLANG.ruin_probability(horizon=2), np.polynomial.laguerre.laggauss(24)
+@pytest.mark.parametrize("rate", [1, 2])
+def test_the_transform_is_the_integral_of_the_curve(rate):
+    psi = classical(lb.Erlang(2, 2), 1.1, rate).ruin_probability(horizon=2)
+    nodes, weights = np.polynomial.laguerre.laggauss(24)
     value = sp.N(psi.transform.subs(lb.z, 3), 15)
     assert float(value) == pytest.approx(weights @ psi(nodes / 3) / 3, rel=1e-11)
 
 
-def test_the_expression_holds_at_the_time_0():
-    assert sp.N(ERLANG.ruin_probability(horizon=t).expr.subs({u: 1, t: 0})) == 0
-    value = sp.N(ERLANG.ruin_time_density().expr.subs({u: 1, t: 0}))
-    assert float(value) == pytest.approx(3 * np.exp(-2), rel=1e-14)
+@pytest.mark.parametrize("rate", [1, 2])
+def test_the_expression_holds_at_the_time_0(rate):
+    model = classical(lb.Erlang(2, 2), 1.1, rate)
+    assert sp.N(model.ruin_probability(horizon=t).expr.subs({u: 1, t: 0})) == 0
+    value = sp.N(model.ruin_time_density().expr.subs({u: 1, t: 0}))
+    assert float(value) == pytest.approx(rate * 3 * np.exp(-2), rel=1e-14)
