@@ -19,8 +19,8 @@ try:
     from lundberg.derivations.checks.identity import check_identity
     from lundberg.derivations.checks.transform import check_transform
     from lundberg.derivations.checks.verdict import Report, Verdict
-    from lundberg.derivations.derivation import Derivation
-    from lundberg.derivations.formula import Formula
+    from lundberg.derivations.formula.derivation import Derivation
+    from lundberg.derivations.formula.formula import Formula
     from lundberg.derivations.symbols import p, t, u, x, y, z
     from lundberg.numeric.inversion import invert
     from lundberg.symbolic.errors import (
@@ -29,7 +29,7 @@ try:
         NoSolutionError,
         PrecisionError,
     )
-    from lundberg.symbolic.transforms import inverse_laplace, laplace, partial_fractions
+    from lundberg.symbolic.transforms.laplace import inverse_laplace, laplace, partial_fractions
 finally:
     if not _gc.get_freeze_count():  # files them all as old, without a pass over them
         _gc.freeze()
@@ -39,14 +39,14 @@ finally:
 
 if _typing.TYPE_CHECKING:
     from lundberg.derivations.checks.claim import Claim
-    from lundberg.derivations.fragments import latex
     from lundberg.derivations.laws.atomic import Deterministic, Empirical
     from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
     from lundberg.derivations.laws.gamma import Gamma
     from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
     from lundberg.derivations.laws.mixture import ExponentialMixture
     from lundberg.derivations.laws.phase_type import PhaseType
-    from lundberg.derivations.ledger import Ledger
+    from lundberg.derivations.ledgers.fragments import latex
+    from lundberg.derivations.ledgers.ledger import Ledger
     from lundberg.derivations.models.bayes.mixed import MixedPoisson
     from lundberg.derivations.models.bayes.strategies import PremiumStrategies
     from lundberg.derivations.models.ladder.model import LadderAdaptive
@@ -71,20 +71,20 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.models.step_premium.multilayer import MultiLayer
     from lundberg.derivations.models.surplus.model import SurplusDependent
     from lundberg.derivations.sweep import sweep
-    from lundberg.symbolic.lambert import solve_lambert
-    from lundberg.symbolic.renewal import solve_renewal
+    from lundberg.symbolic.lambert.solve import solve_lambert
+    from lundberg.symbolic.transforms.renewal import solve_renewal
 
 # These load on first use. The core above cannot: importing it registers the rules of evaluation.
 _LATER = {
     "derivations.checks.claim": ("Claim",),
-    "derivations.fragments": ("latex",),
+    "derivations.ledgers.fragments": ("latex",),
     "derivations.laws.atomic": ("Deterministic", "Empirical"),
     "derivations.laws.erlang": ("Erlang", "Exponential", "MixedErlang"),
     "derivations.laws.gamma": ("Gamma",),
     "derivations.laws.heavy": ("Lognormal", "Pareto", "Weibull"),
     "derivations.laws.mixture": ("ExponentialMixture",),
     "derivations.laws.phase_type": ("PhaseType",),
-    "derivations.ledger": ("Ledger",),
+    "derivations.ledgers.ledger": ("Ledger",),
     "derivations.models.bayes.mixed": ("MixedPoisson",),
     "derivations.models.bayes.strategies": ("PremiumStrategies",),
     "derivations.models.ladder.model": ("LadderAdaptive",),
@@ -109,8 +109,8 @@ _LATER = {
     "derivations.models.step_premium.multilayer": ("MultiLayer",),
     "derivations.models.surplus.model": ("SurplusDependent",),
     "derivations.sweep": ("sweep",),
-    "symbolic.lambert": ("solve_lambert",),
-    "symbolic.renewal": ("solve_renewal",),
+    "symbolic.lambert.solve": ("solve_lambert",),
+    "symbolic.transforms.renewal": ("solve_renewal",),
 }
 
 __all__ = [

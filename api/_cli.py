@@ -21,10 +21,10 @@ from rich.text import Text
 
 from lundberg._files import UserFile, WrongCall
 from lundberg._workers import workers
-from lundberg.derivations.export import document
-from lundberg.derivations.ledger import Entry, Ledger, LedgerReport, Outcome
+from lundberg.derivations.ledgers.export import document
+from lundberg.derivations.ledgers.ledger import Entry, Ledger, LedgerReport, Outcome
+from lundberg.derivations.output.text import printable
 from lundberg.derivations.papers import PAPERS
-from lundberg.derivations.text import printable
 
 _AS_EXPECTED, _UNEXPECTED, _WRONG_CALL, _INTERRUPTED = 0, 1, 2, 130
 _COLOURS = {"proved": "green", "confirmed": "green", "refuted": "yellow", "definition": "dim"}

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from lundberg._cli import write_whole
-from lundberg.derivations.ledger import Entry, Ledger
+from lundberg.derivations.ledgers.ledger import Entry, Ledger
 from lundberg.derivations.papers import PAPERS
 
 _OPENING = """\

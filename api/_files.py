@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lundberg.derivations.checks.verdict import calls_behind
-from lundberg.derivations.ledger import Entry, Ledger, LedgerReport
+from lundberg.derivations.ledgers.ledger import Entry, Ledger, LedgerReport
 
 Call = tuple[str, int]
 

@@ -10,9 +10,9 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.symbols import matched_by_name, t, u, x, y, z
-from lundberg.symbolic.decide import cancels, sign
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.decide import cancels, sign
+from lundberg.symbolic.numbers.exact import exact
 
 RESERVED = (u, z, t, x, y)
 # Floats such as 1/3 are off by 1e-16 each; a sum further off than this is a mistake.

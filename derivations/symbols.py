@@ -13,6 +13,9 @@ p = sp.Symbol("p")  # premium
 
 VARIABLES = (u, z, t, x, y, p)
 
+KAPPA = sp.Function("kappa")  # its roots are those of Lundberg's equation
+OMEGA = sp.Function("omega")  # the expected penalty of a claim that ruins
+
 
 def matched_by_name(expr: sp.Expr, symbols: tuple[sp.Symbol, ...] = VARIABLES) -> sp.Expr:
     """`expr` with each symbol that is named like one of `symbols` taken to mean it.

@@ -13,7 +13,9 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.numeric.progress import progress
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import (
     Ball,
     ball_function,
     current_precision,
@@ -22,10 +24,8 @@ from lundberg.symbolic.balls import (
     precision,
     remember_best,
 )
-from lundberg.symbolic.branches import substituted
-from lundberg.symbolic.constants import Family, Member
-from lundberg.symbolic.errors import PrecisionError, brief
-from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.branches import substituted
+from lundberg.symbolic.numbers.constants import Family, Member
 
 _ROUGH_BITS = 22
 # What a value loses to quadrature, as a first guess.

@@ -17,7 +17,8 @@ import sympy as sp
 from flint import acb, acb_mat, arb
 
 from lundberg.numeric.lambdified import widened
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import ModelError, PrecisionError
+from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     Compiler,
@@ -29,8 +30,7 @@ from lundberg.symbolic.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.constants import Unevaluated
-from lundberg.symbolic.errors import ModelError, PrecisionError
+from lundberg.symbolic.numbers.constants import Unevaluated
 
 MOST_TERMS = 20_000
 _MOST_QUADRATURE_WORK = 40_000_000  # nodes times terms

@@ -11,9 +11,9 @@ import sympy as sp
 from flint import arb
 
 from lundberg.numeric.forms import Form, Point
-from lundberg.symbolic.balls import Ball, as_exact, enclose, log2_size, precision
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.balls import Ball, as_exact, enclose, log2_size, precision
+from lundberg.symbolic.numbers.exact import exact
 
 _FLOAT_BITS = 42
 _MOST_SECANTS = 40

@@ -11,8 +11,8 @@ import mpmath
 from flint import arb
 from mpmath import libmp
 
-from lundberg.symbolic.balls import Ball, log2_size, precision
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.numbers.balls import Ball, log2_size, precision
 
 MAX_DIGITS = 10_000
 FLOAT_BITS = 54

@@ -16,7 +16,7 @@ import sympy as sp
 
 from lundberg.numeric.digits import FLOAT_BITS, FLOAT_UNDERFLOW, refine
 from lundberg.numeric.quadrature import PROBES, outermost
-from lundberg.symbolic.balls import RELATION_SIGNS, ball_function, precision
+from lundberg.symbolic.numbers.balls import RELATION_SIGNS, ball_function, precision
 
 Array = np.ndarray[Any, np.dtype[Any]]
 Estimate = tuple[Any, Any]  # values and absolute errors, broadcastable against each other

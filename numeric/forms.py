@@ -24,8 +24,12 @@ from lundberg.numeric.floats import (
     float_function,
     measured,
 )
-from lundberg.symbolic.arithmetic import BALLS
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
+from lundberg.symbolic.exppoly.arithmetic import BALLS
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     ball_function,
@@ -34,13 +38,9 @@ from lundberg.symbolic.balls import (
     precision,
     remember_best,
 )
-from lundberg.symbolic.branches import branch_at, value_at
-from lundberg.symbolic.decide import by_value, cancels
-from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
-from lundberg.symbolic.exact import exact
-from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
-from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.numbers.branches import branch_at, value_at
+from lundberg.symbolic.numbers.decide import by_value, cancels
+from lundberg.symbolic.numbers.exact import exact
 
 Point = tuple[sp.Expr, ...]
 

@@ -15,8 +15,8 @@ import numpy as np
 from flint import acb, acb_poly, arb
 
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Line:
     It aims at errors of e^(−depth) of that size, and passes `frequency` undamped. The arithmetic is
     floating point: callers compare two lines to learn the error.
 
-    >>> from lundberg.symbolic.balls import precision
+    >>> from lundberg.symbolic.numbers.balls import precision
     >>> line = Line(1.0, 2.0, shift=0.0, depth=50.0)
     >>> with precision(line.bits):
     ...     (value,) = line.inverse([1 / (s + 1).sqrt() for s in line.nodes], [arb(1.5)])

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from flint import arb, arb_mat, arb_poly, fmpq_poly
 
-from lundberg.symbolic.balls import Ball, current_precision, precision
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, current_precision, precision
 
 
 class Gauss:

@@ -22,14 +22,21 @@ from flint import acb, arb
 from lundberg.numeric.digits import bits_for, checked_digits, refine, to_mpf
 from lundberg.numeric.lambdified import widened
 from lundberg.numeric.singularities import as_complex, singular_points
-from lundberg.symbolic.balls import Ball, BallFunction, ball_function, enclose, log2_size, precision
-from lundberg.symbolic.decide import cancels, compare, sign
-from lundberg.symbolic.delays import delay_series, split_delays
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.limits import within_the_stack
-from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.transforms import inverse_laplace, real_expression
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    ball_function,
+    enclose,
+    log2_size,
+    precision,
+)
+from lundberg.symbolic.numbers.decide import cancels, compare, sign
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.transforms.delays import delay_series, split_delays
+from lundberg.symbolic.transforms.laplace import inverse_laplace, real_expression
 
 _MOST_NODES = 12_000
 _MOST_ROUNDS = 6

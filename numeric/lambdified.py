@@ -19,7 +19,9 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.pycode import MpmathPrinter
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.locking import precision_lock
+from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     Compiler,
@@ -30,9 +32,7 @@ from lundberg.symbolic.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.constants import ExactNumber, Unevaluated
-from lundberg.symbolic.errors import PrecisionError, brief
-from lundberg.symbolic.locking import precision_lock
+from lundberg.symbolic.numbers.constants import ExactNumber, Unevaluated
 
 
 @cache

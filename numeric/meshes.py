@@ -10,8 +10,8 @@ import numpy as np
 from flint import arb
 
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.balls import precision
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.numbers.balls import precision
 
 Function = Callable[[Array], Array]
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
-from lundberg.symbolic.balls import Ball, enclose, precision
-from lundberg.symbolic.decide import by_value, sign
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.numbers.balls import Ball, enclose, precision
+from lundberg.symbolic.numbers.decide import by_value, sign
 
 Terms = list[tuple[Ball, Ball]]  # (coefficient, rate), by falling rate
 

@@ -20,7 +20,8 @@ from flint import acb, arb
 from sympy.core.evalf import evalf_table
 
 from lundberg.numeric.lambdified import widened
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     Compiler,
@@ -31,10 +32,9 @@ from lundberg.symbolic.balls import (
     log2_size,
     unknown,
 )
-from lundberg.symbolic.branches import boundaries, zeros
-from lundberg.symbolic.constants import evalf_parts
-from lundberg.symbolic.errors import PrecisionError, brief
-from lundberg.symbolic.landmarks import landmarks
+from lundberg.symbolic.numbers.branches import boundaries, zeros
+from lundberg.symbolic.numbers.constants import evalf_parts
+from lundberg.symbolic.numbers.landmarks import landmarks
 
 Integrand = Callable[[Ball], Ball]
 
@@ -49,7 +49,7 @@ PROBES = range(-60, 61, 2)
 def integrate(f: Integrand, lower: Ball, upper: Ball | None, depth: int = 0) -> Ball:
     """∫ f from `lower` to `upper` (None for ∞), for f smooth inside. The ends may be singular.
 
-    >>> from lundberg.symbolic.balls import precision
+    >>> from lundberg.symbolic.numbers.balls import precision
     >>> with precision(128):
     ...     value = integrate(lambda x: (-x).exp() / x.sqrt(), acb(0), None)
     ...     print((value**2).real.str(25, radius=False))

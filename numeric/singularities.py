@@ -10,10 +10,10 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.numeric.digits import FLOAT_BITS, refine
-from lundberg.symbolic.balls import ball_function, enclose, precision
-from lundberg.symbolic.constants import ExactNumber, Unevaluated
 from lundberg.symbolic.errors import PrecisionError, brief
-from lundberg.symbolic.rational import RationalFunction
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.numbers.balls import ball_function, enclose, precision
+from lundberg.symbolic.numbers.constants import ExactNumber, Unevaluated
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi)
 # Singular only where an argument is zero, or where ball arithmetic shows it.

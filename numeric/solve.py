@@ -9,15 +9,15 @@ from flint import acb_mat
 
 from lundberg.numeric.bracket import sign_change
 from lundberg.numeric.digits import to_float
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.numbers.balls import (
     Ball,
     enclose,
     precision,
     remember_best,
 )
-from lundberg.symbolic.constants import Family, Member
-from lundberg.symbolic.decide import sign
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import exact
 
 _SEARCH_BITS = 104
 

@@ -14,9 +14,9 @@ from flint import acb
 from lundberg.numeric.digits import FLOAT_UNDERFLOW, bits_for, to_mpf
 from lundberg.numeric.floats import Array, Estimate
 from lundberg.numeric.forms import FLOAT_TOLERANCE, WARNED_TOLERANCE, Form, Point
-from lundberg.symbolic.balls import Ball, current_precision, log2_size
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
+from lundberg.symbolic.numbers.exact import exact
 
 # For points, the bits wanted, and the logarithm below which a value may be given as 0.
 Values = Callable[[Sequence[Point], int, float], list[Ball]]

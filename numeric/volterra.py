@@ -13,8 +13,8 @@ from collections.abc import Callable, Sequence
 from flint import arb, arb_mat
 
 from lundberg.numeric.gauss import gauss, identity, solve
-from lundberg.symbolic.balls import Ball, current_precision, log2_size
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
 
 Kernel = Callable[[Ball, Ball], Ball]
 
@@ -92,7 +92,7 @@ def solve_volterra(
 ) -> Callable[[Ball], Ball]:
     """φ between the first and the last of `breaks`. It varies over distances of about `length`.
 
-    >>> from lundberg.symbolic.balls import precision
+    >>> from lundberg.symbolic.numbers.balls import precision
     >>> with precision(128):
     ...     phi = solve_volterra(lambda x, s: s - x, lambda x: x, [arb(0), arb(3)], 1)
     ...     print(phi(arb(2)).str(20, radius=False))  # sin 2

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import lundberg as lb
-from lundberg.derivations.export import document
+from lundberg.derivations.ledgers.export import document
 
 a, b = sp.symbols("a b")
 SQUARE = lb.Claim.identity(a**2 + 2 * a + 1, (a + 1) ** 2)

@@ -14,7 +14,7 @@ import pytest
 import sympy as sp
 
 import lundberg as lb
-from lundberg.symbolic.balls import precision
+from lundberg.symbolic.numbers.balls import precision
 
 MODEL = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2)
 GRID = {"c": [-1, 1.2, 2], "u": [0, 10]}

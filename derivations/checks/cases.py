@@ -10,10 +10,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from lundberg.derivations.checks.sampling import Domain, checked_where
-from lundberg.symbolic.branches import smooth_parts, substituted
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.exppoly.reading import read_exppoly
+from lundberg.symbolic.numbers.branches import smooth_parts, substituted
+from lundberg.symbolic.numbers.exact import exact
 
 Case = Mapping[Any, Any]
 Cases = Iterable[Case] | None

@@ -27,10 +27,10 @@ from lundberg.derivations.checks.simulation import Simulation, check_simulation
 from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.digits import checked_digits, to_float
-from lundberg.symbolic.balls import enclose
-from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact, without_floats
+from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.exact import exact, without_floats
 
 
 @dataclass(frozen=True, repr=False)

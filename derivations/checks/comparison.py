@@ -13,7 +13,7 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.verdict import Verdict, Witness, combined, guarded
 from lundberg.numeric.digits import bits_for, to_mpf
-from lundberg.symbolic.balls import Ball, log2_size, precision
+from lundberg.symbolic.numbers.balls import Ball, log2_size, precision
 
 DIGITS = 30
 

@@ -14,10 +14,10 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.numeric.floats import COARSE, FINE, float_function
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import Ball, enclose, precision, unknown
-from lundberg.symbolic.branches import smooth_parts
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.special import Special
+from lundberg.symbolic.numbers.balls import Ball, enclose, precision, unknown
+from lundberg.symbolic.numbers.branches import smooth_parts
+from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.special import Special
 
 # What float64 quadrature, nested up to three deep, can vouch for.
 ROUGH_DIGITS = 8

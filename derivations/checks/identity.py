@@ -14,14 +14,14 @@ from lundberg.derivations.checks.sampling import Domain, Point, domain_of, sampl
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.bromwich import Inverted
 from lundberg.numeric.digits import checked_digits
-from lundberg.symbolic.balls import Ball, enclose
-from lundberg.symbolic.branches import branch_at, substituted
-from lundberg.symbolic.constants import Constant
-from lundberg.symbolic.decide import cancels
-from lundberg.symbolic.exact import exact, has_rounded_float, without_floats
 from lundberg.symbolic.limits import check_size, within_the_stack
+from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.branches import branch_at, substituted
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.decide import cancels
+from lundberg.symbolic.numbers.exact import exact, has_rounded_float, without_floats
+from lundberg.symbolic.numbers.special import Special
 from lundberg.symbolic.patience import SECONDS_FOR_A_PROOF, TooSlow, within
-from lundberg.symbolic.special import Special
 
 _SAMPLES = 24
 _SAMPLES_WITH_INTEGRALS = 3

@@ -11,10 +11,10 @@ from flint import acb
 from lundberg.derivations.checks.comparison import as_number
 from lundberg.derivations.checks.verdict import Verdict, Witness
 from lundberg.numeric.digits import bits_for, refine
-from lundberg.symbolic.balls import enclose, precision
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact, without_floats
+from lundberg.symbolic.numbers.balls import enclose, precision
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import exact, without_floats
 
 
 def read_printed(text: str) -> tuple[sp.Expr, sp.Expr, int]:

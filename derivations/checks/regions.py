@@ -9,9 +9,9 @@ from itertools import combinations, pairwise
 import sympy as sp
 
 from lundberg.derivations.checks.sampling import Domain, Point, is_inside
-from lundberg.symbolic.branches import boundaries, inside, substituted, value_at, zeros
-from lundberg.symbolic.decide import ascending, by_value, compare
-from lundberg.symbolic.landmarks import evident_zeros, landmarks, width
+from lundberg.symbolic.numbers.branches import boundaries, inside, substituted, value_at, zeros
+from lundberg.symbolic.numbers.decide import ascending, by_value, compare
+from lundberg.symbolic.numbers.landmarks import evident_zeros, landmarks, width
 
 _BASES_FOR_BRANCHES = 4
 _MOST_STARTS = 24

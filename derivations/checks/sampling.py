@@ -9,9 +9,9 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.symbolic.decide import compare
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.decide import compare
+from lundberg.symbolic.numbers.exact import exact
 
 Domain = dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]
 Point = dict[sp.Symbol, sp.Expr]

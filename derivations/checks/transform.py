@@ -17,14 +17,14 @@ from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.digits import bits_for, checked_digits
 from lundberg.numeric.inversion import inverted
 from lundberg.numeric.singularities import singular_points
-from lundberg.symbolic.balls import enclose
-from lundberg.symbolic.branches import break_points, substituted, value_at
 from lundberg.symbolic.errors import ModelError, PrecisionError
-from lundberg.symbolic.exact import exact, without_floats
-from lundberg.symbolic.landmarks import Landmark, landmarks, width
 from lundberg.symbolic.limits import within_the_stack
+from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.branches import break_points, substituted, value_at
+from lundberg.symbolic.numbers.exact import exact, without_floats
+from lundberg.symbolic.numbers.landmarks import Landmark, landmarks, width
 from lundberg.symbolic.patience import SECONDS_FOR_A_PROOF, TooSlow, within
-from lundberg.symbolic.transforms import laplace, real_expression
+from lundberg.symbolic.transforms.laplace import laplace, real_expression
 
 _PARAMETER_SAMPLES = 4
 # An event at time t has the weight e^(−zt); beyond this zt it gets a point of its own.

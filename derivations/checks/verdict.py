@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import mpmath
 
-from lundberg.derivations.tabular import html_table, latex_table, text_cell, text_table
-from lundberg.derivations.text import printable
+from lundberg.derivations.output.tabular import html_table, latex_table, text_cell, text_table
+from lundberg.derivations.output.text import printable
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 
 Status = Literal["proved", "confirmed", "refuted", "undecided", "definition"]

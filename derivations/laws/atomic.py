@@ -11,17 +11,20 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.derivation import step
-from lundberg.derivations.formula import Formula
+from lundberg.derivations.formula.derivation import step
+from lundberg.derivations.formula.formula import Formula
+from lundberg.derivations.formula.solution import Landscape, Solution
 from lundberg.derivations.laws.law import TAIL, Law, Sampler
 from lundberg.derivations.laws.samples import Sample, read_sample
 from lundberg.derivations.parameters import positive
-from lundberg.derivations.solution import Landscape, Solution
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import ROUNDING, Array, Estimate
 from lundberg.numeric.forms import ExpressionForm
 from lundberg.numeric.steps import Steps
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import NoSolutionError, brief
+from lundberg.symbolic.exppoly.notation import Notation, cases
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     Compiler,
@@ -30,14 +33,11 @@ from lundberg.symbolic.balls import (
     remember_best,
     unknown,
 )
-from lundberg.symbolic.branches import value_at
-from lundberg.symbolic.constants import Family, Member
-from lundberg.symbolic.decide import compare
-from lundberg.symbolic.errors import NoSolutionError, brief
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation, cases
-from lundberg.symbolic.special import Special
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.decide import compare
+from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.special import Special
 
 # A law with more sizes than this has named functions for its tail and its transform.
 _MOST_WRITTEN = 8

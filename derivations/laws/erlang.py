@@ -13,11 +13,11 @@ from lundberg.derivations.laws.law import Sampler, float_rate
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import nonnegative, positive, weights_from, whole_number
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
-from lundberg.symbolic.roots import polynomials_in
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.numbers.roots import polynomials_in
+from lundberg.symbolic.numbers.tidy import tidy
 
 
 class _ErlangFamily(RationalLaw):

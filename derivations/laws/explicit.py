@@ -7,15 +7,15 @@ from abc import abstractmethod
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Landscape, Solution
 from lundberg.derivations.laws.law import DENSITY, TAIL, Law
-from lundberg.derivations.solution import Landscape, Solution
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation, cases
 
 SIZE = sp.Dummy("s", positive=True)
 

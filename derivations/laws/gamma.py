@@ -14,12 +14,12 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import positive
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.decide import sign
-from lundberg.symbolic.exponents import power
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.rational import MAX_ORDER
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.rational import MAX_ORDER
-from lundberg.symbolic.special import GammaTail, gamma_density, is_large
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exponents import power
+from lundberg.symbolic.numbers.special import GammaTail, gamma_density, is_large
 
 
 class Gamma(ExplicitLaw):

@@ -14,10 +14,10 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import positive, real
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.decide import sign
-from lundberg.symbolic.exponents import power
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exponents import power
 
 
 class Pareto(ExplicitLaw):

@@ -11,15 +11,15 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
-from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.branches import value_at
 
 Sampler = Callable[[np.random.Generator, int], Array]
 

@@ -14,10 +14,10 @@ from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.positivity import negative_point
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
-from lundberg.symbolic.roots import polynomials_in
+from lundberg.symbolic.numbers.roots import polynomials_in
 
 # Rejection takes this many proposals for each draw, at most; beyond it bisection is faster.
 _MOST_PROPOSALS = 20

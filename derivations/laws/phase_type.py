@@ -24,9 +24,9 @@ from lundberg.derivations.parameters import (
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.rational import MAX_ORDER, RationalFunction
-from lundberg.symbolic.roots import polynomials_in
+from lundberg.symbolic.numbers.roots import polynomials_in
 
 Rows = tuple[tuple[sp.Expr, ...], ...]
 

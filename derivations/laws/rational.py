@@ -8,19 +8,19 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY, TAIL, Law
-from lundberg.derivations.solution import Solution, landscape_of
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.forms import ExpressionForm, piecewise_form
-from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.tidy import real_and_imaginary, tidy
+from lundberg.symbolic.numbers.decide import by_value
+from lundberg.symbolic.numbers.tidy import real_and_imaginary, tidy
 
 _MEANINGS = {
     "roots": r"\text{the exponents are the poles of the transform:}",

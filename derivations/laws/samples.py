@@ -17,8 +17,8 @@ import sympy as sp
 from lundberg.derivations.parameters import nonnegative
 from lundberg.numeric.floats import Array
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.exact import exact
 
 MOST_CLAIMS = 10**8
 _UNROUNDED = decimal.Context(decimal.MAX_PREC, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)

@@ -18,8 +18,8 @@ from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.symbols import z
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.balls import ball_function, precision
 from lundberg.symbolic.errors import NoSolutionError, brief
+from lundberg.symbolic.numbers.balls import ball_function, precision
 
 # The step and the reach of the trapezoid rule for a Weibull law, in the logarithm of its hazard.
 _STEP, _REACH = 0.02, 45

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.evaluation import broadcast, number
-from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.formula.evaluation import broadcast, number
+from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.capital import RequiredCapital
 from lundberg.derivations.parameters import real, symbols_in
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t, u, z
 from lundberg.numeric.digits import to_float
 from lundberg.numeric.solve import first_crossing
-from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.numbers.balls import Ball, enclose
 
 PSI = sp.Function("psi")
 NOT_IN_A_LEVEL = (u, z, t)

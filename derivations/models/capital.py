@@ -15,16 +15,18 @@ from sympy.core.symbol import Str
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.parameters import Parametrised, nonnegative, real, symbols_in, with_values
-from lundberg.derivations.solution import Fixed, Solution
 from lundberg.derivations.symbols import u
 from lundberg.numeric.crossing import Crossing
 from lundberg.numeric.forms import Form, Point
 from lundberg.numeric.solver_form import SolverForm
-from lundberg.symbolic.balls import Ball, as_exact, current_precision, enclose, precision
-from lundberg.symbolic.constants import (
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose, precision
+from lundberg.symbolic.numbers.constants import (
     Abbreviation,
     Constant,
     Family,
@@ -32,10 +34,8 @@ from lundberg.symbolic.constants import (
     MemberAt,
     fingerprint,
 )
-from lundberg.symbolic.decide import sign
-from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import without_floats
 
 CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
 

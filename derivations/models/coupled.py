@@ -10,10 +10,10 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality
 from lundberg.derivations.checks.sampling import round_number
+from lundberg.derivations.formula.solution import Landscape
 from lundberg.derivations.models.premium_states import Weights, unit
-from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import u
-from lundberg.symbolic.branches import value_at
+from lundberg.symbolic.numbers.branches import value_at
 
 
 class CoupledEquations(ABC):

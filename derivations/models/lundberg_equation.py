@@ -8,13 +8,13 @@ import sympy as sp
 
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.constants import Member, RealPart
-from lundberg.symbolic.decide import by_value, sampled, sign
 from lundberg.symbolic.errors import NoSolutionError
-from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
+from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.roots import polynomials_in
+from lundberg.symbolic.numbers.constants import Member, RealPart
+from lundberg.symbolic.numbers.decide import by_value, sampled, sign
+from lundberg.symbolic.numbers.roots import polynomials_in
 
 
 @dataclass(frozen=True)

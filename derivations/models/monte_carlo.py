@@ -14,21 +14,17 @@ from typing import Any, Self
 
 import numpy as np
 import sympy as sp
-from flint import acb
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.laws.law import Law, random_generator
-from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.laws.tilting import excess_moment
-from lundberg.derivations.models.penalty import checked_penalty, immediate_ruin, in_own_variables
+from lundberg.derivations.laws.law import random_generator
+from lundberg.derivations.methods.penalty import checked_penalty, immediate_ruin, in_own_variables
 from lundberg.derivations.models.tally import Range, Tally, range_of
 from lundberg.derivations.parameters import nonnegative, real, whole_number
-from lundberg.derivations.symbols import x, y, z
+from lundberg.derivations.symbols import x, y
 from lundberg.numeric.executors import checked_executor, results
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.balls import ball_function, enclose, precision
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.exact import exact
 
 _CHUNK = 1 << 15
 # The bias of stopping paths early, in units of one path.
@@ -218,44 +214,3 @@ def _rebuilt(recipe: bytes) -> Simulator:
 
 def _chunk_of(recipe: bytes, index: int) -> Tally:
     return _rebuilt(recipe)._chunk(index)
-
-
-def moment_function(law: RationalLaw) -> Callable[[float], float]:
-    """r ↦ E[e^(rX)], which is ∞ from the first pole on."""
-    transform, limit = ball_function(law.transform), first_pole(law)
-
-    def moment(r: float) -> float:
-        with precision(256):
-            return float(transform({z: acb(-r)}).real) if r < limit else math.inf
-
-    return moment
-
-
-def first_pole(law: RationalLaw) -> float:
-    with precision(64):
-        return min(-float(enclose(rate).real) for rate in law._density.terms)
-
-
-def largest_exponent(is_below_one: Callable[[float], bool], limit: float, bits: int = 24) -> float:
-    """Nearly the largest r < limit at which a convex moment that starts at 1 is below 1, or 0."""
-    low, high = 0.0, limit
-    for _ in range(bits):
-        middle = (low + high) / 2
-        low, high = (middle, high) if is_below_one(middle) else (low, middle)
-    return low
-
-
-def largest_tilt(claims: Law, holds: Callable[[float], bool]) -> float:
-    """The same for a light tail with a positive mean, whose moments may all be finite."""
-    limit = 1 / claims._length
-    while holds(limit):
-        limit *= 2
-    return largest_exponent(holds, limit, 48)
-
-
-def safe_height(claims: Law, arrival_rate: float, premium_rate: float, bias: float) -> float:
-    """How high above a level the chance of falling under it is below `bias` at a constant
-    premium rate, by Lundberg's inequality."""
-    excess = excess_moment(claims)
-    exponent = largest_tilt(claims, lambda r: arrival_rate * excess(r) < premium_rate * r)
-    return -math.log(bias) / exponent if exponent else math.inf

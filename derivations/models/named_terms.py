@@ -13,15 +13,15 @@ from typing import Any, NoReturn
 import sympy as sp
 from sympy.core.symbol import Str
 
-from lundberg.derivations.derivation import Step
-from lundberg.derivations.models.penalty import X, Y
+from lundberg.derivations.formula.derivation import Step
+from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, z
-from lundberg.symbolic.balls import Ball, enclose, precision
-from lundberg.symbolic.constants import Abbreviation, Family, Member, MemberAt
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, enclose, precision
+from lundberg.symbolic.numbers.constants import Abbreviation, Family, Member, MemberAt
 
 
 class _Terms(Family):

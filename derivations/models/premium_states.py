@@ -11,10 +11,10 @@ import sympy as sp
 from lundberg.derivations.models.base import DeficitTail, RiskModel
 from lundberg.derivations.parameters import whole_number
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.arithmetic import BALLS
-from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.arithmetic import BALLS
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.numbers.balls import Ball, enclose
 
 STATIONARY = "stationary"
 

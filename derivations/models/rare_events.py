@@ -12,16 +12,17 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.laws.exponents import largest_tilt
 from lundberg.derivations.laws.integrated import integrated_tail
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.tilting import excess_moment, tilted_sampler
 from lundberg.derivations.models.claim_paths import ClaimSimulator
-from lundberg.derivations.models.monte_carlo import Run, Simulator, largest_tilt
+from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.ruin_bounds import is_heavy, lattice_ruin
 from lundberg.derivations.models.tally import Range, Tally
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError, brief
+from lundberg.symbolic.numbers.decide import sign
 
 _SMALLEST = 1e-290
 _CELLS = 4096

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lundberg.derivations.laws.explicit import ExplicitLaw
+from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.integrated import integrated_tail
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.models.monte_carlo import safe_height
 from lundberg.numeric.floats import Array
 
 _CELLS = 1024

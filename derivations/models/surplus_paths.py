@@ -15,7 +15,7 @@ from lundberg.derivations.models.rare_events import LadderSumSimulator, TiltedSi
 from lundberg.derivations.models.ruin_bounds import is_heavy
 from lundberg.derivations.parameters import positive
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.exact import exact
 
 # The default of `max_claims` for each method.
 _METHODS = {"crude": 20_000, "importance": 200_000, "asmussen-kroese": 200_000}

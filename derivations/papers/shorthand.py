@@ -10,8 +10,8 @@ import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.reading import read_exppoly
 
 
 def over_half_line(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:

@@ -8,10 +8,10 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations import symbols
-from lundberg.derivations.formula import Formula
+from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.base import RiskModel
-from lundberg.symbolic.branches import branch_at
+from lundberg.symbolic.numbers.branches import branch_at
 
 Case = dict[Any, Any]
 

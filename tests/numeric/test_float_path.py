@@ -9,9 +9,9 @@ import lundberg as lb
 from lundberg import u, x, z
 from lundberg.numeric.floats import float_function, measured
 from lundberg.numeric.forms import ExpressionForm, piecewise_form
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.reading import read_piecewise
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.exppoly.reading import read_piecewise
 
 R = sp.Rational
 POINTS = np.array([1e-30, 1e-9, 1e-4, 0.1, 1 / 3, 1, 1 + 2e-16, np.pi, 7.25, 40, 333.3, 700])

@@ -14,7 +14,7 @@ from lundberg.numeric.digits import checked_digits, to_float
 from lundberg.numeric.forms import ExpressionForm
 from lundberg.numeric.lambdified import by_mpmath
 from lundberg.numeric.solve import first_crossing
-from lundberg.symbolic.balls import enclose
+from lundberg.symbolic.numbers.balls import enclose
 
 R = sp.Rational
 

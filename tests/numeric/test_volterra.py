@@ -4,7 +4,7 @@ from routes import assert_digits
 
 from lundberg.numeric.digits import to_mpf
 from lundberg.numeric.volterra import solve_volterra
-from lundberg.symbolic.balls import precision
+from lundberg.symbolic.numbers.balls import precision
 
 
 def solved(kernel, forcing, breaks, point, bits=110):

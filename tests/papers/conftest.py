@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from lundberg._cli import main
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers import PAPERS
 
 

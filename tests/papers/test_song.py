@@ -13,7 +13,7 @@ from lundberg.derivations.papers.song.adjoint import Growth
 from lundberg.derivations.papers.song.notation import alpha, delta, u
 from lundberg.derivations.papers.song.section_3_exit import exit_case, phi
 from lundberg.derivations.papers.song.setting import PLAIN
-from lundberg.symbolic.balls import enclose, precision
+from lundberg.symbolic.numbers.balls import enclose, precision
 
 pytestmark = pytest.mark.xdist_group("song")
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lundberg as lb
-from lundberg.symbolic.exact import exact, has_rounded_float
+from lundberg.symbolic.numbers.exact import exact, has_rounded_float
 
 finite_floats = st.floats(allow_nan=False, allow_infinity=False)
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import z
-from lundberg.symbolic.decide import Regime, ascending, compare, is_zero, sign
-from lundberg.symbolic.rational import RationalFunction
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.numbers.decide import Regime, ascending, compare, is_zero, sign
 
 R = sp.Rational
 ZEROS = [

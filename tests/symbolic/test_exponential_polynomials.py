@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import u
-from lundberg.symbolic.exppoly import ExpPoly
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.reading import read_exppoly, read_piecewise
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.reading import read_exppoly, read_piecewise
 
 R = sp.Rational
 a, b = sp.symbols("a b", positive=True)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import u, z
-from lundberg.symbolic.rational import RationalFunction
+from lundberg.symbolic.exppoly.rational import RationalFunction
 
 R = sp.Rational
 a, b = sp.symbols("a b")

@@ -8,7 +8,7 @@ import sympy as sp
 
 import lundberg as lb
 from lundberg import u, z
-from lundberg.symbolic.constants import Constant, unnamed
+from lundberg.symbolic.numbers.constants import Constant, unnamed
 
 CUBIC = [1, 2, 3, 1]
 

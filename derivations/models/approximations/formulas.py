@@ -13,19 +13,19 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality
 from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.branches import substituted, value_at
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import NoSolutionError, brief
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.special import GammaTail
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.special import GammaTail
+from lundberg.symbolic.numbers.tidy import tidy
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 Relations = dict[str, Callable[[], list[Equality]]]

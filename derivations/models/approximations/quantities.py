@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.derivation import step
-from lundberg.derivations.evaluation import broadcast, number
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.derivation import step
+from lundberg.derivations.formula.evaluation import broadcast, number
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Landscape, Solution
 from lundberg.derivations.models.approximations.formulas import Approximator
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
-from lundberg.derivations.solution import Landscape, Solution
+from lundberg.derivations.output.table import Table
 from lundberg.derivations.symbols import u, z
-from lundberg.derivations.table import Table
 from lundberg.numeric.forms import CellForm, ExpressionForm
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.numbers.exact import without_floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

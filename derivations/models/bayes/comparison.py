@@ -10,7 +10,7 @@ import sympy as sp
 from lundberg.derivations.models.bayes.cross_checks import as_float
 from lundberg.derivations.models.bayes.functions import RATE, AdaptiveRuin, ClassicalRuin
 from lundberg.derivations.models.bayes.pricing import Pricing
-from lundberg.derivations.table import Table
+from lundberg.derivations.output.table import Table
 from lundberg.numeric.forms import ExpressionForm
 
 if TYPE_CHECKING:

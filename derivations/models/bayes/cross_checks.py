@@ -20,9 +20,9 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.ladder.model import LadderAdaptive
 from lundberg.numeric.digits import to_float
-from lundberg.symbolic.balls import Ball, enclose
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.exact import without_floats
 
 _DIGITS = 8
 _ALIASING, _PLAIN_TERMS, _AVERAGED_TERMS = 23.0, 40, 16

@@ -15,10 +15,10 @@ from flint import arb, arb_mat
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.models.ladder.walk import EventCount, Walk
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.special import Special
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.balls import Ball
+from lundberg.symbolic.numbers.special import Special
 
 RATE = sp.Dummy("lambda", positive=True)
 # βc₀ times a threshold: each of hundreds of arrival rates sums twice as many terms.

@@ -10,8 +10,9 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import Law
@@ -24,13 +25,12 @@ from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.parameters import positive
-from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
-from lundberg.symbolic.branches import value_at
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.special import is_large
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.special import is_large
 
 MIXED_RUIN = sp.Function("psi_b")
 MEANINGS = {

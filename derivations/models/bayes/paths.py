@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.ladder.paths import LadderSimulator
-from lundberg.derivations.models.monte_carlo import Run, safe_height
+from lundberg.derivations.models.monte_carlo import Run
 from lundberg.numeric.floats import Array
 
 # Loads λμ/c at which safe heights are found; a path takes that of the next load up.

@@ -10,7 +10,8 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality
 from lundberg.derivations.checks.verdict import Verdict, combined
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Landscape, Solution
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.bayes.cross_checks import agrees, as_float, average, average_ruin
@@ -30,15 +31,14 @@ from lundberg.derivations.models.bayes.mixed import (
 from lundberg.derivations.models.bayes.threshold import BadRisk
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
-from lundberg.derivations.solution import Landscape, Solution
 from lundberg.derivations.symbols import t
 from lundberg.numeric.bracket import first_zero, rough_value
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form
-from lundberg.symbolic.branches import substituted, value_at
-from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.errors import ModelError, NoSolutionError
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.symbolic.numbers.constants import Constant
 
 Outcome = list[Equality] | Verdict
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import checked_law
 from lundberg.derivations.models.base import RiskModel
@@ -18,10 +19,9 @@ from lundberg.derivations.models.bayes.paths import MixedSimulator
 from lundberg.derivations.models.bayes.pricing import Pricing
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.monte_carlo import Run
+from lundberg.derivations.output.table import Table
 from lundberg.derivations.parameters import flag, known_sign, nonnegative, positive, real
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t
-from lundberg.derivations.table import Table
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
 

@@ -17,9 +17,9 @@ from lundberg.derivations.symbols import t
 from lundberg.numeric.bracket import rough_value, sign_change
 from lundberg.numeric.progress import progress
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.exact import exact
 
 # The times that are scanned, in mean times between the events of the walk.
 _SCANNED = [2.0**k for k in range(-3, 9)]

@@ -23,7 +23,7 @@ from lundberg.derivations.models.horizon.solver import Problem
 from lundberg.derivations.symbols import u
 from lundberg.numeric.floats import Array
 from lundberg.numeric.forms import ExpressionForm
-from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.numbers.exact import without_floats
 
 Curve = Callable[[Array], Array]
 

@@ -14,10 +14,10 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.horizon.tail_transforms import polynomials, tail_transform
 from lundberg.numeric.floats import Array
-from lundberg.symbolic.balls import Ball, current_precision, enclose, log2_size, precision
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
+from lundberg.symbolic.numbers.decide import sign
 
 _PLANNING_BITS = 96
 _MOST_SECANTS = 3000

@@ -21,8 +21,8 @@ from lundberg.derivations.models.horizon.exponent import Exponent
 from lundberg.derivations.models.horizon.tail_transforms import polynomials
 from lundberg.numeric.floats import Array
 from lundberg.numeric.fourier_series import Line, octaves
-from lundberg.symbolic.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
 
 Point = tuple[sp.Expr, sp.Expr]
 

@@ -17,26 +17,26 @@ from flint import acb, arb
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.models.general.equation import Equation
-from lundberg.derivations.models.general.finite_sum import ClaimSums
-from lundberg.derivations.models.general.roots import decay_rate, largest_root
+from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
+from lundberg.derivations.methods.volterra.roots import decay_rate, largest_root
 from lundberg.derivations.models.horizon.solver import Problem
 from lundberg.derivations.symbols import z
 from lundberg.numeric.digits import refine
 from lundberg.numeric.floats import ROUNDING, Array
 from lundberg.numeric.fourier_series import Line, octaves
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.locking import cached_property, precision_lock
+from lundberg.symbolic.numbers.balls import (
     Ball,
     as_exact,
     current_precision,
     enclose,
     precision,
 )
-from lundberg.symbolic.branches import substituted
-from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.locking import cached_property, precision_lock
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.branches import substituted
 
 _MOST_TERMS, _MOST_EXPONENT = 20_000, 2500
 _MOST_SERIES_WORK = 4e8  # sizes times nodes

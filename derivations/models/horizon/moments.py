@@ -17,37 +17,37 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.general.roots import largest_root
-from lundberg.derivations.models.general.solutions import legend
-from lundberg.derivations.models.general.transforms import inverse_of
+from lundberg.derivations.methods.collocation import expressions
+from lundberg.derivations.methods.volterra.roots import largest_root
+from lundberg.derivations.methods.volterra.solutions import legend
+from lundberg.derivations.methods.volterra.transforms import inverse_of
 from lundberg.derivations.models.horizon.defining import as_curve, check_backward_equation
 from lundberg.derivations.models.horizon.moment_sums import MomentSolver, starts_of
 from lundberg.derivations.models.horizon.solutions import kappa_of
 from lundberg.derivations.models.horizon.solver import Problem
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
-from lundberg.derivations.models.step_premium.narration import KAPPA, meanings
-from lundberg.derivations.models.surplus import expressions
-from lundberg.derivations.solution import Fixed, Landscape, Solution
-from lundberg.derivations.symbols import u, z
+from lundberg.derivations.models.step_premium.narration import meanings
+from lundberg.derivations.symbols import KAPPA, u, z
 from lundberg.numeric.bromwich import Inverted
 from lundberg.numeric.floats import Array
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form, Point
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.numeric.solver_form import SolverForm
-from lundberg.symbolic.arithmetic import BALLS
-from lundberg.symbolic.balls import Ball, precision
-from lundberg.symbolic.branches import value_at
-from lundberg.symbolic.computed import computed
-from lundberg.symbolic.constants import Keyed, Member
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import NoSolutionError, brief
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.arithmetic import BALLS
+from lundberg.symbolic.exppoly.computed import computed
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.balls import Ball, precision
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.constants import Keyed, Member
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import without_floats
 
 
 class _Held(expressions.Held):

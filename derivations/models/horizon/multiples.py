@@ -14,8 +14,8 @@ from flint import arb
 
 from lundberg.derivations.laws.samples import Sample
 from lundberg.numeric.floats import ROUNDING, Array
-from lundberg.symbolic.balls import Ball
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball
 
 _MOST_ENTRIES, _MOST_WORK, _MOST_SIZES = 1.2e7, 3e9, 20_000
 _UNDERFLOW = 1e-300

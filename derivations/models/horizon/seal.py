@@ -12,8 +12,8 @@ import math
 
 from flint import arb, arb_poly
 
-from lundberg.derivations.models.general.finite_sum import ClaimSums
-from lundberg.symbolic.balls import Ball
+from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
+from lundberg.symbolic.numbers.balls import Ball
 
 
 def seal(

@@ -13,28 +13,27 @@ from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import check_simulation
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.latex import equation_lines
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.collocation import expressions
 from lundberg.derivations.models.horizon.defining import as_curve, check_backward_equation, in_time
 from lundberg.derivations.models.horizon.solver import Problem, Solver, TransformSolver
-from lundberg.derivations.models.step_premium.narration import KAPPA
-from lundberg.derivations.models.surplus import expressions
-from lundberg.derivations.solution import Fixed, Landscape, Solution
-from lundberg.derivations.symbols import t, u, z
+from lundberg.derivations.output.latex import equation_lines
+from lundberg.derivations.symbols import KAPPA, t, u, z
 from lundberg.numeric.bromwich import Inverted
 from lundberg.numeric.floats import Array
 from lundberg.numeric.forms import ExpressionForm, Form, Point
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.numeric.solver_form import SolverForm
-from lundberg.symbolic.balls import Ball
-from lundberg.symbolic.branches import substituted, value_at
-from lundberg.symbolic.constants import Member
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.balls import Ball
+from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.symbolic.numbers.constants import Member
+from lundberg.symbolic.numbers.decide import sign
 
 DISCOUNT = sp.Dummy("delta", positive=True)
 _TAIL_HAT, _M_HAT = sp.Function("T"), sp.Function("mhat")

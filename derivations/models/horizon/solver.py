@@ -13,7 +13,7 @@ from flint import arb
 
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.models.general.finite_sum import ClaimSums
+from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
 from lundberg.derivations.models.horizon.exponent import Exponent
 from lundberg.derivations.models.horizon.inversion import Inversion
 from lundberg.derivations.models.horizon.lattice import Lattice
@@ -22,10 +22,10 @@ from lundberg.derivations.models.horizon.seal import seal, work
 from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.numeric.digits import bits_for, refine
 from lundberg.numeric.forms import Point
-from lundberg.symbolic.balls import Ball, as_exact, current_precision, enclose
-from lundberg.symbolic.constants import Keyed
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
+from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose
+from lundberg.symbolic.numbers.constants import Keyed
 
 _MOST_WORK = 2e7
 

@@ -12,7 +12,8 @@ from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.numbers.balls import (
     Ball,
     ball_function,
     current_precision,
@@ -21,7 +22,6 @@ from lundberg.symbolic.balls import (
     precision,
     remember_best,
 )
-from lundberg.symbolic.errors import PrecisionError
 
 Transform = Callable[[Ball], Ball]
 

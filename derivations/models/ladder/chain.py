@@ -7,18 +7,18 @@ from itertools import pairwise
 
 import sympy as sp
 
+from lundberg.derivations.methods.penalty import forcing_of
 from lundberg.derivations.models.ladder.drops import Drop, Threshold
-from lundberg.derivations.models.penalty import forcing_of
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.numeric.solve import solved
-from lundberg.symbolic.constants import Constant
-from lundberg.symbolic.decide import compare, sign
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.linear.resolvent import Kernel, Resolvent
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.renewal import renewal_solution
-from lundberg.symbolic.resolvent import Kernel, Resolvent
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.decide import compare, sign
+from lundberg.symbolic.transforms.renewal import renewal_solution
 
 
 class Chain:

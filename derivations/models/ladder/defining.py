@@ -13,20 +13,20 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.methods.penalty import Y
 from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.drops import Threshold
 from lundberg.derivations.models.ladder.series import summed
-from lundberg.derivations.models.penalty import Y
 from lundberg.derivations.models.premium_states import Weights, unit
-from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import t, u, x, y
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import enclose
-from lundberg.symbolic.branches import value_at
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.special import GammaTail
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.special import GammaTail
 
 ZERO = sp.S.Zero
 # The series takes about βu terms.

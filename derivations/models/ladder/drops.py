@@ -14,13 +14,13 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.ladder.walk import MOST_EVENTS, EventCount, Walk
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.parameters import known_sign
-from lundberg.symbolic.balls import Ball, current_precision, enclose, remember_best
-from lundberg.symbolic.constants import Family, Member
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.special import Special
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, remember_best
+from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.special import Special
+from lundberg.symbolic.numbers.tidy import tidy
 
 # A threshold: its mean, and its number of Erlang stages, which is 0 for a fixed time.
 Threshold = tuple[sp.Expr, int]

@@ -10,12 +10,12 @@ from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.premium_states import Weights, unit
 from lundberg.derivations.symbols import u, z
-from lundberg.symbolic.computed import computed
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.computed import computed
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.linear.resolvent import Kernel, Resolvent
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.resolvent import Kernel, Resolvent
 
 # Up to this many rates, an adjugate is short enough to read.
 _MOST_EXPLICIT_RATES = 3

@@ -10,9 +10,11 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.methods.penalty import Y, in_own_variables
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
 from lundberg.derivations.models.ladder import arguments, series, solutions
 from lundberg.derivations.models.ladder.chain import Chain, deficit_terms
@@ -22,7 +24,6 @@ from lundberg.derivations.models.ladder.paths import LadderSimulator
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.named_terms import named_terms, only_written
-from lundberg.derivations.models.penalty import Y, in_own_variables
 from lundberg.derivations.models.premium_states import (
     STATIONARY,
     PremiumStates,
@@ -32,12 +33,11 @@ from lundberg.derivations.models.premium_states import (
 )
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import t, u, y, z
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.branches import indicator
 
 _MOST_SERIES_TERMS = 2000
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.ladder.drops import Threshold
-from lundberg.derivations.models.monte_carlo import Run, Simulator, safe_height
+from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.premium_states import estimated_stationary_law
 from lundberg.numeric.floats import Array
 

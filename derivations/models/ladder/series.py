@@ -18,8 +18,8 @@ from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.walk import EventCount
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.symbols import u
-from lundberg.symbolic.balls import Ball, enclose, remember_best
-from lundberg.symbolic.constants import Constant, Family, Member
+from lundberg.symbolic.numbers.balls import Ball, enclose, remember_best
+from lundberg.symbolic.numbers.constants import Constant, Family, Member
 
 
 class Series(Family):

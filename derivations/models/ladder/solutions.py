@@ -10,24 +10,24 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution, landscape_of
+from lundberg.derivations.methods.penalty import Y, immediate_ruin
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.defining import NEGLIGIBLE_NATS, ZERO, FirstDrop, before
 from lundberg.derivations.models.ladder.drops import Drop
 from lundberg.derivations.models.ladder.matrices import kernel_transform, solved_transform
-from lundberg.derivations.models.penalty import Y, immediate_ruin
 from lundberg.derivations.models.premium_states import Weights
-from lundberg.derivations.solution import Fixed, Landscape, Solution, landscape_of
 from lundberg.derivations.symbols import t, u, x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.constants import RealPart
-from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import NoSolutionError
-from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.roots import RootFunction, polynomials_in
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
+from lundberg.symbolic.numbers.constants import RealPart
+from lundberg.symbolic.numbers.decide import by_value
+from lundberg.symbolic.numbers.roots import RootFunction, polynomials_in
 
 JOINT_DROP = sp.Function("k")
 _ZETA_MEANING = (

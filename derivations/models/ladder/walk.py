@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly
 
-from lundberg.symbolic.balls import Ball, current_precision
+from lundberg.symbolic.numbers.balls import Ball, current_precision
 
 MOST_EVENTS = 40_000
 _FIRST_EVENTS = 256

@@ -8,12 +8,12 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import spread_over
-from lundberg.derivations.derivation import Step
+from lundberg.derivations.formula.derivation import Step
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.models.portfolio.limits import P, limit
-from lundberg.derivations.solution import Fixed, Landscape, Solution
 from lundberg.derivations.symbols import p
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form, Point, UndefinedForm
-from lundberg.symbolic.branches import branch_at, smooth_parts, value_at
+from lundberg.symbolic.numbers.branches import branch_at, smooth_parts, value_at
 
 
 def public(steps: Sequence[Step]) -> list[Step]:

@@ -9,13 +9,13 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.models.portfolio.curves import curve_solution, number_solution, public
 from lundberg.derivations.models.portfolio.limits import P
 from lundberg.derivations.models.portfolio.markets import NOT_IN_A_PARAMETER, positives
 from lundberg.derivations.parameters import Parametrised, known_sign, nonnegative
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import p, t
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.errors import ModelError

@@ -13,11 +13,11 @@ from lundberg.derivations.checks.verdict import Verdict, Witness
 from lundberg.derivations.models.portfolio.limits import P
 from lundberg.derivations.models.portfolio.optimum import Diffusion
 from lundberg.derivations.symbols import p, u
-from lundberg.symbolic.balls import Ball, ball_function, enclose, precision
-from lundberg.symbolic.branches import branch_at, inside, value_at
-from lundberg.symbolic.decide import compare, is_zero, sign
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.exact import without_floats
+from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose, precision
+from lundberg.symbolic.numbers.branches import branch_at, inside, value_at
+from lundberg.symbolic.numbers.decide import compare, is_zero, sign
+from lundberg.symbolic.numbers.exact import without_floats
 
 _BITS = 1024
 _OFFSETS = [sp.Rational(k, 7) * sp.Integer(10) ** j for j in range(-6, 7) for k in range(8, 70, 5)]

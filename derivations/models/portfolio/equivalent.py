@@ -15,14 +15,14 @@ from lundberg.derivations.models.portfolio.zeros import named, zero_between
 from lundberg.derivations.parameters import real
 from lundberg.derivations.symbols import t, u, x, y, z
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.branches import SWITCHES
-from lundberg.symbolic.constants import Constant
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exponents import held
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.reading import read_exppoly
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.reading import read_exppoly
+from lundberg.symbolic.numbers.branches import SWITCHES
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exponents import held
+from lundberg.symbolic.numbers.tidy import tidy
 
 
 def certainty_equivalent(claims: Law, cost: Any) -> sp.Expr:

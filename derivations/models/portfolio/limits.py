@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lundberg.symbolic import decide
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exponents import released
-from lundberg.symbolic.lambert_terms import by_kernel, coefficients, factors
+from lundberg.symbolic.lambert.terms import by_kernel, coefficients, factors
+from lundberg.symbolic.numbers import decide
+from lundberg.symbolic.numbers.exponents import released
 
 # The premium as the derivations hold it. It prints like `lb.p`, and SymPy knows its sign.
 P = sp.Symbol("p", positive=True)

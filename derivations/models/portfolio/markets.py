@@ -10,18 +10,18 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lundberg.derivations import parameters
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.models.portfolio.limits import OutOfReach, P, limit
 from lundberg.derivations.models.portfolio.signs import signs
 from lundberg.derivations.parameters import RESERVED, Parametrised, real, symbols_in
 from lundberg.derivations.symbols import matched_by_name, p
 from lundberg.numeric.bracket import rough_value
-from lundberg.symbolic.branches import smooth_parts, value_at
-from lundberg.symbolic.decide import sampled, sign
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exact import exact
-from lundberg.symbolic.exponents import held
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.branches import smooth_parts, value_at
+from lundberg.symbolic.numbers.decide import sampled, sign
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.exponents import held
 
 SIZE, RATE = sp.Function("n"), sp.Function("alpha")
 NOT_IN_A_PARAMETER = (*RESERVED, p)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from lundberg.derivations.derivation import Step
-from lundberg.derivations.formula import Formula, Heading, Request
+from lundberg.derivations.formula.derivation import Step
+from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.laws.rational import checked_law
 from lundberg.derivations.models.base import PSI
@@ -36,14 +37,13 @@ from lundberg.derivations.parameters import (
     symbols_in,
     whole_number,
 )
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import p, u
 from lundberg.numeric.bracket import rough_value
-from lundberg.symbolic.branches import value_at
-from lundberg.symbolic.constants import Constant
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exact import exact
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.exact import exact
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,19 +15,19 @@ from typing import Literal
 
 import sympy as sp
 
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.models.portfolio.curves import at_premium
 from lundberg.derivations.models.portfolio.limits import OutOfReach, P, limit, side_sign
 from lundberg.derivations.models.portfolio.markets import BaseMarket, Piece
 from lundberg.derivations.models.portfolio.signs import signs
 from lundberg.derivations.models.portfolio.zeros import named
-from lundberg.symbolic.branches import SWITCHES, value_at
-from lundberg.symbolic.constants import ExactNumber
-from lundberg.symbolic.decide import by_value, compare, is_zero, sampled, sign
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.exponents import Exponent
-from lundberg.symbolic.lambert_terms import factors
+from lundberg.symbolic.lambert.terms import factors
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.branches import SWITCHES, value_at
+from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.decide import by_value, compare, is_zero, sampled, sign
+from lundberg.symbolic.numbers.exponents import Exponent
 
 DRIFT, VARIANCE, RATIO = sp.Function("mu"), sp.Function("sigma^2"), sp.Function("rho")
 BEST = sp.Symbol("p^*")

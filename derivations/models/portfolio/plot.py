@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.formula import Formula
+from lundberg.derivations.formula.formula import Formula
 from lundberg.symbolic.errors import ModelError, brief
 
 if TYPE_CHECKING:

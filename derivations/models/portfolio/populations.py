@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import float_rate
 from lundberg.derivations.models.portfolio.customer import check_discount, threshold
@@ -24,8 +24,8 @@ from lundberg.derivations.models.portfolio.markets import RATE, SIZE, BaseMarket
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.floats import Array
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.exponents import held
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.exponents import held
 
 Draws = tuple[Array, Array, Array]
 

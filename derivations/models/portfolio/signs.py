@@ -21,11 +21,11 @@ from lundberg.derivations.models.portfolio.limits import (
     sign,
 )
 from lundberg.derivations.models.portfolio.zeros import zero_between
-from lundberg.symbolic.decide import ascending, by_value, is_zero
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exponents import released
-from lundberg.symbolic.lambert_terms import by_kernel, coefficients, factors
-from lundberg.symbolic.tidy import is_larger_than
+from lundberg.symbolic.lambert.terms import by_kernel, coefficients, factors
+from lundberg.symbolic.numbers.decide import ascending, by_value, is_zero
+from lundberg.symbolic.numbers.exponents import released
+from lundberg.symbolic.numbers.tidy import is_larger_than
 
 _DEEPEST = 60
 _LARGEST = 1500

@@ -11,12 +11,12 @@ from sympy.core.symbol import Str
 
 from lundberg.derivations.models.portfolio.limits import P
 from lundberg.numeric.bracket import sign_change
-from lundberg.symbolic.balls import Ball, ball_function, enclose, precision, unknown
-from lundberg.symbolic.branches import holds
-from lundberg.symbolic.constants import Abbreviation, Constant, Member
-from lundberg.symbolic.decide import compare, sampled, sign
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.lambert_reduction import Reduction
+from lundberg.symbolic.lambert.reduction import Reduction
+from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose, precision, unknown
+from lundberg.symbolic.numbers.branches import holds
+from lundberg.symbolic.numbers.constants import Abbreviation, Constant, Member
+from lundberg.symbolic.numbers.decide import compare, sampled, sign
 
 _BITS = (128, 1024, 8192)
 _MOST_STEPS = 400

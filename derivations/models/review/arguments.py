@@ -11,7 +11,7 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import check_rising, each, positive
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly import imaginary_sign
+from lundberg.symbolic.exppoly.polynomial import imaginary_sign
 
 MAX_TERMS = 64  # m·n
 MAX_ROOTS = 256  # m·n·(d + 1), for claims of order d

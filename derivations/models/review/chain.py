@@ -12,14 +12,14 @@ import sympy as sp
 
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.constants import Constant
-from lundberg.symbolic.decide import sign
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.linear.resolvent import Kernel, Resolvent, spelt_alike
+from lundberg.symbolic.linear.wiener_hopf import WienerHopf
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.resolvent import Kernel, Resolvent, spelt_alike
-from lundberg.symbolic.roots import factored
-from lundberg.symbolic.wiener_hopf import WienerHopf
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.roots import factored
 
 
 class Stationary:

@@ -14,11 +14,11 @@ import sympy as sp
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain
 from lundberg.derivations.models.review.problem import Column, Problem, only
-from lundberg.symbolic.computed import computed
-from lundberg.symbolic.exppoly import ExpPoly
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.renewal import renewal_solution
-from lundberg.symbolic.resolvent import Kernel, Resolvent
+from lundberg.symbolic.exppoly.computed import computed
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.linear.resolvent import Kernel, Resolvent
+from lundberg.symbolic.transforms.renewal import renewal_solution
 
 
 def visits(chain: Chain, start: int) -> list[ExpPoly]:

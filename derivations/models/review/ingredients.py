@@ -10,7 +10,8 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution, landscape_of
 from lundberg.derivations.models.premium_states import unit
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.chain import Chain
@@ -18,17 +19,16 @@ from lundberg.derivations.models.review.defining import ZERO, gain_parts, increm
 from lundberg.derivations.models.review.first_drop import visits
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem
-from lundberg.derivations.solution import Fixed, Landscape, Solution, landscape_of
 from lundberg.derivations.symbols import x, y, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.branches import indicator, value_at
-from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import NoSolutionError
-from lundberg.symbolic.exppoly import imaginary_sign
-from lundberg.symbolic.notation import Notation, cases
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.tidy import real_and_imaginary
+from lundberg.symbolic.exppoly.notation import Notation, cases
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import imaginary_sign
+from lundberg.symbolic.numbers.branches import indicator, value_at
+from lundberg.symbolic.numbers.decide import by_value
+from lundberg.symbolic.numbers.tidy import real_and_imaginary
 
 RHO, PHI, LATER_DROP = sp.Symbol("rho"), sp.Symbol("Phi"), sp.Function("h_2")
 

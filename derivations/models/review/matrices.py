@@ -9,13 +9,13 @@ import sympy as sp
 from lundberg.derivations.models.review.first_drop import renewal_forcing, renewal_kernel
 from lundberg.derivations.models.review.problem import Column, Problem, only
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.computed import computed
-from lundberg.symbolic.decide import sign
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.computed import computed
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.linear.resolvent import Kernel
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.resolvent import Kernel
-from lundberg.symbolic.tidy import real_and_imaginary
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.tidy import real_and_imaginary
 
 
 def transformed(kernel: Kernel, notation: Notation) -> sp.ImmutableMatrix:

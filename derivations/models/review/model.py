@@ -9,11 +9,12 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
+from lundberg.derivations.methods.penalty import X, Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
 from lundberg.derivations.models.monte_carlo import Run
-from lundberg.derivations.models.penalty import X, Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.premium_states import (
     STATIONARY,
     PremiumStates,
@@ -31,14 +32,13 @@ from lundberg.derivations.models.review.paths import ReviewSimulator
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem, deficit_terms
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, x, y
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.decide import Regime, sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.decide import Regime, sign
 
 
 class RandomReview(PremiumStates):

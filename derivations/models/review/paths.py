@@ -7,14 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.monte_carlo import (
-    Run,
-    Simulator,
-    first_pole,
-    largest_exponent,
-    moment_function,
-)
+from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.premium_states import estimated_stationary_law
 from lundberg.derivations.models.review.period import Period
 from lundberg.numeric.floats import Array

@@ -18,9 +18,9 @@ import sympy as sp
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.symbols import z
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
 
 
 class Phase(NamedTuple):

@@ -7,18 +7,18 @@ from functools import cache
 
 import sympy as sp
 
-from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of
+from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain
-from lundberg.symbolic.computed import computed
-from lundberg.symbolic.decide import by_value
 from lundberg.symbolic.errors import NoSolutionError
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.computed import computed
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.linear.resolvent import spelt_alike
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.resolvent import spelt_alike
-from lundberg.symbolic.tidy import real_and_imaginary
+from lundberg.symbolic.numbers.decide import by_value
+from lundberg.symbolic.numbers.tidy import real_and_imaginary
 
 Column = tuple[PiecewiseExpPoly, ...]
 

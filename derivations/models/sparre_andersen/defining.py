@@ -17,18 +17,18 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
-from lundberg.derivations.models.penalty import X, Y
+from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation
-from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import u
-from lundberg.symbolic.arithmetic import EXACT
-from lundberg.symbolic.branches import break_points, value_at
-from lundberg.symbolic.decide import ascending, sign
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.arithmetic import EXACT
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.poles import Poles
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.poles import Poles
+from lundberg.symbolic.numbers.branches import break_points, value_at
+from lundberg.symbolic.numbers.decide import ascending, sign
+from lundberg.symbolic.numbers.exact import without_floats
 
 ZERO = sp.S.Zero
 _MOST_POINTS = 4

@@ -16,12 +16,12 @@ from operator import add
 import sympy as sp
 
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation, Roots
-from lundberg.symbolic.arithmetic import BALLS, EXACT, Arithmetic
-from lundberg.symbolic.computed import computed
-from lundberg.symbolic.constants import Keyed, Member
-from lundberg.symbolic.exppoly import ExpPoly
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.exppoly.arithmetic import BALLS, EXACT, Arithmetic
+from lundberg.symbolic.exppoly.computed import computed
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.numbers.constants import Keyed, Member
+from lundberg.symbolic.numbers.tidy import tidy
 
 Pieces = list[ExpPoly]
 

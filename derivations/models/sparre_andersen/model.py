@@ -9,14 +9,15 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
+from lundberg.derivations.methods.penalty import X, Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
 from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.named_terms import named_terms, only_written
-from lundberg.derivations.models.penalty import X, Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation
 from lundberg.derivations.models.sparre_andersen.paths import RenewalSimulator
 from lundberg.derivations.models.sparre_andersen.solutions import (
@@ -26,14 +27,13 @@ from lundberg.derivations.models.sparre_andersen.solutions import (
 )
 from lundberg.derivations.models.step_premium.first_passage import ADJUSTMENT
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, x, y, z
-from lundberg.symbolic.balls import Ball
-from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.numbers.balls import Ball
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.tidy import tidy
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 

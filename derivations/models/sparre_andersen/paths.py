@@ -6,14 +6,10 @@ import math
 
 import numpy as np
 
+from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.claim_paths import ClaimSimulator
-from lundberg.derivations.models.monte_carlo import (
-    Run,
-    first_pole,
-    largest_exponent,
-    moment_function,
-)
+from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.ruin_bounds import Bound
 from lundberg.numeric.floats import Array
 

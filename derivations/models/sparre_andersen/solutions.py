@@ -8,29 +8,29 @@ from functools import cache, partial
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.latex import equation_lines
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of, immediate_ruin
+from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.models.sparre_andersen.defining import FirstClaim
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation, Roots
 from lundberg.derivations.models.sparre_andersen.factors import Factors, superposed
 from lundberg.derivations.models.step_premium.first_passage import ADJUSTMENT
-from lundberg.derivations.models.step_premium.narration import OMEGA, S
-from lundberg.derivations.solution import Fixed, Solution, landscape_of
-from lundberg.derivations.symbols import t, u, x, z
+from lundberg.derivations.models.step_premium.narration import S
+from lundberg.derivations.output.latex import equation_lines
+from lundberg.derivations.symbols import OMEGA, t, u, x, z
 from lundberg.numeric.forms import ExpressionForm, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation, below, cases
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.roots import RootFunction
-from lundberg.symbolic.tidy import real_and_imaginary, tidy
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.roots import RootFunction
+from lundberg.symbolic.numbers.tidy import real_and_imaginary, tidy
 
 LUNDBERG, WAITING, FIRST_DROP = sp.Function("ell"), sp.Function("k"), sp.Function("v")
 ZERO = sp.S.Zero

@@ -7,24 +7,23 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.models.approximations.quantities import Approximations
 from lundberg.derivations.models.base import PSI
 from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.horizon.quantities import FiniteHorizon
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
-from lundberg.derivations.models.step_premium.narration import KAPPA
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
-from lundberg.derivations.solution import Solution
-from lundberg.derivations.symbols import z
-from lundberg.symbolic.decide import sign
+from lundberg.derivations.symbols import KAPPA, z
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.rational import RationalFunction
-from lundberg.symbolic.roots import polynomials_in
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.roots import polynomials_in
+from lundberg.symbolic.numbers.tidy import tidy
 
 
 class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):

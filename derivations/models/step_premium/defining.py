@@ -14,20 +14,26 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
-from lundberg.derivations.models.penalty import X, Y
+from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.step_premium.process import Process
-from lundberg.derivations.solution import Landscape
 from lundberg.derivations.symbols import u
-from lundberg.symbolic.branches import branch_at, break_points, inside, substituted, value_at
-from lundberg.symbolic.constants import Constant, Unevaluated
-from lundberg.symbolic.decide import ascending, cancels, compare
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.exact import without_floats
-from lundberg.symbolic.exppoly import ExpPoly
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.reading import read_piecewise
-from lundberg.symbolic.tidy import is_larger_than
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.reading import read_piecewise
+from lundberg.symbolic.numbers.branches import (
+    branch_at,
+    break_points,
+    inside,
+    substituted,
+    value_at,
+)
+from lundberg.symbolic.numbers.constants import Constant, Unevaluated
+from lundberg.symbolic.numbers.decide import ascending, cancels, compare
+from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.tidy import is_larger_than
 
 _MOST_POINTS = 6
 _LARGEST_PROOF = 250

@@ -7,24 +7,24 @@ from functools import cache
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of
 from lundberg.derivations.laws.law import TAIL
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
-from lundberg.derivations.models.step_premium.narration import KAPPA, SCALE
+from lundberg.derivations.models.step_premium.narration import SCALE
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.models.step_premium.sweep import Segment, scale_across, solve_segments
-from lundberg.derivations.solution import Fixed, Solution, landscape_of
-from lundberg.derivations.symbols import u, x, z
+from lundberg.derivations.symbols import KAPPA, u, x, z
 from lundberg.numeric.forms import ExpressionForm, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.decide import sign
 from lundberg.symbolic.errors import NoSolutionError
-from lundberg.symbolic.exppoly import ExpPoly
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.decide import sign
 
 REACH, ADJUSTMENT = sp.Function("chi"), sp.Symbol("R")
 

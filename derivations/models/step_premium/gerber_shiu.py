@@ -9,28 +9,28 @@ from itertools import pairwise
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities
-from lundberg.derivations.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY
-from lundberg.derivations.models.penalty import Forcing, X, Y, forcing_of, immediate_ruin
+from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
 from lundberg.derivations.models.step_premium.green import Green
-from lundberg.derivations.models.step_premium.narration import OMEGA, SCALE, S
+from lundberg.derivations.models.step_premium.narration import SCALE, S
 from lundberg.derivations.models.step_premium.process import Layer, Process
 from lundberg.derivations.models.step_premium.sweep import Segment, solve_segments
-from lundberg.derivations.solution import Landscape, Solution, landscape_of
-from lundberg.derivations.symbols import u, z
+from lundberg.derivations.symbols import OMEGA, u, z
 from lundberg.numeric.forms import CellForm, ExpressionForm, Form, piecewise_form
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.balls import enclose, precision
-from lundberg.symbolic.branches import substituted
-from lundberg.symbolic.decide import ascending, compare, sign
 from lundberg.symbolic.errors import NoSolutionError
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation, below, cases
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.tidy import tidy
+from lundberg.symbolic.numbers.balls import enclose, precision
+from lundberg.symbolic.numbers.branches import substituted
+from lundberg.symbolic.numbers.decide import ascending, compare, sign
+from lundberg.symbolic.numbers.tidy import tidy
 
 
 def solve_gerber_shiu(process: Process, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:

@@ -19,9 +19,9 @@ import sympy as sp
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.models.step_premium.sweep import Segment, solve_segments
 from lundberg.derivations.symbols import u, z
-from lundberg.symbolic.exppoly import ExpPoly
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 
 
 class Term(NamedTuple):

@@ -9,14 +9,15 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.penalty import Y, checked_penalty, in_own_variables
+from lundberg.derivations.methods.volterra import solutions as general
+from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.methods.volterra.quantile import deficit_quantile
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
-from lundberg.derivations.models.general import solutions as general
-from lundberg.derivations.models.general.equation import Equation
-from lundberg.derivations.models.general.quantile import deficit_quantile
 from lundberg.derivations.models.monte_carlo import Run, Simulator
-from lundberg.derivations.models.penalty import Y, checked_penalty, in_own_variables
 from lundberg.derivations.models.step_premium import first_passage
 from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.step_premium.joint import JOINT_DENSITY, JOINT_TAIL, JointLaw
@@ -27,12 +28,11 @@ from lundberg.derivations.models.surplus_paths import SurplusPaths, checked_maxi
 from lundberg.derivations.parameters import (
     nonnegative,
 )
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import u, x, y
-from lundberg.symbolic.balls import Ball
-from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.notation import below, cases
+from lundberg.symbolic.exppoly.notation import below, cases
+from lundberg.symbolic.numbers.balls import Ball
+from lundberg.symbolic.numbers.branches import indicator
 
 
 class StepPremiumModel(SurplusPaths):

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from lundberg.derivations.derivation import Step, step
-from lundberg.derivations.latex import equation_lines
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.symbols import u, x, z
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.exppoly.notation import Notation
 
-OMEGA, KAPPA, SCALE = sp.Function("omega"), sp.Function("kappa"), sp.Function("W")
+SCALE = sp.Function("W")
 S = sp.Symbol("s")
 
 _MOST_LAYERS_SHOWN = 6

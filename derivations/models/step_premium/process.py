@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from lundberg.derivations.formula.solution import Landscape, landscape_of
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.lundberg_equation import LundbergEquation
-from lundberg.derivations.solution import Landscape, landscape_of
-from lundberg.symbolic.decide import by_value, compare
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.numbers.decide import by_value, compare
 
 
 class Layer(NamedTuple):

@@ -21,11 +21,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from lundberg.derivations.models.step_premium.process import Layer
-from lundberg.symbolic.arithmetic import BALLS, EXACT, Arithmetic, Coefficient
-from lundberg.symbolic.balls import Ball, current_precision, precision, remember_best
-from lundberg.symbolic.constants import Family, Member, MemberAt
-from lundberg.symbolic.exppoly import ExpPoly, imaginary_sign
-from lundberg.symbolic.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.arithmetic import BALLS, EXACT, Arithmetic, Coefficient
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
+from lundberg.symbolic.numbers.balls import Ball, current_precision, precision, remember_best
+from lundberg.symbolic.numbers.constants import Family, Member, MemberAt
 
 # Up to this many roots, one segment has coefficients short enough to write out.
 _MOST_EXPLICIT_ROOTS = 3

@@ -10,37 +10,37 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.derivation import step
-from lundberg.derivations.formula import Formula, Heading
+from lundberg.derivations.formula.derivation import step
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, any_law, checked_law
+from lundberg.derivations.methods.collocation import expressions, solutions
+from lundberg.derivations.methods.collocation.kernels import iterated_kernel
+from lundberg.derivations.methods.collocation.premium import Premium
+from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.solver import Solver
+from lundberg.derivations.methods.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
+from lundberg.derivations.methods.volterra import solutions as general
+from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.methods.volterra.quantile import deficit_quantile
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
-from lundberg.derivations.models.general import solutions as general
-from lundberg.derivations.models.general.equation import Equation
-from lundberg.derivations.models.general.quantile import deficit_quantile
 from lundberg.derivations.models.monte_carlo import Run, Simulator
-from lundberg.derivations.models.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
 from lundberg.derivations.models.step_premium import first_passage
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-from lundberg.derivations.models.surplus import expressions, solutions
-from lundberg.derivations.models.surplus.kernels import iterated_kernel
 from lundberg.derivations.models.surplus.paths import FlowSimulator
-from lundberg.derivations.models.surplus.premium import Premium
-from lundberg.derivations.models.surplus.problem import Problem
-from lundberg.derivations.models.surplus.solver import Solver
 from lundberg.derivations.models.surplus_paths import SurplusPaths
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
-from lundberg.derivations.solution import Solution
 from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y
-from lundberg.symbolic.arithmetic import BALLS
-from lundberg.symbolic.balls import Ball, enclose
-from lundberg.symbolic.branches import indicator
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.exact import exact
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.arithmetic import BALLS
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation, below, cases
+from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.exact import exact
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 _MOST_ITERATES = 20

@@ -13,10 +13,10 @@ import sympy as sp
 
 from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.law import Law
+from lundberg.derivations.methods.collocation.premium import Premium
 from lundberg.derivations.models.claim_paths import ClaimSimulator
 from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.ruin_bounds import Bound, by_doubling, by_floors, is_heavy, lowest
-from lundberg.derivations.models.surplus.premium import Premium
 from lundberg.derivations.symbols import u
 from lundberg.numeric.floats import Array
 

@@ -1,6 +1,6 @@
 """The ledger of Asmussen, Christensen and Taksar, "Portfolio size as function of the premium"."""
 
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.asmussen import (
     section_4,
     section_5,

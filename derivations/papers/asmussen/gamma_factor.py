@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.zeros import zero_between
 from lundberg.derivations.papers.asmussen.notation import (
     UNEVEN,

@@ -26,8 +26,8 @@ from lundberg.derivations.models.portfolio.populations import (
 )
 from lundberg.derivations.models.portfolio.simulation import SimulatedCustomers
 from lundberg.derivations.papers.truths import Case, formula_of
-from lundberg.symbolic.branches import value_at
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.exact import exact
 
 p = P
 x, N, L, r, d, beta, alpha, tau, delta = sp.symbols("x N L r d beta alpha tau delta", positive=True)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import RandomClaimRate
 from lundberg.derivations.papers.asmussen.notation import (
     UNEVEN,
@@ -32,7 +32,7 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_square,
 )
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.lambert import solve_lambert
+from lundberg.symbolic.lambert.solve import solve_lambert
 
 _SPEED, _MARGIN = beta * d / (r * z_hat), 1 - d * z_bar / (r * z_hat)
 _ARGUMENT = N * r * z_hat / (L * beta * d)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import PartialInformation
 from lundberg.derivations.papers.asmussen.gamma_factor import TRUE_RATE, GammaFactor
 from lundberg.derivations.papers.asmussen.notation import (

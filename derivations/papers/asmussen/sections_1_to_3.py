@@ -11,7 +11,7 @@ from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.gamma import Gamma
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.customer import Customer
 from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
 from lundberg.derivations.models.portfolio.markets import ExponentialDemand
@@ -37,8 +37,8 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_square,
 )
 from lundberg.derivations.papers.truths import Case, formula_of
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.exact import exact
 
 t, w_0, c, lam = sp.symbols("t w_0 c lambda", positive=True)
 insured, uninsured, highest, equivalent = sp.symbols("V1 V0 highest equivalent", cls=sp.Function)

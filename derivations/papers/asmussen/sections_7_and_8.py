@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.polys.ring_series import rs_exp, rs_series_reversion
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import (
     RandomClaimRateAndDiscount,
     RandomDiscount,

@@ -1,7 +1,7 @@
 """The ledger of Landriault, Lemieux and Willmot, "An adaptive premium policy with a Bayesian
 motivation in the classical risk model"."""
 
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault import (
     example_1,
     lemma_1,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.lemma_1 import (
     CHANCE_TEX,
     ETA_TEX,

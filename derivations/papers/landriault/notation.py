@@ -9,8 +9,8 @@ from flint import arb
 
 from lundberg.derivations import symbols
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.balls import Ball
-from lundberg.symbolic.special import Special
+from lundberg.symbolic.numbers.balls import Ball
+from lundberg.symbolic.numbers.special import Special
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t
 lam, mu, beta, nu = sp.symbols("lambda mu beta nu")

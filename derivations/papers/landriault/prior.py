@@ -18,9 +18,9 @@ from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import STANDARD, beta, k, known_to, u
 from lundberg.derivations.papers.shorthand import average
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
-from lundberg.symbolic.constants import Constant
-from lundberg.symbolic.exact import exact
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.exact import exact
 
 a, lam_0, psi_0 = sp.symbols("a lambda_0 psi_0")
 psi_cl, psi_b, E, bad_risk = sp.symbols("psicl psib E badrisk", cls=sp.Function)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import (
     LOAD,
     PHASES,

@@ -8,7 +8,7 @@ from functools import partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import (
     PHASES,
     STANDARD,

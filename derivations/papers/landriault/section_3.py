@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import (
     N,

@@ -40,9 +40,9 @@ from lundberg.derivations.papers.landriault.notation import (
 from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.numbers.exact import exact
 
 # Of the classical model at the rate i: the density of the drop, its tail, and ψ.
 h, h_tilde, tail, tail_tilde = sp.symbols("h htilde v vtilde", cls=sp.Function)

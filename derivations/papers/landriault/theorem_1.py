@@ -8,7 +8,7 @@ import sympy as sp
 from flint import acb, arb_poly
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import (
     LOAD,
     PHASE,
@@ -49,8 +49,8 @@ from lundberg.derivations.papers.landriault.setting import (
 )
 from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.balls import Ball, enclose, remember_best
-from lundberg.symbolic.constants import Family, Member
+from lundberg.symbolic.numbers.balls import Ball, enclose, remember_best
+from lundberg.symbolic.numbers.constants import Family, Member
 
 # zeta_star(l, i, j, k) is the coefficient of (β/(β + z))^k in H^l, and `renewals` its sum over l.
 zeta_star, renewals, H_power = sp.symbols("zetastar renewals Hpower", cls=sp.Function)

@@ -16,7 +16,7 @@ from lundberg.derivations.papers.landriault.notation import (
 )
 from lundberg.derivations.papers.landriault.setting import Setting
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.numbers.exact import exact
 
 eta, threshold = sp.symbols("eta threshold", cls=sp.Function)
 # ñ with the indices j − 1 and j. They are limits of sums, so a case gives them as numbers.

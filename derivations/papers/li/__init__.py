@@ -1,7 +1,7 @@
 """The ledger of Shu Li, David Landriault and Christiane Lemieux, "A risk model with varying
 premiums: its risk management implications"."""
 
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li import (
     appendices,
     section_2,

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
     POSITIVE,
     RHO,

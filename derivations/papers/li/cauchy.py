@@ -12,8 +12,8 @@ from lundberg.derivations.papers.li.notation import Phi, rho
 from lundberg.derivations.papers.li.setting import Setting, alpha, xi
 from lundberg.derivations.papers.truths import Case
 from lundberg.numeric.solve import solved
-from lundberg.symbolic.decide import is_zero
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.decide import is_zero
 
 gamma, null, V, W, X, P = sp.symbols("gamma null V W X P", cls=sp.Function)
 # The number of roots γ; of those on the real line; and of the ρ that the two lowest rates share.

@@ -14,7 +14,7 @@ from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.li.notation import u, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.numeric.solve import crossing
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.exppoly.notation import Notation
 
 # The arguments are (table, α, u) for ψ, and (q, u) for the values at risk.
 psi_st, psi_cbar = sp.symbols("psi_st psi_cbar", cls=sp.Function)

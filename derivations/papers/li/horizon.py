@@ -42,10 +42,10 @@ from lundberg.derivations.papers.li.notation import (
 from lundberg.derivations.papers.li.simulation import Periods, periods
 from lundberg.derivations.papers.shorthand import average, transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
-from lundberg.symbolic.exact import exact
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.numbers.exact import exact
 
 # ρ, Φ and v take the force of killing first; g and its transforms take the discount first.
 varphi, varphi_tilde, phi, phi_tilde = sp.symbols(

@@ -9,7 +9,7 @@ import sympy as sp
 from lundberg.derivations import symbols
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.exppoly.reading import read_exppoly
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t
 s, s_1, s_2, c, lam, mu, alpha, delta = sp.symbols("s s_1 s_2 c lambda mu alpha delta")

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.notation import g_minus_tilde, g_plus_tilde
 from lundberg.derivations.papers.li.setting import UNDISCOUNTED, A, down, each_start, i, up
 from lundberg.derivations.papers.li.simulation import rates

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
     PHI,
     POSITIVE,
@@ -40,7 +40,7 @@ from lundberg.derivations.papers.li.notation import (
     z,
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
-from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.numbers.branches import indicator
 
 GAIN = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}}]"
 LOSS = r"E[e^{-s(-Z_{e_\alpha})} I_{\{Z_{e_\alpha} < 0\}}]"

@@ -7,7 +7,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
     PHI,
     RHO,

@@ -9,7 +9,7 @@ import sympy as sp
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.cauchy import W, gamma, null, with_roots
 from lundberg.derivations.papers.li.notation import g_minus, losses, rho, s_1, s_2, u, x, y, z
 from lundberg.derivations.papers.li.section_4_roots import ROOTS, q, some_constants
@@ -44,8 +44,8 @@ from lundberg.derivations.papers.li.setting import (
     weight,
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line, transform_at
-from lundberg.symbolic.branches import indicator
-from lundberg.symbolic.renewal import solve_renewal
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.transforms.renewal import solve_renewal
 
 _SAME = sp.KroneckerDelta(i, j)
 RENEWED = sp.Sum(H_tilde(i, ell, z) * M_tilde(ell, j, z), STATES) + F_tilde(i, j, z)

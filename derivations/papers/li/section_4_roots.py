@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.cauchy import (
     P,
     V,
@@ -50,7 +50,7 @@ from lundberg.derivations.papers.li.setting import (
 )
 from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.constants import ImaginaryPart, RealPart
+from lundberg.symbolic.numbers.constants import ImaginaryPart, RealPart
 
 q = sp.Symbol("q")  # one more index
 ROOTS = (q, 1, m * n)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.notation import (
     Phi,
     g_minus,

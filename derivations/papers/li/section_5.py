@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li import tables
 from lundberg.derivations.papers.li.examples import (
     REVIEW_TERMS,
@@ -30,7 +30,7 @@ from lundberg.derivations.papers.li.setting import GENERAL, M, ell, i, m, pi
 from lundberg.derivations.papers.li.tables import RISK_SURPLUSES, RUIN_SURPLUSES, q
 from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
-from lundberg.symbolic.decide import by_value
+from lundberg.symbolic.numbers.decide import by_value
 
 table, other = sp.symbols("table other")
 _RATES = ("1/10", "1/2", 1, 10)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.notation import u, z
 from lundberg.derivations.papers.li.section_4_renewal import RENEWED
 from lundberg.derivations.papers.li.setting import GENERAL, M, M_tilde, each_start, equal, i, j

@@ -40,9 +40,9 @@ from lundberg.derivations.papers.li.notation import (
 )
 from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
-from lundberg.symbolic.exact import exact
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.transforms import inverse_laplace
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.transforms.laplace import inverse_laplace
 
 i, j, k, ell, m, n = sp.symbols("i j k l m n")
 xi, alpha, premium, kappa, review, review_tilde = sp.symbols(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.examples import (
     TRUTH,
     VaR_cbar,

@@ -1,6 +1,6 @@
 """The ledger of Song, Kim and Lee, "A compound Poisson risk model with variable premium rate"."""
 
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song import (
     section_1,
     section_2,

@@ -16,7 +16,9 @@ import sympy as sp
 from flint import acb, arb, arb_mat
 
 from lundberg.numeric.gauss import diagonal, gauss, identity, solve
-from lundberg.symbolic.balls import (
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.reading import read_exppoly
+from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     Compiler,
@@ -28,10 +30,8 @@ from lundberg.symbolic.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.branches import smooth_parts
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.reading import read_exppoly
-from lundberg.symbolic.special import Special
+from lundberg.symbolic.numbers.branches import smooth_parts
+from lundberg.symbolic.numbers.special import Special
 
 _PANELS_PER_UNIT = 2
 

@@ -7,7 +7,7 @@ from functools import cache, partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
     FORCING,
     TEX_FORCING,

@@ -7,7 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.dam import content_above
 from lundberg.derivations.papers.song.notation import (
     FORCING,
@@ -52,7 +52,7 @@ from lundberg.derivations.papers.song.setting import (
     for_time,
 )
 from lundberg.derivations.papers.song.theorem import CUT_OFFS, LIMIT, RATIO_AT_INFINITY, diverging
-from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.numbers.branches import indicator
 
 _ESCAPING = for_ruin(ESCAPING)
 _NOT_CERTAIN = "If ruin is not certain; otherwise the integrals to ∞ diverge, as in Theorem 2.1."

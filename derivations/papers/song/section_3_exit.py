@@ -7,7 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
     G,
     K,
@@ -40,7 +40,7 @@ from lundberg.derivations.papers.song.setting import (
     for_time,
 )
 from lundberg.derivations.papers.truths import Case, value_of
-from lundberg.symbolic.branches import branch_at
+from lundberg.symbolic.numbers.branches import branch_at
 
 # φ, and its parts through ruin and through the level, each of (u, α, δ).
 phi, down, up = sp.symbols("phi down up", cls=sp.Function)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
     D,
     G,
@@ -41,8 +41,8 @@ from lundberg.derivations.papers.song.setting import (
     for_time,
 )
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.transforms import inverse_laplace
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.transforms.laplace import inverse_laplace
 
 H, _root = sp.symbols("H root", cls=sp.Function)
 

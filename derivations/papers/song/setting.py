@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.formula import Formula
+from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
@@ -19,11 +19,11 @@ from lundberg.derivations.papers.song import notation as paper
 from lundberg.derivations.papers.song.adjoint import Growth
 from lundberg.derivations.papers.song.notation import delta, u, x, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
-from lundberg.symbolic.exact import exact
-from lundberg.symbolic.exppoly import ExpPoly
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.notation import Notation
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.numbers.exact import exact
 
 _GAP = sp.Dummy("t")
 _PATHS = 40_000

@@ -7,7 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
     FORCING,
     TEX_FORCING,
@@ -38,7 +38,7 @@ from lundberg.derivations.papers.song.setting import (
     cases,
 )
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.exppoly.reading import read_exppoly
 
 _numerator, _at_infinity = sp.symbols("numerator limit", cls=sp.Function)
 

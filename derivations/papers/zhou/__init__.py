@@ -1,6 +1,6 @@
 """The ledger of Xiaowen Zhou, "Classical Risk Model with Multi-layer Premium Rate"."""
 
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.zhou import section_1, section_2, section_3
 
 

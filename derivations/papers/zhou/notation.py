@@ -16,7 +16,7 @@ from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
-from lundberg.symbolic.notation import Notation
+from lundberg.symbolic.exppoly.notation import Notation
 
 u, x, y, z, t, w, y_prime = sp.symbols("u x y z t w y'")
 lam, mu, beta, c_i = sp.symbols("lambda mu beta c_i", positive=True)

@@ -8,9 +8,9 @@ import sympy as sp
 
 from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.formula import Formula
+from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
     FOUR_LAYERS,
@@ -35,7 +35,7 @@ from lundberg.derivations.papers.zhou.notation import (
     y,
     z,
 )
-from lundberg.symbolic.branches import branch_at, indicator
+from lundberg.symbolic.numbers.branches import branch_at, indicator
 
 W_i, psi_i, p_i, g_i, G_i = (indexed(name, "i") for name in ("W", "psi", "p", "g", "G"))
 _PLACE = {y: sp.Rational(6, 5), z: sp.Rational(2, 5)}

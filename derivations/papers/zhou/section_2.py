@@ -8,7 +8,7 @@ from itertools import product
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.zhou.notation import (
     PLAIN_TWO_LAYERS,
@@ -24,7 +24,7 @@ from lundberg.derivations.papers.zhou.notation import (
     y_prime,
     z,
 )
-from lundberg.symbolic.branches import indicator
+from lundberg.symbolic.numbers.branches import indicator
 
 g_1, g_2, p_1 = indexed("g", "1"), indexed("g", "2"), indexed("p", "1")
 

@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledger import Ledger
+from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
@@ -34,7 +34,7 @@ from lundberg.derivations.papers.zhou.notation import (
     y,
     z,
 )
-from lundberg.symbolic.reading import read_exppoly
+from lundberg.symbolic.exppoly.reading import read_exppoly
 
 W_i, g_i = indexed("W", "i"), indexed("g", "i")
 

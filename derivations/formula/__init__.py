@@ -1,0 +1,1 @@
+"""`Formula`, with its steps, its calculus and its checks."""

@@ -1,0 +1,385 @@
+"""A derived result: evaluate it, read its derivation, check it, typeset it, plot it."""
+
+from __future__ import annotations
+
+import numbers
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lundberg.derivations.checks.sampling import round_number
+from lundberg.derivations.checks.verdict import Report, Verdict, combined
+from lundberg.derivations.formula import evaluation
+from lundberg.derivations.formula.derivation import Derivation, step
+from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.verification import Instance
+from lundberg.derivations.output.latex import aligned, equation_lines, legend_lines, radicand_names
+from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
+from lundberg.derivations.symbols import matched_by_name
+from lundberg.numeric.digits import checked_digits
+from lundberg.numeric.forms import Form
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.branches import branch_at, substituted
+from lundberg.symbolic.numbers.decide import Regime, sign
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.tidy import is_larger_than
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The call that made a formula. Making it again with numbers is how `subs` stays right at
+    degenerate values, and it is all that a pickle holds."""
+
+    owner: Parametrised
+    method: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    def made_with(self, values: Mapping[sp.Symbol, sp.Expr]) -> Formula:
+        arguments = {name: with_values(value, values) for name, value in self.arguments.items()}
+        formula: Formula = getattr(with_values(self.owner, values), self.method)(**arguments)
+        return formula
+
+
+@dataclass(frozen=True)
+class Heading:
+    """How a formula is called and written, and the symbols it has beside its owner's."""
+
+    title: str
+    left: sp.Expr
+    variables: tuple[sp.Symbol, ...]
+    # Arguments of the call that are taken to be positive when they hold symbols.
+    levels: tuple[sp.Expr, ...] = ()
+    other_symbols: frozenset[sp.Symbol] = frozenset()
+    # Derives one expression for arrays of parameters, in place of a formula for each value.
+    sweep: Callable[[], sp.Expr] | None = None
+
+
+class Formula:
+    """A result of a model or a law. Models make formulas; users call, check and export them.
+
+    >>> import lundberg as lb
+    >>> model = lb.CramerLundberg(lb.Erlang(shape=3, rate=3), arrival_rate=1, premium_rate=1.2)
+    >>> psi = model.ruin_probability()
+    >>> round(psi(10), 12), bool(psi.check(psi.expr)), bool(psi.check(1))
+    (0.065435939365, True, False)
+    """
+
+    _request: Request
+    _heading: Heading
+    _derive: Callable[[], Solution]
+    _bound: Mapping[sp.Symbol, sp.Expr]
+
+    def __init__(
+        self,
+        request: Request,
+        heading: Heading,
+        derive: Callable[[], Solution],
+        bound: Mapping[sp.Symbol, sp.Expr] | None = None,
+    ) -> None:
+        self.__dict__.update(_request=request, _heading=heading, _derive=derive, _bound=bound or {})
+        if not self._parameters:
+            _ = self._solution  # what does not exist is refused now, not at the first call
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Formula is immutable; use subs() for a new one")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a Formula is immutable; use subs() for a new one")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remade, (self._request, self._bound)
+
+    @cached_property
+    def _parameters(self) -> tuple[sp.Symbol, ...]:
+        symbols = (
+            symbols_in(self._request.owner, self._heading.levels) | self._heading.other_symbols
+        )
+        return tuple(sorted(symbols, key=sp.default_sort_key))
+
+    @property
+    def _variables(self) -> tuple[sp.Symbol, ...]:
+        return tuple(v for v in self._heading.variables if v not in self._bound)
+
+    @cached_property
+    def _regime(self) -> Regime:
+        return self._new_regime()
+
+    @cached_property
+    def _sweep(self) -> evaluation.Sweep | None:
+        derive = self._heading.sweep
+        return derive and evaluation.sweep_of(derive, self._new_regime(), self._parameters)
+
+    def _new_regime(self) -> Regime:
+        regime = Regime(self._parameters)
+        for positive in (*self._request.owner._assumed_positive(), *self._heading.levels):
+            if positive.free_symbols and regime.sign(positive) < 0:
+                raise ModelError(f"no values of the symbols make {brief(positive)} positive")
+        return regime
+
+    def _in_regime(self, build: Callable[[], T]) -> T:
+        if not self._parameters:
+            return build()
+        with self._regime.active():
+            return build()
+
+    @cached_property
+    def _solution(self) -> Solution:
+        return self._in_regime(self._derive)
+
+    @cached_property
+    def _shared_solution(self) -> Solution:
+        """For the formulas that `subs` makes from this one: they write the expression once."""
+        return replace(self._solution, expr=cache(self._solution.expr))
+
+    @cached_property
+    def _form(self) -> Form:
+        return self._solution.form()
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """The closed form for u ≥ 0, or the unevaluated integral where there is none."""
+        if any(value == sp.oo or sign(value) < 0 for value in self._bound.values()):
+            if self._variables or self._parameters:
+                raise ModelError(f"{self._left} has a closed form only for finite values from 0 up")
+            return self._form.exact(tuple(self._bound[v] for v in self._heading.variables))
+        return _at_values(self._in_regime(self._solution.expr), self._bound)
+
+    @cached_property
+    def transform(self) -> sp.Expr:
+        """The Laplace transform over the first variable, as an expression in `lb.z`."""
+        derive, first = self._solution.transform, self._heading.variables[:1]
+        if derive is None or first[0] in self._bound:
+            raise NoSolutionError(f"{self._left} has no variable to transform")
+        return _at_values(self._in_regime(derive), self._bound)
+
+    @cached_property
+    def conditions(self) -> sp.Tuple:
+        """The relations among the free symbols that `expr` assumes; empty when it has none."""
+        if not self._parameters:
+            return sp.Tuple()
+        powers = self.expr.atoms(sp.Pow)
+        divisors = {p.base for p in powers if p.exp.is_negative and not is_larger_than(p.base, 80)}
+        risky = [
+            sp.Ne(divisor, 0, evaluate=False)
+            for divisor in sorted(divisors, key=sp.default_sort_key)
+            if divisor.free_symbols and divisor.free_symbols <= set(self._parameters)
+            if not self._regime.is_nonzero(divisor)
+        ]
+        return sp.Tuple(*self._regime.conditions, *risky)
+
+    @cached_property
+    def derivation(self) -> Derivation:
+        """The steps taken, each an equation with a reason."""
+        steps = self._in_regime(self._solution.steps)
+        if self._bound:
+            steps = [*steps, step("Substitute the given values.", self._left, self.expr)]
+        return Derivation(steps, self._solution.meanings())
+
+    def _named_values(self, mapping: Any, name: str) -> dict[sp.Symbol, Any]:
+        """The entries of `mapping` for this formula's symbols, matched by name."""
+        if not isinstance(mapping, Mapping):
+            raise ModelError(f"{name} must map symbols to values, got {brief(mapping)}")
+        own = {symbol.name: symbol for symbol in (*self._variables, *self._parameters)}
+        by_name = {getattr(key, "name", key): value for key, value in mapping.items()}
+        exact_matches = {key: value for key, value in mapping.items() if key in self._parameters}
+        return {own[key]: value for key, value in by_name.items() if key in own} | exact_matches
+
+    def subs(self, mapping: Mapping[Any, Any]) -> Formula:
+        """The formula with values for some of its symbols.
+
+        It is derived afresh, so values that are degenerate or break `conditions` come out right.
+
+        >>> import lundberg as lb
+        >>> c = sp.Symbol("c", positive=True)
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=c)
+        >>> psi = model.ruin_probability()
+        >>> psi.subs({c: 2}).expr, psi.subs({c: 0.9}).expr
+        (exp(-u/2)/2, 1)
+        """
+        values = {s: exact(v, str(s)) for s, v in self._named_values(mapping, "subs").items()}
+        bound = {v: values.pop(v) for v in self._variables if v in values}
+        for variable, value in bound.items():
+            if value.free_symbols or not value.is_extended_real:
+                raise ModelError(f"{variable} must be given a real number, got {brief(value)}")
+        return (self._request.made_with(values) if values else self)._binding(
+            {**self._bound, **bound}
+        )
+
+    def _binding(self, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:
+        if bound == self._bound:
+            return self
+        derive = self._derive if self._parameters else lambda: self._shared_solution
+        return Formula(self._request, self._heading, derive, bound)
+
+    def __call__(
+        self, u: Any = None, *, digits: int | None = None, at: Mapping[Any, Any] | None = None
+    ) -> Any:
+        """The value at `u`: floats right to 1e-12, or `mpf`s right to `digits` digits.
+
+        `at` gives values to further variables and to free parameters; arrays broadcast.
+        """
+        given = self._named_values({} if at is None else at, "at")
+        if at and not given:
+            raise ModelError(f"{self._left} has none of the symbols in at={brief(at)}")
+        if u is not None:
+            if not self._variables or self._variables[0] in given:
+                raise ModelError(f"{self._left} has no variable left for the value {brief(u)}")
+            given[self._variables[0]] = u
+        if missing := [s for s in (*self._variables, *self._parameters) if s not in given]:
+            names = ", ".join(map(str, missing))
+            raise ModelError(f"no value for {names}: pass at={{{missing[0]}: ...}}, or use subs()")
+        given |= self._bound
+
+        def form_for(values: tuple[sp.Expr, ...]) -> Form:
+            mapping = dict(zip(self._parameters, values, strict=True))
+            return (self._request.made_with(mapping) if mapping else self)._form
+
+        return evaluation.evaluate(
+            form_for,
+            {symbol: given[symbol] for symbol in self._parameters},
+            {symbol: given[symbol] for symbol in self._heading.variables},
+            None if digits is None else checked_digits(digits),
+            lambda: self._sweep,
+        )
+
+    def __float__(self) -> float:
+        if self._variables or self._parameters:
+            raise TypeError(f"{self._left} is no number until its symbols have values")
+        return float(self())
+
+    def verify(self) -> Report:
+        """Check the formula in both domains and against the model's own equation.
+
+        Free parameters and further variables are given two sets of sample values.
+        """
+        return self._report(None)
+
+    def check(self, expr: Any) -> Report:
+        """Run the checks of `verify` on an expression of the user's, and compare it with `expr`."""
+        raw = expr.expr if isinstance(expr, Formula) else expr
+        # Floats stay as they are, so that the checks can tell a rounded constant from an exact one.
+        candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
+        own = (*self._variables, *self._parameters)
+        candidate = matched_by_name(candidate, own)
+        if strangers := (candidate.free_symbols - set(own)) | candidate.atoms(AppliedUndef):
+            names = ", ".join(sorted(map(str, strangers)))
+            raise ModelError(f"the expression has {names}, which {self._left} does not have")
+        return self._report(candidate)
+
+    def _report(self, candidate: sp.Expr | None) -> Report:
+        first = self._heading.variables[:1]
+        if first and first[0] in self._bound:
+            raise ModelError(
+                f"checks need the whole curve: run them before giving {first[0]} a value"
+            )
+        verdicts: dict[str, list[Verdict]] = defaultdict(list)
+        for values, instance in self._instances():
+            is_infinite = instance.expr == sp.oo  # there are no digits to compare
+            checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
+            if candidate is not None:
+                checks = instance.checks_of(_at_values(candidate, values))
+            for name, verdict in checks:
+                verdicts[name].append(verdict.at(values))
+        results = {name: combined(found) for name, found in verdicts.items()}
+        tested = self.expr if candidate is None else candidate
+        if results.get("equation") and self._in_regime(
+            lambda: self._solution.proves_equation(tested)
+        ):
+            results["equation"] = Verdict("proved")
+        return Report(replace(verdict, name=name) for name, verdict in results.items())
+
+    def _instances(self) -> Iterator[tuple[dict[sp.Symbol, sp.Expr], Instance]]:
+        """The formula at sample values of its parameters and of its further variables."""
+        expr, (first, *further) = self.expr, self._heading.variables or (None,)
+        free = [variable for variable in further if variable not in self._bound]
+        for seed in (1, 2) if free or self._parameters else (1,):
+            values = self._regime.sample(seed) if self._parameters else {}
+            numeric = self.subs(values)
+            if free and numeric._solution.landscape is not None:
+                land = numeric._solution.landscape()
+                start = (
+                    float(land.breaks[len(land.breaks) // 2 - 1]) if len(land.breaks) > 1 else 0.0
+                )
+                places = (0.37 * land.short + start * (seed - 1), 0.61 * seed * land.short)
+                values = values | dict(zip(free, map(round_number, places), strict=False))
+                numeric = numeric.subs(values)
+            transform = None
+            if self._solution.transform is not None:
+                transform = _at_values(self.transform, values)
+            fixed = {variable: numeric._bound[variable] for variable in further}
+            own = _at_values(expr, values)
+            yield values, Instance(numeric._solution, numeric._form, first, fixed, own, transform)
+
+    @property
+    def _left(self) -> sp.Expr:
+        return self._heading.left.xreplace(self._bound)
+
+    def latex(self) -> str:
+        r"""The formula for math mode, with its conditions and its constants under it.
+
+        >>> import lundberg as lb
+        >>> print(lb.Exponential(2).tail().latex())
+        \bar{F}(x) = e^{- 2 x}
+        """
+        lines = equation_lines(self._left_latex, self.expr.xreplace(radicand_names([self.expr])))
+        if self.conditions:
+            lines.append(r"\text{if } " + r",\ ".join(map(sp.latex, self.conditions)))
+        return aligned(lines + legend_lines([self.expr], self._solution.meanings()))
+
+    @property
+    def _left_latex(self) -> str:
+        if not self._left.args:
+            return str(sp.latex(self._left))
+        name = sp.latex(sp.Symbol(self._left.func.__name__))
+        return f"{name}({', '.join(map(sp.latex, self._left.args))})"
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.latex()}\n$$"
+
+    def __repr__(self) -> str:
+        return f"<Formula {self._left}: {self._heading.title} of {self._request.owner!r}>"
+
+    def plot(self, ax: Axes | None = None, *, upto: Any = None, **style: Any) -> Axes:
+        """Draw the formula against its variable, from 0 to `upto`, and return the axes.
+
+        `style` goes to Matplotlib's `plot`. Give other symbols values with `subs` first.
+        """
+        from lundberg.derivations.formula.plotting import draw
+
+        extra = (*self._variables[1:], *self._parameters)
+        if extra or not self._variables or self._solution.landscape is None:
+            cause = (
+                f"give {', '.join(map(str, extra))} a value with subs()"
+                if extra
+                else "it is a number"
+            )
+            raise ModelError(f"cannot plot {self._left}: {cause}")
+        if upto is not None and not (
+            isinstance(upto, numbers.Real) and 0 < float(upto) < float("inf")
+        ):
+            raise ModelError(f"upto must be a positive number, got {brief(upto)}")
+        end = None if upto is None else float(upto)
+        labels = self._heading.title, self._left_latex, self._variables[0]
+        return draw(self, self._solution.landscape(), *labels, ax, end, style)
+
+
+def _at_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`expr` with the values put in, and the branches that they decide taken."""
+    if not values:
+        return expr
+    return substituted(branch_at(expr, values, tuple(expr.free_symbols - values.keys())), values)
+
+
+def _remade(request: Request, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:
+    return request.made_with({})._binding(bound)

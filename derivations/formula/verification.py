@@ -1,0 +1,186 @@
+"""The checks behind `Formula.verify` and `Formula.check`, for one set of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.equation import (
+    Equalities,
+    Equality,
+    check_equalities,
+)
+from lundberg.derivations.checks.identity import check_on_points
+from lundberg.derivations.checks.sampling import round_number, spread_over
+from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
+from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
+from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.symbols import z
+from lundberg.numeric.bromwich import Inverted
+from lundberg.numeric.forms import ExpressionForm, Form
+from lundberg.numeric.lambdified import by_mpmath
+from lundberg.symbolic.numbers.branches import branch_at, break_points, value_at
+from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.decide import ascending, sign
+from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.landmarks import landmarks
+from lundberg.symbolic.numbers.special import Special
+
+_FLOAT_DIGITS = 12
+_MOST_POINTS = 8
+# Inversion costs more the further out it goes, in units of the shortest length.
+_FURTHEST_INVERSION = 1500
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A formula with numbers for everything but its first variable, if it has one."""
+
+    solution: Solution
+    form: Form
+    variable: sp.Symbol | None
+    fixed: Fixed
+    expr: sp.Expr
+    transform: sp.Expr | None
+
+    @property
+    def _landscape(self) -> Landscape:
+        assert self.solution.landscape is not None
+        return self.solution.landscape()
+
+    @property
+    def _is_rough(self) -> bool:
+        """A formula that is itself an integral is checked in float64: its checks nest integrals."""
+        return bool(self.expr.has(sp.Integral))
+
+    def _points(self) -> list[dict[sp.Symbol, sp.Expr]]:
+        if self.variable is None:
+            return [{}]
+        land = self._landscape
+        points = spread_over(
+            land.breaks, land.short, land.long, 3 if self._is_rough else _MOST_POINTS
+        )
+        return [{self.variable: point} for point in points]
+
+    def own_checks(self) -> Iterator[tuple[str, Verdict]]:
+        has_one_path = self.variable is None and self.expr.has(ExactNumber)
+        if not (has_one_path or self.solution.is_costly):
+            yield "evaluation", guarded(self._check_evaluation)
+        yield from self._shared_checks(self.expr)
+
+    def checks_of(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
+        yield "closed form", guarded(lambda: self._check_against_closed_form(candidate))
+        yield from self._shared_checks(candidate)
+
+    def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
+        relations = self.solution.defining(candidate, self.fixed)
+        if self.transform is not None and self.solution.checks_transform:
+            yield "transform", guarded(lambda: self._check_forward(candidate))
+            if not self._is_rough:
+                yield "inversion", guarded(lambda: self._check_backward(candidate))
+        for name, equalities in relations.items():
+            yield name, guarded(partial(self._check_defining, equalities))
+
+    def _check_defining(self, equalities: Equalities) -> Verdict:
+        found = equalities()
+        return found if isinstance(found, Verdict) else check_equalities(found, self._is_rough)
+
+    def _check_evaluation(self) -> Verdict:
+        """Both fast paths against the expression: lambdified to mpmath, or by quadrature."""
+        sharp, rounded = [], []
+        for point in self._points():
+            values = (*point.values(), *self.fixed.values())
+            branch = branch_at(self.expr, point)
+            if self._is_rough:
+                expected = partial(ExpressionForm(branch, list(point)).ball, values[: len(point)])
+            else:
+                expected = partial(by_mpmath(branch, point))
+                sharp.append(Trial(point, partial(self.form.ball, values), expected))
+            floats = [np.array([float(value)]) for value in values]
+            value = self.form.to_floats(floats)[0] if floats else self.form.to_float(())
+            if np.isfinite(value) and (abs(value) > np.finfo(float).tiny or self._is_rough):
+                rounded.append(Trial(point, partial(acb, float(value)), expected))
+        if self._is_rough:
+            return judge(rounded[:1], _FLOAT_DIGITS)
+        verdict = judge(rounded, _FLOAT_DIGITS) if rounded else None
+        return verdict if verdict is not None and not verdict else judge(sharp, DIGITS)
+
+    def _check_against_closed_form(self, candidate: sp.Expr) -> Verdict:
+        if not (self._is_rough or self.solution.is_costly or candidate.has(sp.Integral)):
+            return check_on_points(candidate, self.expr, self._all_points(candidate), DIGITS)
+        gap = without_floats(candidate) - self.expr
+        if gap != 0 and not gap.has(sp.Integral, Special, ExactNumber):  # the costly parts cancel
+            verdict = check_on_points(gap, sp.S.Zero, self._all_points(candidate), DIGITS)
+            if verdict.witness is not None:
+                return replace(verdict, witness=self._whole_witness(verdict.witness))
+        points = self._points()[: 2 if self.solution.is_costly else None]
+        points += [{self.variable: a} for a in self._features(candidate)[:_MOST_POINTS]]
+        pairs = (Equality(p, value_at(candidate, p), value_at(self.expr, p)) for p in points)
+        if self.solution.is_costly:
+            return check_equalities(pairs, digits=self.solution.costly_digits())
+        return check_equalities(pairs, self._is_rough)
+
+    def _whole_witness(self, of_gap: Witness) -> Witness:
+        values = (*of_gap.point.values(), *self.fixed.values())
+        actual = self.form.to_digits(values, min(_FLOAT_DIGITS, self.solution.costly_digits()))
+        return replace(of_gap, claimed=actual + of_gap.gap, actual=actual)
+
+    def _features(self, candidate: sp.Expr) -> list[sp.Expr]:
+        """Points on, between and beyond the breaks and narrow peaks that only the candidate has."""
+        if self.variable is None:
+            return []
+        expr, land = _transparent(without_floats(candidate)), self._landscape
+        peaks = (mark.point for mark in landmarks(expr - _transparent(self.expr), self.variable))
+        found = [*break_points(expr, self.variable, sp.S.Zero, sp.oo), *peaks]
+        own = ascending(a for a in found if a.is_number and a not in land.breaks and sign(a) > 0)
+        return [*own, *spread_over(own, land.short, land.long, None)[2:-2]] if own else []
+
+    def _all_points(self, candidate: sp.Expr) -> list[dict[sp.Symbol, sp.Expr]]:
+        if self.variable is None:
+            return [{}]
+        land, own = self._landscape, self._features(candidate)
+        breaks = ascending([*land.breaks, *own])
+        points = [sp.S.Zero, *own, *spread_over(breaks, land.short, land.long, None)]
+        points += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
+        return [{self.variable: point} for point in points]
+
+    def _check_forward(self, candidate: sp.Expr) -> Verdict:
+        assert self.variable is not None and self.transform is not None
+        land = self._landscape
+        # The first point weighs every piece, the second the start of the curve.
+        lengths = [float(max([0, *land.breaks])) + land.long, land.short][
+            : 1 if self._is_rough else 2
+        ]
+        points = [round_number(land.growth + 1.1 / length) for length in lengths]
+        equalities = [
+            forward_equality(candidate, self.transform, self.variable, z, s) for s in points
+        ]
+        return check_equalities(equalities, self._is_rough)
+
+    def _check_backward(self, candidate: sp.Expr) -> Verdict:
+        assert self.variable is not None and self.transform is not None
+        land = self._landscape
+        spread = spread_over(land.breaks, land.short, land.long, most=4)
+        points = [point for point in spread if point < _FURTHEST_INVERSION * land.short]
+        is_nested = self.transform.has(sp.Integral)
+        return check_by_inversion(
+            candidate,
+            self.transform,
+            self.variable,
+            z,
+            points[: 1 if is_nested else None] or [round_number(land.short)],
+            _FLOAT_DIGITS if is_nested else DIGITS,
+            land.poles,
+        )
+
+
+def _transparent(expr: sp.Expr) -> sp.Expr:
+    """Without the solvers and sums, whose written form shows no break or peak."""
+    costly = (node for node in expr.atoms(Special, Inverted) if node.is_costly)
+    return expr.xreplace(dict.fromkeys([*costly, *expr.atoms(sp.Sum)], sp.S.One))

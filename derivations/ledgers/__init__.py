@@ -1,0 +1,1 @@
+"""Ledgers of statements, and their export."""

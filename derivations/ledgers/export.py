@@ -1,0 +1,171 @@
+"""Checked ledgers in LaTeX, as a standalone document or as a fragment."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.ledgers.ledger import LedgerReport, Outcome
+from lundberg.derivations.output.latex import (
+    aligned,
+    broken,
+    displayed,
+    equation_lines,
+    legend_lines,
+    with_distinct_names,
+)
+from lundberg.derivations.output.latex_lines import chunks
+from lundberg.derivations.output.latex_printer import tex
+from lundberg.derivations.output.text import escaped
+
+_PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
+\usepackage[margin=22mm]{geometry}
+\usepackage{amsmath,amssymb}
+\begin{document}"""
+# These hold inside a group, so they leave the rest of a user's document as it is.
+_STYLE = r"""\begingroup
+\raggedright\parskip=3pt\postdisplaypenalty=10000\interlinepenalty=5000
+\def\entry#1#2{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\quad\textsc{#2}}
+\def\cell#1#2{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
+\def\numberentry#1#2#3{\par{\parskip=0pt\small
+\cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}"""
+_LONGEST_ROW_STATEMENT = 60
+_WIDEST_INLINE = 30
+
+
+def document(reports: Iterable[LedgerReport]) -> str:
+    """Each ledger from a new page."""
+    body = "\n\n\\clearpage\n".join(map(fragment, reports))
+    return f"{_PREAMBLE}\n\n{body}\n\n\\end{{document}}\n"
+
+
+def fragment(report: LedgerReport) -> str:
+    """Each statement with its verdict; a refuted one with its witness and its correction."""
+    return "\n\n".join([_STYLE, *_paper(report), r"\par\endgroup"])
+
+
+def _paper(report: LedgerReport) -> list[str]:
+    ledger = report.ledger
+    heading = rf"\section*{{{escaped(ledger.title or ledger.name)}}}"
+    preface = [escaped(text) for text in (ledger.authors, report.summary, ledger.note) if text]
+    refuted = [escaped(o.entry.label) for o in report if o.verdict.status == "refuted"]
+    if refuted:
+        preface.append(rf"\emph{{Refuted:}} {'; '.join(refuted)}.")
+    return [heading, *preface, *(_row(o) if _fits_a_row(o) else _entry(o) for o in report)]
+
+
+def _fits_a_row(outcome: Outcome) -> bool:
+    """Whether it is one printed number that is right, with nothing more to say about it."""
+    entry = outcome.entry
+    is_number = [claim._unit is not None for claim in entry.claims] == [True]
+    is_brief = not entry.note and 0 < len(entry.statement) <= _LONGEST_ROW_STATEMENT
+    return is_number and is_brief and bool(outcome.verdict) and outcome.as_expected
+
+
+def _row(outcome: Outcome) -> str:
+    entry, verdict = outcome.entry, outcome.verdict
+    status = rf"\textsc{{{verdict.status}}} as rounded"
+    return rf"\numberentry{{{escaped(entry.label)}}}{{{entry.statement.strip()}}}{{{status}}}"
+
+
+def _entry(outcome: Outcome) -> str:
+    entry, verdict = outcome.entry, outcome.verdict
+    lines = [rf"\entry{{{escaped(entry.label)}}}{{{verdict.status}}}"]
+    lines += _display(entry.statement) if entry.statement else _typeset(entry.claims)
+    if verdict.witness is not None:
+        lines += _witness(verdict)
+    elif verdict.evidence:
+        lead = verdict.status.capitalize() + ":" * (not verdict)
+        lines.append(rf"\emph{{{lead}}} {escaped(verdict.evidence)}.\par")
+    if outcome.correction_verdict is not None:
+        lines.append(rf"\emph{{Correction.}} {escaped(entry.correction)}")
+        is_given = entry.statement or entry.corrected
+        lines += _display(entry.corrected) if is_given else _typeset(entry.correction_claims)
+        lines.append(rf"The correction is {escaped(repr(outcome.correction_verdict))}.\par")
+    if not outcome.as_expected:
+        lines.append(rf"\textbf{{{escaped(outcome.details[-1])}}}\par")
+    if entry.note:
+        lines.append(rf"\emph{{Note.}} {escaped(entry.note)}\par")
+    # A page ends inside an entry only if it must.
+    *body, last = lines
+    kept = (line + r"\nobreak" * line.endswith(r"\par") for line in body)
+    return "\n".join([*kept, last, r"\par\addvspace{9pt}"])
+
+
+def _witness(verdict: Verdict) -> list[str]:
+    assert verdict.witness is not None
+    claimed, actual, gap = map(_number, verdict.witness.texts())
+    place = ", ".join(_assignment(name, value) for name, value in verdict.witness.point.items())
+    values = f"Claimed {claimed}, actual {actual}" + f", gap {gap}" * (gap != "undefined")
+    doubt = f" ({escaped(verdict.reason)})" if verdict.reason else ""
+    return [
+        r"\emph{Witness.}",
+        *[f"Step {verdict.step} breaks{doubt}."] * (verdict.step is not None),
+        *[rf"With {place}.\par"] * bool(place),
+        rf"{values}.\par",
+    ]
+
+
+def _number(text: str) -> str:
+    """A real or complex number as mpmath prints it."""
+    if text == "undefined":
+        return text
+    math = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", text.strip("()"))
+    return "$" + math.replace("j", r"\,i").replace("inf", r"\infty") + "$"
+
+
+def _assignment(name: Any, value: Any) -> str:
+    left = f"${tex(name)}$" if isinstance(name, sp.Symbol) else escaped(str(name))
+    if isinstance(value, sp.Expr) and not value.is_Rational:
+        pieces = chunks(value, _WIDEST_INLINE)
+        right = "$" + r" \allowbreak ".join(pieces) + "$"
+    elif re.fullmatch(r"-?[\d./]{1,40}(e[+-]?\d+)?", str(value)):
+        right = _number(str(value))
+    else:
+        right = escaped(str(value))
+    return f"{left}~=~{right}"
+
+
+def _display(math: str) -> list[str]:
+    return [r"\[", math.strip(), r"\]"] if math.strip() else [r"\par"]
+
+
+def _typeset(claims: Iterable[Claim]) -> list[str]:
+    """The claims themselves, for an entry that has no statement of its own."""
+    distinct = list({(claim._subject, claim.printed): claim for claim in claims}.values())
+    if not distinct:
+        return _display("")
+    unnamed = sp.Symbol(r"\text{claimed value}")
+    sides = with_distinct_names(
+        side
+        for c in distinct
+        for side in (unnamed if c._subject is None else c._subject, c.printed)
+    )
+    lines: list[str] = []
+    for claim, subject, printed in zip(distinct, sides[::2], sides[1::2], strict=True):
+        if claim._unit is not None:
+            places = len(str(claim._unit.p)) - len(str(claim._unit.q))
+            decimal = Decimal(f"{printed / claim._unit}e{places}")
+            lines += broken([*chunks(subject), rf"\approx {_number(f'{decimal:g}').strip('$')}"])
+        elif isinstance(printed, sp.Tuple):
+            lines += _chain(printed)
+        elif isinstance(printed, sp.Expr):
+            lines += equation_lines(subject, printed)
+        else:
+            lines += broken(chunks(printed))
+    return [displayed(aligned(lines + legend_lines(sides, {}, has_radicands=False)))]
+
+
+def _chain(members: sp.Tuple) -> list[str]:
+    """Each step on a line of its own, with its number over the sign."""
+    lines = broken(chunks(members[0]))
+    for step, member in enumerate(members[1:], 1):
+        first, *others = chunks(member)
+        lines += broken([rf"\quad \overset{{{step}}}{{=}} {first}", *others])
+    return lines

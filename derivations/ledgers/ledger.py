@@ -1,0 +1,264 @@
+"""A ledger: the statements of one paper as printed, each with a verdict computed on every run."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from operator import call
+from typing import TYPE_CHECKING, Any
+
+from lundberg.derivations.batches import Batch, Source
+from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.output.tabular import html_table, text_table
+from lundberg.derivations.output.text import printable
+from lundberg.symbolic.errors import ModelError, brief
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+# A ledger goes to an executor in at most this many batches.
+_BATCHES = 24
+
+Progress = Callable[["Entry"], None]
+Submitted = list[tuple[Sequence["Entry"], "Future[list[Any]]"]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One statement. `statement` and `corrected` are LaTeX; the other strings are plain text."""
+
+    label: str
+    statement: str = ""
+    claims: tuple[Claim, ...] = ()
+    note: str = ""
+    correction: str = ""
+    corrected: str = ""
+    correction_claims: tuple[Claim, ...] = ()
+    # The file and the line that entered it.
+    _place: tuple[str, int] = field(default=("", 0), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Entry {printable(self.label)}>"
+
+    def check(self) -> Outcome:
+        if not self.claims:
+            return Outcome(self, Verdict("definition", name=self.label), None)
+        verdict = replace(combined(claim.check() for claim in self.claims), name=self.label)
+        repair = (
+            combined(claim.check() for claim in self.correction_claims) if self.correction else None
+        )
+        return Outcome(self, verdict, repair)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An entry's verdict and, for an erratum, the verdict on its correction. It is truthy when
+    both are as the ledger expects."""
+
+    entry: Entry
+    verdict: Verdict
+    correction_verdict: Verdict | None
+
+    def __bool__(self) -> bool:
+        return self.as_expected
+
+    def __repr__(self) -> str:
+        if self.correction_verdict is None:
+            return repr(self.verdict)
+        return f"{self.verdict!r}; its correction is {self.correction_verdict!r}"
+
+    @property
+    def as_expected(self) -> bool:
+        """An erratum must be refuted and its correction upheld; any other claim must be upheld."""
+        if self.entry.correction:
+            return self.verdict.status == "refuted" and bool(self.correction_verdict)
+        return bool(self.verdict) or self.verdict.status == "definition"
+
+    @property
+    def details(self) -> list[str]:
+        """The evidence, then what follows from it."""
+        lines = [self.verdict.evidence] if self.verdict.evidence else []
+        if self.correction_verdict is not None:
+            lines.append(f"Correction: {self.entry.correction}")
+            lines.append(f"The correction is {self.correction_verdict!r}.")
+        if not self.as_expected:
+            expected = "refuted, with its correction upheld" if self.entry.correction else "upheld"
+            lines.append(f"UNEXPECTED: the ledger expects this to be {expected}.")
+        return lines
+
+
+class LedgerReport(Sequence[Outcome]):
+    """The outcomes of a ledger, truthy when each is as expected. Index by position or label."""
+
+    def __init__(self, ledger: Ledger, outcomes: Iterable[Outcome]) -> None:
+        self.ledger, self._outcomes = ledger, tuple(outcomes)
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return {outcome.entry.label: outcome for outcome in self._outcomes}[key]
+        return self._outcomes[key]
+
+    def __bool__(self) -> bool:
+        return bool(self._outcomes) and all(outcome.as_expected for outcome in self._outcomes)
+
+    @property
+    def summary(self) -> str:
+        statuses = [outcome.verdict.status for outcome in self]
+        counts = ", ".join(f"{statuses.count(s)} {s}" for s in dict.fromkeys(sorted(statuses)))
+        surprises = sum(not outcome.as_expected for outcome in self)
+        ending = (
+            f"{surprises} not as the ledger expects" if surprises else "all as the ledger expects"
+        )
+        return f"{len(self)} entries: {counts}; {ending}."
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows = ((o.entry.label, o.verdict.status, " ".join(o.details)) for o in self)
+        return [("statement", "status", "evidence"), *rows]
+
+    def __repr__(self) -> str:
+        # pytest shows only the two ends of a long value, so the first surprise comes last.
+        first = [f"The first of them: {outcome!r}" for outcome in self if not outcome][:1]
+        return "\n".join([text_table(self._rows()), self.summary, *first])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(), self.summary)
+
+    def require(self) -> None:
+        """For a test: raise an `AssertionError` that gives each unexpected verdict in full."""
+        __tracebackhide__ = True
+        if not self:
+            surprises = [repr(outcome) for outcome in self if not outcome]
+            raise AssertionError("\n".join([self.summary, *surprises]))
+
+
+class Ledger:
+    """The statements of a paper. `name` is its short name, as the command line prints it.
+
+    >>> import sympy as sp
+    >>> a = sp.Symbol("a")
+    >>> ledger = Ledger("notes")
+    >>> ledger.add("(1)", Claim.identity(a**2 + 2 * a + 1, (a + 1) ** 2))
+    >>> ledger.erratum(
+    ...     "(2)",
+    ...     Claim.number("3.141", sp.pi),
+    ...     correction="It rounds to 3.142.",
+    ...     correction_claims=[Claim.number("3.142", sp.pi)],
+    ... )
+    >>> ledger.verify().summary
+    '2 entries: 1 proved, 1 refuted; all as the ledger expects.'
+    """
+
+    def __init__(self, name: str, *, title: str = "", authors: str = "", note: str = "") -> None:
+        self.name = _text(name, "name")
+        self.title, self.authors, self.note = str(title), str(authors), str(note)
+        self._entries: dict[str, Entry] = {}
+        # A function that pickles and makes this ledger again, if there is one.
+        self._source: Source | None = None
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._entries.values())
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __repr__(self) -> str:
+        return f"<Ledger {printable(self.name)}: {len(self)} entries>"
+
+    def define(self, label: str, statement: str, *, note: str = "") -> None:
+        """Record a definition, in LaTeX. It counts as no check."""
+        self._enter(Entry(label, statement, note=note))
+
+    def add(self, label: str, *claims: Claim, statement: str = "", note: str = "") -> None:
+        """Record a statement that is expected to hold: every one of its claims must be upheld."""
+        self._enter(Entry(label, statement, _claims(claims, label), note))
+
+    def erratum(
+        self,
+        label: str,
+        *claims: Claim,
+        correction: str,
+        correction_claims: Iterable[Claim],
+        statement: str = "",
+        corrected: str = "",
+        note: str = "",
+    ) -> None:
+        """Record a statement that is expected to be refuted, with the correction in words, the
+        claims that check the correction, and optionally the `corrected` formula in LaTeX."""
+        repair = _claims(correction_claims, f"the correction of {label}")
+        text = _text(correction, "correction")
+        self._enter(Entry(label, statement, _claims(claims, label), note, text, corrected, repair))
+
+    def _enter(self, entry: Entry) -> None:
+        if _text(entry.label, "label") in self._entries:
+            raise ModelError(f"the ledger {self.name} already has the label {entry.label!r}")
+        for name in ("statement", "corrected", "note"):
+            if not isinstance(text := getattr(entry, name), str):
+                raise ModelError(f"{name} must be a string, got {brief(text)}")
+        caller = sys._getframe(2)
+        place = caller.f_code.co_filename, caller.f_lineno
+        self._entries[entry.label], self._source = replace(entry, _place=place), None
+
+    def verify(
+        self, progress: Progress | None = None, *, executor: Executor | None = None
+    ) -> LedgerReport:
+        """Check every entry, here or on any `concurrent.futures.Executor`: the report is the same.
+
+        `progress` is called with each entry before it is checked, or as its verdict comes back.
+        """
+        if progress is not None and not callable(progress):
+            raise ModelError(
+                f"progress must be a function, got {brief(progress)}; pass an executor by keyword"
+            )
+        if executor is None:
+            return LedgerReport(self, (_announced(entry, progress).check() for entry in self))
+        if not callable(getattr(executor, "submit", None)):
+            raise ModelError(
+                f"executor must be a concurrent.futures.Executor, got {brief(executor)}"
+            )
+        submitted = self._submit(executor)
+        try:
+            return self._collect(submitted, progress)
+        except BaseException:
+            for _, future in submitted:
+                future.cancel()
+            raise
+
+    def _submit(self, executor: Executor) -> Submitted:
+        entries, size = list(self), len(self) // _BATCHES + 1
+        batches = (entries[k : k + size] for k in range(0, len(entries), size))
+        return [(batch, executor.submit(call, Batch(batch, self._source))) for batch in batches]
+
+    def _collect(self, submitted: Submitted, progress: Progress | None) -> LedgerReport:
+        outcomes = []
+        for batch, future in submitted:
+            for entry, result in zip(batch, future.result(), strict=True):
+                _announced(entry, progress)
+                if isinstance(result, str):
+                    entry.check()  # raises the worker's error here, with its traceback
+                    raise RuntimeError(f"{entry.label} failed only in a worker:\n{result}")
+                outcomes.append(Outcome(entry, *result))
+        return LedgerReport(self, outcomes)
+
+
+def _announced(entry: Entry, progress: Progress | None) -> Entry:
+    if progress is not None:
+        progress(entry)
+    return entry
+
+
+def _text(value: Any, name: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ModelError(f"{name} must be a string that is not empty, got {brief(value)}")
+    return value
+
+
+def _claims(claims: Any, owner: str) -> tuple[Claim, ...]:
+    listed = tuple(claims) if isinstance(claims, Iterable) else (claims,)
+    if not listed or not all(isinstance(claim, Claim) for claim in listed):
+        raise ModelError(f"{owner} needs one or more lb.Claim objects, got {brief(claims)}")
+    return listed

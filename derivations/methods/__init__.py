@@ -1,0 +1,1 @@
+"""Numerical methods, for surplus equations that have no closed form."""

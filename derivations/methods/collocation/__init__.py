@@ -1,0 +1,1 @@
+"""The surplus equation for any premium and claims with a rational transform."""

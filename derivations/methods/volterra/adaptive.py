@@ -1,0 +1,148 @@
+"""Choose the panels for the collocation, and run it twice."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.methods.volterra.curve import Curve
+from lundberg.derivations.methods.volterra.elimination import cut_off_error, first_end, further
+from lundberg.derivations.methods.volterra.panels import Collocation, PanelCurve
+from lundberg.derivations.methods.volterra.terms import ORIGIN, Terms
+from lundberg.numeric.floats import Array
+from lundberg.numeric.meshes import cuts_of, doubling, merged, resolved
+from lundberg.symbolic.errors import PrecisionError
+
+_ROUGH_ORDER, _FINE_ORDER = 16, 21
+_TOLERANCE = 3e-14
+_MOST_PANELS, _MOST_WORK = 1500, 4_000_000
+_MOST_KINKS, _LOWEST_SKIPPED_KINK, _HIGHEST_KINK = 400, 4, 13
+# m may change by e to this power across a panel before rounding shows in its small end.
+_VARIATION = 3.5
+
+
+def by_collocation(rough: Terms, fine: Terms, reach: float) -> Curve:
+    end, scheme = first_end(rough, reach), Collocation(rough, _ROUGH_ORDER)
+    anchors = merged(rough.features, rough.omega.breaks[np.isfinite(rough.omega.breaks)])
+    edges = _first_mesh(rough, anchors, 0.0, end, reach)
+    while True:
+        if len(edges) > _MOST_PANELS or _work(rough, edges) > _MOST_WORK:
+            raise PrecisionError(f"the solution up to {end:.3g} needs too many panels")
+        curve = scheme.solve(edges)
+        cuts = _cuts(curve, anchors, reach)
+        lost = cut_off_error(rough, edges, curve.solution, reach)
+        refined = merged(edges, cuts)
+        is_affordable = scheme.work < 2 * _MOST_WORK and _work(rough, refined) < _MOST_WORK
+        if len(edges) < len(refined) <= _MOST_PANELS and is_affordable:
+            edges = refined
+        elif lost > _TOLERANCE and is_affordable:
+            start, end = end, further(rough, end, reach)
+            edges = merged(edges, _first_mesh(rough, anchors, start, end, reach))
+        else:
+            break
+    # A singular end is resolved more deeply, or both runs would miss the same part of it.
+    is_singular = np.isin(edges[:-1], anchors) & (np.diff(edges) < 1e-4 * rough.length)
+    deeper = edges[:-1][is_singular] + np.diff(edges)[is_singular] / 16
+    result = Collocation(fine, _FINE_ORDER).solve(merged(edges, deeper))
+    if len(_blind(result.solution.values)):
+        raise PrecisionError(f"the solution up to {end:.3g} needs too many panels")
+    return Curve(fine, result, curve, edges, lost)
+
+
+def _work(terms: Terms, edges: Array) -> float:
+    """About the number of pieces that one run integrates."""
+    seen = np.arange(len(edges)) - np.searchsorted(edges, edges - terms.support)
+    return float(_ROUGH_ORDER * (seen.sum() + 30 * len(edges)))
+
+
+def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: float) -> Array:
+    """The breaks, the features of F̄ after each of them, and panels that double in between."""
+    length, fixed = (
+        terms.length,
+        np.concatenate([[start, end], anchors[(start < anchors) & (anchors < end)]]),
+    )
+    if isinstance(terms.claims, AtomicLaw):
+        seeds = _kinks(terms, anchors, end)
+    else:
+        own = terms.tail_mesh(min(4 * length, end))[1:-1]
+        seeds = (anchors[:, None] + own).ravel() if len(anchors) < 12 else own
+    wide = doubling(max(length, start), end, 4 if start > 64 * reach else 2)
+    edges = merged(fixed, *(a[(start < a) & (a < end)] for a in (seeds, wide)))
+    if not terms.equation.premium.is_stepped:
+        edges = resolved(lambda x: 1 / terms.premium(x), edges, anchors, length)
+    return merged(edges, _where_drift_is_weak(terms, edges))
+
+
+def _kinks(terms: Terms, anchors: Array, end: float) -> Array:
+    """k claims above a break, m has a jump in its k-th derivative or a later one."""
+    assert isinstance(terms.claims, AtomicLaw)
+    sizes = terms.claims._sample.sizes
+    sizes = sizes[(sizes > 0) & (sizes < end)]
+    kinks = latest = anchors[anchors < end]
+    for order in range(1, _HIGHEST_KINK + 1):
+        is_short = len(sizes) * len(latest) < 100 * _MOST_KINKS
+        latest = (latest[:, None] + sizes).ravel() if is_short else ORIGIN
+        latest = merged(ORIGIN, latest[latest < end])[1:]
+        if not is_short or len(more := merged(kinks, latest)) > _MOST_KINKS:
+            if order < _LOWEST_SKIPPED_KINK:
+                raise PrecisionError("the solution has too many kinks for collocation")
+            break
+        kinks = more
+    return kinks
+
+
+def _where_drift_is_weak(terms: Terms, edges: Array) -> Array:
+    """On a panel far wider than a claim, collocation keeps only the drift. That is right where the
+    drift is clearly upward; elsewhere the panels must stay narrow."""
+    starts, widths = edges[:-1], np.diff(edges)
+    rates = terms.premium(starts[:, None] + np.outer(widths, (1e-6, 0.5, 1 - 1e-6))).min(axis=1)
+    means = np.full(len(starts), float(terms.claims.mean))
+    if means[0] == math.inf:  # the claims that do not ruin
+        means = np.cumsum(terms.tail(starts + widths / 2) * widths)
+    margins = 1 - terms.arrival_rate * means / rates
+    limits = np.where(starts * margins < 64 * terms.length, 128 * terms.length, np.inf)
+    limits[margins < 0] = (rates / terms.arrival_rate * np.clip(-8 / margins, 12, 128))[margins < 0]
+    counts = np.ceil(widths / limits)
+    if counts.sum() > _MOST_PANELS:
+        raise PrecisionError(f"the drift is too weak, over too long a range, up to {edges[-1]:.3g}")
+    return _evenly(starts, widths, counts)
+
+
+def _evenly(starts: Array, widths: Array, counts: Array) -> Array:
+    parts = (
+        a + w * np.arange(1, n) / n for a, w, n in zip(starts, widths, counts, strict=True) if n > 1
+    )
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def _blind(values: Array) -> Array:
+    """Panels so wide that no claim from a node lands in the one before: m drops to exactly 0."""
+    return np.flatnonzero((values[1:-1] == 0) & (abs(values[:-2]) > 1e-295)) + 1
+
+
+def _cuts(curve: PanelCurve, anchors: Array, reach: float) -> Array:
+    """New edges where the last coefficients of m′ matter, or m changes too much."""
+    (values, slopes, passing), edges = curve.solution, curve.edges
+    if not np.isfinite(slopes).all():
+        raise PrecisionError("the solution leaves the range of float64")
+    widths, k = np.diff(edges), min(int(np.searchsorted(edges, reach)), len(edges) - 1)
+    small, large = np.sort([abs(values[:-1]), abs(values[1:])], axis=0)
+    floors = np.full(len(widths), 1e-303)
+    floors[k:] += abs(values[k]) * passing[k:-1] / (passing[k] + 1e-300)  # beyond, less matters
+    is_signed = values[:-1] * np.sign(values[1:]) > 0
+    variations = np.where(is_signed, np.log((large + floors) / (small + floors)), 0)
+    variations[_blind(values)] = 8 * _VARIATION
+    sizes = np.maximum(small, large * math.exp(-_VARIATION)) + floors
+    excess = widths * abs(slopes[:, -2:]).sum(axis=1) / (2 * _ROUGH_ORDER) / (_TOLERANCE * sizes)
+    is_bad = ((excess > 1) | (variations > _VARIATION)) & (
+        widths > 1e-14 * edges[1:] + 1e-40 * reach
+    )
+    starts, widths, excess, variations = (
+        a[is_bad] for a in (edges[:-1], widths, excess, variations)
+    )
+    graded = cuts_of(starts, starts + widths, anchors)
+    counts = np.ceil(np.clip(np.maximum(1.2 * variations / _VARIATION, excess ** (1 / 14)), 2, 8))
+    is_even = (graded > starts + 0.49 * widths) | (variations > _VARIATION)
+    return np.append(graded[~is_even], _evenly(starts, widths, counts * is_even))

@@ -1,0 +1,170 @@
+"""For a sample with too many sizes to follow each kink: m′ is constant on the cells of a grid.
+
+The equation is averaged over each cell with the exact integrals of the sample's tail, so the error
+is of the second order however rough that is, and the sample is read once. Richardson's
+extrapolation removes most of it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from lundberg.derivations.methods.volterra.curve import Curve
+from lundberg.derivations.methods.volterra.elimination import (
+    Block,
+    cut_off_error,
+    first_end,
+    further,
+    swept,
+)
+from lundberg.derivations.methods.volterra.forcing import AtomicForcing
+from lundberg.derivations.methods.volterra.terms import Frozen, Terms
+from lundberg.numeric.floats import Array
+from lundberg.numeric.meshes import Function, rule
+from lundberg.numeric.steps import Steps
+from lundberg.symbolic.errors import PrecisionError
+
+_BLOCK = 128
+_FEWEST_CELLS, _MOST_CELLS, _MOST_WORK = 1 << 11, 1 << 20, 6e10
+_GOAL = 1e-7
+
+
+def on_grids(terms: Terms, reach: float) -> Curve:
+    end = first_end(terms, reach)
+    while True:
+        grids = [_Grid(terms, end, _first_count(terms, end))]
+        lost = cut_off_error(terms, grids[0].edges[::_BLOCK], grids[0].solution, reach)
+        if lost < _GOAL / 100:
+            break
+        end = further(terms, end, reach)
+    edges = np.union1d(np.linspace(0, min(reach, end), 65), terms.features[terms.features < reach])
+    while True:
+        grids = [*grids[-2:], _Grid(terms, end, 2 * grids[-1].count)]
+        if len(grids) == 3:
+            curve = Curve(terms, _extrapolated(*grids[1:]), _extrapolated(*grids[:2]), edges, lost)
+            values, errors = curve(edges)
+            if (errors <= _GOAL * abs(values)).all() or not _is_affordable(
+                terms, end, 2 * grids[-1].count
+            ):
+                return curve
+
+
+def _is_affordable(terms: Terms, end: float, count: int) -> bool:
+    return count <= _MOST_CELLS and count**2 * min(terms.support / end, 1) <= _MOST_WORK
+
+
+def _first_count(terms: Terms, end: float) -> int:
+    slowest = terms.premium(np.append(np.linspace(0, end, 200), terms.features)).min()
+    length = min(terms.length, slowest / (terms.arrival_rate + terms.discount))
+    count = max(_FEWEST_CELLS, 1 << math.ceil(math.log2(32 * end / length + 1)))
+    while not _is_affordable(terms, end, 4 * count):
+        count //= 2
+    if end / count > length / 4:
+        raise PrecisionError(f"a grid up to {end:.3g} needs too many cells for this sample")
+    return count
+
+
+def _extrapolated(wide: _Grid, narrow: _Grid) -> Function:
+    return lambda points: (4 * narrow(points) - wide(points)) / 3
+
+
+class _Grid:
+    def __init__(self, terms: Terms, end: float, count: int) -> None:
+        assert isinstance(terms.omega, AtomicForcing) and isinstance(terms.tail, Steps)
+        self._terms, self._tail, self._jumps = terms, terms.tail, terms.omega.jumps
+        self.count, self._width, self.edges = count, end / count, np.linspace(0, end, count + 1)
+        self._times = self._rise_times(self.edges[:-1], self.edges[1:])
+        self._tail_means, moments = self._tail.cell_means(self._width, count)
+        self._jump_means = self._omega_means = self._jumps.cell_means(self._width, count)[0]
+        if not terms.omega.is_stepped:
+            middles = self.edges[:-1] + self._width / 2
+            self._omega_means = self._jump_means + terms.omega(middles) - self._jumps(middles)
+        # The mean over one cell of ∫ F̄(u − s) ds over the cell that many before it.
+        self._kernel = self._width * (self._tail_means - moments + np.append(0, moments[:-1]))
+        self._memory = min(math.ceil(terms.support / self._width) + 2, count)
+        shape = count // _BLOCK, _BLOCK
+        self.solution = swept(terms, self._blocks(), shape, end, self._row, self._memory)
+        rises = self._width * self.solution.slopes
+        to_end = np.cumsum(rises[:, ::-1], axis=1)[:, ::-1]
+        self._values, self._rises = (self.solution.values[1:, None] - to_end).ravel(), rises.ravel()
+        self._bend = self._smooth_bend()
+
+    def _rise_times(self, starts: Array, ends: Array) -> Array:
+        """∫ du/p within a cell."""
+        (nodes, weights), terms = rule(3), self._terms
+
+        def plain(a: Array, b: Array) -> Array:
+            return np.asarray(
+                1 / terms.premium(a[:, None] + np.outer(b - a, nodes)) @ weights * (b - a)
+            )
+
+        times, features = plain(starts, ends), terms.features
+        firsts, lasts = np.searchsorted(features, starts, "right"), np.searchsorted(features, ends)
+        for k in np.flatnonzero(firsts < lasts):
+            cuts = np.concatenate([[starts[k]], features[firsts[k] : lasts[k]], [ends[k]]])
+            times[k] = plain(cuts[:-1], cuts[1:]).sum()
+        return times
+
+    def _blocks(self) -> Iterator[Block]:
+        from scipy.fft import irfft, next_fast_len, rfft
+        from scipy.linalg import toeplitz
+
+        terms, width = self._terms, self._width
+        kernel = terms.arrival_rate * self._kernel
+        to_end = width * (np.triu(np.ones((_BLOCK, _BLOCK))) - np.eye(_BLOCK) / 2)
+        common = terms.discount * to_end - toeplitz(kernel[:_BLOCK], np.zeros(_BLOCK))
+        spectra: dict[int, Array] = {}
+
+        def past(size: int, unknowns: Array) -> Array:
+            if size not in spectra:
+                spectra[size] = rfft(kernel[:size], size)
+            whole = irfft(rfft(unknowns.T, size) * spectra[size], size)
+            return np.asarray(whole[:, len(unknowns) : len(unknowns) + _BLOCK].T)
+
+        longest = next_fast_len(self._memory + _BLOCK, real=True)
+        for done in range(0, self.count, _BLOCK):
+            cells, memory = slice(done, done + _BLOCK), min(done, self._memory)
+            yield Block(
+                common + np.diag(width / self._times[cells]),
+                np.full(_BLOCK, width),
+                terms.arrival_rate * self._tail_means[cells],
+                terms.arrival_rate * self._omega_means[cells],
+                memory,
+                partial(past, min(1 << (memory + _BLOCK).bit_length(), longest)),
+            )
+
+    def _row(self, frozen: Frozen) -> tuple[float, Array]:
+        from scipy.signal import lfilter
+
+        decay, beyond = (
+            math.exp(-frozen.rho * self._width),
+            self._tail.damped(self.edges[-1], frozen.rho),
+        )
+        cells = np.append(beyond, self._width * math.sqrt(decay) * self._tail_means[::-1])
+        damped = lfilter([1], [1, -decay], cells)  # from the last edge back to 0
+        return beyond, (self._width * (damped[1:] + damped[:-1]) / 2)[-self._memory :]
+
+    def _steps(self, tail: Array, jumps: Array) -> Array:
+        """The part of p·m′ that jumps at the sizes of the claims."""
+        return np.asarray(self._terms.arrival_rate * (self._values[0] * tail - jumps))
+
+    def _smooth_bend(self) -> Array:
+        """The change of the rest of p·m′ across each cell."""
+        return np.gradient(
+            self._rises / self._times - self._steps(self._tail_means, self._jump_means)
+        )
+
+    def __call__(self, points: Array) -> Array:
+        k = np.minimum((points / self._width).astype(np.int64), self.count - 1)
+        starts, shares = self.edges[k], (points - self.edges[k]) / self._width
+        means = (
+            (f.onward(starts) - f.onward(points)) / self._width - shares * mean[k]
+            for f, mean in ((self._tail, self._tail_means), (self._jumps, self._jump_means))
+        )
+        uneven = self._steps(*means) - self._bend[k] * shares * (1 - shares) / 2
+        even = self._rises[k] * self._rise_times(starts, points) / self._times[k]
+        return np.asarray(self._values[k] + even + uneven * self._times[k])

@@ -1,1 +1,0 @@
-"""Claims whose transform is not rational: heavy tails, fixed sizes and samples."""

@@ -1,0 +1,1 @@
+"""Exponential polynomials and their transforms, the rational functions."""

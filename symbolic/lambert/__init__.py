@@ -1,0 +1,1 @@
+"""Equations that Lambert's W solves."""

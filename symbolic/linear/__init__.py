@@ -1,0 +1,1 @@
+"""Linear integro-differential equations, and their exact solvers."""

@@ -1,0 +1,1 @@
+"""Exact numbers: balls, named constants, signs and roots."""

@@ -1,0 +1,339 @@
+"""Exact numbers with no short radical form, as SymPy atoms that evaluate themselves.
+
+A `Family` is a set of numbers that are computed together, such as the roots of a polynomial. A
+`Member` is one of them; the algebra works with these. A `Constant` is what a reader sees: a real
+number with a name such as R₁, defined by an expression in members.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import mpmath
+import sympy as sp
+from flint import acb
+from mpmath import libmp
+from sympy.core.evalf import evalf_table, scaled_zero
+
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    compile_node,
+    enclose,
+    log2_size,
+    precision,
+    remember_best,
+)
+from lundberg.symbolic.numbers.exact import without_floats
+
+# Bits added, at most, in the search for a constant's leading digit.
+_MOST_EXTRA_BITS = 8192
+_CODE_DIGITS = 120
+
+
+def fingerprint(*parts: Any) -> str:
+    """A digest of nested tuples and expressions that is the same in every process."""
+    digest = hashlib.sha256()
+    pending = list(parts)
+    while pending:
+        part = pending.pop()
+        if isinstance(part, sp.Rational):
+            digest.update(f"{part.p:x}/{part.q:x};".encode())
+        elif isinstance(part, ExactNumber):
+            digest.update(repr(part._hashable_content()).encode())
+        elif hasattr(part, "fingerprint_parts"):
+            pending.append(part.fingerprint_parts())
+        elif isinstance(part, tuple | list) or (isinstance(part, sp.Basic) and part.args):
+            items = part.args if isinstance(part, sp.Basic) else part
+            digest.update(f"{type(part).__name__}{len(items)}(".encode())
+            pending.extend(items)
+        else:
+            digest.update(f"{part};".encode())
+    return digest.hexdigest()
+
+
+class Keyed:
+    """An object that its `arguments` determine. They name it, and rebuild it after pickling."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(type(self).__name__, self._arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+    def fingerprint_parts(self) -> tuple[Any, ...]:
+        return (self.key,)
+
+
+class Family(Keyed, ABC):
+    """Numbers defined together."""
+
+    @abstractmethod
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        """One of the numbers, enclosed at the working precision."""
+
+    @abstractmethod
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        """Whether that number is known to be real."""
+
+    @abstractmethod
+    def describe(self, index: tuple[int, ...]) -> str:
+        """The definition of that number, in words."""
+
+    def at(self, values: tuple[sp.Expr, ...]) -> Family:
+        """The family with these values for its parameters, if it has any."""
+        return self
+
+    def upper_partner(self, index: tuple[int, ...]) -> tuple[int, ...]:
+        """The index of the conjugate for a number known to lie below the real axis, else itself."""
+        return index
+
+
+class ExactNumber(sp.AtomicExpr):
+    """An atom that plain SymPy can evaluate, compare and lambdify."""
+
+    is_number = True
+    is_commutative = True
+    is_finite = True
+    is_complex = True
+
+    def ball(self) -> Ball:
+        raise NotImplementedError
+
+    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
+        return evalf_parts(self.ball, bits, options)
+
+    def _eval_evalf(self, bits: int) -> sp.Expr:
+        return self.evalf(libmp.prec_to_dps(bits) + 1)
+
+    def _has_sign(self, side: int) -> bool | None:
+        with precision(64):
+            ball = self.ball()
+        if not ball.imag.is_zero():
+            return None
+        value = side * ball.real
+        return True if value > 0 else False if value < 0 else None
+
+    def _eval_is_extended_positive(self) -> bool | None:
+        return self._has_sign(1)
+
+    def _eval_is_extended_negative(self) -> bool | None:
+        return self._has_sign(-1)
+
+    def _pythoncode(self, printer: Any) -> str:
+        value = complex(self.evalf(20))
+        return f"({value.real if self.is_extended_real else value!r})"
+
+    _numpycode = _scipycode = _lambdacode = _pythoncode
+
+    def _mpmathcode(self, printer: Any) -> str:
+        return str(printer._print(self.evalf(max(_CODE_DIGITS, mpmath.mp.dps + 20))))
+
+
+def evalf_parts(compute: Callable[[], Ball], bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
+    """A ball in the terms of SymPy's `evalf`, with its true accuracy, so that sums track it."""
+    extra = 48
+    while True:
+        with precision(bits + extra):
+            ball = compute()
+        if ball.is_zero() or ball.rel_accuracy_bits() >= bits or extra >= _MOST_EXTRA_BITS:
+            break
+        extra = max(2 * extra, 128)
+    if not ball.is_finite():
+        raise PrecisionError("a constant of the formula could not be evaluated")
+    (real, real_bits), (imaginary, imaginary_bits) = (
+        _evalf_part(part, bits) for part in (ball.real, ball.imag)
+    )
+    return real, imaginary, real_bits, imaginary_bits
+
+
+def _evalf_part(part: Ball, bits: int) -> tuple[Any, int | None]:
+    if part.is_zero():
+        return None, None
+    if part.contains(0):
+        zero, accuracy = scaled_zero(int(log2_size(part)))
+        return scaled_zero(zero), accuracy
+    mantissa, exponent = part.mid().man_exp()
+    return libmp.from_man_exp(int(mantissa), int(exponent)), min(bits, part.rel_accuracy_bits())
+
+
+class Member(ExactNumber):
+    """One number of a family, real or complex."""
+
+    family: Family
+    index: tuple[int, ...]
+
+    def __new__(cls, family: Family, index: tuple[int, ...]) -> Member:
+        member = super().__new__(cls)
+        member.family, member.index = family, index
+        return member
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.family, self.index
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.family.key, self.index
+
+    def ball(self) -> Ball:
+        ball = self.family.ball(self.index)
+        return acb(ball.real) if self.family.is_real(self.index) else ball
+
+    def _has_sign(self, side: int) -> bool | None:
+        """Members stay out of SymPy's reasoning, which would evaluate them before it is needed."""
+        return None
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if self.family.is_real(self.index) else None
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"<{self.family.describe(self.index)}>"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\langle\text{{{self.family.describe(self.index)}}}\rangle"
+
+
+class Constant(ExactNumber):
+    """A real number that prints as its name and carries its definition.
+
+    >>> golden = Constant("R_1", (1 + sp.sqrt(5)) / 2)
+    >>> 2 * golden, sp.N(golden, 25)
+    (2*R_1, 1.618033988749894848204587)
+    """
+
+    is_real = True
+    name: str
+    definition: sp.Expr
+    _content: tuple[str, str]
+    _ball: Callable[[], Ball]
+
+    def __new__(cls, name: str, definition: sp.Expr) -> Constant:
+        constant = super().__new__(cls)
+        constant.name, constant.definition = name, definition
+        constant._content = name, fingerprint(definition)
+        constant._ball = remember_best(lambda: acb(enclose(definition).real))
+        return constant
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return Constant, (self.name, self.definition)
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self._content
+
+    def ball(self) -> Ball:
+        return self._ball()
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+    def _latex(self, printer: Any) -> str:
+        return str(printer._print(sp.Symbol(self.name)))
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print(sp.Symbol(self.name))
+
+
+class Unevaluated(sp.Function):
+    """A function that stays as it is under substitution, and has a value once it has no symbols."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        evalf_table[cls] = Unevaluated._evalf_parts
+
+    def ball(self) -> Ball:
+        raise NotImplementedError
+
+    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
+        number = self.subs(options.get("subs", {}))
+        if number.free_symbols:
+            raise NotImplementedError
+        return evalf_parts(without_floats(number).ball, bits, options)
+
+    def _eval_evalf(self, bits: int) -> None:
+        return None
+
+    def _eval_is_extended_positive(self) -> None:
+        """SymPy would evaluate the number to answer, whenever it builds an expression."""
+
+    _eval_is_extended_negative = _eval_is_extended_positive
+
+
+class RealPart(Unevaluated):
+    """Re. SymPy's own `re` would rewrite itself at each substitution."""
+
+    is_real = True
+    _name = "Re"
+
+    def ball(self) -> Ball:
+        return enclose(self)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self._name}({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"\operatorname{{{self._name}}}\left({printer._print(self.args[0])}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+class ImaginaryPart(RealPart):
+    """Im."""
+
+    _name = "Im"
+
+
+class MemberAt(Unevaluated):
+    """`MemberAt(member, *values)`: a member of a family that has parameters, at their values."""
+
+    def ball(self) -> Ball:
+        member, *values = self.args
+        return member.family.at(tuple(values)).ball(member.index)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{printer._print(self.args[0])}({', '.join(map(printer._print, self.args[1:]))})"
+
+
+class Abbreviation(Unevaluated):
+    """`Abbreviation(Str(name), definition)`: like a `Constant`, for a definition with symbols."""
+
+    def ball(self) -> Ball:
+        return enclose(self.args[1])
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.args[0])
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return str(printer._print(sp.Symbol(str(self.args[0])))) + (f"^{{{exp}}}" if exp else "")
+
+
+@compile_node.register(Unevaluated)
+def _unevaluated(expr: Unevaluated, compiler: Compiler) -> BallFunction:
+    if not isinstance(expr, RealPart):
+        return lambda values: expr.ball()
+    whole = compiler(expr.args[0])
+    if isinstance(expr, ImaginaryPart):
+        return lambda values: acb(whole(values).imag)
+    return lambda values: acb(whole(values).real)
+
+
+def unnamed(expr: sp.Expr) -> sp.Expr:
+    """`expr` with each named constant replaced by its definition."""
+    while constants := expr.atoms(Constant):
+        expr = expr.xreplace({constant: constant.definition for constant in constants})
+    return expr
+
+
+@compile_node.register(ExactNumber)
+def _exact_number(expr: ExactNumber, compiler: Compiler) -> BallFunction:
+    return lambda values: expr.ball()
+
+
+evalf_table[Member] = evalf_table[Constant] = ExactNumber._evalf_parts

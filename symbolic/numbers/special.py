@@ -1,0 +1,104 @@
+"""Functions with no closed form, which a model defines by a rule on balls."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import sympy as sp
+from flint import acb
+
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    compile_node,
+    enclose,
+    unknown,
+)
+from lundberg.symbolic.numbers.constants import Unevaluated
+
+_LARGEST_WRITTEN_SHAPE = 100
+
+
+class Special(Unevaluated):
+    """A real function of real arguments. It prints as `label` with its first `shown` arguments;
+    the rest are the parameters of the model."""
+
+    is_real = True
+    label: ClassVar[str]
+    shown: ClassVar[int]
+    # Whether a solver stands behind it, so that checks must not ask for thousands of bits.
+    is_costly: ClassVar[bool] = False
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        """The value, from and as real balls."""
+        raise NotImplementedError
+
+    def ball(self) -> Ball:
+        return enclose(self)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.label}({', '.join(map(printer._print, self.args[: self.shown]))})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return str(printer._print_Function(sp.Function(self.label)(*self.args[: self.shown]), exp))
+
+
+@compile_node.register(Special)
+def _special(expr: Special, compiler: Compiler) -> BallFunction:
+    arguments = [compiler(arg) for arg in expr.args]
+
+    def evaluate(values: Any) -> Ball:
+        balls = [argument(values).real for argument in arguments]
+        return acb(expr.on_balls(*balls)) if all(b.is_finite() for b in balls) else unknown()
+
+    return evaluate
+
+
+@compile_node.register(sp.hyper)
+def _hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
+    tops, bottoms = ([compiler(a) for a in row] for row in (expr.ap, expr.bq))
+    argument = compiler(expr.argument)
+
+    def evaluate(values: Any) -> Ball:
+        a, b = ([f(values) for f in row] for row in (tops, bottoms))
+        x = argument(values)
+        return x.hypgeom_1f1(*a, *b) if len(a) == len(b) == 1 else x.hypgeom(a, b)
+
+    return evaluate
+
+
+class GammaTail(Special):
+    """Q(a, x) = Γ(a, x)/Γ(a). For a large whole a, SymPy would write out both in full."""
+
+    label, shown = "Q", 2
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        shape, point = arguments
+        return point.gamma_upper(shape, regularized=1)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        shape, point = self.args
+        return -gamma_density(shape, point) * point.diff(symbol)
+
+
+def is_large(shape: sp.Expr) -> bool:
+    return bool(shape.is_number and shape > _LARGEST_WRITTEN_SHAPE)
+
+
+def gamma_density(shape: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """x^(a − 1)·e^(−x)/Γ(a), through logarithms."""
+    exponent = (shape - 1) * sp.log(point) - point - sp.loggamma(shape, evaluate=False)
+    return Exponential(exponent)
+
+
+class Exponential(Special):
+    """exp. SymPy's own would turn its logarithms into powers with thousands of digits."""
+
+    label, shown = "exp", 1
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        return arguments[0].exp()
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self

@@ -1,0 +1,136 @@
+"""Cheap, predictable normal forms for coefficients, in place of `sympy.simplify`."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import sympy as sp
+
+from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
+from lundberg.symbolic.numbers.constants import ExactNumber, ImaginaryPart, Member, RealPart
+from lundberg.symbolic.numbers.quadratic import in_quadratic_field
+
+_LARGEST_TIDIED = 600
+_MOST_RADICALS = 3
+_MOST_OPAQUE = 4
+
+
+def is_larger_than(expr: sp.Basic, nodes: int) -> bool:
+    """Whether the tree of `expr` has more than `nodes` nodes, without walking all of it."""
+    return next(islice(sp.preorder_traversal(expr), nodes, None), None) is not None
+
+
+def tidy(expr: sp.Expr) -> sp.Expr:
+    """Cancel common factors and clear square roots from denominators. Large input is left alone.
+
+    >>> c, rate = sp.symbols("c lambda")
+    >>> tidy(1 / (1 + sp.sqrt(2))), tidy((c**2 - rate**2) / (c * (c + rate)))
+    (-1 + sqrt(2), 1 - lambda/c)
+    """
+    if expr.is_Atom or is_larger_than(expr, _LARGEST_TIDIED) or expr.has(ExactNumber):
+        return expr
+    if (quadratic := in_quadratic_field(expr)) is not None:
+        return quadratic
+    opaque: dict[sp.Expr, sp.Dummy] = {}
+    radicals: dict[sp.Expr, sp.Dummy] = {}
+    plain = _as_rational_function(expr, opaque, radicals)
+    if len(radicals) > _MOST_RADICALS or len(opaque) > (1 if radicals else _MOST_OPAQUE):
+        return expr
+    if expanded_terms(plain) > MAX_TERMS:
+        return expr
+    top, bottom = sp.fraction(sp.cancel(plain))
+    # With symbols, a root in the denominator is often the shorter form.
+    candidates = [sp.factor(top / bottom)] if radicals and expr.free_symbols else []
+    for square, root in radicals.items():
+        if bottom.has(root):
+            conjugate = bottom.xreplace({root: -root})
+            top, bottom = top * conjugate, bottom * conjugate
+        top, bottom = (sp.rem(sp.expand(part), root**2 - square, root) for part in (top, bottom))
+        if bottom == 0:  # the radicals depend on each other
+            return expr
+    fraction = sp.cancel(top / bottom)
+    candidates.insert(0, sp.expand(fraction))
+    if expr.free_symbols or opaque:
+        candidates.insert(1, sp.factor(fraction))
+    back = {symbol: node for node, symbol in opaque.items()}
+    back |= {root: sp.sqrt(square) for square, root in radicals.items()}
+    return min((candidate.xreplace(back) for candidate in candidates), key=sp.count_ops)
+
+
+def _as_rational_function(
+    expr: sp.Expr, opaque: dict[sp.Expr, sp.Dummy], radicals: dict[sp.Expr, sp.Dummy]
+) -> sp.Expr:
+    """Stand a symbol in for each square root and for each node that is not arithmetic."""
+    if expr.is_Rational or expr.is_Symbol:
+        return expr
+    if expr.is_Add or expr.is_Mul:
+        return expr.func(*(_as_rational_function(arg, opaque, radicals) for arg in expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _as_rational_function(expr.base, opaque, radicals) ** expr.exp
+    if expr is sp.I:
+        return radicals.setdefault(sp.S.NegativeOne, sp.Dummy())
+    if expr.is_Pow and (2 * expr.exp).is_Integer and _is_plain_polynomial(expr.base):
+        return radicals.setdefault(expr.base, sp.Dummy()) ** (2 * expr.exp)
+    if isinstance(expr, sp.exp) and expr.exp.could_extract_minus_sign():
+        return 1 / opaque.setdefault(sp.exp(-expr.exp), sp.Dummy())
+    return opaque.setdefault(expr, sp.Dummy())
+
+
+def _is_plain_polynomial(expr: sp.Expr) -> bool:
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer and expr.exp > 0) and _is_plain_polynomial(expr.base)
+    if expr.is_Add or expr.is_Mul:
+        return all(map(_is_plain_polynomial, expr.args))
+    return bool(expr.is_Rational or expr.is_Symbol)
+
+
+def real_and_imaginary(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Split `expr` with no expansion, taking every symbol, and all that holds no i, to be real.
+
+    >>> a, b = sp.symbols("a b")
+    >>> real_and_imaginary(sp.exp(a + sp.I * b))
+    (exp(a)*cos(b), exp(a)*sin(b))
+    """
+    if not is_complex(expr):
+        return expr, sp.S.Zero
+    if expr is sp.I:
+        return sp.S.Zero, sp.S.One
+    if isinstance(expr, Member):
+        upper = Member(expr.family, expr.family.upper_partner(expr.index))
+        side = 1 if upper == expr else -1
+        return RealPart(upper), side * ImaginaryPart(upper)
+    if expr.is_Add:
+        reals, imaginaries = zip(*map(real_and_imaginary, expr.args), strict=True)
+        return sp.Add(*reals), sp.Add(*imaginaries)
+    if not expr.free_symbols and is_larger_than(expr, 3) and expr.has(Member):
+        return RealPart(expr), ImaginaryPart(expr)
+    if expr.is_Mul:
+        symbolic = [arg for arg in expr.args if arg.free_symbols]
+        numeric = sp.Mul(*(arg for arg in expr.args if not arg.free_symbols))
+        return _product([numeric, *symbolic] if symbolic else expr.args)
+    if isinstance(expr, sp.exp):
+        growth, angle = real_and_imaginary(expr.exp)
+        return sp.exp(growth) * sp.cos(angle), sp.exp(growth) * sp.sin(angle)
+    if expr.is_Pow and expr.exp.is_Integer:
+        real, imaginary = _product([expr.base] * abs(int(expr.exp)))
+        if expr.exp > 0:
+            return real, imaginary
+        norm = real**2 + imaginary**2
+        return real / norm, -imaginary / norm
+    return RealPart(expr), ImaginaryPart(expr)
+
+
+def _product(factors: list[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    real, imaginary = sp.S.One, sp.S.Zero
+    for a, b in map(real_and_imaginary, factors):
+        real, imaginary = real * a - imaginary * b, real * b + imaginary * a
+    return real, imaginary
+
+
+def is_complex(expr: sp.Basic) -> bool:
+    """Whether `expr` holds i or a complex member, other than inside a real or imaginary part."""
+    if isinstance(expr, Member):
+        return not expr.family.is_real(expr.index)
+    if isinstance(expr, RealPart):
+        return False
+    return expr is sp.I or any(map(is_complex, expr.args))

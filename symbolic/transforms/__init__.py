@@ -1,0 +1,1 @@
+"""The Laplace transform both ways, partial fractions, delays and renewal equations."""

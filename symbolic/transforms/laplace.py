@@ -1,0 +1,240 @@
+"""The Laplace transform, its inverse and partial fractions, from expression to expression."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.rational import MAX_DEGREE, RationalFunction
+from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly, read_piecewise
+from lundberg.symbolic.limits import check_expansion, check_size
+from lundberg.symbolic.numbers.constants import Unevaluated
+from lundberg.symbolic.numbers.decide import known_sign, with_prime_logarithms
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.substitution import with_long_exponents_held
+from lundberg.symbolic.numbers.tidy import is_complex
+from lundberg.symbolic.patience import exact_tool
+from lundberg.symbolic.transforms.degenerate import Cases, by_sign_of_radicands, for_all_values
+from lundberg.symbolic.transforms.delays import Parts, finite_series, split_delays
+from lundberg.symbolic.transforms.switches import as_steps
+
+
+@exact_tool
+def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
+    """∫ e^(−zu) f(u) du over u > 0, for an exponential polynomial, plain or piecewise.
+
+    >>> u, z, a = sp.symbols("u z a")
+    >>> laplace(u * sp.exp(-2 * u) + sp.Heaviside(u - 1), u, z)
+    (z + 2)**(-2) + exp(-z)/z
+    >>> laplace(sp.Heaviside(u - a), u, z)
+    exp(-z*Max(0, a))/z
+    """
+    function = real_expression(f, "f", u, z)
+    check_expansion(function, "f", MAX_DEGREE)
+    try:
+        return _transform(function.replace(sp.Derivative, sp.diff), u, z)
+    except NotExpPoly as error:
+        raise ModelError(f"{error}; check_transform can test a transform that you supply") from None
+
+
+def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
+    if isinstance(f, InverseTransform) and f.args[1] == u:
+        return f.args[0](z)
+    for node in sp.preorder_traversal(f):
+        if (
+            isinstance(node, sp.Piecewise)
+            and node.has(u)
+            and not any(c.has(u) for _, c in node.args)
+        ):
+            pairs = ((_transform(f.xreplace({node: g}), u, z), c) for g, c in node.args)
+            return sp.Piecewise(*pairs, evaluate=False)
+    notation = Notation()
+    try:
+        return notation.piecewise_transform(read_piecewise(f, u).map(ExpPoly.tidied), z)
+    except ModelError:
+        if f.free_symbols <= {u} or f.has(sp.floor, sp.ceiling, sp.frac, sp.Mod):
+            raise
+    terms = []
+    for start, g in as_steps(f, u).items():  # the order of the breaks depends on the symbols
+        if g.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise ModelError(f"{brief(f)} has no finite value for some {u} > 0")
+        poly = read_exppoly(g.xreplace({u: u + start}), u).tidied()
+        terms.append(sp.exp(-start * z) * notation.transform(poly, z))
+    return sp.Add(*terms)
+
+
+@exact_tool
+def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
+    """The f(u), u ≥ 0, whose transform is F: a sum of rational functions times delays e^(−bz).
+
+    The result holds for all real values of any other symbols. It is a `Piecewise` where they can
+    make poles meet or turn complex, and NaN where they make F the transform of no function.
+
+    >>> u, z, a = sp.symbols("u z a")
+    >>> inverse_laplace(z / (z**4 + 8 * z**2 + 16), z, u)
+    u*sin(2*u)/4
+    >>> inverse_laplace(1 / (z**2 + a**2), z, u)
+    Piecewise((u, Eq(a, 0)), (sin(a*u)/a, True))
+    """
+    return for_all_values(
+        lambda G: _generic_inverse(G, z, u),
+        real_expression(F, "F", z, u),
+        u,
+        lambda G: InverseTransform(sp.Lambda(z, G), u),
+    )
+
+
+class InverseTransform(Unevaluated):
+    """`InverseTransform(Lambda(z, F), u)`: it takes its closed form once F has no other symbol."""
+
+    @classmethod
+    def eval(cls, transform: sp.Lambda, point: sp.Expr) -> sp.Expr | None:
+        return None if transform.free_symbols else cls._closed_form(transform, point)
+
+    @staticmethod
+    def _closed_form(transform: sp.Lambda, point: sp.Expr) -> sp.Expr:
+        u = sp.Dummy("u")
+        try:
+            return inverse_laplace(transform.expr, transform.variables[0], u).xreplace({u: point})
+        except (ModelError, NoSolutionError):
+            return sp.nan
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self._closed_form(*self.args)
+
+    def _sympystr(self, printer: Any) -> str:
+        transform, point = self.args
+        arguments = map(printer._print, (transform.expr, *transform.variables, point))
+        return f"inverse_laplace({', '.join(arguments)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        transform, point = printer._print(self.args[0].expr), printer._print(self.args[1])
+        text = rf"\mathcal{{L}}^{{-1}}\left[{transform}\right]\left({point}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _pythoncode(self, printer: Any) -> str:
+        """Lambdified code has no value in this case, and keeps its values in the others."""
+        return "float('nan')"
+
+    _numpycode = _scipycode = _lambdacode = _mpmathcode = _pythoncode
+
+
+def _generic_inverse(F: sp.Expr, z: sp.Symbol, u: sp.Symbol) -> Cases:
+    delays, polys = [], []
+    for delay, part in _rational_by_delay(F, z).items():
+        for factor, rational in _rational_parts(part, z):
+            if rational.polynomial_part() != 0:
+                raise NoSolutionError(
+                    f"{brief(F)} does not tend to 0 as {z} → ∞, so no function has this transform"
+                )
+            if rational.numerator.is_zero:
+                continue
+            if known_sign(delay) == -1:
+                raise NoSolutionError(f"{brief(F)} grows with {z}: it has a negative delay")
+            delays.append(delay)
+            polys.append(rational.inverse_laplace().scaled(factor))
+    unsure = (sp.Ge(delay, 0) for delay in delays if known_sign(delay) is None)
+    is_causal = sp.And(*unsure)
+    return [
+        (_delayed(list(zip(delays, variant, strict=True)), u), condition & is_causal)
+        for variant, condition in by_sign_of_radicands(polys, F)
+    ]
+
+
+def _rational_by_delay(F: sp.Expr, z: sp.Symbol) -> Parts:
+    if F.has(sp.nan, sp.zoo):
+        raise ModelError(f"F must be finite, got {brief(F)}")
+    parts = split_delays(F, z)
+    if not all(part.is_rational_function(z) for part in parts.values()):
+        parts = finite_series(F, z) or parts
+    for part in parts.values():
+        if not part.is_rational_function(z):
+            raise ModelError(
+                f"{brief(F)} is not a rational function of {z}, nor a finite sum of them times "
+                "delays; invert gives its inverse at a point"
+            )
+        check_expansion(part, "F")
+    return parts
+
+
+def _delayed(increments: list[tuple[sp.Expr, ExpPoly]], u: sp.Symbol) -> sp.Expr:
+    """Σ g(u − delay)·1{u ≥ delay}: by interval if the delays have an order, else term by term."""
+    notation, delays = Notation(), {sp.S.Zero, *(delay for delay, _ in increments)}
+    gaps = (a - b for a, b in combinations(delays, 2) if a.free_symbols or b.free_symbols)
+    if all(known_sign(gap) is not None for gap in gaps):
+        return notation.piecewise(PiecewiseExpPoly.from_increments(increments), u)
+    terms = []
+    for delay, poly in increments:
+        value = notation.expr(poly, u - delay)
+        terms.append(value if delay == 0 else cases([(0, below(u, delay)), (value, sp.true)]))
+    return sp.Add(*terms)
+
+
+@exact_tool
+def partial_fractions(F: Any, z: sp.Symbol) -> sp.Expr:
+    """F as a polynomial plus real partial fractions; a complex pair of poles shares a quadratic.
+
+    Each delay keeps its own fractions. Other symbols give cases, as in `inverse_laplace`.
+
+    >>> z = sp.Symbol("z")
+    >>> partial_fractions(1 / (z**2 + 0.6 * z + 0.09), z)
+    (z + 3/10)**(-2)
+    """
+    transform = real_expression(F, "F", z)
+    return for_all_values(lambda G: _generic_fractions(G, z), transform, z, lambda G: G)
+
+
+def _generic_fractions(F: sp.Expr, z: sp.Symbol) -> Cases:
+    parts = {d: RationalFunction.read(G, z) for d, G in _rational_by_delay(F, z).items()}
+    found: Cases = []
+    for polys, condition in by_sign_of_radicands([G.inverse_laplace() for G in parts.values()], F):
+        notation = Notation()
+        terms = (
+            sp.exp(-delay * z) * (G.polynomial_part() + notation.transform(poly, z))
+            for (delay, G), poly in zip(parts.items(), polys, strict=True)
+        )
+        found.append((sp.Add(*terms), condition))
+    return found
+
+
+def real_expression(value: Any, name: str, variable: sp.Symbol, *absent: sp.Symbol) -> sp.Expr:
+    """A user's expression made exact, with any symbol named like `variable` taken to mean it."""
+    for symbol in (variable, *absent):
+        if not isinstance(symbol, sp.Symbol):
+            raise ModelError(f"a variable must be a SymPy symbol, got {brief(symbol)}")
+    if any(symbol.name == variable.name for symbol in absent):
+        raise ModelError(f"the two variables must differ, got {variable} for both")
+    if isinstance(value, sp.Basic):
+        check_size(value, name)
+    expr = with_long_exponents_held(with_prime_logarithms(exact(value, name)))
+    if is_complex(expr) or expr in (sp.nan, sp.oo, -sp.oo) or expr.has(sp.zoo):
+        raise ModelError(f"{name} must be finite and written without i, got {brief(value)}")
+    names = {symbol.name: symbol for symbol in expr.free_symbols}
+    for symbol in absent:
+        if symbol.name in names:
+            raise ModelError(f"{name} must not contain {symbol}, got {brief(value)}")
+    for symbol in names.values():
+        if symbol.is_real is False and symbol.name != variable.name:
+            raise ModelError(f"the symbols of {name} must be real, but {symbol} is not")
+    return expr.xreplace({s: variable for s in expr.free_symbols if s.name == variable.name})
+
+
+def _rational_parts(F: sp.Expr, z: sp.Symbol) -> list[tuple[sp.Expr, RationalFunction]]:
+    """F as Σ factor·rational. Terms with transcendental factors are kept apart, since their
+    common denominator would be slow and would hide the poles that each shows."""
+    apart, together = [], []
+    for term in sp.Add.make_args(F):
+        if term.atoms(sp.Function) or not all(a.is_Rational or a.is_Symbol for a in term.atoms()):
+            factor, rest = term.as_independent(z, as_Add=False)
+            rational = RationalFunction.read(rest, z)
+            if rational.polynomial_part() == 0:
+                apart.append((factor, rational))
+                continue
+        together.append(term)
+    return [(sp.S.One, RationalFunction.read(sp.Add(*together), z)), *apart]
