@@ -39,12 +39,14 @@ finally:
 
 if _typing.TYPE_CHECKING:
     from lundberg.derivations.checks.claim import Claim
+    from lundberg.derivations.engine.problem import derive
     from lundberg.derivations.laws.atomic import Deterministic, Empirical
     from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
     from lundberg.derivations.laws.gamma import Gamma
     from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
     from lundberg.derivations.laws.mixture import ExponentialMixture
     from lundberg.derivations.laws.phase_type import PhaseType
+    from lundberg.derivations.laws.unspecified import AnyLaw
     from lundberg.derivations.ledgers.fragments import latex
     from lundberg.derivations.ledgers.ledger import Ledger
     from lundberg.derivations.models.bayes.mixed import MixedPoisson
@@ -77,6 +79,7 @@ if _typing.TYPE_CHECKING:
 # These load on first use. The core above cannot: importing it registers the rules of evaluation.
 _LATER = {
     "derivations.checks.claim": ("Claim",),
+    "derivations.engine.problem": ("derive",),
     "derivations.ledgers.fragments": ("latex",),
     "derivations.laws.atomic": ("Deterministic", "Empirical"),
     "derivations.laws.erlang": ("Erlang", "Exponential", "MixedErlang"),
@@ -84,6 +87,7 @@ _LATER = {
     "derivations.laws.heavy": ("Lognormal", "Pareto", "Weibull"),
     "derivations.laws.mixture": ("ExponentialMixture",),
     "derivations.laws.phase_type": ("PhaseType",),
+    "derivations.laws.unspecified": ("AnyLaw",),
     "derivations.ledgers.ledger": ("Ledger",),
     "derivations.models.bayes.mixed": ("MixedPoisson",),
     "derivations.models.bayes.strategies": ("PremiumStrategies",),
@@ -115,6 +119,7 @@ _LATER = {
 
 __all__ = [
     "AccuracyWarning",
+    "AnyLaw",
     "Claim",
     "CramerLundberg",
     "Customer",
@@ -156,6 +161,7 @@ __all__ = [
     "certainty_equivalent",
     "check_identity",
     "check_transform",
+    "derive",
     "inverse_laplace",
     "invert",
     "laplace",

@@ -144,21 +144,19 @@ def symbols_in(*values: Any) -> set[sp.Symbol]:
     """The free symbols of expressions, laws and models, and of tuples of them."""
     symbols = set()
     for value in values:
-        if isinstance(value, sp.Expr):
+        if isinstance(value, sp.Basic):
             symbols |= value.free_symbols
         elif isinstance(value, tuple):
             symbols |= symbols_in(*value)
         elif isinstance(value, Parametrised):
-            symbols |= symbols_in(*value._arguments.values()) - value._own_variables()
+            symbols |= value._symbols()
     return symbols
 
 
 def with_values(value: Any, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
     """An expression, a tuple, a law or a model with values for some of its symbols."""
     if isinstance(value, Parametrised):
-        if not symbols_in(value) & values.keys():
-            return value
-        return type(value)(**{k: with_values(v, values) for k, v in value._arguments.items()})
+        return value._with_values(values) if value._symbols() & values.keys() else value
     if isinstance(value, tuple):
         return tuple(with_values(entry, values) for entry in value)
     return value.xreplace(values) if isinstance(value, sp.Expr) else value
@@ -195,6 +193,16 @@ class Parametrised:
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={_shown(value)}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({arguments})"
+
+    def _symbols(self) -> set[sp.Symbol]:
+        return symbols_in(*self._arguments.values()) - self._own_variables()
+
+    def _with_values(self, values: Mapping[sp.Symbol, Any]) -> Parametrised:
+        return type(self)(**{k: with_values(v, values) for k, v in self._arguments.items()})
+
+    def _assumed(self) -> list[tuple[sp.Expr, sp.Basic]]:
+        """Conditions that are listed as they stand, each after what it makes positive."""
+        return []
 
     def _own_variables(self) -> set[sp.Symbol]:
         """Symbols in the arguments that are no parameters, such as u in a premium rate."""

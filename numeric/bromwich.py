@@ -30,7 +30,7 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.numbers.constants import Unevaluated
+from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
 MOST_TERMS = 20_000
 _MOST_QUADRATURE_WORK = 40_000_000  # nodes times terms
@@ -64,9 +64,14 @@ class Inverted(Unevaluated, sp.InverseLaplaceTransform):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         transform, z, time, (abscissa, start, frequency) = self.args
         if transform.has(symbol):
-            return sp.Derivative(self, symbol)
+            return Slope.of(self, symbol)
         slope = Inverted(z * transform - start, z, time, (abscissa, sp.nan, frequency))
         return slope * time.diff(symbol)
+
+    def integral(self) -> Inverted:
+        """∫ f from 0, whose transform is F/z."""
+        transform, z, time, (abscissa, _, frequency) = self.args
+        return Inverted(transform / z, z, time, (sp.Max(abscissa, 0), 0, frequency))
 
     def _sympystr(self, printer: Any) -> str:
         return f"InverseLaplaceTransform({', '.join(map(printer._print, self.args[:3]))})"

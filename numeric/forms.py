@@ -14,6 +14,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from lundberg.numeric import differences  # noqa: F401 (it registers the rule for `Slope`)
 from lundberg.numeric.digits import bits_for, refine, to_float, to_mpf
 from lundberg.numeric.floats import (
     ROUNDING,
@@ -39,7 +40,7 @@ from lundberg.symbolic.numbers.balls import (
     remember_best,
 )
 from lundberg.symbolic.numbers.branches import branch_at, value_at
-from lundberg.symbolic.numbers.decide import by_value, cancels
+from lundberg.symbolic.numbers.decide import by_value, cancels, compare, sign
 from lundberg.symbolic.numbers.exact import exact
 
 Point = tuple[sp.Expr, ...]
@@ -311,6 +312,43 @@ class CellForm(Form):
             if is_usable[members[0]]:
                 form = self._cell(tuple(int(index[members[0]]) - 1 for index in indices))
                 values[members], errors[members] = form.estimate([c[members] for c in columns])
+        return values, errors
+
+
+class RangeForm(Form):
+    """`inside` where no variable is negative and the first is at most `end`; `outside` elsewhere.
+    At an exact point, `known` may give a form that takes precedence."""
+
+    def __init__(
+        self,
+        inside: Form,
+        end: sp.Expr,
+        outside: Form,
+        known: Callable[[Point], Form | None] = lambda point: None,
+    ) -> None:
+        self._inside, self._end, self._outside, self._known = inside, end, outside, known
+
+    def _form_at(self, point: Point) -> Form:
+        if min(map(sign, point)) < 0 or compare(point[0], self._end) > 0:
+            return self._outside
+        return self._known(point) or self._inside
+
+    def ball(self, point: Point) -> Ball:
+        return self._form_at(point).ball(point)
+
+    def exact(self, point: Point) -> sp.Expr:
+        return self._form_at(point).exact(point)
+
+    def estimate(self, columns: Sequence[Array]) -> Estimate:
+        """A point that may be outside gets no estimate, and so is looked at exactly."""
+        is_inside = (reduce(np.minimum, columns) >= 0) & (columns[0] < float(self._end))
+        if is_inside.all():
+            return self._inside.estimate(columns)
+        values, errors = np.full(len(is_inside), np.nan), np.full(len(is_inside), np.inf)
+        if is_inside.any():
+            values[is_inside], errors[is_inside] = self._inside.estimate(
+                [c[is_inside] for c in columns]
+            )
         return values, errors
 
 

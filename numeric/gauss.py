@@ -102,7 +102,7 @@ def gauss(count: int) -> Gauss:
     return _rule(count, 128 * (current_precision() // 128 + 1))
 
 
-_rule = lru_cache(maxsize=32)(Gauss)
+_rule = lru_cache(maxsize=128)(Gauss)
 
 
 def identity(size: int) -> Ball:

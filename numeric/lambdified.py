@@ -32,7 +32,8 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.numbers.constants import ExactNumber, Unevaluated
+from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 
 @cache

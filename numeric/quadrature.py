@@ -77,13 +77,13 @@ class _Bounded:
         self.least_reach, self.most_reach = (reach, reach), (reach + 5, reach + 5)
 
     def term(self, t: float) -> Ball:
-        gap, weight = _tanh_sinh(abs(t), current_precision())
+        gap, weight = tanh_sinh(abs(t), current_precision())
         x = self._lower + self._width * gap if t < 0 else self._upper - self._width * gap
         return self._f(x) * self._width * weight
 
     def unseen(self, left: float, right: float) -> Ball:
         """A bound on the mass between the outermost nodes and the ends."""
-        first, last = (self._width * _tanh_sinh(t, current_precision())[0] for t in (left, right))
+        first, last = (self._width * tanh_sinh(t, current_precision())[0] for t in (left, right))
         return _sliver(self._f, self._lower, first) + _sliver(self._f, self._upper, -last)
 
 
@@ -124,7 +124,7 @@ def _sliver(f: Integrand, end: Ball, width: Ball) -> Ball:
 
 
 @lru_cache(maxsize=20_000)
-def _tanh_sinh(t: float, bits: int) -> tuple[Ball, Ball]:
+def tanh_sinh(t: float, bits: int) -> tuple[Ball, Ball]:
     gap = 1 / (1 + (arb.pi() * arb(t).sinh()).exp())
     return gap, arb.pi() * arb(t).cosh() * gap * (1 - gap)
 

@@ -13,7 +13,8 @@ from lundberg.numeric.digits import FLOAT_BITS, refine
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.numbers.balls import ball_function, enclose, precision
-from lundberg.symbolic.numbers.constants import ExactNumber, Unevaluated
+from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.erfi)
 # Singular only where an argument is zero, or where ball arithmetic shows it.

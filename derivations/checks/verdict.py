@@ -68,6 +68,8 @@ class Verdict:
     witness: Witness | None = field(default=None, kw_only=True)
     reason: str | None = field(default=None, kw_only=True)
     name: str = field(default="", kw_only=True)
+    # What it was tried on, where the claim is more general than that.
+    scope: str | None = field(default=None, kw_only=True)
     # In a chain, the step that breaks, counted from 1.
     step: int | None = field(default=None, kw_only=True)
     # The files and lines through which a ModelError rose, if that is why it is undecided.
@@ -83,7 +85,7 @@ class Verdict:
             grounds = self.reason if self.witness is None else self.witness
             doubt = f" ({self.reason})" if self.witness and self.reason else ""
             return f"in step {self.step}, {grounds}{doubt}"
-        return self._grounds
+        return f"{self._grounds}, {self.scope}" if self.scope else self._grounds
 
     @property
     def _grounds(self) -> str:

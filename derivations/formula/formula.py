@@ -3,37 +3,48 @@
 from __future__ import annotations
 
 import numbers
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Report, Verdict, combined
 from lundberg.derivations.formula import evaluation
 from lundberg.derivations.formula.derivation import Derivation, step
-from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.solution import Solution, transform_variable
+from lundberg.derivations.formula.trials import report_on_trials, unspecified
 from lundberg.derivations.formula.verification import Instance
-from lundberg.derivations.output.latex import aligned, equation_lines, legend_lines, radicand_names
-from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
+from lundberg.derivations.output.latex import aligned, broken, equation_lines
+from lundberg.derivations.output.latex_lines import chunks
+from lundberg.derivations.output.latex_printer import tex
+from lundberg.derivations.output.legend import legend_lines, radicand_names
+from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
 from lundberg.derivations.symbols import matched_by_name
 from lundberg.numeric.digits import checked_digits
 from lundberg.numeric.forms import Form
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import branch_at, substituted
+from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.branches import branch_at, substituted, value_at
 from lundberg.symbolic.numbers.decide import Regime, sign
-from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.exact import exact, without_floats
+from lundberg.symbolic.numbers.names import Names
+from lundberg.symbolic.numbers.roots import RootFunction
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 T = TypeVar("T")
+
+_HIGHEST_DERIVATIVE = 20
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,19 @@ class Heading:
     other_symbols: frozenset[sp.Symbol] = frozenset()
     # Derives one expression for arrays of parameters, in place of a formula for each value.
     sweep: Callable[[], sp.Expr] | None = None
+    # Where the range of the first variable ends.
+    end: sp.Expr = sp.oo
+
+
+def _arithmetic(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    """The method for `formula ∘ other`, and that for `other ∘ formula`."""
+
+    def method(*operands: Any) -> Any:
+        from lundberg.derivations.formula.arithmetic import combination
+
+        return combination(operation, *operands)
+
+    return lambda self, other: method(self, other), lambda self, other: method(other, self)
 
 
 class Formula:
@@ -75,10 +99,16 @@ class Formula:
     (0.065435939365, True, False)
     """
 
+    # NumPy and SymPy then leave `array * f` and `symbol * f` to the methods below.
+    __array_ufunc__ = None
+    _op_priority = 20.0
+
     _request: Request
     _heading: Heading
     _derive: Callable[[], Solution]
     _bound: Mapping[sp.Symbol, sp.Expr]
+    # Values of parameters near which the formula is to hold, whatever it must assume for that.
+    _anchor: Mapping[sp.Symbol, sp.Expr]
 
     def __init__(
         self,
@@ -86,8 +116,10 @@ class Formula:
         heading: Heading,
         derive: Callable[[], Solution],
         bound: Mapping[sp.Symbol, sp.Expr] | None = None,
+        anchor: Mapping[sp.Symbol, sp.Expr] | None = None,
     ) -> None:
-        self.__dict__.update(_request=request, _heading=heading, _derive=derive, _bound=bound or {})
+        self.__dict__.update(_request=request, _heading=heading, _derive=derive)
+        self.__dict__.update(_bound=bound or {}, _anchor=anchor or {})
         if not self._parameters:
             _ = self._solution  # what does not exist is refused now, not at the first call
 
@@ -121,7 +153,10 @@ class Formula:
         return derive and evaluation.sweep_of(derive, self._new_regime(), self._parameters)
 
     def _new_regime(self) -> Regime:
-        regime = Regime(self._parameters)
+        regime = Regime(self._parameters, anchor=self._anchor)
+        for positive, condition in self._request.owner._assumed():
+            if not regime.assume(positive, condition):
+                raise ModelError(f"no values of the symbols meet {brief(condition)} and the rest")
         for positive in (*self._request.owner._assumed_positive(), *self._heading.levels):
             if positive.free_symbols and regime.sign(positive) < 0:
                 raise ModelError(f"no values of the symbols make {brief(positive)} positive")
@@ -153,7 +188,15 @@ class Formula:
             if self._variables or self._parameters:
                 raise ModelError(f"{self._left} has a closed form only for finite values from 0 up")
             return self._form.exact(tuple(self._bound[v] for v in self._heading.variables))
-        return _at_values(self._in_regime(self._solution.expr), self._bound)
+        return self._distinct(at_values(self._in_regime(self._solution.expr), self._bound))
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self._parameters)
+
+    def _distinct(self, expr: Any) -> Any:
+        """With no name for two things, here or in anything else that this formula has shown."""
+        return self._names.distinct([expr])[0]
 
     @cached_property
     def transform(self) -> sp.Expr:
@@ -161,7 +204,7 @@ class Formula:
         derive, first = self._solution.transform, self._heading.variables[:1]
         if derive is None or first[0] in self._bound:
             raise NoSolutionError(f"{self._left} has no variable to transform")
-        return _at_values(self._in_regime(derive), self._bound)
+        return self._distinct(at_values(self._in_regime(derive), self._bound))
 
     @cached_property
     def conditions(self) -> sp.Tuple:
@@ -174,24 +217,58 @@ class Formula:
             sp.Ne(divisor, 0, evaluate=False)
             for divisor in sorted(divisors, key=sp.default_sort_key)
             if divisor.free_symbols and divisor.free_symbols <= set(self._parameters)
-            if not self._regime.is_nonzero(divisor)
+            if not (divisor.has(RootFunction) or self._regime.is_nonzero(divisor))
         ]
-        return sp.Tuple(*self._regime.conditions, *risky)
+        stated = self._in_regime(self._solution.conditions)
+        found = dict.fromkeys([*self._regime.conditions, *stated, *risky])
+        return sp.Tuple(*map(self._distinct, found))
 
     @cached_property
     def derivation(self) -> Derivation:
         """The steps taken, each an equation with a reason."""
-        steps = self._in_regime(self._solution.steps)
+        result, steps = self.expr, self._in_regime(self._solution.steps)
         if self._bound:
-            steps = [*steps, step("Substitute the given values.", self._left, self.expr)]
-        return Derivation(steps, self._solution.meanings())
+            steps = [*steps, step("Substitute the given values.", self._left, result)]
+        steps = [replace(s, equation=self._distinct(s.equation)) for s in steps]
+        if steps and steps[-1].check is None and not steps[-1].is_given:
+            steps[-1] = replace(steps[-1], check=self._check_result)
+        return Derivation(steps, self._in_regime(self._solution.meanings))
+
+    def _check_result(self, equation: sp.Eq) -> Verdict:
+        """A step that claims to give this formula must pass its checks."""
+        if equation.lhs != self._left:
+            return Verdict("undecided", reason=f"the step does not give {self._left}")
+        first = self._heading.variables[:1]
+        if not (first and first[0] in self._bound):
+            return combined(self.check(equation.rhs))
+        symbols = (*self._variables, *self._parameters)
+        samples = (self._regime.sample(seed) for seed in ((1, 2) if self._parameters else (1,)))
+        points = [dict.fromkeys(symbols, sp.Rational(5, 7)) | sample for sample in samples]
+        claimed = without_floats(equation.rhs)
+        trials = (
+            Trial(p, partial(enclose, value_at(claimed, p)), partial(self._ball_at, p))
+            for p in points
+        )
+        return judge(trials, self._digits_for_checks())
+
+    def _ball_at(self, point: Mapping[sp.Symbol, sp.Expr]) -> Ball:
+        """The value where `point` gives each symbol a number, from the fast form."""
+        numeric = self._with_parameters(point)
+        known = {**point, **self._bound}
+        return numeric._form.ball(tuple(known[variable] for variable in self._heading.variables))
+
+    def _digits_for_checks(self) -> int:
+        numeric = self.subs(self._regime.sample(1)) if self._parameters else self
+        solution = numeric._solution
+        return min(solution.costly_digits(), 12) if solution.is_costly else DIGITS
 
     def _named_values(self, mapping: Any, name: str) -> dict[sp.Symbol, Any]:
         """The entries of `mapping` for this formula's symbols, matched by name."""
         if not isinstance(mapping, Mapping):
             raise ModelError(f"{name} must map symbols to values, got {brief(mapping)}")
         own = {symbol.name: symbol for symbol in (*self._variables, *self._parameters)}
-        by_name = {getattr(key, "name", key): value for key, value in mapping.items()}
+        symbols = {key: a for key, a in mapping.items() if not isinstance(key, Parametrised)}
+        by_name = {getattr(key, "name", key): value for key, value in symbols.items()}
         exact_matches = {key: value for key, value in mapping.items() if key in self._parameters}
         return {own[key]: value for key, value in by_name.items() if key in own} | exact_matches
 
@@ -207,7 +284,11 @@ class Formula:
         >>> psi.subs({c: 2}).expr, psi.subs({c: 0.9}).expr
         (exp(-u/2)/2, 1)
         """
-        values = {s: exact(v, str(s)) for s, v in self._named_values(mapping, "subs").items()}
+        named = self._named_values(mapping, "subs")
+        values: dict[Any, Any] = {s: exact(value, str(s)) for s, value in named.items()}
+        for mean in unspecified(self._parameters):
+            if mean.law in mapping:
+                values |= mean.law._replacing(mapping[mean.law])
         bound = {v: values.pop(v) for v in self._variables if v in values}
         for variable, value in bound.items():
             if value.free_symbols or not value.is_extended_real:
@@ -215,6 +296,11 @@ class Formula:
         return (self._request.made_with(values) if values else self)._binding(
             {**self._bound, **bound}
         )
+
+    def _with_parameters(self, values: Mapping[sp.Symbol, Any]) -> Formula:
+        kept = {*self._parameters, *(mean.law for mean in unspecified(self._parameters))}
+        own = {key: value for key, value in values.items() if key in kept}
+        return self._request.made_with(own)._binding(self._bound) if own else self
 
     def _binding(self, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:
         if bound == self._bound:
@@ -230,6 +316,13 @@ class Formula:
         `at` gives values to further variables and to free parameters; arrays broadcast.
         """
         given = self._named_values({} if at is None else at, "at")
+        if means := unspecified(self._parameters):
+            if not at or any(mean.law not in at for mean in means):
+                raise ModelError(
+                    f"{self._left} is for any law: give {means[0].law!r} one with subs()"
+                )
+            concrete = self.subs({mean.law: at[mean.law] for mean in means})
+            return concrete(u, digits=digits, at=given or None)
         if at and not given:
             raise ModelError(f"{self._left} has none of the symbols in at={brief(at)}")
         if u is not None:
@@ -258,6 +351,101 @@ class Formula:
             raise TypeError(f"{self._left} is no number until its symbols have values")
         return float(self())
 
+    def _sympy_(self) -> sp.Expr:
+        return self.expr
+
+    __add__, __radd__ = _arithmetic(operator.add)
+    __sub__, __rsub__ = _arithmetic(operator.sub)
+    __mul__, __rmul__ = _arithmetic(operator.mul)
+    __truediv__, __rtruediv__ = _arithmetic(operator.truediv)
+    __pow__, __rpow__ = _arithmetic(operator.pow)
+
+    def __neg__(self) -> Formula:
+        negated: Formula = self * -1
+        return negated
+
+    def __pos__(self) -> Formula:
+        return self
+
+    def diff(self, symbol: Any = None, order: int = 1) -> Formula:
+        """The derivative in a variable or a parameter; by default, in the first variable.
+
+        Named roots are differentiated implicitly, through the equations that define them. At a
+        break, the derivative is that of the piece above it.
+
+        >>> import lundberg as lb
+        >>> c = sp.Symbol("c", positive=True)
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=c)
+        >>> model.adjustment_coefficient().diff(c).expr
+        c**(-2)
+        """
+        from lundberg.derivations.formula.calculus import Derivative
+
+        formula, own = self, self._own(symbol, "diff")
+        for _ in range(whole_number(order, "order", 0, _HIGHEST_DERIVATIVE)):
+            formula = Derivative(formula, own, own).formula()
+        return formula
+
+    def integrate(self, symbol: Any, a: Any, b: Any) -> Formula:
+        """The integral over a variable or a parameter from `a` to `b`, which may be `sympy.oo`.
+
+        It is in closed form for an exponential polynomial, and otherwise evaluates itself by
+        quadrature. A limit may hold symbols, and also the variable itself.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> model.ruin_probability().integrate(lb.u, 0, sp.oo).expr
+        1
+        """
+        from lundberg.derivations.formula.calculus import Integral
+
+        return Integral(self, self._own(symbol, "integrate"), a, b).formula()
+
+    def limit(self, symbol: Any, to: Any) -> Formula:
+        """The limit as a variable or a parameter falls to `to`, or rises to `sympy.oo`.
+
+        >>> import lundberg as lb
+        >>> delta = sp.Symbol("delta", positive=True)
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> model.gerber_shiu(delta).limit(delta, 0).expr
+        exp(-u/2)/2
+        """
+        from lundberg.derivations.formula.limits import Limit
+
+        return Limit(self, self._own(symbol, "limit"), to).formula()
+
+    def asymptotic(self) -> Formula:
+        """The leading term as the variable grows: the ratio of the two tends to 1.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2)
+        >>> model.ruin_probability().asymptotic().expr
+        A_1*exp(-R_1*u)
+        """
+        from lundberg.derivations.formula.limits import Asymptote
+
+        return Asymptote(self, self._own(None, "asymptotic")).formula()
+
+    def _own(self, symbol: Any, task: str) -> sp.Symbol:
+        """The variable or parameter of that name; for None, the first variable."""
+        own = {s.name: s for s in (*self._variables, *self._parameters)}
+        if symbol is None and not self._variables:
+            raise ModelError(f"{self._left} has no variable for {task}")
+        name = self._variables[0].name if symbol is None else getattr(symbol, "name", symbol)
+        if not isinstance(name, str) or name not in own:
+            raise ModelError(
+                f"{task} needs one of the symbols of {self._left}, which has "
+                f"{', '.join(own) or 'none'}; got {brief(symbol)}"
+            )
+        return own[name]
+
+    def _near(self, values: Mapping[sp.Symbol, sp.Expr]) -> Formula:
+        """The formula, still in its symbols, as it is in a neighbourhood of these values."""
+        anchor = {symbol: value for symbol, value in values.items() if symbol in self._parameters}
+        if not anchor:
+            return self
+        return Formula(self._request, self._heading, self._derive, self._bound, anchor)
+
     def verify(self) -> Report:
         """Check the formula in both domains and against the model's own equation.
 
@@ -272,7 +460,9 @@ class Formula:
         candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
         own = (*self._variables, *self._parameters)
         candidate = matched_by_name(candidate, own)
-        if strangers := (candidate.free_symbols - set(own)) | candidate.atoms(AppliedUndef):
+        laws = {mean.law.name for mean in unspecified(own)}
+        calls = {f for f in candidate.atoms(AppliedUndef) if getattr(f, "law", None) not in laws}
+        if strangers := (candidate.free_symbols - set(own)) | calls:
             names = ", ".join(sorted(map(str, strangers)))
             raise ModelError(f"the expression has {names}, which {self._left} does not have")
         return self._report(candidate)
@@ -283,12 +473,14 @@ class Formula:
             raise ModelError(
                 f"checks need the whole curve: run them before giving {first[0]} a value"
             )
+        if unspecified(self._parameters):
+            return report_on_trials(self, candidate)
         verdicts: dict[str, list[Verdict]] = defaultdict(list)
         for values, instance in self._instances():
             is_infinite = instance.expr == sp.oo  # there are no digits to compare
             checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
             if candidate is not None:
-                checks = instance.checks_of(_at_values(candidate, values))
+                checks = instance.checks_of(at_values(candidate, values))
             for name, verdict in checks:
                 verdicts[name].append(verdict.at(values))
         results = {name: combined(found) for name, found in verdicts.items()}
@@ -316,14 +508,21 @@ class Formula:
                 numeric = numeric.subs(values)
             transform = None
             if self._solution.transform is not None:
-                transform = _at_values(self.transform, values)
+                transform = at_values(self.transform, values)
             fixed = {variable: numeric._bound[variable] for variable in further}
-            own = _at_values(expr, values)
-            yield values, Instance(numeric._solution, numeric._form, first, fixed, own, transform)
+            own = at_values(expr, values)
+            z = transform_variable(*self._heading.variables, *self._parameters)
+            yield (
+                values,
+                Instance(numeric._solution, numeric._form, first, fixed, own, transform, z),
+            )
 
     @property
     def _left(self) -> sp.Expr:
-        return self._heading.left.xreplace(self._bound)
+        left = self._heading.left
+        if self._bound and left.has(sp.Derivative, sp.Integral, sp.Limit):
+            return sp.Subs(left, [*self._bound], [*self._bound.values()])
+        return left.xreplace(self._bound)
 
     def latex(self) -> str:
         r"""The formula for math mode, with its conditions and its constants under it.
@@ -332,17 +531,21 @@ class Formula:
         >>> print(lb.Exponential(2).tail().latex())
         \bar{F}(x) = e^{- 2 x}
         """
-        lines = equation_lines(self._left_latex, self.expr.xreplace(radicand_names([self.expr])))
+        short = radicand_names([self.expr, *self.conditions])
+        lines = equation_lines(self._left_latex, self.expr.xreplace(short))
         if self.conditions:
-            lines.append(r"\text{if } " + r",\ ".join(map(sp.latex, self.conditions)))
-        return aligned(lines + legend_lines([self.expr], self._solution.meanings()))
+            *others, last = (chunks(_with_short_radicands(c, short)) for c in self.conditions)
+            pieces = [piece for own in others for piece in (*own[:-1], own[-1] + r",\ ")]
+            lines += broken([r"\text{if }", *pieces, *last])
+        meanings = self._in_regime(self._solution.meanings)
+        return aligned(lines + legend_lines([self.expr, *self.conditions], meanings))
 
     @property
     def _left_latex(self) -> str:
-        if not self._left.args:
-            return str(sp.latex(self._left))
-        name = sp.latex(sp.Symbol(self._left.func.__name__))
-        return f"{name}({', '.join(map(sp.latex, self._left.args))})"
+        if not isinstance(self._left, AppliedUndef):
+            return tex(self._left)
+        name = tex(sp.Symbol(self._left.func.__name__))
+        return f"{name}({', '.join(map(tex, self._left.args))})"
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"
@@ -374,11 +577,15 @@ class Formula:
         return draw(self, self._solution.landscape(), *labels, ax, end, style)
 
 
-def _at_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+def at_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """`expr` with the values put in, and the branches that they decide taken."""
     if not values:
         return expr
     return substituted(branch_at(expr, values, tuple(expr.free_symbols - values.keys())), values)
+
+
+def _with_short_radicands(relation: sp.Basic, short: Mapping[sp.Expr, sp.Symbol]) -> sp.Basic:
+    return relation.func(*(side.xreplace(short) for side in relation.args), evaluate=False)
 
 
 def _remade(request: Request, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:

@@ -29,7 +29,10 @@ def draw(
 ) -> Axes:
     """Plot over the breaks and a few lengths of decay, with a faint line at each break."""
     breaks = [float(point) for point in landscape.breaks]
-    end = float(upto or max([0.0, *breaks]) + 4 * landscape.long)
+    usual = max([0.0, *breaks]) + 4 * landscape.long if landscape.end == sp.oo else landscape.end
+    end = float(upto or usual)
+    if end >= float(landscape.end):  # a float may round past it
+        end = float(np.nextafter(float(landscape.end), 0))
     breaks = [point for point in breaks if point < end]
     grid = np.union1d(np.linspace(0, end, _POINTS), [*breaks, *np.nextafter(breaks, 0)])
     values = function(grid)

@@ -21,7 +21,6 @@ from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
 from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
 from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
-from lundberg.derivations.symbols import z
 from lundberg.numeric.bromwich import Inverted
 from lundberg.numeric.forms import ExpressionForm, Form
 from lundberg.numeric.lambdified import by_mpmath
@@ -48,6 +47,7 @@ class Instance:
     fixed: Fixed
     expr: sp.Expr
     transform: sp.Expr | None
+    transform_variable: sp.Symbol
 
     @property
     def _landscape(self) -> Landscape:
@@ -62,10 +62,7 @@ class Instance:
     def _points(self) -> list[dict[sp.Symbol, sp.Expr]]:
         if self.variable is None:
             return [{}]
-        land = self._landscape
-        points = spread_over(
-            land.breaks, land.short, land.long, 3 if self._is_rough else _MOST_POINTS
-        )
+        points = self._landscape.points(3 if self._is_rough else _MOST_POINTS)
         return [{self.variable: point} for point in points]
 
     def own_checks(self) -> Iterator[tuple[str, Verdict]]:
@@ -80,7 +77,8 @@ class Instance:
 
     def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
         relations = self.solution.defining(candidate, self.fixed)
-        if self.transform is not None and self.solution.checks_transform:
+        wanted = self.solution.checks_transform
+        if self.transform is not None and (wanted() if callable(wanted) else wanted):
             yield "transform", guarded(lambda: self._check_forward(candidate))
             if not self._is_rough:
                 yield "inversion", guarded(lambda: self._check_backward(candidate))
@@ -139,16 +137,17 @@ class Instance:
         peaks = (mark.point for mark in landmarks(expr - _transparent(self.expr), self.variable))
         found = [*break_points(expr, self.variable, sp.S.Zero, sp.oo), *peaks]
         own = ascending(a for a in found if a.is_number and a not in land.breaks and sign(a) > 0)
-        return [*own, *spread_over(own, land.short, land.long, None)[2:-2]] if own else []
+        points = [*own, *spread_over(own, land.short, land.long, None)[2:-2]] if own else []
+        return [point for point in points if point <= land.end]
 
     def _all_points(self, candidate: sp.Expr) -> list[dict[sp.Symbol, sp.Expr]]:
         if self.variable is None:
             return [{}]
         land, own = self._landscape, self._features(candidate)
         breaks = ascending([*land.breaks, *own])
-        points = [sp.S.Zero, *own, *spread_over(breaks, land.short, land.long, None)]
+        points = [sp.S.Zero, *own, *land.points(None, breaks)]
         points += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
-        return [{self.variable: point} for point in points]
+        return [{self.variable: point} for point in dict.fromkeys(min(a, land.end) for a in points)]
 
     def _check_forward(self, candidate: sp.Expr) -> Verdict:
         assert self.variable is not None and self.transform is not None
@@ -159,21 +158,22 @@ class Instance:
         ]
         points = [round_number(land.growth + 1.1 / length) for length in lengths]
         equalities = [
-            forward_equality(candidate, self.transform, self.variable, z, s) for s in points
+            forward_equality(candidate, self.transform, self.variable, self.transform_variable, s)
+            for s in points
         ]
         return check_equalities(equalities, self._is_rough)
 
     def _check_backward(self, candidate: sp.Expr) -> Verdict:
         assert self.variable is not None and self.transform is not None
         land = self._landscape
-        spread = spread_over(land.breaks, land.short, land.long, most=4)
+        spread = land.points(most=4)
         points = [point for point in spread if point < _FURTHEST_INVERSION * land.short]
         is_nested = self.transform.has(sp.Integral)
         return check_by_inversion(
             candidate,
             self.transform,
             self.variable,
-            z,
+            self.transform_variable,
             points[: 1 if is_nested else None] or [round_number(land.short)],
             _FLOAT_DIGITS if is_nested else DIGITS,
             land.poles,

@@ -31,6 +31,8 @@ _LARGEST_SAMPLED_RATE = 1e300
 class Law(Parametrised, ABC):
     """A law on [0, ∞)."""
 
+    _is_unspecified = False
+
     @property
     @abstractmethod
     def transform(self) -> sp.Expr:

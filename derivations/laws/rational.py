@@ -91,10 +91,14 @@ class RationalLaw(Law):
         )
 
 
-def any_law(value: Any, name: str) -> Law:
+def any_law(value: Any, name: str, may_be_unspecified: bool = False) -> Law:
     """The law, as a `RationalLaw` if it is one."""
     if not isinstance(value, Law):
         raise ModelError(f"{name} must be a law such as lb.Exponential(1), got {brief(value)}")
+    if value._is_unspecified and not may_be_unspecified:
+        raise ModelError(
+            f"{name} must be a concrete law here; only derive and CramerLundberg take {value!r}"
+        )
     return value._as_rational() or value
 
 

@@ -17,11 +17,11 @@ from lundberg.derivations.output.latex import (
     broken,
     displayed,
     equation_lines,
-    legend_lines,
     with_distinct_names,
 )
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import tex
+from lundberg.derivations.output.legend import legend_lines
 from lundberg.derivations.output.text import escaped
 
 _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}

@@ -11,7 +11,8 @@ from lundberg.derivations.formula.derivation import Derivation
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.ledgers.export import fragment
 from lundberg.derivations.ledgers.ledger import LedgerReport
-from lundberg.derivations.output.latex import displayed, expression
+from lundberg.derivations.output.latex import displayed
+from lundberg.derivations.output.legend import expression
 from lundberg.derivations.output.table import Table
 from lundberg.symbolic.errors import ModelError, brief
 

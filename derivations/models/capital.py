@@ -26,16 +26,10 @@ from lundberg.numeric.solver_form import SolverForm
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose, precision
-from lundberg.symbolic.numbers.constants import (
-    Abbreviation,
-    Constant,
-    Family,
-    Member,
-    MemberAt,
-    fingerprint,
-)
+from lundberg.symbolic.numbers.constants import Constant, Family, Member, fingerprint
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 
 CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
 

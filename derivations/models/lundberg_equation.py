@@ -12,9 +12,10 @@ from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.constants import Member, RealPart
+from lundberg.symbolic.numbers.constants import Member
 from lundberg.symbolic.numbers.decide import by_value, sampled, sign
 from lundberg.symbolic.numbers.roots import polynomials_in
+from lundberg.symbolic.numbers.unevaluated import RealPart
 
 
 @dataclass(frozen=True)

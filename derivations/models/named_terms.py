@@ -8,20 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, NoReturn
+from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
 from lundberg.derivations.formula.derivation import Step
-from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.solution import Solution, needs_numbers
 from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
 from lundberg.derivations.symbols import u, z
-from lundberg.symbolic.errors import ModelError, PrecisionError
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
-from lundberg.symbolic.numbers.constants import Abbreviation, Family, Member, MemberAt
+from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 
 
 class _Terms(Family):
@@ -76,20 +77,16 @@ def named_terms(count: int, model: Parametrised, *arguments: Any) -> tuple[sp.Ex
     )
 
 
-def _needs_numbers(*_: object) -> NoReturn:
-    raise ModelError("give the symbols values first")
-
-
 def only_written(
     expr: sp.Expr, transform: sp.Expr, steps: Callable[[], list[Step]], meanings: Mapping[str, str]
 ) -> Solution:
     """A solution with free symbols. Values and checks come from deriving it again with numbers."""
     return Solution(
         expr=lambda: expr,
-        form=_needs_numbers,
+        form=needs_numbers,
         steps=steps,
-        defining=_needs_numbers,
+        defining=needs_numbers,
         transform=lambda: transform,
-        landscape=_needs_numbers,
+        landscape=needs_numbers,
         meanings=lambda: meanings,
     )

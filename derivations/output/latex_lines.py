@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from lundberg.derivations.output.latex_printer import terms, tex, width
-from lundberg.symbolic.numbers.constants import Abbreviation
+from lundberg.symbolic.numbers.unevaluated import Named
 
 LINE_WIDTH = 56
 _DIGITS_IN_A_CHUNK = 10
@@ -55,7 +55,7 @@ def _split(expr: sp.Basic, room: float) -> list[str]:
             for part in expr.args
         ]
         return _joined(parts, _WORDS[type(expr)])
-    if not isinstance(expr, sp.Expr) or expr.is_Matrix or isinstance(expr, Abbreviation):
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix or isinstance(expr, Named):
         return []
     if expr.is_Rational and expr.q != 1:
         return _joined([chunks(sp.Integer(n), room) for n in (expr.p, expr.q)], r"\big/")

@@ -9,6 +9,7 @@ from itertools import takewhile
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter, greek_letters_set, other_symbols
 
 from lundberg.derivations.output.text import as_math, text_in_math
@@ -18,6 +19,7 @@ _TOKEN_WIDTHS = {
     **dict.fromkeys(("+", "-", "=", r"\approx", r"\quad", r"\int", r"\sqrt", r"\sum"), 2.0),
     **dict.fromkeys((r"\sin", r"\cos", r"\log", r"\det", r"\min", r"\max"), 3.0),
 }
+_VARIABLES = "zrutxy"
 _LETTER_ORDER = ("R", "rho", "gamma", "omega", "A", "B", "C", "I")
 
 # The commands that the name of a symbol may hold. With any other it is set as text.
@@ -64,10 +66,37 @@ def constant_order(constant: Constant) -> tuple[int, int, str]:
 
 
 def terms(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms of a sum, in the order in which their constants were named."""
-    if not expr.has(Constant):
-        return list(expr.as_ordered_terms())
-    return sorted(sp.Add.make_args(expr), key=_term_order)
+    """The terms of a sum as one would write them: a polynomial by falling degree, waves in the
+    order in which their constants were named, and otherwise with no minus sign in front.
+
+    >>> s, u, z = sp.symbols("s u z")
+    >>> terms(u - s), terms(s**3 * z + z**2 - u)
+    ([u, -s], [z**2, s**3*z, -u])
+    """
+    if expr.has(Constant):
+        ordered = sorted(sp.Add.make_args(expr), key=_term_order)
+    else:
+        ordered = list(expr.as_ordered_terms())
+    if variable := _main_variable(ordered):
+        ordered.sort(key=lambda term: -_degree(term, variable))
+        if len(ordered) > 2 and _degree(ordered[0], variable) > 1:
+            return ordered
+    first = next((term for term in ordered if not term.could_extract_minus_sign()), ordered[0])
+    is_wave = expr.has(Constant) and len(ordered) > 2
+    return ordered if is_wave else sorted(ordered, key=lambda term: term is not first)
+
+
+def _main_variable(summands: list[sp.Expr]) -> sp.Symbol | None:
+    """The variable, among those that formulas are usually written in, of a polynomial."""
+    symbols = {symbol.name: symbol for term in summands for symbol in term.free_symbols}
+    usual = next((symbols[name] for name in _VARIABLES if name in symbols), None)
+    return usual if usual and min(_degree(term, usual) for term in summands) >= 0 else None
+
+
+def _degree(term: sp.Expr, variable: sp.Symbol) -> int:
+    """That of a monomial, and −1 for any other term."""
+    base, power = term.as_independent(variable, as_Add=False)[1].as_base_exp()
+    return 0 if base == 1 else int(power) if base == variable and power.is_Integer else -1
 
 
 def _term_order(term: sp.Expr) -> list[tuple[int, int, str]]:
@@ -84,6 +113,27 @@ class _Printer(LatexPrinter):
         math = str(super()._deal_with_super_sub(name, style)) if name else ""
         is_words = " " in string and "\\" not in string and "(" not in string
         return math if _is_safe(math) and not is_words else f"{{{text_in_math(string)}}}"
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        return self._with_primes(expr, None) or str(super()._print_Derivative(expr))
+
+    def _print_Subs(self, subs: sp.Subs) -> str:
+        is_plain = isinstance(subs.expr, sp.Derivative) and subs.expr.expr.args == subs.variables
+        primed = is_plain and self._with_primes(subs.expr, subs.point[0])
+        return primed or str(super()._print_Subs(subs))
+
+    def _with_primes(self, derivative: sp.Derivative, point: sp.Expr | None) -> str:
+        """f′(point), for an undefined function of one variable."""
+        call, (variable, order) = derivative.expr, derivative.variable_count[0]
+        is_plain = isinstance(call, AppliedUndef) and call.args == (variable,)
+        if not (is_plain and len(derivative.variable_count) == 1 and order.is_Integer):
+            return ""
+        name = self._hprint_Function(call.func.__name__)
+        name = f"{{{name}}}" if "^" in name or "'" in name else name
+        marks = "'" * order if order < 4 else f"^{{({order})}}"
+        return (
+            rf"{name}{marks}{{\left({self._print(variable if point is None else point)} \right)}}"
+        )
 
     def _hprint_Function(self, func: str) -> str:
         name = self._deal_with_super_sub(func)

@@ -95,7 +95,12 @@ class PiecewiseExpPoly:
 
     def antiderivative(self) -> PiecewiseExpPoly:
         """u ↦ ∫ f from 0 to u."""
-        return self.convolve(PiecewiseExpPoly.whole(ExpPoly.term(1)))
+        pieces, reached = [], sp.S.Zero
+        for start, end, piece in self.intervals():
+            own = piece.antiderivative()
+            pieces.append((own + ExpPoly.term(reached - own.at(sp.S.Zero))).tidied())
+            reached = reached if end == sp.oo else pieces[-1].at(end - start)
+        return PiecewiseExpPoly(self.starts, tuple(pieces))
 
     def total(self) -> sp.Expr:
         """∫ f from 0 to ∞."""

@@ -25,8 +25,9 @@ from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.linear.resolvent import NOTHING, Absorbed, Resolvent, convolved, respond
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, remember_best
-from lundberg.symbolic.numbers.constants import Keyed, RealPart
+from lundberg.symbolic.numbers.constants import Keyed
 from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.unevaluated import RealPart
 
 Forcing = Sequence[PiecewiseExpPoly]
 

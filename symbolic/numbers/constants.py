@@ -30,7 +30,6 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     remember_best,
 )
-from lundberg.symbolic.numbers.exact import without_floats
 
 # Bits added, at most, in the search for a constant's leading digit.
 _MOST_EXTRA_BITS = 8192
@@ -93,6 +92,14 @@ class Family(Keyed, ABC):
     def at(self, values: tuple[sp.Expr, ...]) -> Family:
         """The family with these values for its parameters, if it has any."""
         return self
+
+    def slope(self, index: tuple[int, ...], parameter: int) -> Member | None:
+        """The derivative of a member in one of the parameters, where the family can form it."""
+        return None
+
+    def equations(self, values: tuple[sp.Expr, ...]) -> list[sp.Eq]:
+        """Equations that define the members at these parameters, where there are any to show."""
+        return []
 
     def upper_partner(self, index: tuple[int, ...]) -> tuple[int, ...]:
         """The index of the conjugate for a number known to lie below the real axis, else itself."""
@@ -240,95 +247,6 @@ class Constant(ExactNumber):
 
     def _pretty(self, printer: Any) -> Any:
         return printer._print(sp.Symbol(self.name))
-
-
-class Unevaluated(sp.Function):
-    """A function that stays as it is under substitution, and has a value once it has no symbols."""
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        evalf_table[cls] = Unevaluated._evalf_parts
-
-    def ball(self) -> Ball:
-        raise NotImplementedError
-
-    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
-        number = self.subs(options.get("subs", {}))
-        if number.free_symbols:
-            raise NotImplementedError
-        return evalf_parts(without_floats(number).ball, bits, options)
-
-    def _eval_evalf(self, bits: int) -> None:
-        return None
-
-    def _eval_is_extended_positive(self) -> None:
-        """SymPy would evaluate the number to answer, whenever it builds an expression."""
-
-    _eval_is_extended_negative = _eval_is_extended_positive
-
-
-class RealPart(Unevaluated):
-    """Re. SymPy's own `re` would rewrite itself at each substitution."""
-
-    is_real = True
-    _name = "Re"
-
-    def ball(self) -> Ball:
-        return enclose(self)
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self._name}({printer._print(self.args[0])})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = rf"\operatorname{{{self._name}}}\left({printer._print(self.args[0])}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
-
-
-class ImaginaryPart(RealPart):
-    """Im."""
-
-    _name = "Im"
-
-
-class MemberAt(Unevaluated):
-    """`MemberAt(member, *values)`: a member of a family that has parameters, at their values."""
-
-    def ball(self) -> Ball:
-        member, *values = self.args
-        return member.family.at(tuple(values)).ball(member.index)
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{printer._print(self.args[0])}({', '.join(map(printer._print, self.args[1:]))})"
-
-
-class Abbreviation(Unevaluated):
-    """`Abbreviation(Str(name), definition)`: like a `Constant`, for a definition with symbols."""
-
-    def ball(self) -> Ball:
-        return enclose(self.args[1])
-
-    def _sympystr(self, printer: Any) -> str:
-        return str(self.args[0])
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return str(printer._print(sp.Symbol(str(self.args[0])))) + (f"^{{{exp}}}" if exp else "")
-
-
-@compile_node.register(Unevaluated)
-def _unevaluated(expr: Unevaluated, compiler: Compiler) -> BallFunction:
-    if not isinstance(expr, RealPart):
-        return lambda values: expr.ball()
-    whole = compiler(expr.args[0])
-    if isinstance(expr, ImaginaryPart):
-        return lambda values: acb(whole(values).imag)
-    return lambda values: acb(whole(values).real)
-
-
-def unnamed(expr: sp.Expr) -> sp.Expr:
-    """`expr` with each named constant replaced by its definition."""
-    while constants := expr.atoms(Constant):
-        expr = expr.xreplace({constant: constant.definition for constant in constants})
-    return expr
 
 
 @compile_node.register(ExactNumber)

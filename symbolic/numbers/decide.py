@@ -8,19 +8,22 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cmp_to_key
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
 from lundberg.symbolic.numbers.balls import Ball, NoBallRule, enclose, precision
-from lundberg.symbolic.numbers.constants import Member, unnamed
+from lundberg.symbolic.numbers.constants import Member
+from lundberg.symbolic.numbers.positivity import is_positive
 from lundberg.symbolic.numbers.tidy import is_larger_than, tidy
+from lundberg.symbolic.numbers.unevaluated import unnamed
 
 _QUICK_BITS = (64, 512)
 _SLOW_BITS = (4096, 70_000)
@@ -112,7 +115,7 @@ def sign(expr: sp.Expr) -> int:
     if expr in (sp.oo, -sp.oo):
         return 1 if expr == sp.oo else -1
     if expr.free_symbols:
-        return (_active_regime.get() or Regime(may_assume=False)).sign(expr)
+        return active_regime().sign(expr)
     ball = _nonzero_ball(expr)
     if ball is None:
         return 0
@@ -155,6 +158,11 @@ def ascending(values: Iterable[sp.Expr]) -> list[sp.Expr]:
     return [v for k, v in enumerate(ordered) if k == 0 or compare(v, ordered[k - 1])]
 
 
+def active_regime() -> Regime:
+    """The regime of the derivation under way; outside any, one that assumes nothing."""
+    return _active_regime.get() or Regime(may_assume=False)
+
+
 def sampled(expr: sp.Expr) -> sp.Expr:
     """`expr` at a point of the active regime: for choices that its conditions already fix."""
     regime = _active_regime.get()
@@ -165,7 +173,8 @@ class Regime:
     """The conditions that a derivation with free symbols has assumed so far.
 
     A sign that SymPy cannot deduce is taken to be positive if some values of the symbols allow
-    it, else negative. Either way it joins `conditions`.
+    it, else negative. Either way it joins `conditions`. With an `anchor`, the choice is made as
+    it falls at those values, so that the result holds in a neighbourhood of them.
 
     >>> c, rate = sp.symbols("c lambda", positive=True)
     >>> regime = Regime([c, rate])
@@ -176,11 +185,18 @@ class Regime:
     [c > lambda]
     """
 
-    def __init__(self, symbols: Iterable[sp.Symbol] = (), may_assume: bool = True) -> None:
-        self._may_assume = may_assume
+    def __init__(
+        self,
+        symbols: Iterable[sp.Symbol] = (),
+        may_assume: bool = True,
+        anchor: Mapping[sp.Symbol, sp.Expr] | None = None,
+    ) -> None:
+        self._may_assume, self._anchor = may_assume, dict(anchor or {})
         self._symbols = set(symbols)
         self._positives: list[sp.Expr] = []
         self.conditions: list[sp.Basic] = []
+        # What a derivation has shown to be positive, given the conditions.
+        self.facts: frozenset[sp.Expr] = frozenset()
         self._sample: dict[sp.Symbol, sp.Expr] = {}
 
     @contextmanager
@@ -191,24 +207,57 @@ class Regime:
         finally:
             _active_regime.reset(token)
 
-    def sign(self, expr: sp.Expr) -> int:
+    @contextmanager
+    def tentatively(self) -> Iterator[None]:
+        """Forget what is assumed inside the block, if an error ends it."""
+        before = list(self._positives), list(self.conditions), self.facts, self._sample
+        try:
+            yield
+        except Exception:
+            self._positives, self.conditions, self.facts, self._sample = before
+            raise
+
+    def assume(self, positive: sp.Expr, condition: sp.Basic) -> bool:
+        """Take `positive` > 0 for granted, and list it as `condition`. False if it cannot be."""
+        self._symbols |= positive.free_symbols
+        if condition in self.conditions:
+            return True
+        if not (sample := self._search([*self._positives, positive], self._sample, seed=0)):
+            return False
+        self._positives.append(positive)
+        self.conditions.append(condition)
+        self._sample = sample
+        return True
+
+    @property
+    def anchor(self) -> dict[sp.Symbol, sp.Expr]:
+        return dict(self._anchor)
+
+    @property
+    def assumptions(self) -> list[tuple[sp.Expr, sp.Basic]]:
+        """Each condition, after the expression that it makes positive."""
+        return list(zip(self._positives, self.conditions, strict=True))
+
+    def known_sign(self, expr: sp.Expr) -> int | None:
+        """The sign if the conditions so far settle it, with no new assumption."""
         plain = tidy(expr)
         if not plain.free_symbols:
             return sign(plain)
         for side in (1, -1):
             if self._implies_positive(side * plain):
                 return side
-        if cancels(plain):
-            return 0
+        return 0 if cancels(plain) else None
+
+    def sign(self, expr: sp.Expr) -> int:
+        if (known := self.known_sign(expr)) is not None:
+            return known
+        plain = tidy(expr)
         self._symbols |= plain.free_symbols
         for side in (1, -1) if self._may_assume else ():
-            if sample := self._search([*self._positives, side * plain], self._sample, seed=0):
-                assumed = min(
-                    side * expr, self._without_positive_factors(side * plain), key=sp.count_ops
-                )
-                self._positives.append(assumed)
-                self.conditions.append(positivity(assumed))
-                self._sample = sample
+            assumed = min(
+                side * expr, self._without_positive_factors(side * plain), key=sp.count_ops
+            )
+            if self.assume(assumed, positivity(assumed)):
                 return side
         raise ModelError(
             f"the sign of {brief(expr)} depends on its symbols: give them values, or assumptions "
@@ -217,7 +266,8 @@ class Regime:
 
     def is_nonzero(self, expr: sp.Expr) -> bool:
         """Whether the conditions so far show that `expr` is not zero."""
-        return self._implies_positive(expr) or self._implies_positive(-expr)
+        spellings = dict.fromkeys((expr, tidy(unnamed(expr))))
+        return any(self._implies_positive(side * e) for e in spellings for side in (1, -1))
 
     def sample(self, seed: int = 0) -> dict[sp.Symbol, sp.Expr]:
         """Rational values of the symbols at which every condition holds."""
@@ -229,6 +279,8 @@ class Regime:
         return sp.Mul(*(factor for factor in factors if not self._implies_positive(factor)))
 
     def _implies_positive(self, expr: sp.Expr) -> bool:
+        if expr in self.facts or expr in self._positives:
+            return True
         if is_larger_than(expr, 200):
             return False
         known = {s: sp.Dummy(positive=True) for s in self._positives if s.is_Symbol}
@@ -236,7 +288,7 @@ class Regime:
             sp.factor(tidy(expr / positive).xreplace(known)).is_positive
             for positive in (sp.S.One, *self._positives)
             if positive.free_symbols <= expr.free_symbols
-        )
+        ) or is_positive(expr, self._positives)
 
     def _search(
         self, positives: list[sp.Expr], start: dict[sp.Symbol, sp.Expr], seed: int
@@ -245,17 +297,22 @@ class Regime:
         generator = random.Random(seed)
         symbols = sorted(self._symbols, key=sp.default_sort_key)
         point = {s: start[s] if s in start else _draw(s, generator, 0) for s in symbols}
+        point |= self._anchor
         for attempt in range(600):
             broken = [p for p in positives if not _is_positive_number(p.xreplace(point))]
             if not broken:
                 return point
-            culprits = generator.choice(broken).free_symbols
+            culprits = generator.choice(broken).free_symbols - self._anchor.keys()
+            if not culprits:
+                break
             symbol = generator.choice([s for s in symbols if s in culprits])
             point[symbol] = _draw(symbol, generator, attempt // 40)
         return None
 
 
 def _is_positive_number(number: sp.Expr) -> bool:
+    if number.free_symbols or number.has(AppliedUndef):
+        return False
     with precision(256):
         ball = enclose(number)
     return bool(ball.real > 0 and ball.imag.contains(0))
@@ -268,6 +325,21 @@ def _draw(symbol: sp.Symbol, generator: random.Random, spread: int) -> sp.Expr:
         size = sp.ceiling(size)
     may_be_negative = spread > 2 and not symbol.is_nonnegative and generator.random() < 0.3
     return -size if symbol.is_nonpositive or may_be_negative else size
+
+
+def with_positive_factors(product: sp.Expr) -> sp.Expr:
+    """Each sum among the factors turned so that it is positive in the active regime, or at least
+    at its sample point: β − R, and not −(R − β)."""
+    factors = []
+    for factor in sp.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        if not (base.is_Add and power.is_Integer):
+            factors.append(factor)
+            continue
+        side = -1 if _is_positive_number(-sampled(base)) else 1
+        terms = (with_positive_factors(side * term) for term in base.args)
+        factors += [sp.Add(*terms) ** power, side ** int(power % 2)]
+    return sp.Mul(*factors)
 
 
 def positivity(expr: sp.Expr) -> sp.Basic:

@@ -28,6 +28,8 @@ def exact(value: Any, name: str) -> sp.Expr:
         value = value[()]
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         return without_floats(value, name)
+    if hasattr(type(value), "_sympy_") and not isinstance(value, numbers.Number):  # a Formula
+        return exact(value._sympy_(), name)
     if isinstance(value, bool | np.bool_):
         raise ModelError(f"{name} must be {_ALLOWED}, got {value}")
     if isinstance(value, numbers.Rational):

@@ -22,9 +22,10 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     remember_best,
 )
-from lundberg.symbolic.numbers.constants import Family, Member, Unevaluated
+from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.decide import is_zero
 from lundberg.symbolic.numbers.tidy import tidy
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 _FIRST_BITS = 192
 _MOST_BITS = 50_000
@@ -166,7 +167,17 @@ class RootFunction(Unevaluated):
     symbols, counted from 0 by falling real part. It prints as r with its label."""
 
     def ball(self) -> Ball:
-        return enclose(_sorted_roots(self.args[2:])[int(self.args[1])])
+        return enclose(self.as_number())
+
+    def as_number(self) -> sp.Expr:
+        """The root as a radical or a member, once no symbol is left."""
+        return _sorted_roots(self.args[2:])[int(self.args[1])]
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        """P(r) = 0 for all values of the symbol, so its slope is −(∂P/∂symbol)/P′(r)."""
+        r = sp.Dummy()
+        polynomial = sp.Add(*(a * r**k for k, a in enumerate(reversed(self.args[2:]))))
+        return sp.factor(-polynomial.diff(symbol) / polynomial.diff(r)).xreplace({r: self})
 
     def _sympystr(self, printer: Any) -> str:
         return f"r_{self.args[0]}"

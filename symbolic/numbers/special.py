@@ -15,7 +15,7 @@ from lundberg.symbolic.numbers.balls import (
     enclose,
     unknown,
 )
-from lundberg.symbolic.numbers.constants import Unevaluated
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 _LARGEST_WRITTEN_SHAPE = 100
 

@@ -7,10 +7,12 @@ from itertools import islice
 import sympy as sp
 
 from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
-from lundberg.symbolic.numbers.constants import ExactNumber, ImaginaryPart, Member, RealPart
+from lundberg.symbolic.numbers.constants import ExactNumber, Member
 from lundberg.symbolic.numbers.quadratic import in_quadratic_field
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, ImaginaryPart, RealPart
 
 _LARGEST_TIDIED = 600
+_LARGEST_FACTORED = 3000
 _MOST_RADICALS = 3
 _MOST_OPAQUE = 4
 
@@ -29,6 +31,8 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """
     if expr.is_Atom or is_larger_than(expr, _LARGEST_TIDIED) or expr.has(ExactNumber):
         return expr
+    if expr.has(Abbreviation) and expr.has(sp.exp) and not expr.has(sp.I):
+        return in_lowest_terms(expr)
     if (quadratic := in_quadratic_field(expr)) is not None:
         return quadratic
     opaque: dict[sp.Expr, sp.Dummy] = {}
@@ -134,3 +138,50 @@ def is_complex(expr: sp.Basic) -> bool:
     if isinstance(expr, RealPart):
         return False
     return expr is sp.I or any(map(is_complex, expr.args))
+
+
+class StandIns:
+    """Hides each root, exponential and other function behind a symbol, so that polynomial algebra
+    neither slows down on it nor rewrites its inside.
+
+    >>> a, names = sp.Symbol("a"), StandIns()
+    >>> names.show(sp.factor(names.hide(a * sp.exp(a + 1) + sp.exp(a + 1))))
+    (a + 1)*exp(a + 1)
+    """
+
+    def __init__(self) -> None:
+        self._symbols: dict[sp.Expr, sp.Dummy] = {}
+
+    def hide(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Rational or expr.is_Symbol:
+            return expr
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return expr.func(*map(self.hide, expr.args))
+        if expr not in self._symbols:
+            self._symbols[expr] = sp.Dummy(f"hidden_{len(self._symbols):04}")
+        return self._symbols[expr]
+
+    def show(self, expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace({symbol: node for node, symbol in self._symbols.items()})
+
+
+def in_lowest_terms(expr: sp.Expr) -> sp.Expr:
+    """`expr` as a product with no common factor above and below the line, however many named roots
+    and exponentials it holds. Large input is left alone."""
+    if expr.is_Atom or is_larger_than(plain := (names := StandIns()).hide(expr), _LARGEST_FACTORED):
+        return expr
+    if expanded_terms(plain) > MAX_TERMS:
+        return expr
+    waves = [names.hide(node) for node in expr.atoms(sp.exp)]
+
+    def gathered(factor: sp.Expr) -> sp.Expr:
+        """A sum of exponentials, with each written once."""
+        base, power = factor.as_base_exp()
+        groups: dict[sp.Expr, sp.Expr] = {}
+        for term in sp.Add.make_args(base):
+            size, wave = term.as_independent(*waves, as_Add=False)
+            groups[wave] = groups.get(wave, sp.S.Zero) + size
+        return sp.Add(*(sp.factor(size) * wave for wave, size in groups.items())) ** power
+
+    product = sp.factor(plain)
+    return names.show(sp.Mul(*map(gathered, sp.Mul.make_args(product))) if waves else product)

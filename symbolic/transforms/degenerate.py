@@ -15,6 +15,7 @@ import sympy as sp
 
 from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.exppoly.quadratics import with_root
 from lundberg.symbolic.numbers.branches import zeros
 from lundberg.symbolic.numbers.decide import known_sign, positivity
 from lundberg.symbolic.numbers.roots import RootFunction
@@ -97,7 +98,7 @@ def _norm(expr: sp.Expr) -> sp.Expr:
         polynomial = sp.Poly(node.args[2:], root).as_expr().as_numer_denom()[0]
         expr = sp.resultant(polynomial, expr.xreplace({node: root}).as_numer_denom()[0], root)
     for square in sp.ordered(_radicands(expr)):
-        top = _with_root(expr, square, root).as_numer_denom()[0]
+        top = with_root(expr, square, root).as_numer_denom()[0]
         if top.is_polynomial(root) and not top.atoms(sp.Function):
             expr = sp.resultant((root**2 - square).as_numer_denom()[0], top, root)
     return expr
@@ -106,11 +107,6 @@ def _norm(expr: sp.Expr) -> sp.Expr:
 def _radicands(expr: sp.Basic) -> set[sp.Expr]:
     halves = (p for p in expr.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q == 2)
     return {p.base for p in halves if p.free_symbols}
-
-
-def _with_root(expr: sp.Expr, square: sp.Expr, root: sp.Expr) -> sp.Expr:
-    halves = (p for p in expr.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q == 2)
-    return expr.xreplace({p: root**p.exp.p for p in halves if p.base == square})
 
 
 def _vanishing(divisor: sp.Expr) -> sp.Basic:
@@ -159,7 +155,7 @@ def _made_imaginary(poly: ExpPoly, square: sp.Expr) -> ExpPoly:
     root = sp.I * sp.sqrt(-square)
     return ExpPoly(
         {
-            _with_root(rate, square, root): [_with_root(a, square, root) for a in row]
+            with_root(rate, square, root): [with_root(a, square, root) for a in row]
             for rate, row in poly.terms.items()
         }
     )

@@ -6,19 +6,21 @@ from itertools import combinations
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import MAX_DEGREE, RationalFunction
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly, read_piecewise
 from lundberg.symbolic.limits import check_expansion, check_size
-from lundberg.symbolic.numbers.constants import Unevaluated
 from lundberg.symbolic.numbers.decide import known_sign, with_prime_logarithms
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.substitution import with_long_exponents_held
 from lundberg.symbolic.numbers.tidy import is_complex
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 from lundberg.symbolic.patience import exact_tool
 from lundberg.symbolic.transforms.degenerate import Cases, by_sign_of_radicands, for_all_values
 from lundberg.symbolic.transforms.delays import Parts, finite_series, split_delays
@@ -26,7 +28,7 @@ from lundberg.symbolic.transforms.switches import as_steps
 
 
 @exact_tool
-def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
+def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> Any:
     """∫ e^(−zu) f(u) du over u > 0, for an exponential polynomial, plain or piecewise.
 
     >>> u, z, a = sp.symbols("u z a")
@@ -34,11 +36,35 @@ def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
     (z + 2)**(-2) + exp(-z)/z
     >>> laplace(sp.Heaviside(u - a), u, z)
     exp(-z*Max(0, a))/z
+
+    It also takes an equation for `derive`, or a list of them. The transform of an undefined
+    function m is then called `mhat`, and can be solved for by hand.
+
+    >>> m, x = sp.Function("m"), sp.Symbol("x")
+    >>> claims = sp.Integral(m(u - x) * sp.exp(-x), (x, 0, u))
+    >>> laplace(sp.Eq(2 * m(u).diff(u), m(u) - claims), u, z)
+    Eq(2*z*mhat(z) - 2*m(0), (1 - 1/(z + 1))*mhat(z))
     """
+    if isinstance(f, list | tuple):
+        return [laplace(entry, u, z) for entry in f]
+    if isinstance(f, sp.Eq):
+        return sp.Eq(*(laplace(side, u, z) for side in f.args), evaluate=False)
     function = real_expression(f, "f", u, z)
     check_expansion(function, "f", MAX_DEGREE)
+
+    def explicit(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+        return _transform(integrated(g.replace(sp.Derivative, sp.diff)), variable, z)
+
     try:
-        return _transform(function.replace(sp.Derivative, sp.diff), u, z)
+        if not any(
+            u in call.free_symbols
+            for call in function.atoms(AppliedUndef, sp.Integral)
+            if call.has(AppliedUndef)
+        ):
+            return explicit(function, u)
+        from lundberg.symbolic.transforms.equations import transformed
+
+        return transformed(function, u, z, explicit)
     except NotExpPoly as error:
         raise ModelError(f"{error}; check_transform can test a transform that you supply") from None
 
@@ -54,7 +80,7 @@ def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
         ):
             pairs = ((_transform(f.xreplace({node: g}), u, z), c) for g, c in node.args)
             return sp.Piecewise(*pairs, evaluate=False)
-    notation = Notation()
+    notation = Notation(names_radicals=False)
     try:
         return notation.piecewise_transform(read_piecewise(f, u).map(ExpPoly.tidied), z)
     except ModelError:
@@ -165,7 +191,10 @@ def _rational_by_delay(F: sp.Expr, z: sp.Symbol) -> Parts:
 
 def _delayed(increments: list[tuple[sp.Expr, ExpPoly]], u: sp.Symbol) -> sp.Expr:
     """Σ g(u − delay)·1{u ≥ delay}: by interval if the delays have an order, else term by term."""
-    notation, delays = Notation(), {sp.S.Zero, *(delay for delay, _ in increments)}
+    notation, delays = (
+        Notation(names_radicals=False),
+        {sp.S.Zero, *(delay for delay, _ in increments)},
+    )
     gaps = (a - b for a, b in combinations(delays, 2) if a.free_symbols or b.free_symbols)
     if all(known_sign(gap) is not None for gap in gaps):
         return notation.piecewise(PiecewiseExpPoly.from_increments(increments), u)
@@ -194,7 +223,7 @@ def _generic_fractions(F: sp.Expr, z: sp.Symbol) -> Cases:
     parts = {d: RationalFunction.read(G, z) for d, G in _rational_by_delay(F, z).items()}
     found: Cases = []
     for polys, condition in by_sign_of_radicands([G.inverse_laplace() for G in parts.values()], F):
-        notation = Notation()
+        notation = Notation(names_radicals=False)
         terms = (
             sp.exp(-delay * z) * (G.polynomial_part() + notation.transform(poly, z))
             for (delay, G), poly in zip(parts.items(), polys, strict=True)

@@ -56,7 +56,7 @@ def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMat
         functions = _by_resolvent(kernel, column, z)
     else:
         functions = [_function(sp.together(F), z) for F in _solved(kernel, column, z)]
-    notation = Notation()
+    notation = Notation(names_radicals=False)
     return sp.ImmutableMatrix([notation.piecewise(function, u) for function in functions])
 
 

@@ -8,7 +8,8 @@ import sympy as sp
 
 import lundberg as lb
 from lundberg import u, z
-from lundberg.symbolic.numbers.constants import Constant, unnamed
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.unevaluated import unnamed
 
 CUBIC = [1, 2, 3, 1]
 

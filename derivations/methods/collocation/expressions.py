@@ -15,8 +15,9 @@ from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.numbers.balls import Ball, BallFunction, Compiler, compile_node, unknown
-from lundberg.symbolic.numbers.constants import Family, Member, Unevaluated
+from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.special import GammaTail, Special, gamma_density, is_large
+from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
 _X, _Y, _L = (sp.Dummy(name, positive=True) for name in "xyL")
 
@@ -82,7 +83,7 @@ class Solved(Special):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         point, order, *rest = self.args
         if sp.Tuple(*rest[2:]).has(symbol):
-            return sp.Derivative(self, symbol)
+            return Slope.of(self, symbol)
         return Solved(point, order + 1, *rest) * point.diff(symbol)
 
     def doit(self, **hints: Any) -> sp.Expr:

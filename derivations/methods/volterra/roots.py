@@ -15,9 +15,10 @@ from lundberg.numeric.bracket import rough_value, sign_change
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import substituted
-from lundberg.symbolic.numbers.constants import Abbreviation, Constant, Unevaluated
+from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, Unevaluated, implicit_slope
 
 _MOST_STEPS = 1000
 
@@ -31,6 +32,9 @@ class RootOfKappa(Unevaluated):
 
     def ball(self) -> Ball:
         return enclose(_isolated(*self.args[:3]))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return implicit_slope(self, self.args[0], symbol)
 
     def _sympystr(self, printer: Any) -> str:
         return "positive_root(kappa(-r))" if self.args[3] < 0 else "positive_root(kappa(r))"

@@ -25,9 +25,9 @@ from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
-from lundberg.symbolic.numbers.constants import RealPart
 from lundberg.symbolic.numbers.decide import by_value
 from lundberg.symbolic.numbers.roots import RootFunction, polynomials_in
+from lundberg.symbolic.numbers.unevaluated import RealPart
 
 JOINT_DROP = sp.Function("k")
 _ZETA_MEANING = (

@@ -15,8 +15,9 @@ from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.lambert.reduction import Reduction
 from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose, precision, unknown
 from lundberg.symbolic.numbers.branches import holds
-from lundberg.symbolic.numbers.constants import Abbreviation, Constant, Member
+from lundberg.symbolic.numbers.constants import Constant, Member
 from lundberg.symbolic.numbers.decide import compare, sampled, sign
+from lundberg.symbolic.numbers.unevaluated import Named, implicit_slope
 
 _BITS = (128, 1024, 8192)
 _MOST_STEPS = 400
@@ -24,7 +25,7 @@ _LARGEST_EXPONENT = 2**16
 _NARROW = 2.0**-12
 
 
-class Zero(Abbreviation):
+class Zero(Named):
     """`Zero(Str(name), f, low, high)`: where the `Lambda` f, which has symbols, falls through 0."""
 
     is_real = True
@@ -34,6 +35,9 @@ class Zero(Abbreviation):
             return enclose(_by_bisection(self.args[1].expr, *self.args[2:]))
         except (ModelError, PrecisionError):  # values of the symbols at which there is no zero
             return unknown()
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return implicit_slope(self, self.args[1], symbol)
 
 
 def zero_between(falling: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:

@@ -13,9 +13,9 @@ from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
-from lundberg.symbolic.numbers.constants import RealPart
 from lundberg.symbolic.numbers.decide import sampled, sign
 from lundberg.symbolic.numbers.roots import RootFunction, factored, polynomials_in
+from lundberg.symbolic.numbers.unevaluated import RealPart
 
 # Each root with its multiplicity.
 Roots = dict[sp.Expr, int]

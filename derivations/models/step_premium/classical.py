@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.models.approximations.quantities import Approximations
 from lundberg.derivations.models.base import PSI
 from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.horizon.quantities import FiniteHorizon
+from lundberg.derivations.models.step_premium.equations import with_derivation
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
-from lundberg.derivations.symbols import KAPPA, z
+from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.exppoly.leading import in_the_end
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.roots import polynomials_in
 from lundberg.symbolic.numbers.tidy import tidy
+
+_FOR_ANY_LAW = (
+    "ruin_probability",
+    "gerber_shiu",
+    "deficit_tail",
+    "scale_function",
+    "adjustment_coefficient",
+)
 
 
 class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
@@ -42,7 +54,10 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
     def __init__(
         self, claims: Any, *, arrival_rate: Any, premium_rate: Any = None, loading: Any = None
     ) -> None:
-        law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        law, rate = (
+            any_law(claims, "claims", may_be_unspecified=True),
+            positive(arrival_rate, "arrival_rate"),
+        )
         if (premium_rate is None) == (loading is None):
             raise ModelError("give exactly one of premium_rate and loading")
         if loading is not None:
@@ -75,8 +90,10 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
     def _solve_ruin_probability(self) -> Solution:
         """The Pollaczek–Khinchine transform ψ̂ = 1/z − (c − λμ)/κ(z), inverted by residues."""
         process = self._process()
-        if not self._is_rational or sign(process.top.drift) <= 0:
+        if self.claims._is_unspecified or self.claims.mean == sp.oo or sign(process.top.drift) <= 0:
             return super()._solve_ruin_probability()
+        if not self._is_rational:
+            return replace(super()._solve_ruin_probability(), asymptote=self._asymptote)
         equation = process.top
         if not self.claims._is_distribution:
             _ = equation.largest_root  # refuses a false density whose ψ would grow
@@ -88,35 +105,21 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
         )
         psi = RationalFunction(*numerator.unify(denominator)).inverse_laplace()
 
-        problem = GerberShiu(process, sp.S.One, PSI)
+        solution = GerberShiu(process, sp.S.One, PSI).closed_form(PiecewiseExpPoly.whole(psi))
+        solution = with_derivation(solution, partial(self._problem, process, PSI, sp.S.One))
+        return replace(solution, transform=lambda: 1 / z - equation.drift / equation.kappa)
 
-        def transform() -> sp.Expr:
-            return 1 / z - equation.drift / equation.kappa
+    def _asymptote(self) -> sp.Expr:
+        """Cramér and Lundberg's for a light tail, and Embrechts and Veraverbeke's for a heavy one."""
+        kind = "subexponential" if self.claims._exponential_bound == 0 else "cramer-lundberg"
+        return in_the_end(self.approximation(kind)._derive().expr(), u)
 
-        def steps() -> list[Step]:
-            psi_hat = sp.Function("psihat")(z)
-            opening = (
-                self.premium_rate * PSI(0) - self.arrival_rate * (1 - self.claims.transform) / z
+    def _formula(
+        self, method: str, heading: Heading, derive: Callable[[], Solution], **arguments: Any
+    ) -> Formula:
+        if self.claims._is_unspecified and (method not in _FOR_ANY_LAW or "horizon" in arguments):
+            raise ModelError(
+                f"{method} needs a concrete law here. With {self.claims!r} there are "
+                f"{', '.join(_FOR_ANY_LAW)}, with no horizon"
             )
-            return [
-                step(
-                    "The transform turns the free part of the equation into κ.",
-                    KAPPA(z),
-                    equation.kappa,
-                ),
-                step("Transform the whole equation.", KAPPA(z) * psi_hat, opening),
-                step(
-                    "With a positive loading ψ vanishes at ∞, so its transform has no pole at 0.",
-                    PSI(0),
-                    self.arrival_rate * self.claims.mean / self.premium_rate,
-                ),
-                step("Solve for the transform.", psi_hat, transform()),
-                step(
-                    "Split it into partial fractions at the other roots of κ, and invert each.",
-                    psi_hat,
-                    problem.notation.transform(psi, z),
-                ),
-            ]
-
-        solution = problem.closed_form(PiecewiseExpPoly.whole(psi), steps)
-        return replace(solution, transform=transform)
+        return super()._formula(method, heading, derive, **arguments)

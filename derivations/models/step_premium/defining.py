@@ -30,10 +30,11 @@ from lundberg.symbolic.numbers.branches import (
     substituted,
     value_at,
 )
-from lundberg.symbolic.numbers.constants import Constant, Unevaluated
+from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import ascending, cancels, compare
 from lundberg.symbolic.numbers.exact import without_floats
 from lundberg.symbolic.numbers.tidy import is_larger_than
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 _MOST_POINTS = 6
 _LARGEST_PROOF = 250

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
-from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of
-from lundberg.derivations.laws.law import TAIL
+from lundberg.derivations.engine.problem import Problem
+from lundberg.derivations.formula.derivation import Step, given, step
+from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of, needs_numbers
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
+from lundberg.derivations.models.step_premium.equations import surplus_problem, with_derivation
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
 from lundberg.derivations.models.step_premium.narration import SCALE
 from lundberg.derivations.models.step_premium.process import Process
@@ -25,6 +26,7 @@ from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.transforms.general import right_root
 
 REACH, ADJUSTMENT = sp.Function("chi"), sp.Symbol("R")
 
@@ -36,18 +38,14 @@ def solve_scale(process: Process) -> Solution:
     landscape = cache(lambda: landscape_of(function, process.claims.mean))
     start_value = 1 / process.premium_rates[0]
 
-    def steps() -> list[Step]:
-        result = step("Start from W(0) = 1/c(0), and collect the terms.", SCALE(u), expr())
-        return [*_free_steps(process, notation, SCALE, sp.oo, sp.S.Zero), result]
-
     def transform() -> sp.Expr:
         lower = notation.piecewise_transform(process.shortfall(function), z)
         return (process.top.premium_rate * start_value + lower) / process.top.kappa
 
-    return Solution(
+    solution = Solution(
         expr=expr,
         form=lambda: piecewise_form(function, ExpressionForm(sp.S.Zero)),
-        steps=steps,
+        steps=list,
         defining=lambda m, fixed: SurplusProblem(
             process, landscape(), start_value=start_value
         ).relations(m),
@@ -56,6 +54,12 @@ def solve_scale(process: Process) -> Solution:
         proves_equation=lambda m: solves_exactly(m, process, PiecewiseExpPoly.whole(ExpPoly())),
         meanings=lambda: narration.meanings(process),
     )
+    return with_derivation(solution, partial(scale_problem, process))
+
+
+def scale_problem(process: Process) -> Problem:
+    start = sp.Eq(SCALE(0), 1 / process.premium_rates[0], evaluate=False)
+    return surplus_problem(process, SCALE, sp.S.Zero, start)
 
 
 def solve_exit(
@@ -75,20 +79,13 @@ def solve_exit(
     expr = cache(lambda: notation.piecewise(function, u))
     landscape = cache(lambda: landscape_of(function, process.claims.mean))
 
-    def steps() -> list[Step]:
-        return [
-            *_free_steps(process, notation, m, level, down * TAIL(u)),
-            step("The surplus rises without jumps, so it hits the level exactly.", m(level), up),
-            step("Take the solution with that value.", m(u), expr()),
-        ]
-
     def defining(f: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
         return SurplusProblem(process, landscape(), down, ceiling=level, top_value=up).relations(f)
 
-    return Solution(
+    solution = Solution(
         expr=expr,
         form=lambda: piecewise_form(function, ExpressionForm(down)),
-        steps=steps,
+        steps=lambda: [step("The surplus is at the level from the start.", m(u), expr())],
         defining=defining,
         transform=lambda: notation.piecewise_transform(function, z),
         landscape=landscape,
@@ -96,16 +93,32 @@ def solve_exit(
             process, "the joining conditions and the value at the level"
         ),
     )
+    if not segments:
+        return solution
+    # The surplus rises without jumps, so it hits the level exactly.
+    at_level = sp.Eq(m(level), up, evaluate=False)
+    return with_derivation(
+        solution, partial(surplus_problem, process, m, down, at_level, level), up
+    )
 
 
-def _free_steps(
-    process: Process, notation: Notation, m: sp.FunctionClass, ceiling: sp.Expr, forcing: sp.Expr
-) -> list[Step]:
+def _adjustment_steps(kappa: sp.Expr, value: sp.Expr) -> list[Step]:
+    """The formula checks the last against Lundberg's equation, by quadrature."""
     return [
-        narration.equation_step(process, m, forcing),
-        *narration.scale_steps(process, notation, ceiling),
-        *[narration.joining_step(forced=False)] * (len(process.layers_below(ceiling)) > 1),
+        given("Define κ, the cumulant generating function of the gain.", KAPPA(z), kappa),
+        given("Define R, which makes exp(−R·surplus) a martingale.", KAPPA(-ADJUSTMENT), 0),
+        step("Take the negative root nearest to 0.", ADJUSTMENT, value),
     ]
+
+
+def adjustment_for_any_law(process: Process) -> Solution:
+    """It exists only if the tail is light enough, as those of the trial laws are."""
+    top = process.top
+    if sign(top.drift) <= 0:
+        raise NoSolutionError("there is no adjustment coefficient without a positive loading")
+    value = right_root("R", top.kappa.xreplace({z: -z}), z)
+    steps = partial(_adjustment_steps, top.kappa, value)
+    return Solution(lambda: value, needs_numbers, steps, needs_numbers)
 
 
 def solve_adjustment(process: Process) -> Solution:
@@ -131,15 +144,7 @@ def solve_adjustment(process: Process) -> Solution:
     return Solution(
         expr=lambda: value,
         form=lambda: ExpressionForm(value),
-        steps=lambda: [
-            step(
-                "κ is the cumulant generating function of the gain in one unit of time.",
-                KAPPA(z),
-                top.kappa,
-            ),
-            step("exp(−R·surplus) is a martingale when −R is a root.", KAPPA(-ADJUSTMENT), 0),
-            step("Take the negative root nearest to 0.", ADJUSTMENT, value),
-        ],
+        steps=partial(_adjustment_steps, top.kappa, value),
         defining=defining,
         meanings=lambda: narration.meanings(process),
     )

@@ -9,14 +9,15 @@ from itertools import pairwise
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities
+from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
+from lundberg.derivations.models.step_premium.equations import with_derivation
 from lundberg.derivations.models.step_premium.green import Green
-from lundberg.derivations.models.step_premium.narration import SCALE, S
 from lundberg.derivations.models.step_premium.process import Layer, Process
 from lundberg.derivations.models.step_premium.sweep import Segment, solve_segments
 from lundberg.derivations.symbols import OMEGA, u, z
@@ -33,11 +34,13 @@ from lundberg.symbolic.numbers.decide import ascending, compare, sign
 from lundberg.symbolic.numbers.tidy import tidy
 
 
-def solve_gerber_shiu(process: Process, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
+def solve_gerber_shiu(
+    process: Process, penalty: sp.Expr, m: sp.FunctionClass, stated: Callable[[], Problem]
+) -> Solution:
     """The solution for a penalty in X and Y: a closed form if ω is one, else by quadrature."""
     problem = GerberShiu(process, penalty, m)
     if problem.forcing.is_closed:
-        return problem.closed_form(*problem.solve())
+        return with_derivation(problem.closed_form(problem.solve()), stated)
     return _ByQuadrature(problem).solution()
 
 
@@ -55,16 +58,15 @@ class GerberShiu:
         """ω as an expression in X."""
         return cases([(w, below(X, end)) for _, end, w in self.forcing.strips(self.notation)])
 
-    def solve(self) -> tuple[PiecewiseExpPoly, Callable[[], list[Step]]]:
-        """The closed form, and the steps from the equation to it."""
+    def solve(self) -> PiecewiseExpPoly:
         top, omega = self.process.top, self.forcing.closed
         if self.process.discount == 0 and len(omega.pieces) == 1 and sign(top.drift) <= 0:
             constant = self.penalty if not self.penalty.has(X, Y) else tidy(omega.at(sp.S.Zero))
             if not (omega.pieces[0] - top.claims._tail.scaled(constant)).tidied().terms:
-                return PiecewiseExpPoly.whole(ExpPoly.term(constant)), self._certain_ruin_steps
+                return PiecewiseExpPoly.whole(ExpPoly.term(constant))
         if not any(map(omega.pieces[-1].grows_slower_than, (sp.S.Zero, top.largest_root))):
             raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
-        return solve_segments(list(self.segments())), self._sweep_steps
+        return solve_segments(list(self.segments()))
 
     def segments(self) -> Iterator[Segment]:
         """The layers, split where ω changes branch, with the terms that the solution can have."""
@@ -97,51 +99,19 @@ class GerberShiu:
             step("Integrate over the deficit.", OMEGA(X), self.omega()),
         ]
 
-    def _certain_ruin_steps(self) -> list[Step]:
-        reason = "The surplus does not drift upward in the end, so ruin is certain."
-        return [
-            step(
-                reason,
-                sp.Symbol("c") - sp.Symbol("lambda") * sp.Symbol("mu"),
-                self.process.top.drift,
-            )
-        ]
-
-    def _sweep_steps(self) -> list[Step]:
-        process, m = self.process, self.m
-        scale = sp.Function("W_1") if process.thresholds else SCALE
-        forced = process.arrival_rate * sp.Integral(scale(u - S) * OMEGA(S), (S, 0, u))
-        return [
-            *narration.scale_steps(process, self.notation),
-            step(
-                "From 0 on, the solutions form a line, with the value at 0 still free.",
-                m(u),
-                process.premium_rates[0] * m(0) * scale(u) - forced,
-            ),
-            *[narration.joining_step(forced=True)] * (len(self.cuts) > 1),
-            step(
-                "The value at 0 must cancel the fastest term in the end, that of the largest root.",
-                sp.Symbol("rho"),
-                self.notation.rate(process.top.largest_root),
-            ),
-        ]
-
-    def closed_form(self, function: PiecewiseExpPoly, middle: Callable[[], list[Step]]) -> Solution:
+    def closed_form(self, function: PiecewiseExpPoly) -> Solution:
         expr = cache(lambda: self.notation.piecewise(function, u))
         landscape = cache(lambda: landscape_of(function, self.process.claims.mean))
         return Solution(
             expr=expr,
             form=lambda: piecewise_form(function, immediate_ruin(self.penalty)),
-            steps=lambda: self._with_result(expr(), middle),
+            steps=list,
             defining=lambda candidate, fixed: self.relations(candidate, landscape()),
             transform=lambda: self._closed_transform(function),
             landscape=landscape,
             proves_equation=lambda m: solves_exactly(m, self.process, self.forcing.closed),
             meanings=lambda: narration.meanings(self.process),
         )
-
-    def _with_result(self, expr: sp.Expr, middle: Callable[[], list[Step]]) -> list[Step]:
-        return [*self.opening_steps(), *middle(), step("Collect the terms.", self.m(u), expr)]
 
     def relations(self, candidate: sp.Expr, landscape: Landscape) -> dict[str, Equalities]:
         return SurplusProblem(self.process, landscape, self.penalty, self.omega).relations(

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw
@@ -19,6 +20,7 @@ from lundberg.derivations.methods.volterra.quantile import deficit_quantile
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
 from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.step_premium import first_passage
+from lundberg.derivations.models.step_premium.equations import at_infinity, surplus_problem
 from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.step_premium.joint import JOINT_DENSITY, JOINT_TAIL, JointLaw
 from lundberg.derivations.models.step_premium.narration import SCALE
@@ -52,9 +54,16 @@ class StepPremiumModel(SurplusPaths):
         rate = cases(list(zip(process.premium_rates, ends, strict=True)))
         return Equation(self.claims, self.arrival_rate, rate, discount, penalty, *top)
 
+    @staticmethod
+    def _problem(process: Process, m: sp.FunctionClass, penalty: sp.Expr) -> Problem:
+        return surplus_problem(process, m, penalty, at_infinity(process, m, penalty))
+
     def _solve(self, discount: sp.Expr, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
+        problem = partial(self._problem, self._process(discount), m, penalty)
+        if self.claims._is_unspecified:
+            return problem().formula(0)._derive()
         if self._is_rational:
-            return solve_gerber_shiu(self._process(discount), penalty, m)
+            return solve_gerber_shiu(self._process(discount), penalty, m, problem)
         return general.solve(self._equation(discount, penalty), m)
 
     def _solve_exit(
@@ -137,6 +146,8 @@ class StepPremiumModel(SurplusPaths):
         heading = Heading("adjustment coefficient", first_passage.ADJUSTMENT, ())
 
         def derive() -> Solution:
+            if self.claims._is_unspecified:
+                return first_passage.adjustment_for_any_law(self._process())
             if self._is_rational:
                 return first_passage.solve_adjustment(self._process())
             equation = self._equation(sp.S.Zero, sp.S.One).frozen()
@@ -150,6 +161,8 @@ class StepPremiumModel(SurplusPaths):
         heading = Heading("scale function", SCALE(u), (u,), (delta,))
 
         def derive() -> Solution:
+            if self.claims._is_unspecified:
+                return first_passage.scale_problem(self._process(delta)).formula(0)._derive()
             if self._is_rational:
                 return first_passage.solve_scale(self._process(delta))
             return general.solve(self._equation(delta, sp.S.Zero).of_scale(), SCALE)

@@ -25,7 +25,8 @@ from lundberg.symbolic.exppoly.arithmetic import BALLS, EXACT, Arithmetic, Coeff
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.numbers.balls import Ball, current_precision, precision, remember_best
-from lundberg.symbolic.numbers.constants import Family, Member, MemberAt
+from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.unevaluated import MemberAt
 
 # Up to this many roots, one segment has coefficients short enough to write out.
 _MOST_EXPLICIT_ROOTS = 3

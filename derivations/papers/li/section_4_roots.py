@@ -50,7 +50,7 @@ from lundberg.derivations.papers.li.setting import (
 )
 from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.numbers.constants import ImaginaryPart, RealPart
+from lundberg.symbolic.numbers.unevaluated import ImaginaryPart, RealPart
 
 q = sp.Symbol("q")  # one more index
 ROOTS = (q, 1, m * n)

@@ -1,0 +1,1 @@
+"""`derive`: from an equation and its conditions to a `Formula`, with steps that are checked."""

@@ -1,0 +1,347 @@
+"""A `Solution` where there is no closed form: for a kernel with no rational transform, or a
+coefficient that varies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from lundberg.derivations.checks.equation import Equalities, check_equalities
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.engine.closed_form import known_values
+from lundberg.derivations.engine.stated import StatedProblem, stated_steps
+from lundberg.derivations.engine.surplus import solve_as_a_model
+from lundberg.derivations.formula.calculus import Evaluated
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import at_values
+from lundberg.derivations.formula.solution import (
+    Fixed,
+    Landscape,
+    Solution,
+    needs_numbers,
+    outside_of,
+    transform_variable,
+)
+from lundberg.derivations.laws.recognition import are_proportional, as_law
+from lundberg.numeric.boundary_value import FLOAT_BITS, BoundaryValueSolver
+from lundberg.numeric.bracket import first_zero, rough_value
+from lundberg.numeric.floats import ROUNDING, SMALLEST, Array, Estimate
+from lundberg.numeric.forms import ExpressionForm, Form, Point, RangeForm
+from lundberg.numeric.quadrature import Quadrature
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
+from lundberg.symbolic.exppoly.notation import Notation, below
+from lundberg.symbolic.linear.convolutions import DOWN, JUMP, NoClosedForm, as_convolutions
+from lundberg.symbolic.linear.system import FORCING, LinearForm, LinearSystem, Value
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.constants import Constant, Family, Member
+from lundberg.symbolic.numbers.decide import active_regime, sign
+from lundberg.symbolic.numbers.special import Special
+
+# Callers work with this many bits more than they need.
+_CALLERS_GUARD = 56
+_CHECKED_DIGITS, _CHECKED_POINTS = 9, 3
+_MEANINGS = {"special": r"\text{the index num marks the numerical solution}"}
+
+
+class Numerical:
+    """`cause` says which term has no closed form."""
+
+    def __init__(self, system: LinearSystem, cause: str) -> None:
+        self._system, self._cause = system, cause
+        self._as_a_model = solve_as_a_model(system)
+        if self._as_a_model is None:
+            self._held = _Held(system)
+            self._held.solver.require_a_solution()
+
+    def solution(self, unknown: int) -> Solution:
+        solution = self._as_a_model or self._by_collocation(unknown)
+        return replace(
+            solution,
+            steps=lambda: numerical_steps(self._system, unknown, solution.expr(), self._cause),
+        )
+
+    @cached_property
+    def _exprs(self) -> list[sp.Expr]:
+        members = (Member(self._held, (j,)) for j in range(len(self._system.unknowns)))
+        return [Collocated(self._system.variable, 0, member) for member in members]
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        """A length is that of the range, or else one over which the first unknown changes."""
+        system, solver = self._system, self._held.solver
+        breaks = [layer.start for layer in system.layers[1:]]
+        if system.upto != sp.oo:
+            return Landscape(breaks, float(system.upto) / 4, float(system.upto), end=system.upto)
+        length, limit = 1.0, float(solver.limits.get(0, sp.nan))
+        while np.isfinite(limit) and length < 64:
+            near, far = (
+                float(a) - limit for a in solver.at(0, [arb(0.25), arb(length)], FLOAT_BITS)
+            )
+            if abs(far) < abs(near) / 2:
+                break
+            length *= 2
+        return Landscape(breaks, 1.0, length)
+
+    def _by_collocation(self, unknown: int) -> Solution:
+        system, expr = self._system, self._exprs[unknown]
+        u, outside = system.variable, outside_of(system.unknowns[unknown], system.upto)
+        known = cache(lambda: known_values(system, unknown))
+        z = transform_variable(u)
+
+        def exactly(point: Point) -> Form | None:
+            if point[0] != sp.oo:
+                return ExpressionForm(known()[point[0]]) if point[0] in known() else None
+            if unknown not in self._held.solver.limits:
+                raise PrecisionError(f"the limit of {system.unknowns[unknown]} at ∞ is not known")
+            return ExpressionForm(self._held.solver.limits[unknown])
+
+        def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+            smooth, kinks = self._held.solver.smoothness, self._held.solver.kinks()
+            solutions = [_with_cuts(f, u, kinks) for f in self._exprs]
+            problem = StatedProblem(
+                system, solutions, self._landscape, smooth, {}, _CHECKED_POINTS, is_exact=False
+            )
+            relations = problem.relations(
+                unknown, candidate.xreplace({expr: solutions[unknown]})
+            ).items()
+            return {name: partial(_roughly, equalities) for name, equalities in relations}
+
+        return Solution(
+            expr=lambda: expr,
+            form=lambda: RangeForm(_CollocatedForm(expr), system.upto, outside, exactly),
+            steps=list,
+            defining=defining,
+            transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, system.upto)),
+            checks_transform=False,
+            landscape=lambda: self._landscape,
+            is_costly=True,
+            costly_digits=lambda: _CHECKED_DIGITS,
+            meanings=lambda: _MEANINGS,
+        )
+
+
+class Deferred:
+    """With symbols, each unknown is a function of them that solves the problem for their values."""
+
+    def __init__(self, problem: Any, system: LinearSystem, cause: str) -> None:
+        self._problem, self._system, self._cause = problem, system, cause
+        with suppress(NoSolutionError, PrecisionError):  # a missing condition shows at any values
+            problem._with_values(active_regime().sample()).formula(0)
+
+    def solution(self, unknown: int) -> Solution:
+        expr, u = Solves.of(self._problem.formula(unknown)), self._system.variable
+        z = transform_variable(u, *self._system.free_symbols)
+        return Solution(
+            expr=lambda: expr,
+            form=needs_numbers,
+            steps=lambda: numerical_steps(self._system, unknown, expr, self._cause),
+            defining=needs_numbers,
+            transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, self._system.upto)),
+            is_costly=True,
+        )
+
+
+class Solves(Evaluated):
+    """It becomes the numerical solution itself once its parameters have values."""
+
+    @classmethod
+    def eval(cls, member: Member, point: sp.Expr, *values: sp.Expr) -> sp.Expr | None:
+        if any(value.free_symbols for value in values):
+            return None
+        formula = member.family.formula
+        solved = formula._with_parameters(dict(zip(formula._parameters, values, strict=True)))
+        return at_values(solved.expr, {formula._variables[0]: point})
+
+
+def _with_cuts(f: sp.Expr, u: sp.Symbol, kinks: Sequence[sp.Expr]) -> sp.Expr:
+    """The same function in pieces, so that quadrature stops at its kinks."""
+    pairs = [(f, below(u, end)) for end in (*kinks, sp.oo)]
+    return sp.Piecewise(*pairs, evaluate=False) if kinks else f
+
+
+def _roughly(equalities: Equalities) -> Verdict:
+    found = equalities()
+    return found if isinstance(found, Verdict) else check_equalities(found, digits=_CHECKED_DIGITS)
+
+
+def numerical_steps(system: LinearSystem, unknown: int, result: sp.Expr, cause: str) -> list[Step]:
+    """The formula checks the last step against the equations."""
+    reason = f"There is no closed form, since {cause}. Solve numerically."
+    return [*stated_steps(system), step(reason, system.unknowns[unknown], result)]
+
+
+class _Held(Family):
+    """Lets an expression carry a solver."""
+
+    def __init__(self, system: LinearSystem) -> None:
+        super().__init__(system)
+        self.system = system
+
+    @cached_property
+    def solver(self) -> BoundaryValueSolver:
+        return BoundaryValueSolver(self.system, _with_the_limit_at_zero(self.system))
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return acb(0)
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return f"numerical solution for {self.system.unknowns[index[0]]}"
+
+
+class Collocated(Special):
+    """`Collocated(u, order, unknown)`: a derivative of a numerical solution."""
+
+    is_costly = True
+
+    def values(self, points: Sequence[Ball], bits: int, order: int = 0) -> list[Ball]:
+        member = self.args[2]
+        solver: BoundaryValueSolver = member.family.solver
+        return solver.at(member.index[0], points, bits, int(self.args[1]) + order)
+
+    def on_balls(self, *arguments: Ball) -> Ball:
+        point, end = arguments[0], self.args[2].family.system.upto
+        if point < 0 or (end != sp.oo and point > enclose(end).real):
+            raise ModelError(f"a numerical solution is defined only from 0 to {end}")
+        (value,) = self.values([point], max(current_precision() - _CALLERS_GUARD, FLOAT_BITS))
+        return value
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        point, order, member = self.args
+        return Collocated(point, order + 1, member) * point.diff(symbol)
+
+    @property
+    def written_as(self) -> sp.Expr:
+        point, order, member = self.args
+        stem, _, index = member.family.system.unknowns[member.index[0]].func.__name__.partition("_")
+        marks = "prime" * int(order)
+        return sp.Function(f"{stem}{marks}_{index + ',' * bool(index)}num")(point)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self.written_as))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return str(printer._print_Function(self.written_as, exp))
+
+
+class _CollocatedForm(Form):
+    def __init__(self, expr: Collocated) -> None:
+        self._expr = expr
+
+    def ball(self, point: Point) -> Ball:
+        return enclose(self.exact(point))
+
+    def exact(self, point: Point) -> sp.Expr:
+        return Collocated(point[0], *self._expr.args[1:])
+
+    def estimate(self, columns: Sequence[Array]) -> Estimate:
+        points = [arb(float(x)) for x in columns[0]]
+        values, slopes = (self._expr.values(points, FLOAT_BITS, order) for order in (0, 1))
+        # A float stands for its shortest decimal.
+        slip = ROUNDING * columns[0] * np.abs([float(slope) for slope in slopes])
+        errors = np.array([float(value.rad()) for value in values]) + slip + SMALLEST
+        return np.array([float(value) for value in values]), errors
+
+
+@dataclass(frozen=True)
+class _LevyEquation:
+    """D·m″ + c·m′ − (K + δ)·m + k * m + b = 0, where k ≥ 0 has the mass K, and D, δ ≥ 0."""
+
+    diffusion: sp.Expr
+    drift: sp.Expr
+    discount: sp.Expr
+    transform: Callable[[sp.Expr], sp.Expr]  # of k, less K
+    mean: sp.Expr  # ∫ x·k(x) dx
+    tail: sp.Expr  # ∫ k from the variable on
+    forcing: sp.Expr
+
+
+def _as_levy(system: LinearSystem) -> _LevyEquation | None:
+    if len(system.layers) > 1 or len(system.unknowns) > 1 or system.upto != sp.oo:
+        return None
+    try:
+        equation = as_convolutions(system.layers[0].equations[0], system)
+    except NoClosedForm:
+        return None
+    orders = {order for _, order in equation.local}
+    if (
+        equation.kernels.keys() != {(0, DOWN)}
+        or equation.sources.keys() - {FORCING}
+        or max(orders, default=0) not in (1, 2)
+    ):
+        return None
+    parts = [
+        as_law(term, JUMP)
+        for term in sp.Add.make_args(sp.expand_mul(equation.kernels[0, DOWN], deep=False))
+    ]
+    laws = [part for part in parts if part is not None]
+    if len(laws) < len(parts) or len(sides := {sign(mass) for mass, _ in laws}) > 1:
+        return None
+    side = sides.pop()
+    level, drift, diffusion = (side * equation.local.get((0, k), sp.S.Zero) for k in range(3))
+    discount = -level - side * sum(mass for mass, _ in laws)
+    if sign(diffusion or drift) < 0 or sign(discount) < 0:
+        return None
+
+    def transform(at: sp.Expr) -> sp.Expr:
+        return side * sum(mass * (law.transform.subs("z", at) - 1) for mass, law in laws)
+
+    mean = side * sum(mass * law.mean for mass, law in laws)
+    tail = side * sum(m * law._written(Notation(), system.variable, True) for m, law in laws)
+    forcing = side * equation.sources.get(FORCING, sp.S.Zero)
+    return _LevyEquation(
+        diffusion, drift, discount if sign(discount) else sp.S.Zero, transform, mean, tail, forcing
+    )
+
+
+def _with_the_limit_at_zero(system: LinearSystem) -> list[LinearForm] | None:
+    """The conditions, with a limit at ∞ turned into one at 0. No cut-off could reach a heavy tail.
+
+    The transform is ((D·z + c)·m(0) + D·m′(0) − b̂(z))/κ(z). For these equations κ has one root ρ ≥ 0
+    with nothing to its right. The solution has a limit just if a pole at ρ > 0 cancels, and for
+    ρ = 0 the limit is the residue there.
+    """
+    key, u, zero = Value(0, 0, sp.oo), system.variable, sp.S.Zero
+    limits = [form for form in system.conditions if key in form]
+    if len(limits) != 1 or limits[0].keys() - {FORCING, key} or not (levy := _as_levy(system)):
+        return None
+    limit, slope = -limits[0].get(FORCING, zero) / limits[0][key], levy.drift - levy.mean
+    with precision(96):
+        far = [enclose((levy.forcing - levy.discount * limit).subs(u, 10**k)) for k in (0, 12)]
+    is_reached = log2_size(far[1]) < log2_size(far[0]) - 8 or far[1].contains(0)
+    if not is_reached or (levy.discount == 0 and sign(slope) <= 0):
+        raise NoSolutionError(f"no solution of the equations has the limit {limit}")
+    rho, r = zero, sp.Dummy("rho", positive=True)
+    if levy.discount != 0:
+        excess = levy.discount - levy.diffusion * r**2 - levy.drift * r - levy.transform(r)
+        start = (
+            sp.Rational(
+                float(levy.discount / (1 + levy.diffusion + abs(levy.drift) + levy.discount))
+            )
+            / 2
+        )
+        assert rough_value(excess.subs(r, start)) > 0
+        rho = Constant("rho", first_zero(excess, r, start))
+    damped = zero
+    if levy.forcing != 0 and are_proportional(levy.forcing, levy.tail, u):
+        size = Constant("w", value_at(levy.forcing, {u: zero}) / levy.tail.subs(u, 0))
+        damped = size * (-levy.transform(rho) / rho if rho != 0 else levy.mean)
+    elif levy.forcing != 0:
+        damped = Constant("I", Quadrature(sp.exp(-rho * u) * levy.forcing, (u, 0, sp.oo)))
+    condition = {
+        Value(0, 0, zero): levy.diffusion * rho + levy.drift,
+        Value(0, 1, zero): levy.diffusion,
+        FORCING: -damped - (limit * slope if rho == 0 else 0),
+    }
+    return [*(form for form in system.conditions if key not in form), condition]

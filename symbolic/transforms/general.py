@@ -1,0 +1,202 @@
+"""Roots, inverses and series that are written in an unspecified transform f̂.
+
+They stay as they are while f̂ is unknown. Once a rational function takes its place, each evaluates
+itself, so that a statement about every law can be tested on some.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from flint import acb, acb_poly, arb
+from sympy.core.symbol import Str
+
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.exppoly.arithmetic import BALLS
+from lundberg.symbolic.exppoly.integrals import integrated
+from lundberg.symbolic.exppoly.leading import real_part
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.exppoly.reading import read_exppoly
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    compile_node,
+    current_precision,
+    enclose,
+    log2_size,
+    precision,
+)
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.tidy import StandIns
+from lundberg.symbolic.numbers.unevaluated import Named, Unevaluated, implicit_slope
+
+_MOST_TERMS = 2000
+
+
+@lru_cache(maxsize=32)
+def roots_by_side(function: sp.Expr, z: sp.Symbol) -> dict[int, list[sp.Expr]]:
+    """The zeros of a rational function right of the imaginary axis (1) and left of it (−1), from
+    the nearest to the farthest."""
+    fraction = RationalFunction.read(function, z)
+    zeros = RationalFunction(fraction.denominator, fraction.numerator).poles
+    with precision(192):
+        balls = {root: enclose(root) for root in zeros}
+        ordered = sorted(zeros, key=lambda r: (abs(balls[r].real.mid()), -balls[r].imag.mid()))
+    return {
+        side: [r for r in ordered for _ in range(zeros[r]) if sign(real_part(r)) == side]
+        for side in (1, -1)
+    }
+
+
+class RightRoot(Named):
+    """`RightRoot(Str(name), Lambda(z, κ), k)`: zero k of κ with a positive real part, counted from 0
+    and from the imaginary axis."""
+
+    def as_number(self) -> sp.Expr:
+        function = self.args[1]
+        return roots_by_side(function.expr, *function.variables)[1][int(self.args[2])]
+
+    def ball(self) -> Ball:
+        return enclose(self.as_number())
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return implicit_slope(self, self.args[1], symbol)
+
+    @property
+    def defined_by(self) -> tuple[sp.Expr, str]:
+        """What vanishes at it, and which root it is, for the legend."""
+        rank = (
+            f"root {self.args[2] + 1}" if self.args[2] or "_" in str(self.args[0]) else "the root"
+        )
+        return self.args[1](self), f"is {rank} with a positive real part of"
+
+
+def _summed(series: Ball, point: Ball, order: int = 0) -> Ball:
+    """A derivative of the function whose transform is Σ aₖ/z^(k+1), which is Σ aₖ·uᵏ/k!. Its last
+    terms stand for those left out."""
+    terms, power = [], acb(1)
+    for k, a in enumerate(series.coeffs()[order:], 1):
+        terms.append(a * power)
+        power *= point / k
+    rest = sum((abs(term) for term in terms[_length() - order - 4 :]), arb(0))
+    return sum(terms, acb(0)) + acb(arb(0, rest.abs_upper()))
+
+
+def _length() -> int:
+    return 2 * current_precision() // 3
+
+
+class Inverse(Unevaluated):
+    """`Inverse(Lambda(z, F), u, order)`: a derivative of the function whose transform is F."""
+
+    def ball(self) -> Ball:
+        (z,), names = self.args[0].variables, StandIns()
+        parts = sp.together(names.hide(self.args[0].expr)).as_numer_denom()
+        with precision(current_precision()):
+            top, bottom = (
+                [enclose(names.show(a)) for a in sp.Poly(p, z).all_coeffs()] for p in parts
+            )
+            top, series = [acb(0)] * (len(bottom) - len(top) - 1) + top, []
+            for k in range(_length()):
+                known = sum(b * series[k - j] for j, b in enumerate(bottom[1 : k + 1], 1))
+                series.append(((top[k] if k < len(top) else 0) - known) / bottom[0])
+        return _summed(acb_poly(series), enclose(self.args[1]), int(self.args[2]))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        transform, point, order = self.args
+        own = Inverse(transform, point, order + 1) * point.diff(symbol)
+        if symbol not in transform.free_symbols:
+            return own
+        slope = sp.Lambda(transform.variables, transform.expr.diff(symbol))
+        return own + Inverse(slope, point, order)
+
+    def _sympystr(self, printer: Any) -> str:
+        transform, point, order = self.args
+        arguments = map(printer._print, (transform.expr, *transform.variables, point))
+        return f"inverse_laplace{chr(39) * int(order)}({', '.join(arguments)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        transform, point = printer._print(self.args[0].expr), printer._print(self.args[1])
+        primes = "'" * int(self.args[2])
+        text = rf"\mathcal{{L}}^{{-1}}\left[{transform}\right]{primes}\left({point}\right)"
+        return f"{{{text}}}^{{{exp}}}" if exp else text
+
+
+class NamedFunction(Named):
+    """`NamedFunction(Str(name), Lambda(x, body))` stands for a function inside a convolution."""
+
+    def taylor(self) -> Ball:
+        """Its derivatives at 0, as the coefficients of a polynomial."""
+        (x,), body = self.args[1].args
+        function, series = read_exppoly(integrated(body), x).held_in(BALLS), []
+        for _ in range(_length()):
+            series.append(function.at(sp.S.Zero))
+            function = function.derivative()
+        return acb_poly(series)
+
+
+class Convolved(Unevaluated):
+    """`Convolved(g, n, h, u)`: (g * … * g * h)(u), with n copies of g. For h = 1 and a density g,
+    that is the distribution function of a sum of n draws."""
+
+    def _names(self) -> tuple[sp.Symbol, sp.Symbol | None]:
+        g, h = (str(self.args[k].args[0]) if self.args[k] != 1 else "" for k in (0, 2))
+        return (sp.Symbol(g), sp.Symbol(h)) if h else (sp.Symbol(g.capitalize()), None)
+
+    def _sympystr(self, printer: Any) -> str:
+        (g, h), n, point = self._names(), *map(printer._print, self.args[1::2])
+        return f"({g}^*{n} * {h})({point})" if h else f"{g}^*{n}({point})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        g, h = (name and printer._print(name) for name in self._names())
+        power, point = f"{g}^{{*{printer._print(self.args[1])}}}", printer._print(self.args[3])
+        text = (rf"\left({power} * {h}\right)" if h else power) + rf"\left({point}\right)"
+        return f"{{{text}}}^{{{exp}}}" if exp else text
+
+
+class NeumannSeries(sp.Sum):
+    """A sum to ∞ over the convolution powers of one function. On a bounded range its terms fall
+    like 1/n!, whatever the mass of that function."""
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self
+
+
+@compile_node.register(NeumannSeries)
+def _neumann_series(expr: NeumannSeries, compiler: Compiler) -> BallFunction:
+    ((n, first, _),), (node,) = expr.limits, expr.function.atoms(Convolved)
+    place = sp.Dummy()
+    term, point = compiler(expr.function.xreplace({node: place})), compiler(node.args[3])
+
+    def evaluate(values: Any) -> Ball:
+        g, h = (acb_poly([1]) if f == 1 else f.taylor() for f in node.args[::2])
+        total, u, size = acb(0), point(values), _length()
+        for k in range(_MOST_TERMS):
+            latest = term({**values, n: acb(k), place: _summed(h, u)}) if k >= first else acb(0)
+            total, h = total + latest, acb_poly([0, *(g * h).coeffs()[: size - 1]])
+            if k > first and log2_size(latest) <= log2_size(total) - current_precision():
+                return total + acb(arb(0, latest.abs_upper()))
+        raise PrecisionError("a series of convolution powers does not settle")
+
+    return evaluate
+
+
+def right_root(name: str, function: sp.Expr, z: sp.Symbol, rank: int = 0) -> RightRoot:
+    return RightRoot(Str(name), _bound(z, function, 0), rank)
+
+
+def inverse(transform: sp.Expr, z: sp.Symbol, point: sp.Expr, order: int = 0) -> Inverse:
+    return Inverse(_bound(z, transform, 1), point, order)
+
+
+def _bound(variable: sp.Symbol, body: sp.Expr, kind: int) -> sp.Lambda:
+    """In a dummy of the same name, which no value for the variable outside can reach."""
+    dummy = sp.Dummy(variable.name, dummy_index=-300 - kind)
+    return sp.Lambda(dummy, body.xreplace({variable: dummy}))
+
+
+def named_function(name: str, variable: sp.Symbol, body: sp.Expr) -> NamedFunction:
+    return NamedFunction(Str(name), _bound(variable, body, 2))
