@@ -248,7 +248,8 @@ class Collocation:
     def _over_panel(self, span: Span, kernel: sp.Expr, own: Panel, source: Panel) -> list[Any]:
         """For each node of `own`, the integral against each power over `source`, or None."""
         (start, width), function = self._ends(source), self._compiled(kernel)
-        scale, rows = width * (2 / width) ** span.order, []
+        scale = width * (2 / width) ** span.order
+        rows: list[list[Ball] | None] = []
         factors = [scale * math.perm(n + span.order, span.order) for n in range(self._terms)]
         for i, x in enumerate(self._points(own)):
             here = gauss(self.nodes).nodes[i] if own == source else ((x - start) / width).mid()
@@ -271,7 +272,7 @@ class Collocation:
     def _share(self, limit: sp.Expr, own: Panel, i: int, source: Panel) -> tuple[Ball, str | None]:
         """Where a limit of an integral falls in a panel, with a name if that is at an end."""
         start, width = self._ends(source)
-        share = 1 if limit == sp.oo else (self._coefficients(limit, own)[i] - start) / width
+        share = arb(1) if limit == sp.oo else (self._coefficients(limit, own)[i] - start) / width
         if not share > 2.0**-self._accuracy:
             return arb(0), "start"
         return (share.mid(), None) if 1 - share > 2.0**-self._accuracy else (arb(1), "end")
@@ -338,8 +339,8 @@ class Collocation:
 
 
 class _Piece(NamedTuple):
-    """A part of a panel from a to b, in shares of its width. The kernel takes `here` less the share.
-    Pieces with one `name` have the same nodes."""
+    """A part of a panel from a to b, in shares of its width. The kernel takes `here` less the
+    share. Pieces with one `name` have the same nodes."""
 
     kernel: Callable[[Ball], Ball]
     here: Ball

@@ -12,7 +12,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality, integral_by_branch
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.numbers.branches import SWITCHES, Point, branch_at, holds, substituted
+from lundberg.symbolic.numbers.branches import Point, branch_at, holds, substituted
 from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import compare
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
@@ -106,18 +106,20 @@ class Substitution:
         if lower == -sp.oo:
             lower, upper, body = -upper, sp.oo, body.xreplace({variable: -variable})
         integrand = self._known(body.xreplace({variable: dummy}), {**point, dummy: dummy})
-        whole = Quadrature(integrand, (dummy, lower, upper))
-        if whole.free_symbols:
-            return whole
-        if whole not in self._integrals:
+        key = sp.Tuple(integrand, lower, upper)
+        if key.free_symbols - {dummy}:
+            return Quadrature(integrand, (dummy, lower, upper))
+        if key not in self._integrals:
             side = 1 if upper == sp.oo else compare(upper, lower)
-            if integrand.has(*SWITCHES) and not integrand.has(sp.Integral):
-                a, b = (lower, upper)[:: side or 1]
-                value = side * integral_by_branch(integrand, sp.S.One, dummy, a, b)
-            else:
-                value = whole if side and integrand != 0 else sp.S.Zero
-            self._integrals[whole] = value if value == 0 else Constant("I", value)
-        return self._integrals[whole]
+            a, b = (lower, upper)[:: side or 1]
+            is_nested = integrand.has(sp.Integral)
+            value = (
+                Quadrature(integrand, (dummy, a, b))
+                if is_nested
+                else integral_by_branch(integrand, sp.S.One, dummy, a, b)
+            )
+            self._integrals[key] = side * Constant("I", value) if value != 0 else value
+        return self._integrals[key]
 
 
 def _moved(body: sp.Expr, variable: sp.Symbol, order: int, place: sp.Expr) -> sp.Expr:

@@ -21,7 +21,7 @@ from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.engine.renewal import Renewal
 from lundberg.derivations.engine.stated import condition_names, stated_steps
-from lundberg.derivations.engine.symbols import Alphabet
+from lundberg.derivations.engine.symbols import Alphabet, in_words
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Solution, needs_numbers, transform_variable
 from lundberg.derivations.formula.trials import Trial, on_each, trials_of
@@ -133,7 +133,7 @@ class ForAnyLaw:
         system = self._system
         if len(system.layers) > 1 or len(system.unknowns) > _MOST_UNKNOWNS:
             raise ModelError(
-                f"with an unspecified law there may be one layer and {_MOST_UNKNOWNS} unknowns, got "
+                f"an unspecified law allows one layer and {_MOST_UNKNOWNS} unknowns, got "
                 f"{len(system.layers)} and {len(system.unknowns)}; put a concrete law in"
             )
         try:
@@ -298,7 +298,7 @@ class ForAnyLaw:
             return sp.S.One
         if not isinstance(quantity, Value) or (quantity.order and quantity.point == sp.oo):
             raise ModelError(
-                "with an unspecified law, a condition is on values, derivatives at finite points and limits"
+                "with an unspecified law, a condition must be on values at points or on limits"
             )
         top = self._tops[quantity.unknown]
         if quantity.point == sp.oo:
@@ -332,7 +332,7 @@ class ForAnyLaw:
 
     def _requirements(self) -> Iterator[tuple[str, sp.Expr]]:
         for root in self.roots:
-            reason = f"The solution has a limit, so the pole at {self.z} = {sp.pretty(root, use_unicode=True)} must cancel."
+            reason = f"The solution has a limit, so the pole at {in_words(root)} must cancel."
             yield reason, self._tops[0].xreplace({self.z: root})
         for name, form in zip(condition_names(self._system), self._system.conditions, strict=True):
             how = " A limit at ∞ is the residue of the transform at 0." * any(
@@ -366,14 +366,10 @@ class ForAnyLaw:
                 self.steps.append(step(reason, left, _tidied(right), self.check))
         if not marks:
             return {}
-        matrix, right = (
-            sp.linear_eq_to_matrix(rows, list(marks.values())) if rows else (sp.zeros(0, 0), None)
-        )
+        matrix, right = sp.linear_eq_to_matrix(rows or [sp.S.Zero], list(marks.values()))
         chosen = matrix.T.rref()[1]
-        if len(chosen) < len(marks):
-            raise ModelError(
-                f"{len(marks) - len(chosen)} more condition must be given for an unspecified law"
-            )
+        if count := len(marks) - len(chosen):
+            raise ModelError(f"{count} condition{'s are' if count > 1 else ' is'} missing")
         solved = matrix[list(chosen), :].LUsolve(right[list(chosen), :])
         values = {c: _tidied(names.show(sp.factor(a))) for c, a in zip(marks, solved, strict=True)}
         self.steps += [

@@ -17,6 +17,7 @@ from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.substitution import safe_power, with_long_exponents_held
 
 _MOST_ENTRIES = 10_000
+_LONGEST_DECIMAL, _LARGEST_DENOMINATOR, _ROUNDINGS = 10**10, 10**6, sp.Rational(1, 2**50)
 
 
 def checked(
@@ -96,7 +97,7 @@ def _equations(value: Any, name: str, variable: sp.Symbol) -> Iterator[sp.Eq]:
 
 def _side(side: sp.Expr, name: str, variable: sp.Symbol) -> sp.Expr:
     check_size(side, name)
-    expr = matched_by_name(with_long_exponents_held(without_floats(side, name)), (variable,))
+    expr = matched_by_name(with_long_exponents_held(_without_rounding(side, name)), (variable,))
     is_infinite = any(term.is_infinite and term.is_number for term in sp.Add.make_args(expr))
     if expr.has(sp.I, sp.nan, sp.zoo) or is_infinite:
         raise ModelError(f"{name} must be finite and written without i, got {brief(side)}")
@@ -108,6 +109,19 @@ def _side(side: sp.Expr, name: str, variable: sp.Symbol) -> sp.Expr:
         if node.expr.args[0].is_Symbol and node.expr.args[0] in expr.free_symbols - {variable}
     }
     return expr.xreplace(at_points) if at_points else expr
+
+
+def _without_rounding(expr: sp.Expr, name: str) -> sp.Expr:
+    """SymPy has already combined the floats of an equation, and made 0.48999999999999994 of 0.7².
+    A density would then miss the mass 1, and a root would miss 0. So a float with a long decimal
+    means a short fraction, if there is one within a few roundings of it."""
+    meant = {}
+    for number in expr.atoms(sp.Float):
+        value = without_floats(number, name)
+        if number._prec <= 53 and value.q > _LONGEST_DECIMAL and abs(value) < _LONGEST_DECIMAL:
+            near = value.limit_denominator(_LARGEST_DENOMINATOR)
+            meant[number] = near if abs(near - value) <= abs(value) * _ROUNDINGS else value
+    return without_floats(expr.xreplace(meant) if meant else expr, name)
 
 
 def _refuse_namesakes(symbols: set[sp.Symbol]) -> None:
@@ -123,7 +137,7 @@ def _refuse_namesakes(symbols: set[sp.Symbol]) -> None:
 
 
 def _assumptions(value: Any, symbols: tuple[sp.Symbol, ...]) -> Iterator[sp.Basic]:
-    """Strict inequalities. On their boundary a formula may degenerate, and `subs` derives it anew."""
+    """Strict inequalities, since on their boundary a formula may degenerate."""
     for entry in _listed(value, "assume"):
         for relation in entry.args if isinstance(entry, sp.And) else [entry]:
             if relation is True or relation is sp.true or isinstance(relation, sp.Ne):

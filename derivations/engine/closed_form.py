@@ -1,4 +1,4 @@
-"""A `Solution` from the exact solver: its expression, its fast values, its transform, its checks."""
+"""A `Solution` from the exact solver: its expression, fast values, transform and checks."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class ClosedForm:
             defining=lambda candidate, fixed: stated().relations(unknown, candidate),
             transform=transform,
             landscape=cache(lambda: landscape_at(Truth.of(self.exact), {})),
-            meanings=self.meanings,
+            meanings=self._meanings,
         )
 
     def _form(self, unknown: int) -> Form:
@@ -66,7 +66,7 @@ class ClosedForm:
 
         return RangeForm(inside, self.system.upto, outside, exactly)
 
-    def meanings(self) -> Mapping[str, str]:
+    def _meanings(self) -> Mapping[str, str]:
         polynomials = dict.fromkeys(self.steps.polynomials)
         lines = [r"\text{each exponent is a root of the characteristic polynomial of its layer:}"]
         if len(polynomials) <= _MOST_POLYNOMIALS_SHOWN:
@@ -103,7 +103,7 @@ def _is_empty(node: sp.Basic) -> bool:
 
 
 def _determined(forms: Sequence[LinearForm]) -> Iterable[tuple[Value, sp.Expr]]:
-    """By elimination among the forms with rational coefficients, whose pivots cannot hide a zero."""
+    """By elimination among the forms with rational coefficients, where no pivot hides a zero."""
     keys = list(dict.fromkeys(key for form in forms for key in form if key is not FORCING))
     rows = [[form.get(key, sp.S.Zero) for key in (*keys, FORCING)] for form in forms]
     rows = [

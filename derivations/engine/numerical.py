@@ -154,7 +154,7 @@ class Solves(Evaluated):
     """It becomes the numerical solution itself once its parameters have values."""
 
     @classmethod
-    def eval(cls, member: Member, point: sp.Expr, *values: sp.Expr) -> sp.Expr | None:
+    def eval(cls, member: Any, point: sp.Expr, *values: sp.Expr) -> sp.Expr | None:
         if any(value.free_symbols for value in values):
             return None
         formula = member.family.formula
@@ -308,9 +308,9 @@ def _as_levy(system: LinearSystem) -> _LevyEquation | None:
 def _with_the_limit_at_zero(system: LinearSystem) -> list[LinearForm] | None:
     """The conditions, with a limit at ∞ turned into one at 0. No cut-off could reach a heavy tail.
 
-    The transform is ((D·z + c)·m(0) + D·m′(0) − b̂(z))/κ(z). For these equations κ has one root ρ ≥ 0
-    with nothing to its right. The solution has a limit just if a pole at ρ > 0 cancels, and for
-    ρ = 0 the limit is the residue there.
+    The transform is ((D·z + c)·m(0) + D·m′(0) − b̂(z))/κ(z). For these equations κ has one
+    root ρ ≥ 0 with nothing to its right. The solution has a limit just if a pole at ρ > 0 cancels,
+    and for ρ = 0 the limit is the residue there.
     """
     key, u, zero = Value(0, 0, sp.oo), system.variable, sp.S.Zero
     limits = [form for form in system.conditions if key in form]

@@ -148,8 +148,8 @@ class Renewal:
         size = work.values[m.func(0)] - penalty
         size = -(-size).expand() if size.expand().as_coeff_Add()[0] < 0 else size.expand()
         reason = (
-            "Put the equation into itself, again and again. That is the Pollaczek–Khinchine series, "
-            "in the distribution function of a sum of n ladder heights."
+            "Put the equation into itself, again and again. That is the Pollaczek–Khinchine "
+            "series, in the distribution function of a sum of n ladder heights."
         )
         series = NeumannSeries(mass**n * power, (n, 0, sp.oo))
         return [

@@ -11,6 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution, balanced
+from lundberg.derivations.engine.symbols import in_words
 from lundberg.derivations.formula.derivation import Step
 from lundberg.derivations.formula.solution import Landscape
 from lundberg.symbolic.linear.system import LinearSystem
@@ -25,7 +26,9 @@ _LENGTHS_TO_A_LIMIT = 150
 
 def stated_steps(system: LinearSystem) -> list[Step]:
     variable, count = system.variable, len(system.equations)
-    span = f"{variable} > 0" if system.upto == sp.oo else f"0 < {variable} < {system.upto}"
+    span = (
+        f"{variable} > 0" if system.upto == sp.oo else f"0 < {variable} < {in_words(system.upto)}"
+    )
     names = [f"Equation {k + 1}" for k in range(count)] if count > 1 else ["The equation"]
     reasons = [f"{name}, for {span}." for name in names]
     reasons += [f"{name.capitalize()}." for name in condition_names(system)]
@@ -75,7 +78,8 @@ class StatedProblem:
 
     def _equations(self, known: Substitution, candidate: sp.Expr) -> Iterator[Equality]:
         u, land = self.system.variable, self.landscape
-        breaks = ascending([*land.breaks, *break_points(candidate, u, sp.S.Zero, land.end)])
+        own = break_points(candidate, u, sp.S.Zero, land.end) if self.is_exact else []
+        breaks = ascending([*land.breaks, *own])
         points = [{u: a} for a in land.points(self.most_points, breaks)]
         for equation in self.system.equations:
             yield from known.equalities(equation, points)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from lundberg.derivations.engine import truth
 from lundberg.derivations.engine.stated import condition_names, stated_steps
-from lundberg.derivations.engine.symbols import Alphabet, indexed
+from lundberg.derivations.engine.symbols import Alphabet, in_words, indexed
 from lundberg.derivations.engine.truth import ResultCheck, RightOfThePoles, StepCheck, Truth
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.symbolic.exppoly.notation import Notation
@@ -32,7 +32,7 @@ _LONGEST_CLEARED = 600  # nodes
 
 
 class ExactSteps:
-    """`results` are the unknowns as the `notation` wrote them, and `z` is the transforms' variable."""
+    """`results` are the unknowns as `notation` wrote them, and `z` is the transform variable."""
 
     def __init__(
         self, exact: ExactSolution, results: Sequence[sp.Expr], notation: Notation, z: sp.Symbol
@@ -130,7 +130,7 @@ class ExactSteps:
                     reason,
                     moment,
                     next(self._memories),
-                    integral.subs(S, self._s).xreplace({S: self._s}),
+                    integral.xreplace({S: self._s}),
                 )
 
     def _functions_of(self, k: int) -> tuple[list[Any], list[Any]]:
@@ -146,9 +146,8 @@ class ExactSteps:
         for j, (f, hat) in enumerate(zip(functions, hats, strict=True)):
             if len(self._layers) > 1:
                 self._truth.functions[f] = sp.Lambda(u, self._exact.functions[j].pieces[k].at(u))
-                reason = (
-                    f"Layer {k + 1} runs from {start} to {end}. Take the unknown on it{beyond}."
-                )
+                span = f"from {in_words(start)} to {in_words(end)}"
+                reason = f"Layer {k + 1} runs {span}. Take the unknown on it{beyond}."
                 yield given(reason, f(u), self._system.unknowns[j].func(start + u))
             transform = sp.Integral(sp.exp(-z * u) * f(u), (u, 0, sp.oo))
             self._truth.functions[hat] = sp.Lambda(z, transform)
@@ -169,7 +168,9 @@ class ExactSteps:
             weight = memory.weight(value.order, self._notation, memory.direction * (s - start))
             limits = (s, start, self._system.upto) if is_up else (s, 0, start)
             integral = sp.Integral(self._system.unknowns[memory.unknown].func(s) * weight, limits)
-            reason = f"Jumps {'up' if is_up else 'down'} from {start} bring in this constant."
+            reason = (
+                f"Jumps {'up' if is_up else 'down'} from {in_words(start)} bring in this constant."
+            )
             yield self._define(reason, value, next(self._memories), integral)
 
     def _transformed(self, k: int, hats: list[Any]) -> Iterator[Step]:
@@ -261,7 +262,7 @@ class ExactSteps:
         kind, subject, system = need.kind, need.subject, self._system
         if kind in ("growth", "convergence"):
             cause = "has a limit" if kind == "growth" else "has a finite integral out to ∞"
-            pole = self._shown(subject.rate)
+            pole = in_words(self._shown(subject.rate))
             return f"The solution {cause}, so the pole at {self._z} = {pole} must cancel."
         if kind == "condition":
             is_limit = any(q and q[-1] == sp.oo for q in self._structure.conditions[subject])
@@ -270,13 +271,16 @@ class ExactSteps:
         if kind == "constant":
             return "A constant that stands in the equations must agree with the solution."
         if subject.unknown < self._structure.size:
-            name = system.unknowns[subject.unknown].func.__name__ + "'" * subject.order
-            return f"Apply the condition that {name} is continuous at {subject.point}."
+            name = (
+                in_words(sp.Symbol(system.unknowns[subject.unknown].func.__name__))
+                + "'" * subject.order
+            )
+            return f"Apply the condition that {name} is continuous at {in_words(subject.point)}."
         is_up = self._structure.memories[subject.unknown - self._structure.size].direction == UP
         what = "is continuous" if kind == "join" else "vanishes"
         jumps = f"the integral over jumps {'up' if is_up else 'down'}"
         jumps = f"derivative {subject.order} of {jumps}" if subject.order else jumps
-        return f"Apply the condition that {jumps} {what} at {subject.point}."
+        return f"Apply the condition that {jumps} {what} at {in_words(subject.point)}."
 
     def _constants(self) -> Iterator[Step]:
         if not (
@@ -288,7 +292,6 @@ class ExactSteps:
         for constant in self._exact.constants:
             value = self._exact.values[constant]
             is_named = value.has(MemberAt)
-            reason = "Name its value, which has no short form." if is_named else "Solve for it."
             what = (
                 "starting value"
                 if constant in self._structure.own_constants and isinstance(constant, Value)

@@ -80,17 +80,13 @@ def _on_one_layer(form: LinearForm, variable: sp.Symbol) -> SurplusEquation | No
     slope, level, kernel, forcing = (
         form.get(key, zero).xreplace({variable: u}) for key in (*keys, FORCING)
     )
+    # The equation may have been divided by p(u), or have any sign.
     factor, shape = kernel.xreplace({S: u - JUMP}).as_independent(JUMP, as_Add=False)
-    if shape.has(u) or (recognised := as_law(shape, JUMP)) is None:
+    constant, varying = factor.as_independent(u, as_Add=False)
+    if shape.has(u) or (recognised := as_law(constant * shape, JUMP)) is None:
         return None
     mass, claims = recognised
-    # The equation may have been divided by p(u), or have any sign.
-    rate = (
-        abs(mass * factor)
-        if not factor.has(u)
-        else abs(mass * factor.as_independent(u, as_Add=False)[0])
-    )
-    scale = mass * factor / rate
+    rate, scale = abs(mass), sign(mass) * varying
     discount = tidy(-level / scale - rate)
     if discount.has(u) or sign(discount) < 0:
         return None
@@ -127,8 +123,8 @@ def solve_as_a_model(system: LinearSystem) -> Solution | None:
         if penalty != 1:
             return None
         raise NoSolutionError(
-            f"no solution of the equations has the limit {limit}: in the end the coefficient of the "
-            "derivative does not outrun the mean of the jumps"
+            f"no solution of the equations has the limit {limit}: in the end the coefficient of "
+            "the derivative does not outrun the mean of the jumps"
         )
     solution = solve()
     if penalty != 1:

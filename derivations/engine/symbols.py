@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from itertools import count
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.pretty.pretty_symbology import greek_unicode, sub
 
+from lundberg.symbolic.errors import as_text
 from lundberg.symbolic.linear.system import LinearSystem
 from lundberg.symbolic.numbers.names import split_name
+
+_LETTERS = {**greek_unicode, "oo": "∞", "sqrt": "√"}
 
 
 class Alphabet:
@@ -50,3 +55,10 @@ def indexed(name: str, number: int) -> str:
     stem, index = split_name(name)
     is_plain = index.startswith("_") and index[1:].isalnum()
     return f"{stem}{index},{number}" if is_plain else f"{name}_{number}"
+
+
+def in_words(expr: sp.Expr) -> str:
+    """A short expression as it can stand in a sentence, with ρ₁ for rho_1 and ∞ for oo."""
+    text = as_text(expr).replace("*I", "i").replace("I*", "i").replace("**", "^").replace("*", "·")
+    text = re.sub(r"[A-Za-z]+", lambda word: _LETTERS.get(word[0], word[0]), text)
+    return re.sub(r"_(\d+)", lambda index: "".join(map(sub.__getitem__, index[1])), text)

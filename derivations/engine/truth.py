@@ -1,8 +1,8 @@
 """What the symbols of a derivation stand for, so that each step can be tested on its own.
 
-Once the solution is known, every step is a claim about it. A transform then means an integral, and a
-starting value a value, and neither is taken from the algebra that produced the step. The solution
-itself is tested in the last step, against the problem as it was stated.
+Once the solution is known, every step is a claim about it. A transform then means an integral,
+and a starting value a value, and neither is taken from the algebra that produced the step. The
+solution itself is tested in the last step, against the problem as it was stated.
 """
 
 from __future__ import annotations
@@ -44,8 +44,8 @@ class Instance(NamedTuple):
 class Truth:
     """The solution, and the definitions that the steps have made so far.
 
-    `functions` maps a function that a step defines to its `Lambda`, and `constants` a symbol to what
-    it means. Both may use the unknowns and what was defined before them.
+    `functions` maps a function that a step defines to its `Lambda`, and `constants` a symbol to
+    what it means. Both may use the unknowns and what was defined before them.
     """
 
     system: LinearSystem

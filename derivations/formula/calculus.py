@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import sympy as sp
 from flint import acb, arb
+from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
@@ -69,7 +70,7 @@ class OnOneSymbol(Operation):
 
     @property
     def places(self) -> tuple[sp.Expr, ...]:
-        """The further arguments: the point of a derivative or a limit, or the ends of an integral."""
+        """The point of a derivative or of a limit, or the ends of an integral."""
         return tuple(self._arguments.values())[2:]
 
     def _symbols(self) -> set[sp.Symbol]:
@@ -83,7 +84,8 @@ class OnOneSymbol(Operation):
             symbol = sp.Symbol(f"{symbol.name}prime", **symbol.assumptions0)
             operand = operand.subs({self.symbol: symbol})
         places = (place.xreplace(values) for place in self.places)
-        return type(self)(operand._with_parameters(others), symbol, *places)
+        remake: Any = type(self)
+        return remake(operand._with_parameters(others), symbol, *places)
 
     def checked_place(self, operand: Formula, value: Any, name: str) -> sp.Expr:
         place = matched_by_name(exact(value, name), (*operand._variables, *operand._parameters))
@@ -151,7 +153,7 @@ def _slope(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     if isinstance(expr, sp.Piecewise):
         return cases([(_slope(branch, symbol), condition) for branch, condition in expr.args])
     slope = expr.diff(symbol)
-    if slope.has(sp.Derivative, sp.Subs):
+    if any(not isinstance(node.expr, AppliedUndef) for node in slope.atoms(sp.Derivative)):
         return Slope.of(expr, symbol)
     slope = slope.xreplace(dict.fromkeys(slope.atoms(sp.DiracDelta), sp.S.Zero))
     if slope.has(sp.Piecewise, sp.Integral) or is_larger_than(slope, _LONGEST_TIDIED):
@@ -313,7 +315,7 @@ class Integral(OnOneSymbol):
         return notation.real(_tidied(at(b) - at(a)))
 
     def judge(self, claimed: sp.Expr, point: Values) -> Verdict:
-        """By SciPy's adaptive rule on the operand's floats, which shares nothing with the result."""
+        """By SciPy's adaptive rule on the operand's floats, a route of its own."""
         from scipy.integrate import quad
 
         a, b = (value_at(end, point) for end in self.places)

@@ -19,7 +19,7 @@ from lundberg.derivations.checks.verdict import Report, Verdict, combined
 from lundberg.derivations.formula import evaluation
 from lundberg.derivations.formula.derivation import Derivation, step
 from lundberg.derivations.formula.solution import Solution, transform_variable
-from lundberg.derivations.formula.trials import report_on_trials, unspecified
+from lundberg.derivations.formula.trials import report_on_trials, trials_of, unspecified
 from lundberg.derivations.formula.verification import Instance
 from lundberg.derivations.output.latex import aligned, broken, equation_lines
 from lundberg.derivations.output.latex_lines import chunks
@@ -258,9 +258,18 @@ class Formula:
         return numeric._form.ball(tuple(known[variable] for variable in self._heading.variables))
 
     def _digits_for_checks(self) -> int:
-        numeric = self.subs(self._regime.sample(1)) if self._parameters else self
-        solution = numeric._solution
+        solution = self._at_sample()._solution
         return min(solution.costly_digits(), 12) if solution.is_costly else DIGITS
+
+    def _at_sample(self) -> Formula:
+        """The formula with numbers for its parameters, at which its conditions hold."""
+        if not self._parameters:
+            return self
+        _ = self.expr  # its conditions are made along with it
+        means = unspecified(self._parameters)
+        return self._with_parameters(
+            trials_of(means, self._regime)[0].values if means else self._regime.sample(1)
+        )
 
     def _named_values(self, mapping: Any, name: str) -> dict[sp.Symbol, Any]:
         """The entries of `mapping` for this formula's symbols, matched by name."""

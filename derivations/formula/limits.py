@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 from sympy.core.function import PoleError
 
 from lundberg.derivations.checks.comparison import as_number
@@ -17,12 +17,17 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict, Witness
 from lundberg.derivations.formula.calculus import Evaluated, OnOneSymbol
 from lundberg.derivations.formula.formula import Formula, Heading, at_values
-from lundberg.derivations.formula.operation import Values, adopted, at_sample, within_range
+from lundberg.derivations.formula.operation import Values, adopted, within_range
 from lundberg.derivations.parameters import symbols_in
 from lundberg.numeric.differences import Approached
 from lundberg.numeric.digits import refine
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
-from lundberg.symbolic.exppoly.leading import in_the_end, leading_term, limit_at_infinity
+from lundberg.symbolic.exppoly.leading import (
+    Oscillates,
+    in_the_end,
+    leading_term,
+    limit_at_infinity,
+)
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
 from lundberg.symbolic.numbers.branches import branch_at, value_at
@@ -63,16 +68,15 @@ class Limit(OnOneSymbol):
     def expression(self) -> sp.Expr:
         if self.is_variable:
             within_range(self.operand, self.symbol, self.to, "limit")
-        regime, failure = active_regime(), None
         for way in self._ways():
             try:
-                with regime.tentatively():
+                with active_regime().tentatively():
                     return self._confirmed(way())
-            except NoSolutionError as error:
-                failure = error if "oscillates" in str(error) else failure
+            except Oscillates:
+                raise
             except _FAILURES:
                 continue
-        raise failure or PrecisionError(
+        raise PrecisionError(
             f"cannot find the limit of {self.operand._left} as {self.symbol} → {self.to}"
         )
 
@@ -204,7 +208,7 @@ class Asymptote(OnOneSymbol):
 
 def _scale(operand: Formula, is_variable: bool) -> tuple[sp.Expr, sp.Expr]:
     """Where the tail begins, and the length over which it changes."""
-    landscape = at_sample(operand)._solution.landscape if is_variable else None
+    landscape = operand._at_sample()._solution.landscape if is_variable else None
     if landscape is None:
         return sp.S.Zero, sp.S.One
     return max([sp.S.Zero, *landscape().breaks]), round_number(landscape().long)
@@ -214,12 +218,12 @@ def _approach(
     operand: Formula, value: Callable[[float], Ball], limit: sp.Expr, point: Values
 ) -> Verdict:
     """Whether the values close in on `limit`. Only values that have settled elsewhere refute it."""
-    is_costly = at_sample(operand)._solution.is_costly
+    is_costly = operand._at_sample()._solution.is_costly
     for pair in _COSTLY_APPROACHES if is_costly else _APPROACHES:
         with suppress(*_FAILURES), precision(128):
             far, near = map(value, pair)
             if limit.is_infinite:
-                if int(sp.sign(limit)) * near > 1.5 * abs(far):
+                if int(sp.sign(limit)) * near > 100 * max(abs(far), arb(1), key=arb.mid):
                     return Verdict("confirmed", reason="the values grow without bound")
                 continue
             target = enclose(limit).real

@@ -88,7 +88,7 @@ class Operation(Parametrised, ABC):
         """That of the operands together."""
         first = self.heading.variables[0].name
         own = (f for f in self.operands if [*map(str, f._heading.variables[:1])] == [first])
-        numeric = (at_sample(self.operand_near_the_result(operand)) for operand in own)
+        numeric = (self.operand_near_the_result(operand)._at_sample() for operand in own)
         found = [f._solution.landscape() for f in numeric if f._solution.landscape is not None]
         found = found or [Landscape((), 1.0, 1.0)]
         end = self.heading.end
@@ -202,14 +202,6 @@ class _WithLimit(ExpressionForm):
         return expr
 
 
-def at_sample(formula: Formula) -> Formula:
-    """The formula with numbers for its parameters, at which its conditions hold."""
-    if not formula._parameters:
-        return formula
-    _ = formula.expr  # its conditions are made along with it
-    return formula.subs(formula._regime.sample(1))
-
-
 def adopted(operand: Formula, near: Values | None = None, put: Values | None = None) -> sp.Expr:
     """The expression of an operand. The active regime takes over its conditions.
 
@@ -239,7 +231,9 @@ def with_plain_roots(expr: sp.Expr) -> sp.Expr:
 
 def as_piecewise(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> PiecewiseExpPoly | None:
     """The expression as an exponential polynomial of its one variable, if it is one."""
-    if len(variables) != 1 or expr.has(Slope, Approached, Special, sp.Integral, sp.oo, -sp.oo):
+    if len(variables) != 1 or expr.has(
+        sp.Eq, Slope, Approached, Special, sp.Integral, sp.oo, -sp.oo
+    ):
         return None
     if not expr.free_symbols - set(variables) and expr.has(MemberAt, Abbreviation):
         return None  # nothing tells which of its numbers are conjugate

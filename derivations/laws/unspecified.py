@@ -43,7 +43,7 @@ class AnyLaw(Law):
     (f(x), Fbar(x), fhat(z), mu_f)
     >>> psi = lb.CramerLundberg(law, arrival_rate=rate, premium_rate=c).ruin_probability()
     >>> psi.conditions, psi.subs({law: lb.Exponential(1), rate: 1, c: 2}).expr
-    ((c > lambda*mu_f,), exp(-u/2)/2)
+    ((c > mu_f*lambda,), exp(-u/2)/2)
     """
 
     name: str
@@ -89,6 +89,9 @@ class AnyLaw(Law):
 
     @property
     def _sampler(self) -> Sampler:
+        return self._checked_sampler()
+
+    def _checked_sampler(self) -> Sampler:
         raise ModelError(f"cannot sample from {self!r}: substitute a law for it")
 
     @property
@@ -112,7 +115,7 @@ class AnyLaw(Law):
         return {self: law, self.mean: law.mean}
 
     def _specialised(self, expr: sp.Basic, law: Law) -> sp.Basic:
-        """`expr` with the density, the tail and the transform of `law` in the place of this one's."""
+        """`expr` with the density, tail and transform of `law` in the place of this one's."""
         if not isinstance(law, RationalLaw | ExplicitLaw | AnyLaw):
             raise ModelError(f"the equation holds the density {self(x)}, and {brief(law)} has none")
         notation = Notation()

@@ -37,6 +37,10 @@ class Leading(NamedTuple):
         return s**self.power * sp.Add(*terms)
 
 
+class Oscillates(NoSolutionError):
+    """An expression keeps swinging, and so has no limit."""
+
+
 class _Cancelled(Exception):
     """The largest terms of a sum add up to zero."""
 
@@ -71,7 +75,7 @@ def limit_at_infinity(expr: sp.Expr, s: sp.Symbol) -> sp.Expr:
     if (trend := sign(rate) or sign(power)) < 0 or amplitude == 0:
         return sp.S.Zero
     if s in amplitude.free_symbols:
-        raise NoSolutionError(f"{brief(expr)} oscillates, and has no limit as {s} → ∞")
+        raise Oscillates(f"{brief(expr)} oscillates, and has no limit as {s} → ∞")
     return sign(amplitude) * sp.oo if trend else in_lowest_terms(amplitude)
 
 
@@ -183,7 +187,7 @@ def _largest(terms: list[Leading], s: sp.Symbol) -> Leading:
 
 
 def _gap(larger: sp.Expr, smaller: sp.Expr) -> int:
-    """The sign of their difference, which is assumed only if the names' definitions leave it open."""
+    """The sign of their difference. It is assumed only if their definitions leave it open."""
     gap = larger - smaller
     if not gap.free_symbols:
         return sign(gap)

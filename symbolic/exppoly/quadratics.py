@@ -40,9 +40,9 @@ def settled_roots(factor: sp.Poly, roots: list[sp.Expr], label: str = "") -> lis
 def _root_of(square: sp.Expr) -> sp.Expr:
     """√square, with the square factors whose sign is known drawn out."""
     top, bottom = sp.together(square).as_numer_denom()
-    number, factors = sp.factor_list(top * bottom)
-    if not (side := active_regime().known_sign(bottom)):
+    if not (square.free_symbols and (side := active_regime().known_sign(bottom))):
         return sp.sqrt(square)
+    number, factors = sp.factor_list(sp.expand(top * bottom))
     outside, inside = sp.sqrt(abs(number)) / (side * bottom), sp.sign(number)
     for base, power in factors:
         side = active_regime().known_sign(base) or 0

@@ -75,7 +75,7 @@ def _ranked(rows: list[Row], constants: Sequence[Hashable]) -> tuple[Rank, bool]
     doubts: list[tuple[int, Ball]] = []
 
     def choose(constant: Hashable, candidates: list[int]) -> int | None:
-        """A row with this constant alone spreads nothing; else the largest coefficient is safest."""
+        """A row with this constant alone spreads nothing; else the largest entry is safest."""
         clear = [k for k in candidates if not rows[k][constant].contains(0)]
         doubts.extend((k, rows[k][constant]) for k in candidates if not clear)
         return max(

@@ -143,7 +143,7 @@ class GeneralSolution:
                     yield Requirement("join", Value(output, order, end), row)
 
     def piece(self, k: int, output: int, values: dict[Any, Coefficient]) -> ExpPoly:
-        """An output on layer k for these constants, without the terms that they are made to cancel."""
+        """An output on layer k for these constants, without the terms that they cancel."""
         total = ExpPoly(arithmetic=self.arithmetic)
         for constant, f in self.functions(k, output, 0).items():
             total += f if constant is FORCING else f.scaled(values.get(constant, 0))

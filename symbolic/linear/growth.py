@@ -1,9 +1,9 @@
 """Which roots lie at or to the right of a vertical line, so that their terms do not die away.
 
 For numbers the balls of the roots decide. With symbols the answer must hold wherever the listed
-conditions do. A root can cross the line only at the real axis, where the constant coefficient of its
-factor changes sign, or as one of a complex pair. The first becomes a condition such as c > λ/β. The
-second is ruled out by algebra where that is possible, and else excluded by conditions on the roots.
+conditions do. A root can cross the line only at the real axis, where the constant coefficient of
+its factor changes sign, or as one of a complex pair. The first becomes a condition such as c > λ/β.
+The second is ruled out by algebra where possible, and else by conditions on the roots.
 """
 
 from __future__ import annotations

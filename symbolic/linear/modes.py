@@ -1,8 +1,8 @@
 """The roots of a layer's characteristic polynomial, and the terms that each gives rise to.
 
-By partial fractions, a transform N/χ is a sum of principal parts at the roots of χ, and each inverts
-to a polynomial times e^(root·u). Which terms are present is decided exactly: a root cancels from
-N/χ just when its irreducible factor divides N. Only the sizes of the terms are left to an
+By partial fractions, a transform N/χ is a sum of principal parts at the roots of χ, and each
+inverts to a polynomial times e^(root·u). Which terms are present is decided exactly: a root cancels
+from N/χ just when its irreducible factor divides N. Only the sizes of the terms are left to an
 `Arithmetic`, so one code gives both the expressions that are shown and the balls that are summed.
 """
 
@@ -86,7 +86,8 @@ class Spectrum:
     def _modes_of(self, factor: Factor) -> list[Mode]:
         """Every free solution has some starting values, so the principal parts of the responses to
         them span those at a root. Elimination modulo the factor picks independent ones."""
-        modulus, modes = factor.polynomial, []
+        modulus = factor.polynomial
+        modes: list[Mode] = []
         for value in self.layer.starting_values:
             terms = dict(self._principal_terms(factor, value))
             for mode in modes:

@@ -83,7 +83,7 @@ class Structure:
         return self.spectra[k].layer.orders
 
     def continuous_orders(self, k: int) -> list[int]:
-        """How many derivatives of each output, from the 0th, are continuous at the end of layer k."""
+        """How many derivatives of each output, from the 0th, are continuous above layer k."""
         below, above = ([e.local for e in s.layer.equations] for s in self.spectra[k : k + 2])
         own = [continuous_orders(below, above, j) for j in range(self.size)]
         return own + self.orders(k)[self.size :]
@@ -148,7 +148,8 @@ class Structure:
     @cached_property
     def _last_terms(self) -> dict[sp.Expr, int]:
         """The most powers that an output can have at each rate on the last layer."""
-        roots, orders = self.spectra[-1].roots, {}
+        roots = self.spectra[-1].roots
+        orders: dict[sp.Expr, int] = {}
         for source in (source for own in self.sources[-1] for source in own.values()):
             for rate, order in source.orders.items():
                 orders[rate] = max(orders.get(rate, 0), order)
@@ -248,7 +249,7 @@ def _from(start: sp.Expr, source: ExpPoly, spectrum: Spectrum) -> ExpPoly:
 
 
 def _as_root(rate: sp.Expr) -> sp.Expr:
-    """A rate from another formula, such as −R₂ + iω₁, as the root that those names were made for."""
+    """A rate from another formula, such as −R₂ + iω₁, as the root that those names stand for."""
     rate = rate.xreplace({r: r.func(r.args[1] + 1, *r.args[1:]) for r in rate.atoms(RootFunction)})
     rate = rate.xreplace({name: unnamed(name) for name in rate.atoms(Constant)})
     for upper in (part.args[0] for part in rate.atoms(RealPart)):

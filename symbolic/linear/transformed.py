@@ -7,8 +7,8 @@ The transform runs from the start of the layer, as though its equations held for
 Some starting values are those of the unknowns and their derivatives. The others sum up what jumps
 can reach outside the layer. If the kernels of m have the transforms P/Q, and h is the inverse of
 1/Q, then each of their integrals is P(d/du) applied to the *memory* v = h * m, which satisfies
-Q(d/du)·v = m. So the outside enters only through v and its first deg Q − 1 derivatives at the start.
-For jumps up the same holds with −d/du.
+Q(d/du)·v = m. So the outside enters only through v and its first deg Q − 1 derivatives at the
+start. For jumps up the same holds with −d/du.
 
 Multiplied by each Q, the matrix A has polynomial entries. Its determinant χ is the characteristic
 polynomial, and every transform is a polynomial over χ.

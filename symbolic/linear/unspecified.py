@@ -1,7 +1,7 @@
 """Transform an equation on the half-line whose kernels or forcing have no explicit form.
 
-The part with rational transforms is `TransformedLayer`'s. Every other kernel multiplies the transform
-of its unknown by its own, which the caller knows how to write.
+The part with rational transforms is `TransformedLayer`'s. Every other kernel multiplies the
+transform of its unknown by its own, which the caller knows how to write.
 """
 
 from __future__ import annotations

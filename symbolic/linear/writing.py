@@ -101,7 +101,7 @@ class LayerWriter:
 
 
 def shown(expr: sp.Expr, notation: Notation) -> sp.Expr:
-    """A coefficient in the names of its roots, such as 1/(2 − R₁), or under a name if it is long."""
+    """A coefficient in the names of its roots, such as 1/(2 − R₁), or named if it is long."""
     names = {}
     for root in sp.ordered(expr.atoms(Member)):
         if isinstance(root.family, RootSet):

@@ -71,8 +71,8 @@ def _side(expr: sp.Expr, depth: int) -> _Side:
     if expr.is_positive or expr.is_negative:
         return 2 if expr.is_positive else -2
     sign, strength = 1, 2
-    for part in sp.together(expr).as_numer_denom():
-        number, factors = sp.factor_list(part)
+    for part in map(sp.expand, sp.together(expr).as_numer_denom()):
+        number, factors = sp.factor_list(part) if part.free_symbols else (part, [])
         sign, strength = sign * (-1 if number < 0 else 1), strength if number else 1
         for factor, power in factors:
             side = _side_of_polynomial(factor, depth)

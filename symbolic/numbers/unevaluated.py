@@ -165,7 +165,8 @@ def implicit_slope(root: sp.Expr, function: sp.Lambda, symbol: sp.Symbol) -> sp.
     (variable,) = function.variables
     place = sp.Dummy(**variable.assumptions0)
     body = function.expr.xreplace({variable: place})
-    return (-body.diff(symbol) / body.diff(place)).xreplace({place: root})
+    slope = -body.diff(symbol) / body.diff(place)
+    return slope.subs(place, root) if slope.has(sp.Derivative) else slope.xreplace({place: root})
 
 
 class Abbreviation(Named):

@@ -52,8 +52,8 @@ def roots_by_side(function: sp.Expr, z: sp.Symbol) -> dict[int, list[sp.Expr]]:
 
 
 class RightRoot(Named):
-    """`RightRoot(Str(name), Lambda(z, κ), k)`: zero k of κ with a positive real part, counted from 0
-    and from the imaginary axis."""
+    """`RightRoot(Str(name), Lambda(z, κ), k)`: zero k of κ with a positive real part, counted
+    from 0 and from the imaginary axis."""
 
     def as_number(self) -> sp.Expr:
         function = self.args[1]
@@ -99,7 +99,8 @@ class Inverse(Unevaluated):
             top, bottom = (
                 [enclose(names.show(a)) for a in sp.Poly(p, z).all_coeffs()] for p in parts
             )
-            top, series = [acb(0)] * (len(bottom) - len(top) - 1) + top, []
+            top = [acb(0)] * (len(bottom) - len(top) - 1) + top
+            series: list[Ball] = []
             for k in range(_length()):
                 known = sum(b * series[k - j] for j, b in enumerate(bottom[1 : k + 1], 1))
                 series.append(((top[k] if k < len(top) else 0) - known) / bottom[0])

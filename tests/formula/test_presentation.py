@@ -30,8 +30,9 @@ def test_the_derivation_runs_from_the_equation_to_the_result():
     first, *_, last = psi.derivation
     assert first.equation.has(sp.Derivative, sp.Integral)
     assert last.equation.rhs == psi.expr
-    transforms = [s.equation.rhs for s in psi.derivation if str(s.equation.lhs) == "psihat(z)"]
-    assert lb.check_identity(*transforms, where={lb.z: (0, sp.oo)})
+    *_, fractions = (s.equation.rhs for s in psi.derivation if str(s.equation.lhs) == "psihat(z)")
+    assert lb.check_identity(fractions, psi.transform, where={lb.z: (0, sp.oo)})
+    assert psi.derivation.verify()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

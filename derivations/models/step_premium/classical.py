@@ -110,7 +110,7 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
         return replace(solution, transform=lambda: 1 / z - equation.drift / equation.kappa)
 
     def _asymptote(self) -> sp.Expr:
-        """Cramér and Lundberg's for a light tail, and Embrechts and Veraverbeke's for a heavy one."""
+        """Cramér and Lundberg's for a light tail, Embrechts and Veraverbeke's for a heavy one."""
         kind = "subexponential" if self.claims._exponential_bound == 0 else "cramer-lundberg"
         return in_the_end(self.approximation(kind)._derive().expr(), u)
 

@@ -20,10 +20,10 @@ from lundberg.derivations.engine.closed_form import ClosedForm
 from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.engine.stated import stated_steps
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.solution import Solution, needs_numbers
 from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.step_premium.process import Process
-from lundberg.derivations.symbols import u
+from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.linear.system import derivative_at
@@ -61,14 +61,24 @@ def at_infinity(process: Process, m: sp.FunctionClass, penalty: sp.Expr) -> sp.E
     return sp.Eq(m(sp.oo), penalty, evaluate=False)
 
 
+def for_any_law(problem: Problem) -> Solution:
+    """The engine's solution. A constant penalty at a ruin that is certain needs no transform."""
+    ((place, value),), m = (c.args for c in problem.conditions), problem.unknowns[0]
+    if place != m.func(sp.oo) or value == 0:
+        return problem.formula(0)._derive()
+    reason = "The surplus does not drift upward, so ruin is certain."
+    steps = [*stated_steps(problem.system()), step(reason, m, value)]
+    return Solution(lambda: value, needs_numbers, lambda: steps, needs_numbers, lambda: value / z)
+
+
 def with_derivation(
     solution: Solution, problem: Callable[[], Problem], beyond: sp.Expr | None = None
 ) -> Solution:
     """The solution with the engine's steps, and the expression that they lead to. From a finite
     end on, that is `beyond`.
 
-    The model keeps its own expression where it knows more than the engine can show: that a condition
-    on its roots holds for every law, or that a symbol of the penalty factors out.
+    The model keeps its own expression where it knows more than the engine can show: that a
+    condition on its roots holds for every law, or that a symbol of the penalty factors out.
     """
     system, regime = cache(lambda: problem().system()), cache(lambda: deepcopy(active_regime()))
 
@@ -111,11 +121,7 @@ def with_derivation(
         )
         return [*found, step(reason, left, result)]
 
-    def meanings() -> dict[str, str]:
-        solver = engine() if derived() is not None else None
-        return dict(solver.meanings() if solver else solution.meanings())
-
-    return replace(solution, expr=cache(expr), steps=steps, meanings=meanings)
+    return replace(solution, expr=cache(expr), steps=steps)
 
 
 def _up_to(expr: sp.Expr, end: sp.Expr, beyond: sp.Expr) -> sp.Expr:

@@ -20,7 +20,11 @@ from lundberg.derivations.methods.volterra.quantile import deficit_quantile
 from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
 from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.step_premium import first_passage
-from lundberg.derivations.models.step_premium.equations import at_infinity, surplus_problem
+from lundberg.derivations.models.step_premium.equations import (
+    at_infinity,
+    for_any_law,
+    surplus_problem,
+)
 from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.step_premium.joint import JOINT_DENSITY, JOINT_TAIL, JointLaw
 from lundberg.derivations.models.step_premium.narration import SCALE
@@ -61,7 +65,7 @@ class StepPremiumModel(SurplusPaths):
     def _solve(self, discount: sp.Expr, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
         problem = partial(self._problem, self._process(discount), m, penalty)
         if self.claims._is_unspecified:
-            return problem().formula(0)._derive()
+            return for_any_law(problem())
         if self._is_rational:
             return solve_gerber_shiu(self._process(discount), penalty, m, problem)
         return general.solve(self._equation(discount, penalty), m)
@@ -162,7 +166,7 @@ class StepPremiumModel(SurplusPaths):
 
         def derive() -> Solution:
             if self.claims._is_unspecified:
-                return first_passage.scale_problem(self._process(delta)).formula(0)._derive()
+                return for_any_law(first_passage.scale_problem(self._process(delta)))
             if self._is_rational:
                 return first_passage.solve_scale(self._process(delta))
             return general.solve(self._equation(delta, sp.S.Zero).of_scale(), SCALE)
