@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import engine
 import numpy as np
 import sympy as sp
 from measure import Row, best_time, duration, in_own_process
@@ -39,6 +40,13 @@ def layers(size: int) -> object:
         thresholds=range(1, size),
     )
     return model.ruin_probability()(np.linspace(0, size, 1000))
+
+
+def layers_of_an_equation(size: int) -> object:
+    slopes = (sp.Rational(3, 2) - sp.Rational(k, 3 * size) for k in range(size))
+    steps = [(slope, lb.u < k + 1 if k + 1 < size else True) for k, slope in enumerate(slopes)]
+    premium = sp.Piecewise(*steps, evaluate=False)
+    return engine.ruin_probability(lb.Erlang(2, 2), premium)(np.linspace(0, size, 1000))
 
 
 def rates(size: int) -> object:
@@ -81,6 +89,7 @@ WORKS: dict[Callable[[int], object], tuple[int, float, float]] = {
     points: (10**6, LINEAR, LINEAR),
     order: (10, math.inf, math.inf),
     layers: (50, LINEAR, LINEAR),
+    layers_of_an_equation: (50, LINEAR, LINEAR),
     rates: (3, math.inf, math.inf),
     digits: (100, math.inf, math.inf),
     paths: (10**6, LINEAR, 1.1),

@@ -6,11 +6,14 @@ import os
 import platform
 import sys
 
+import engine
 import growth
 import papers
 import peers
 
-BENCHMARKS = {b.__name__: b for module in (peers, growth, papers) for b in module.BENCHMARKS}
+BENCHMARKS = {
+    b.__name__: b for module in (peers, engine, growth, papers) for b in module.BENCHMARKS
+}
 
 
 def main(names: list[str]) -> int:

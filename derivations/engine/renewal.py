@@ -145,8 +145,8 @@ class Renewal:
         n, density = work.alphabet.symbol("n", "j", "i"), tail / law.mean
         work.functions[ladder] = sp.Lambda(x, density)
         power = Convolved(named_function(ladder.__name__, x, density), n, 1, self._u)
-        size = work.values[m.func(0)] - penalty
-        size = -(-size).expand() if size.expand().as_coeff_Add()[0] < 0 else size.expand()
+        size = (work.values[m.func(0)] - penalty).expand()
+        factors = (-1, -size) if size.as_coeff_Add()[0] < 0 else (size,)
         reason = (
             "Put the equation into itself, again and again. That is the Pollaczek–Khinchine "
             "series, in the distribution function of a sum of n ladder heights."
@@ -158,5 +158,5 @@ class Renewal:
                 ladder(x),
                 density,
             ),
-            step(reason, m, penalty + size * series, work.check),
+            step(reason, m, penalty + sp.Mul(*factors, series), work.check),
         ]

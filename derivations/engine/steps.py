@@ -25,7 +25,7 @@ from lundberg.symbolic.linear.writing import LayerWriter, shown
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import with_positive_factors
 from lundberg.symbolic.numbers.names import hatted
-from lundberg.symbolic.numbers.tidy import StandIns, is_larger_than
+from lundberg.symbolic.numbers.tidy import StandIns, in_lowest_terms, is_larger_than
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 
 _LONGEST_CLEARED = 600  # nodes
@@ -254,6 +254,11 @@ class ExactSteps:
         row = {constant: a for constant, a in row.items() if a != 0}
         if need.kind in ("growth", "convergence") or self._is_decided_early:
             row = _cleared(row)
+        elif need.kind != "condition":
+            row = {
+                c: a if is_larger_than(a, _LONGEST_CLEARED) else in_lowest_terms(a)
+                for c, a in row.items()
+            }
         if row.keys() - {FORCING}:
             equation = as_equation({c: self._shown(a) for c, a in row.items()}, self._written)
             yield self._numbers(self._reason_for(need), *equation.args)

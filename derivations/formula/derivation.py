@@ -15,7 +15,7 @@ from lundberg.derivations.output.latex import aligned, equation_lines, text_line
 from lundberg.derivations.output.legend import legend_lines, radicand_names
 from lundberg.symbolic.errors import as_text
 from lundberg.symbolic.numbers.names import name_of
-from lundberg.symbolic.numbers.unevaluated import Named
+from lundberg.symbolic.numbers.unevaluated import MemberAt, Named
 
 _UNCHECKED = "the model states this step, and gives no check of it"
 
@@ -101,6 +101,9 @@ class Derivation(Sequence[Step]):
             left, right = s.equation.args
             is_naming = isinstance(left, Named) and left.args[1] == right
             defined |= {left} if is_naming else set()
+            # The steps before it are the equations that an amplitude solves.
+            is_amplitude = isinstance(right, Named) and isinstance(right.args[1], MemberAt)
+            defined |= {right} if is_amplitude else set()
             defined |= {n for n in right.atoms(Named) if name_of(n) in functions}
             functions |= {left.func.__name__} if isinstance(left, AppliedUndef) else set()
             own = equation_lines(left, right if is_naming else right.xreplace(short))

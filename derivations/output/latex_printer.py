@@ -115,7 +115,13 @@ class _Printer(LatexPrinter):
         return math if _is_safe(math) and not is_words else f"{{{text_in_math(string)}}}"
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
-        return self._with_primes(expr, None) or str(super()._print_Derivative(expr))
+        if primed := self._with_primes(expr, None):
+            return primed
+        usual = str(super()._print_Derivative(expr))
+        if set(expr.variables) <= expr.expr.free_symbols:
+            return usual
+        # With respect to a parameter that the name of the function does not show.
+        return re.sub(r"^\\frac\{d(.*?)\}\{d ", r"\\frac{\\partial\1}{\\partial ", usual)
 
     def _print_Subs(self, subs: sp.Subs) -> str:
         is_plain = isinstance(subs.expr, sp.Derivative) and subs.expr.expr.args == subs.variables

@@ -19,6 +19,8 @@ from lundberg.derivations.output.latex import (
 )
 from lundberg.derivations.output.latex_lines import chunks, wrapped
 from lundberg.derivations.output.latex_printer import constant_order, tex
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.linear.writing import root_names
 from lundberg.symbolic.numbers.constants import Constant, Member
 from lundberg.symbolic.numbers.names import Names, name_of
 from lundberg.symbolic.numbers.roots import RootFunction, RootSet
@@ -92,7 +94,7 @@ def legend_lines(
         for radicand, name in radicand_names(exprs if has_radicands else ()).items()
         for line in equation_lines(tex(name), radicand)
     ]
-    if systems := _systems(exprs, new):
+    if systems := _systems(exprs, new, known):
         lines += clause("equations", r"\text{the amplitudes solve}")
         lines += [rf"\qquad {line}" for eq in systems for line in equation_lines(*eq.args)]
         exprs += systems
@@ -135,10 +137,14 @@ def _group_of(constant: Constant) -> str | None:
     return "roots" if is_root and constant.name[0] in "Rrog" else "amplitudes"
 
 
-def _systems(exprs: list[sp.Basic], new: Callable[[Iterable[Any]], list[Any]]) -> list[sp.Eq]:
+def _systems(
+    exprs: list[sp.Basic], new: Callable[[Iterable[Any]], list[Any]], known: set[object]
+) -> list[sp.Eq]:
     """The equations that define named amplitudes, written in the names that `exprs` use."""
     names = sorted({name for expr in exprs for name in expr.atoms(Named)}, key=_by_name)
-    sources = [name.args[1] for name in names if isinstance(name.args[1], MemberAt)]
+    sources = [
+        name.args[1] for name in names if name not in known and isinstance(name.args[1], MemberAt)
+    ]
     families = dict.fromkeys((node.args[0].family, node.args[1:]) for node in sources)
     equations = [eq for family, values in families for eq in family.equations(values)]
     if not equations:
@@ -152,6 +158,8 @@ def _systems(exprs: list[sp.Basic], new: Callable[[Iterable[Any]], list[Any]]) -
             spelling[node] = usual.get((node,), unnamed)
         else:
             spelling[node] = usual.get(node.args[1:], node)
+    notation = Notation.of(sp.Tuple(*exprs))
+    spelling |= root_names(sp.Tuple(*equations), notation)
     spelt = [
         sp.Eq(*(side.xreplace(spelling) for side in e.args), evaluate=False) for e in equations
     ]

@@ -53,6 +53,17 @@ class Notation:
         self._roots = Names()
         self._counts: Counter[str] = Counter()
 
+    @classmethod
+    def of(cls, expr: sp.Basic) -> Notation:
+        """One that goes on from the named constants of `expr`."""
+        notation = cls()
+        for constant in expr.atoms(Constant):
+            letter, _, index = constant.name.partition("_")
+            notation._names[constant.definition] = constant
+            if index.isdigit():
+                notation._counts[letter] = max(notation._counts[letter], int(index))
+        return notation
+
     def _next(self, letter: str) -> int:
         self._counts[letter] += 1
         return self._counts[letter]

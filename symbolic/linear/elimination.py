@@ -57,7 +57,7 @@ def rank_of(rows_in_balls: Callable[[], Sequence[Row]], constants: Sequence[Hash
     >>> rank_of(lambda: [{k: acb(a) for k, a in row.items()} for row in rows], "ab")[:3]
     ({'a': 1}, ['b'], [0])
     """
-    bits = _FIRST_BITS + 2 * len(constants)
+    bits = _FIRST_BITS + len(constants) // 4
     while bits < _MOST_BITS:
         with precision(bits):
             rows = [dict(row) for row in rows_in_balls()]
@@ -90,7 +90,8 @@ def _ranked(rows: list[Row], constants: Sequence[Hashable]) -> tuple[Rank, bool]
     doubts += [(k, rest) for k, rest in rests.items() if k not in broken]
     accuracy = min((rows[k][c].rel_accuracy_bits() for c, k in pivots.items()), default=10**9)
     free = [constant for constant in constants if constant not in pivots]
-    rank = Rank(pivots, free, broken, max(current_precision() - accuracy, 0))
+    # Substituting back loses as many bits again as the pivots have lost.
+    rank = Rank(pivots, free, broken, 2 * max(current_precision() - accuracy, 0))
     return rank, all(log2_size(a) < scales[k] - _VANISHING_BITS for k, a in doubts)
 
 

@@ -100,8 +100,8 @@ class LayerWriter:
         return sp.Add(*terms)
 
 
-def shown(expr: sp.Expr, notation: Notation) -> sp.Expr:
-    """A coefficient in the names of its roots, such as 1/(2 − R₁), or named if it is long."""
+def root_names(expr: sp.Basic, notation: Notation) -> dict[sp.Expr, sp.Expr]:
+    """Each numeric root in `expr` as −R, ρ or −R ± iω."""
     names = {}
     for root in sp.ordered(expr.atoms(Member)):
         if isinstance(root.family, RootSet):
@@ -109,7 +109,12 @@ def shown(expr: sp.Expr, notation: Notation) -> sp.Expr:
             side = imaginary_sign(root)
             wave = sp.I * side * notation.named(side * imaginary, "omega") if side else 0
             names[root] = notation.rate(real) + wave
-    plain = expr.xreplace(names)
+    return names
+
+
+def shown(expr: sp.Expr, notation: Notation) -> sp.Expr:
+    """A coefficient in the names of its roots, such as 1/(2 − R₁), or named if it is long."""
+    plain = expr.xreplace(root_names(expr, notation))
     if plain.free_symbols or not (plain.has(Member) or is_larger_than(plain, _LONGEST_SHOWN)):
         return plain
     return notation.named(expr)
