@@ -25,7 +25,7 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.decide import is_zero
 from lundberg.symbolic.numbers.tidy import tidy
-from lundberg.symbolic.numbers.unevaluated import Unevaluated
+from lundberg.symbolic.numbers.unevaluated import Unevaluated, sort_key_of_a_name
 
 _FIRST_BITS = 192
 _MOST_BITS = 50_000
@@ -178,6 +178,10 @@ class RootFunction(Unevaluated):
         r = sp.Dummy()
         polynomial = sp.Add(*(a * r**k for k, a in enumerate(reversed(self.args[2:]))))
         return sp.factor(-polynomial.diff(symbol) / polynomial.diff(r)).xreplace({r: self})
+
+    @sp.cacheit
+    def sort_key(self, order: str | None = None) -> tuple[Any, ...]:
+        return sort_key_of_a_name(self, f"r_{self.args[0]}")
 
     def _sympystr(self, printer: Any) -> str:
         return f"r_{self.args[0]}"

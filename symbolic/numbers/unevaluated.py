@@ -146,6 +146,12 @@ class MemberAt(Unevaluated):
         return f"{printer._print(self.args[0])}({', '.join(map(printer._print, self.args[1:]))})"
 
 
+def sort_key_of_a_name(node: sp.Expr, name: str) -> tuple[Any, ...]:
+    """That of a symbol, so that a product prints as ρ·e^(ρu). Like names sort by definition."""
+    kind, _, power, coefficient = sp.Symbol(name).sort_key()
+    return kind, (1, (name, tuple(arg.sort_key() for arg in node.args[1:]))), power, coefficient
+
+
 class Named(Unevaluated):
     """A function that prints as the name in its first argument. The second defines it."""
 
@@ -187,6 +193,10 @@ class Abbreviation(Named):
 
     def ball(self) -> Ball:
         return enclose(self.args[1])
+
+    @sp.cacheit
+    def sort_key(self, order: str | None = None) -> tuple[Any, ...]:
+        return sort_key_of_a_name(self, str(self.args[0]))
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self if self.has(Member) else self.args[1].doit(**hints)
