@@ -153,7 +153,8 @@ def _slope(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     if isinstance(expr, sp.Piecewise):
         return cases([(_slope(branch, symbol), condition) for branch, condition in expr.args])
     slope = expr.diff(symbol)
-    if any(not isinstance(node.expr, AppliedUndef) for node in slope.atoms(sp.Derivative)):
+    is_left_open = any(not isinstance(d.expr, AppliedUndef) for d in slope.atoms(sp.Derivative))
+    if is_left_open or slope.has(sp.meijerg):  # Meijer's G has no rule on balls
         return Slope.of(expr, symbol)
     slope = slope.xreplace(dict.fromkeys(slope.atoms(sp.DiracDelta), sp.S.Zero))
     if slope.has(sp.Piecewise, sp.Integral) or is_larger_than(slope, _LONGEST_TIDIED):

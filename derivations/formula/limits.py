@@ -68,6 +68,9 @@ class Limit(OnOneSymbol):
     def expression(self) -> sp.Expr:
         if self.is_variable:
             within_range(self.operand, self.symbol, self.to, "limit")
+        is_far_out = self.is_variable and self.to == sp.oo and not self.operand._bound
+        if is_far_out and (known := self.operand._solution.limit):
+            return known(self.symbol)
         for way in self._ways():
             try:
                 with active_regime().tentatively():
@@ -218,8 +221,11 @@ def _approach(
     operand: Formula, value: Callable[[float], Ball], limit: sp.Expr, point: Values
 ) -> Verdict:
     """Whether the values close in on `limit`. Only values that have settled elsewhere refute it."""
-    is_costly = operand._at_sample()._solution.is_costly
-    for pair in _COSTLY_APPROACHES if is_costly else _APPROACHES:
+    solution = operand._at_sample()._solution
+    # A model states its limit where values far out are dear.
+    is_dear = solution.limit is not None
+    is_costly = solution.is_costly or is_dear
+    for pair in _COSTLY_APPROACHES[is_dear:] if is_costly else _APPROACHES:
         with suppress(*_FAILURES), precision(128):
             far, near = map(value, pair)
             if limit.is_infinite:

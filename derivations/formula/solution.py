@@ -94,3 +94,5 @@ class Solution:
     conditions: Callable[[], Sequence[sp.Basic]] = tuple
     # The leading term as the variable grows, where theory gives one that `expr` does not show.
     asymptote: Callable[[], sp.Expr] | None = None
+    # The same for the limit as one of the variables grows.
+    limit: Callable[[sp.Symbol], sp.Expr] | None = None

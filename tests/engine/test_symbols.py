@@ -124,7 +124,8 @@ def test_the_users_names_are_never_taken():
 def test_the_scale_function_of_the_model_has_two_short_terms():
     model = lb.CramerLundberg(lb.Exponential(beta), arrival_rate=rate, premium_rate=c)
     scale = model.scale_function(delta)
-    assert str(scale.expr) == "(-(beta - R)*exp(-u*R) + (beta + rho)*exp(u*rho))/(c*(R + rho))"
+    top = r"\left(\beta + \rho\right) e^{\rho u} - \left(\beta - R\right) e^{- R u}"
+    assert rf"\frac{{{top}}}{{c \left(R + \rho\right)}}" in scale.latex()
 
 
 def test_a_discriminant_that_is_always_positive_leaves_one_branch():

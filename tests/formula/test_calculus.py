@@ -159,6 +159,23 @@ def test_every_model_has_them(name):
     assert psi.asymptotic()(1e4, digits=5) / psi(1e4, digits=5) == pytest.approx(1, rel=0.5)
 
 
+def test_a_finite_horizon():
+    model = classical(lb.Erlang(2, 2), 2)
+    psi = model.ruin_probability(horizon=lb.t)
+    assert psi.limit(lb.t, sp.oo).expr == model.ruin_probability().expr
+    assert psi.limit(u, sp.oo).expr == 0
+    within = model.ruin_probability(horizon=5)
+    quotient = (within(1.0001) - within(0.9999)) / 0.0002
+    assert within.diff(u)(1) == pytest.approx(quotient, rel=1e-6)
+
+
+def test_the_derivative_in_a_force_of_interest():
+    model = lb.SurplusDependent(WAITS, arrival_rate=1, premium_rate=1.5 + delta * u)
+    psi = model.ruin_probability()
+    quotient = (psi(1, at={delta: 0.10001}) - psi(1, at={delta: 0.09999})) / 0.00002
+    assert psi.diff(delta)(1, at={delta: 0.1}) == pytest.approx(quotient, rel=1e-6)
+
+
 def test_a_wrong_derivative_or_integral_does_not_pass():
     for formula in (PSI.diff(u), PSI.integrate(u, 0, u), GENERAL.diff(c)):
         assert formula.verify()

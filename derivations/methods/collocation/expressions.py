@@ -11,10 +11,19 @@ from flint import acb
 
 from lundberg.derivations.methods.collocation.solver import Solver
 from lundberg.derivations.symbols import u
+from lundberg.numeric.differences import derivative
 from lundberg.numeric.quadrature import Quadrature
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.notation import below, cases
-from lundberg.symbolic.numbers.balls import Ball, BallFunction, Compiler, compile_node, unknown
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    as_exact,
+    compile_node,
+    enclose,
+    unknown,
+)
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.special import GammaTail, Special, gamma_density, is_large
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
@@ -92,7 +101,12 @@ class Solved(Special):
     @property
     def written_as(self) -> sp.Expr:
         point, order, _, formula, *_ = self.args
-        return sp.Function(f"m^({order})")(point) if order else formula
+        if not order:
+            return formula
+        slope = (
+            sp.Derivative(sp.UnevaluatedExpr(formula), point, order) if point.is_Symbol else None
+        )
+        return slope or sp.Function(f"m^({order})")(point)
 
     def _sympystr(self, printer: Any) -> str:
         return f"({printer._print(self.written_as)})"
@@ -110,7 +124,15 @@ def _solved(expr: Solved, compiler: Compiler) -> BallFunction:
         surplus = point(values)
         if surplus.real < 0 or not surplus.imag.contains(0):
             raise ModelError("the expression holds for real u ≥ 0 only; call the formula itself")
-        return acb(solver.ball(surplus.real, order)) if surplus.is_finite() else unknown()
+        if not surplus.is_finite():
+            return unknown()
+        if not order:
+            return acb(solver.ball(surplus.real))
+        if hasattr(solver, "derivative"):
+            return acb(solver.derivative(surplus.real, order))
+        return derivative(
+            lambda a: acb(solver.ball(enclose(a).real)), as_exact(surplus.real), order
+        )
 
     return evaluate
 

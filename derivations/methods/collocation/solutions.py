@@ -171,7 +171,7 @@ def solve_resolvent(problem: Problem) -> Solution:
             if gap < 0:
                 return arb(0)
             solver = Solver(free.reaching(2 * gap))
-            return solver.ball(enclose(gap).real, 1) / solver.ball(arb(0))
+            return solver.derivative(enclose(gap).real, 1) / solver.ball(arb(0))
 
         return Trial({x: point}, partial(enclose, value_at(candidate, {x: point})), slope)
 

@@ -210,7 +210,10 @@ class Solver:
             # The gap misses the part of the cut-off's effect that the two runs share.
             return [b + arb(0, (16 * (a.mid() - b.mid())).abs_upper()) for a, b in pairs]
 
-    def ball(self, point: Ball, order: int = 0) -> Ball:
+    def ball(self, point: Ball) -> Ball:
+        return self.derivative(point, 0)
+
+    def derivative(self, point: Ball, order: int) -> Ball:
         bits = max(current_precision() - _CALLERS_GUARD, _FLOAT_BITS)
         (value,) = self.at([point], bits, order)
         return value

@@ -174,9 +174,7 @@ class Solver:
             surplus = acb(point())
         return self._inverse({u: surplus}).real
 
-    def ball(self, point: Ball, order: int = 0) -> Ball:
-        if order:
-            raise PrecisionError("derivatives of this solution cannot be evaluated")
+    def ball(self, point: Ball) -> Ball:
         return self.best(lambda: point)
 
     def best(self, point: Callable[[], Ball]) -> Ball:

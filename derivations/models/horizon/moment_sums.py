@@ -26,7 +26,6 @@ from lundberg.numeric.digits import refine
 from lundberg.numeric.floats import ROUNDING, Array
 from lundberg.numeric.fourier_series import Line, octaves
 from lundberg.numeric.quadrature import Quadrature
-from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (
@@ -120,9 +119,7 @@ class MomentSolver:
             found |= dict(zip(rough[group], self._by_series(places[rough[group]]), strict=True))
         return [found[k] for k in range(len(points))]
 
-    def ball(self, surplus: Ball, order: int = 0) -> Ball:
-        if order:
-            raise PrecisionError("derivatives of this solution cannot be evaluated")
+    def ball(self, surplus: Ball) -> Ball:
         return self.values([as_exact(surplus)], max(current_precision() - 8, 24))[0]
 
     def _by_sum(self, point: sp.Expr) -> Ball:

@@ -14,6 +14,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import check_simulation
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.operation import adopted
 from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
@@ -216,6 +217,12 @@ class TimeOfRuin:
         ]
         return {"special": "\n".join(lines)}
 
+    def _limit(self, variable: sp.Symbol) -> sp.Expr:
+        """A large surplus outlasts any horizon, and a long horizon gives ψ(u)."""
+        if variable == u:
+            return sp.S.Zero
+        return sp.S.Zero if self._is_density else adopted(self._model.ruin_probability())
+
     def solution(self) -> Solution:
         expr, is_rational = cache(self._expression), isinstance(self._model.claims, RationalLaw)
         return Solution(
@@ -229,6 +236,7 @@ class TimeOfRuin:
             is_costly=not self._is_exponential,
             costly_digits=lambda: 20 if is_rational else 5 if _is_sample(self._problem) else 12,
             meanings=self._legend,
+            limit=self._limit,
         )
 
 

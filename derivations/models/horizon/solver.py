@@ -126,11 +126,9 @@ class Solver:
         underflow = 5e-324 * (floor == -math.inf)
         return [arb(v, e + underflow) for v, e in zip(values.tolist(), errors, strict=True)]
 
-    def ball(self, surplus: Ball, order: int = 0) -> Ball:
+    def ball(self, surplus: Ball) -> Ball:
         """For the expression, at the problem's own horizon."""
         problem = self.problem
-        if order:
-            raise PrecisionError("derivatives of this solution cannot be evaluated")
         if problem.detail < 0:
             raise ModelError("the expression holds for t ≥ 0 only; call the formula itself")
         if problem.detail == 0:
@@ -143,10 +141,10 @@ class Solver:
 class TransformSolver(Solver):
     """The transform over u in place of the function."""
 
-    def ball(self, surplus: Ball, order: int = 0) -> Ball:
+    def ball(self, surplus: Ball) -> Ball:
         bits, time = max(current_precision() - 44, 24), self.problem.detail
-        if order or not (surplus > 0 and time > 0):
-            raise ModelError("this transform has values for z > 0 and t > 0, and no derivatives")
+        if not (surplus > 0 and time > 0):
+            raise ModelError("this transform has values for z > 0 and t > 0")
         if isinstance(self.problem.claims, AtomicLaw):
             raise PrecisionError("claims with atoms leave kinks in t, which no contour resolves")
         value = self._inversion.transform(surplus, time, bits)
