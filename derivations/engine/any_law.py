@@ -253,7 +253,7 @@ class ForAnyLaw:
         if sp.denom(plain).subs(z, 0) == 0:
             raise ModelError("the forcing grows, so the solution has no limit")
         series = [names.show(plain.diff(z, k).subs(z, 0) / sp.factorial(k)) for k in range(length)]
-        return [sp.expand(a.xreplace({z: 0})) for a in series]
+        return [sp.expand(a.xreplace({z: sp.S.Zero})) for a in series]
 
     def _roots(self) -> list[sp.Expr]:
         counts = {len(roots_by_side(t.specialised(self.kappa), self.z)[1]) for t in self._trials}
@@ -319,7 +319,7 @@ class ForAnyLaw:
         marks = {self._system.written(c): sp.Dummy() for c in self._constants}
         plain = top.xreplace(marks)
         parts = {c: plain.diff(mark) for c, mark in marks.items()}
-        parts[sp.S.One] = plain.xreplace(dict.fromkeys(marks.values(), 0))
+        parts[sp.S.One] = plain.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
         total = sp.S.Zero
         for constant, part in parts.items():
             factor, rest = _tidied(part).as_independent(self.z, as_Add=False)

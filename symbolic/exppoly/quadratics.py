@@ -95,7 +95,7 @@ def conjugates_named(rate: sp.Expr, square: sp.Expr, label: str) -> dict[sp.Expr
     """Names for a real rate a + b·√square and its conjugate; none unless they are surely real."""
     root, known_sign = sp.Dummy(), active_regime().known_sign
     linear = with_root(rate, square, root)
-    middle, slope = tidy(linear.xreplace({root: 0})), tidy(linear.diff(root))
+    middle, slope = tidy(linear.xreplace({root: sp.S.Zero})), tidy(linear.diff(root))
     if rate.has(sp.I) or slope.has(root) or known_sign(square) != 1:
         return {}
     if not (side := known_sign(slope)):
@@ -130,6 +130,6 @@ def in_named_roots(amplitude: sp.Expr, square: sp.Expr, named: dict[sp.Expr, sp.
         mirror = bottom.xreplace({root: -root})
         top, bottom = (sp.rem(sp.expand(part * mirror), modulus, root) for part in (top, bottom))
         for rate, name in zip((first, second), names, strict=True):
-            value = (hidden.hide(name) - rate.xreplace({root: 0})) / sp.cancel(rate.diff(root))
+            value = (hidden.hide(name) - rate.xreplace({root: sp.S.Zero})) / sp.cancel(rate.diff(root))
             spellings.append(rebuilt(sp.factor(sp.cancel(top.xreplace({root: value}) / bottom))))
     return with_positive_factors(hidden.show(min(spellings, key=sp.count_ops)))
