@@ -130,6 +130,8 @@ def in_named_roots(amplitude: sp.Expr, square: sp.Expr, named: dict[sp.Expr, sp.
         mirror = bottom.xreplace({root: -root})
         top, bottom = (sp.rem(sp.expand(part * mirror), modulus, root) for part in (top, bottom))
         for rate, name in zip((first, second), names, strict=True):
-            value = (hidden.hide(name) - rate.xreplace({root: sp.S.Zero})) / sp.cancel(rate.diff(root))
+            value = (hidden.hide(name) - rate.xreplace({root: sp.S.Zero})) / sp.cancel(
+                rate.diff(root)
+            )
             spellings.append(rebuilt(sp.factor(sp.cancel(top.xreplace({root: value}) / bottom))))
     return with_positive_factors(hidden.show(min(spellings, key=sp.count_ops)))

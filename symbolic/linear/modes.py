@@ -18,6 +18,7 @@ import sympy as sp
 from flint import acb, acb_poly
 from sympy.polys.polyerrors import CoercionFailed
 
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.arithmetic import Arithmetic, Coefficient
 from lundberg.symbolic.exppoly.poles import Poles, principal_part
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
@@ -52,8 +53,8 @@ class Spectrum:
     def __init__(self, layer: TransformedLayer, label: str = "") -> None:
         self.layer = layer
         self.factors = [
-            Factor(layer.polynomial(factor.all_coeffs()), count, settled_roots(factor, own, label))
-            for factor, count, own in factored(layer.characteristic)
+            Factor(in_field, count, settled_roots(factor, own, label))
+            for in_field, factor, count, own in _factors(layer)
         ]
         self.roots = {root: factor for factor in self.factors for root in factor.roots}
         self.stripped = cache(self._stripped)
@@ -107,6 +108,27 @@ class Spectrum:
                     scale = math.factorial(k) * math.factorial(power)
                     yield (output, power), derivative.quo_ground(scale)
                 derivative = derivative.diff() if power else derivative
+
+
+def _factors(layer: TransformedLayer) -> list[tuple[sp.Poly, sp.Poly, int, list[sp.Expr]]]:
+    """Each factor of χ in the layer's field, before what `factored` says of it.
+
+    That field takes e and √e for unrelated. A factor that was found with such a relation may not
+    divide χ there, so χ is then factored in the field itself, and must split in the same way.
+    """
+    chi = layer.characteristic
+    found = factored(chi)
+    with suppress(CoercionFailed, ValueError):
+        factors = [(layer.polynomial(entry[0].all_coeffs()), *entry) for entry in found]
+        if chi.domain.is_QQ or all(chi.rem(f**count).is_zero for f, _, count, _ in factors):
+            return factors
+    parts = [(f.monic(), count, factored(f)) for f, count in chi.factor_list()[1]]
+    shape = sorted((f.degree(), count) for f, count, _ in found)
+    if shape != sorted((f.degree(), count) for f, count, own in parts if len(own) == 1):
+        raise PrecisionError(
+            "a relation between the coefficients hides a factor of the determinant"
+        )
+    return [(f, own[0][0], count, own[0][2]) for f, count, own in parts]
 
 
 def _divided(polynomial: sp.Poly, factor: sp.Poly) -> tuple[int, sp.Poly]:

@@ -38,7 +38,7 @@ from lundberg.symbolic.linear.convolutions import (
 )
 from lundberg.symbolic.linear.system import Value
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.roots import factored
+from lundberg.symbolic.numbers.roots import factored, has_few_radicals
 
 MAX_ROOTS = 200
 MAX_SYMBOLIC_ROOTS = 12
@@ -142,7 +142,7 @@ class TransformedLayer:
             )
 
     def polynomial(self, falling: Sequence[sp.Expr]) -> sp.Poly:
-        row = dup_strip([self.field.from_sympy(sp.sympify(a)) for a in falling])
+        row = dup_strip([_element(self.field, sp.sympify(a)) for a in falling])
         return sp.Poly.new(DMP(row, self.field, 0), Z)
 
     def _in_field(self, polynomial: sp.Poly) -> sp.Poly:
@@ -250,8 +250,18 @@ def _shortened(polynomial: sp.Poly, order: int) -> sp.Poly:
     return sp.Poly.new(DMP(row, polynomial.domain, 0), Z)
 
 
+def _element(field: Any, number: sp.Expr) -> Any:
+    try:
+        return field.from_sympy(number)
+    except ValueError:  # its generators come from the expanded numbers: log 21, not log(21/20)
+        return field.from_sympy(sp.together(number).expand())
+
+
 def _field_of(numbers: list[sp.Expr]) -> Any:
     if all(a.is_Rational for a in numbers):
         return sp.QQ
-    field = sp.construct_domain(numbers, field=True, extension=True)[0]
-    return sp.construct_domain(numbers, field=True, composite=True)[0] if field.is_EX else field
+    if has_few_radicals(sp.Tuple(*numbers)):
+        field = sp.construct_domain(numbers, field=True, extension=True)[0]
+        if not field.is_EX:
+            return field
+    return sp.construct_domain(numbers, field=True, composite=True)[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
@@ -29,6 +30,7 @@ from lundberg.symbolic.numbers.unevaluated import Unevaluated, sort_key_of_a_nam
 
 _FIRST_BITS = 192
 _MOST_BITS = 50_000
+_HIGHEST_FIELD_DEGREE = 32
 
 
 class RootSet(Family):
@@ -206,12 +208,20 @@ def polynomials_in(variable: sp.Symbol, source: sp.Expr | Sequence[sp.Expr]) -> 
             row = dup_strip([sp.QQ(a.p, a.q) for a in source])
             return sp.Poly.new(DMP(row, sp.QQ, 0), variable)
         source = sp.Add(*(a * variable**k for k, a in enumerate(reversed(source))))
-    polynomial = sp.Poly(source, variable, extension=True)
-    if (
-        polynomial.domain.is_EX
-    ):  # radicals among transcendentals: too slow, so they stand as symbols
+    polynomial = sp.Poly(source, variable, extension=True) if has_few_radicals(source) else None
+    # Among transcendentals too, radicals are too slow, so they stand as symbols.
+    if polynomial is None or polynomial.domain.is_EX:
         polynomial = sp.Poly(source, variable, composite=True)
     return polynomial.to_field()
+
+
+def has_few_radicals(expr: sp.Basic) -> bool:
+    """Whether its radicals span a field that is small enough to compute in."""
+    degrees: dict[sp.Expr, int] = {}
+    for power in expr.atoms(sp.Pow):
+        if power.exp.is_Rational and not power.free_symbols:
+            degrees[power.base] = math.lcm(degrees.get(power.base, 1), power.exp.q)
+    return math.prod(degrees.values()) <= _HIGHEST_FIELD_DEGREE
 
 
 def factored(polynomial: sp.Poly) -> list[tuple[sp.Poly, int, list[sp.Expr]]]:
