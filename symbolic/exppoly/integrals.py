@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import sympy as sp
@@ -18,6 +19,7 @@ from lundberg.symbolic.numbers.roots import polynomials_in
 
 # A ball of this many bits is taken for a fraction only if a quarter of them write its denominator.
 _RECOGNITION_BITS = 4096
+_HIGHEST_TIDIED = 8  # degree
 
 
 def integrated(expr: sp.Expr) -> sp.Expr:
@@ -37,6 +39,8 @@ def integrated(expr: sp.Expr) -> sp.Expr:
         poly = read_exppoly(integrand, x)
     except NotExpPoly:
         return expr.func(integrand, (x, lower, upper))
+    if max(poly.orders.values(), default=0) > _HIGHEST_TIDIED:
+        poly = poly.held_in(replace(poly.arithmetic, tidy=lambda a: a))
     try:
         if lower == -sp.oo:
             return poly.stretched(-sp.S.One).integral(-upper, sp.oo)

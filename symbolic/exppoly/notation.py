@@ -134,7 +134,7 @@ class Notation:
         """With names for the roots of a quadratic with symbols, if that makes it shorter."""
         for square in radicands(sp.Tuple(*poly.terms)) if self._names_radicals else ():
             pair = tuple(rate for rate in poly.terms if square in radicands(rate))
-            if len(pair) > 2 or (names := self._names_of(pair, square)) is None:
+            if len(pair) not in (1, 2) or (names := self._names_of(pair, square)) is None:
                 continue
             terms = {
                 names.get(rate, rate): [in_named_roots(a, square, names) for a in row]

@@ -268,8 +268,10 @@ class ExactSolution(Keyed):
         point = active_regime().sample() if self.system.free_symbols else {}
 
         def reduced(a: sp.Expr) -> sp.Expr:
+            if not self.is_written:  # named amplitudes share no factor, so each term stands alone
+                return sp.Add(*map(simplified, sp.Add.make_args(a)))
             with precision(256):
-                may_vanish = self.is_written and enclose(a.xreplace(point)).contains(0)
+                may_vanish = enclose(a.xreplace(point)).contains(0)
             return sp.S.Zero if may_vanish and _vanishes(a) else simplified(a)
 
         return ExpPoly({rate: [*map(reduced, row)] for rate, row in piece.terms.items()})

@@ -143,3 +143,33 @@ def test_sums_are_set_in_the_usual_order():
     assert r"c z^{2} + z \left(\beta c - \lambda\right) - \beta \delta" in lb.latex(
         c * z**2 + (beta * c - rate) * z - beta * delta
     )
+
+
+@pytest.mark.parametrize(
+    "discount",
+    [
+        sp.log(sp.Rational(21, 20)),
+        sp.exp(sp.Rational(-3, 2)) + sp.exp(-1),
+        sp.Rational(21, 20) ** sp.Rational(1, 12) - 1,
+    ],
+)
+def test_coefficients_that_are_related_in_ways_that_no_field_knows(discount):
+    formula = lb.derive(surplus(2 * sp.exp(-2 * x), 3, 2, discount), m(u), [VANISHES])
+    model = lb.CramerLundberg(lb.Exponential(2), arrival_rate=3, premium_rate=2)
+    assert formula(1) == pytest.approx(model.gerber_shiu(float(discount))(1), rel=1e-12)
+    assert formula.derivation.verify()
+
+
+def test_a_symbol_of_either_sign():
+    k = sp.Symbol("k")
+    conditions = [sp.Eq(m(0), 1), sp.Eq(slope_at(0), 0)]
+    formula = lb.derive(sp.Eq(m(u).diff(u, 2), k * m(u)), m(u), conditions)
+    assert formula.conditions == (k > 0,)
+    assert formula.subs({k: -4}).expr == sp.cos(2 * u)
+
+
+def test_a_mixture_with_symbols_in_its_weights():
+    claims = lb.ExponentialMixture([D / (1 + D), 1 / (1 + D)], [beta, b])
+    psi = lb.CramerLundberg(claims, arrival_rate=1, premium_rate=c).ruin_probability()
+    start = psi.expr.subs({D: 1, beta: 2, b: 3, c: 1, u: 0})
+    assert float(start) == pytest.approx(5 / 12, rel=1e-12)

@@ -42,10 +42,12 @@ def surplus_problem(
     survived = sp.Integral(
         m(u - _CLAIM) * process.claims._written(notation, _CLAIM), (_CLAIM, 0, u)
     )
-    weighed = penalty.xreplace({X: u, Y: _DEFICIT}) * process.claims._written(
-        notation, u + _DEFICIT
-    )
-    ruined = sp.Integral(weighed, (_DEFICIT, 0, sp.oo)) if penalty != 0 else sp.S.Zero
+    if penalty.has(Y):
+        density = process.claims._written(notation, u + _DEFICIT)
+        ruined = sp.Integral(penalty.xreplace({X: u, Y: _DEFICIT}) * density, (_DEFICIT, 0, sp.oo))
+    else:
+        tail = sp.Integral(process.claims._written(notation, _CLAIM), (_CLAIM, u, sp.oo))
+        ruined = penalty.xreplace({X: u}) * tail
     losses = (rate + process.discount) * m(u) - rate * survived - rate * ruined
     return Problem(sp.Eq(premium * m(u).diff(u), losses, evaluate=False), m(u), condition, upto, ())
 
