@@ -275,7 +275,7 @@ class ForAnyLaw:
         ):
             which = f"equation {i + 1}" if len(hats) > 1 else "the equation"
             yield step(f"Transform {which}.", left, right, self.check)
-        self.kappa_name = kappa = self.alphabet.function("kappa", "chi")
+        kappa = self.alphabet.function("kappa", "chi")
         self.functions[kappa] = sp.Lambda(z, self.kappa)
         yield given(
             f"Name the {'determinant' if len(hats) > 1 else 'factor on the left'}.",

@@ -20,7 +20,6 @@ from lundberg.derivations.engine.stated import StatedProblem, stated_steps
 from lundberg.derivations.engine.surplus import solve_as_a_model
 from lundberg.derivations.formula.calculus import Evaluated
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.formula import at_values
 from lundberg.derivations.formula.solution import (
     Fixed,
     Landscape,
@@ -41,7 +40,7 @@ from lundberg.symbolic.linear.convolutions import DOWN, JUMP, NoClosedForm, as_c
 from lundberg.symbolic.linear.system import FORCING, LinearForm, LinearSystem, Value
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
-from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.branches import at_values, value_at
 from lundberg.symbolic.numbers.constants import Constant, Family, Member
 from lundberg.symbolic.numbers.decide import active_regime, sign
 from lundberg.symbolic.numbers.special import Special

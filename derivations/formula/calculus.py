@@ -16,7 +16,7 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.formula.formula import Formula, Heading, at_values
+from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import (
     Operation,
     Values,
@@ -36,7 +36,7 @@ from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import read_piecewise
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
-from lundberg.symbolic.numbers.branches import boundaries, substituted, value_at, zeros
+from lundberg.symbolic.numbers.branches import at_values, boundaries, substituted, value_at, zeros
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.decide import (
     active_regime,

@@ -4,37 +4,30 @@ from __future__ import annotations
 
 import numbers
 import operator
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
-from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.checks.verdict import Report, Verdict, combined
+from lundberg.derivations.checks.comparison import DIGITS
+from lundberg.derivations.checks.verdict import Report
 from lundberg.derivations.formula import evaluation
 from lundberg.derivations.formula.derivation import Derivation, step
-from lundberg.derivations.formula.solution import Solution, transform_variable
-from lundberg.derivations.formula.trials import report_on_trials, trials_of, unspecified
-from lundberg.derivations.formula.verification import Instance
-from lundberg.derivations.output.latex import aligned, broken, equation_lines
-from lundberg.derivations.output.latex_lines import chunks
-from lundberg.derivations.output.latex_printer import tex
-from lundberg.derivations.output.legend import legend_lines, radicand_names
+from lundberg.derivations.formula.reports import as_candidate, check_of_the_result, report_on
+from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.trials import trials_of, unspecified
+from lundberg.derivations.output.display import formula_latex, left_latex
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
-from lundberg.derivations.symbols import matched_by_name
 from lundberg.numeric.digits import checked_digits
 from lundberg.numeric.forms import Form
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, enclose
-from lundberg.symbolic.numbers.branches import branch_at, substituted, value_at
+from lundberg.symbolic.numbers.balls import Ball
+from lundberg.symbolic.numbers.branches import at_values
 from lundberg.symbolic.numbers.decide import Regime, sign
-from lundberg.symbolic.numbers.exact import exact, without_floats
+from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.names import Names
 from lundberg.symbolic.numbers.roots import RootFunction
 from lundberg.symbolic.numbers.tidy import is_larger_than
@@ -231,25 +224,8 @@ class Formula:
             steps = [*steps, step("Substitute the given values.", self._left, result)]
         steps = [replace(s, equation=self._distinct(s.equation)) for s in steps]
         if steps and steps[-1].check is None and not steps[-1].is_given:
-            steps[-1] = replace(steps[-1], check=self._check_result)
+            steps[-1] = replace(steps[-1], check=partial(check_of_the_result, self))
         return Derivation(steps, self._in_regime(self._solution.meanings))
-
-    def _check_result(self, equation: sp.Eq) -> Verdict:
-        """A step that claims to give this formula must pass its checks."""
-        if equation.lhs != self._left:
-            return Verdict("undecided", reason=f"the step does not give {self._left}")
-        first = self._heading.variables[:1]
-        if not (first and first[0] in self._bound):
-            return combined(self.check(equation.rhs))
-        symbols = (*self._variables, *self._parameters)
-        samples = (self._regime.sample(seed) for seed in ((1, 2) if self._parameters else (1,)))
-        points = [dict.fromkeys(symbols, sp.Rational(5, 7)) | sample for sample in samples]
-        claimed = without_floats(equation.rhs)
-        trials = (
-            Trial(p, partial(enclose, value_at(claimed, p)), partial(self._ball_at, p))
-            for p in points
-        )
-        return judge(trials, self._digits_for_checks())
 
     def _ball_at(self, point: Mapping[sp.Symbol, sp.Expr]) -> Ball:
         """The value where `point` gives each symbol a number, from the fast form."""
@@ -460,71 +436,12 @@ class Formula:
 
         Free parameters and further variables are given two sets of sample values.
         """
-        return self._report(None)
+        return report_on(self, None)
 
     def check(self, expr: Any) -> Report:
         """Run the checks of `verify` on an expression of the user's, and compare it with `expr`."""
         raw = expr.expr if isinstance(expr, Formula) else expr
-        # Floats stay as they are, so that the checks can tell a rounded constant from an exact one.
-        candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
-        own = (*self._variables, *self._parameters)
-        candidate = matched_by_name(candidate, own)
-        laws = {mean.law.name for mean in unspecified(own)}
-        calls = {f for f in candidate.atoms(AppliedUndef) if getattr(f, "law", None) not in laws}
-        if strangers := (candidate.free_symbols - set(own)) | calls:
-            names = ", ".join(sorted(map(str, strangers)))
-            raise ModelError(f"the expression has {names}, which {self._left} does not have")
-        return self._report(candidate)
-
-    def _report(self, candidate: sp.Expr | None) -> Report:
-        first = self._heading.variables[:1]
-        if first and first[0] in self._bound:
-            raise ModelError(
-                f"checks need the whole curve: run them before giving {first[0]} a value"
-            )
-        if unspecified(self._parameters):
-            return report_on_trials(self, candidate)
-        verdicts: dict[str, list[Verdict]] = defaultdict(list)
-        for values, instance in self._instances():
-            is_infinite = instance.expr == sp.oo  # there are no digits to compare
-            checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
-            if candidate is not None:
-                checks = instance.checks_of(at_values(candidate, values))
-            for name, verdict in checks:
-                verdicts[name].append(verdict.at(values))
-        results = {name: combined(found) for name, found in verdicts.items()}
-        tested = self.expr if candidate is None else candidate
-        if results.get("equation") and self._in_regime(
-            lambda: self._solution.proves_equation(tested)
-        ):
-            results["equation"] = Verdict("proved")
-        return Report(replace(verdict, name=name) for name, verdict in results.items())
-
-    def _instances(self) -> Iterator[tuple[dict[sp.Symbol, sp.Expr], Instance]]:
-        """The formula at sample values of its parameters and of its further variables."""
-        expr, (first, *further) = self.expr, self._heading.variables or (None,)
-        free = [variable for variable in further if variable not in self._bound]
-        for seed in (1, 2) if free or self._parameters else (1,):
-            values = self._regime.sample(seed) if self._parameters else {}
-            numeric = self.subs(values)
-            if free and numeric._solution.landscape is not None:
-                land = numeric._solution.landscape()
-                start = (
-                    float(land.breaks[len(land.breaks) // 2 - 1]) if len(land.breaks) > 1 else 0.0
-                )
-                places = (0.37 * land.short + start * (seed - 1), 0.61 * seed * land.short)
-                values = values | dict(zip(free, map(round_number, places), strict=False))
-                numeric = numeric.subs(values)
-            transform = None
-            if self._solution.transform is not None:
-                transform = at_values(self.transform, values)
-            fixed = {variable: numeric._bound[variable] for variable in further}
-            own = at_values(expr, values)
-            z = transform_variable(*self._heading.variables, *self._parameters)
-            yield (
-                values,
-                Instance(numeric._solution, numeric._form, first, fixed, own, transform, z),
-            )
+        return report_on(self, as_candidate(self, raw))
 
     @property
     def _left(self) -> sp.Expr:
@@ -540,21 +457,8 @@ class Formula:
         >>> print(lb.Exponential(2).tail().latex())
         \bar{F}(x) = e^{- 2 x}
         """
-        short = radicand_names([self.expr, *self.conditions])
-        lines = equation_lines(self._left_latex, self.expr.xreplace(short))
-        if self.conditions:
-            *others, last = (chunks(_with_short_radicands(c, short)) for c in self.conditions)
-            pieces = [piece for own in others for piece in (*own[:-1], own[-1] + r",\ ")]
-            lines += broken([r"\text{if }", *pieces, *last])
         meanings = self._in_regime(self._solution.meanings)
-        return aligned(lines + legend_lines([self.expr, *self.conditions], meanings))
-
-    @property
-    def _left_latex(self) -> str:
-        if not isinstance(self._left, AppliedUndef):
-            return tex(self._left)
-        name = tex(sp.Symbol(self._left.func.__name__))
-        return f"{name}({', '.join(map(tex, self._left.args))})"
+        return formula_latex(self._left, self.expr, self.conditions, meanings)
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"
@@ -582,19 +486,8 @@ class Formula:
         ):
             raise ModelError(f"upto must be a positive number, got {brief(upto)}")
         end = None if upto is None else float(upto)
-        labels = self._heading.title, self._left_latex, self._variables[0]
+        labels = self._heading.title, left_latex(self._left), self._variables[0]
         return draw(self, self._solution.landscape(), *labels, ax, end, style)
-
-
-def at_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """`expr` with the values put in, and the branches that they decide taken."""
-    if not values:
-        return expr
-    return substituted(branch_at(expr, values, tuple(expr.free_symbols - values.keys())), values)
-
-
-def _with_short_radicands(relation: sp.Basic, short: Mapping[sp.Expr, sp.Symbol]) -> sp.Basic:
-    return relation.func(*(side.xreplace(short) for side in relation.args), evaluate=False)
 
 
 def _remade(request: Request, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:

@@ -16,7 +16,7 @@ from lundberg.derivations.checks.comparison import as_number
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict, Witness
 from lundberg.derivations.formula.calculus import Evaluated, OnOneSymbol
-from lundberg.derivations.formula.formula import Formula, Heading, at_values
+from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import Values, adopted, within_range
 from lundberg.derivations.parameters import symbols_in
 from lundberg.numeric.differences import Approached
@@ -30,7 +30,7 @@ from lundberg.symbolic.exppoly.leading import (
 )
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
-from lundberg.symbolic.numbers.branches import branch_at, value_at
+from lundberg.symbolic.numbers.branches import at_values, branch_at, value_at
 from lundberg.symbolic.numbers.decide import active_regime, sampled
 from lundberg.symbolic.numbers.tidy import is_larger_than
 from lundberg.symbolic.numbers.unevaluated import Unevaluated, unnamed

@@ -19,6 +19,7 @@ from lundberg.derivations.checks.comparison import DIGITS
 from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.reports import check_of_the_result
 from lundberg.derivations.formula.solution import (
     Fixed,
     Landscape,
@@ -188,7 +189,9 @@ class _OperandCheck:
         self._operand = operand
 
     def __call__(self, equation: sp.Eq) -> Verdict:
-        return self._operand._check_result(sp.Eq(self._operand._left, equation.rhs, evaluate=False))
+        return check_of_the_result(
+            self._operand, sp.Eq(self._operand._left, equation.rhs, evaluate=False)
+        )
 
 
 class _WithLimit(ExpressionForm):

@@ -181,3 +181,10 @@ def _value(expr: sp.Expr, point: Point) -> sp.Expr:
 def value_at(expr: sp.Expr, point: Point) -> sp.Expr:
     """The branch of `expr` that holds at `point`, with the values put in."""
     return substituted(branch_at(expr, point), point)
+
+
+def at_values(expr: sp.Expr, values: Point) -> sp.Expr:
+    """`expr` with the values put in, and the branches that they decide taken."""
+    if not values:
+        return expr
+    return substituted(branch_at(expr, values, tuple(expr.free_symbols - values.keys())), values)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.formula.formula import Formula
+from lundberg.derivations.output.display import left_latex
 from lundberg.symbolic.errors import ModelError, brief
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def draw(
         if best is not None and best <= span[1]:
             ax.axvline(best, color="0.3", linestyle="--", linewidth=1, label=f"$p^* = {best:.4g}$")
         title = curve._heading.title
-        ax.set(xlabel="premium $p$", ylabel=f"${curve._left_latex}$", xlim=span)
+        ax.set(xlabel="premium $p$", ylabel=f"${left_latex(curve._left)}$", xlim=span)
         ax.set_title(title[0].upper() + title[1:])
     if panels[0].get_legend_handles_labels()[0]:
         panels[0].legend(fontsize="small")

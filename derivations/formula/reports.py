@@ -1,0 +1,107 @@
+"""Choose the values at which a formula is checked, and gather the verdicts."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lundberg.derivations.checks.comparison import Trial, judge
+from lundberg.derivations.checks.sampling import round_number
+from lundberg.derivations.checks.verdict import Report, Verdict, combined
+from lundberg.derivations.formula.solution import transform_variable
+from lundberg.derivations.formula.trials import report_on_trials, unspecified
+from lundberg.derivations.formula.verification import Instance
+from lundberg.derivations.symbols import matched_by_name
+from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.branches import at_values, value_at
+from lundberg.symbolic.numbers.exact import exact, without_floats
+
+if TYPE_CHECKING:
+    from lundberg.derivations.formula.formula import Formula
+
+
+def as_candidate(formula: Formula, raw: Any) -> sp.Expr:
+    """A user's expression, in the symbols of the formula."""
+    # Floats stay as they are, so that the checks can tell a rounded constant from an exact one.
+    candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
+    own = (*formula._variables, *formula._parameters)
+    candidate = matched_by_name(candidate, own)
+    laws = {mean.law.name for mean in unspecified(own)}
+    calls = {f for f in candidate.atoms(AppliedUndef) if getattr(f, "law", None) not in laws}
+    if strangers := (candidate.free_symbols - set(own)) | calls:
+        names = ", ".join(sorted(map(str, strangers)))
+        raise ModelError(f"the expression has {names}, which {formula._left} does not have")
+    return candidate
+
+
+def report_on(formula: Formula, candidate: sp.Expr | None) -> Report:
+    first = formula._heading.variables[:1]
+    if first and first[0] in formula._bound:
+        raise ModelError(f"checks need the whole curve: run them before giving {first[0]} a value")
+    if unspecified(formula._parameters):
+        return report_on_trials(formula, candidate)
+    verdicts: dict[str, list[Verdict]] = defaultdict(list)
+    for values, instance in _instances(formula):
+        is_infinite = instance.expr == sp.oo  # there are no digits to compare
+        checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
+        if candidate is not None:
+            checks = instance.checks_of(at_values(candidate, values))
+        for name, verdict in checks:
+            verdicts[name].append(verdict.at(values))
+    results = {name: combined(found) for name, found in verdicts.items()}
+    tested = formula.expr if candidate is None else candidate
+    if results.get("equation") and formula._in_regime(
+        lambda: formula._solution.proves_equation(tested)
+    ):
+        results["equation"] = Verdict("proved")
+    return Report(replace(verdict, name=name) for name, verdict in results.items())
+
+
+def _instances(formula: Formula) -> Iterator[tuple[dict[sp.Symbol, sp.Expr], Instance]]:
+    """The formula at sample values of its parameters and of its further variables."""
+    expr, (first, *further) = formula.expr, formula._heading.variables or (None,)
+    free = [variable for variable in further if variable not in formula._bound]
+    for seed in (1, 2) if free or formula._parameters else (1,):
+        values = formula._regime.sample(seed) if formula._parameters else {}
+        numeric = formula.subs(values)
+        if free and numeric._solution.landscape is not None:
+            land = numeric._solution.landscape()
+            start = float(land.breaks[len(land.breaks) // 2 - 1]) if len(land.breaks) > 1 else 0.0
+            places = (0.37 * land.short + start * (seed - 1), 0.61 * seed * land.short)
+            values = values | dict(zip(free, map(round_number, places), strict=False))
+            numeric = numeric.subs(values)
+        transform = None
+        if formula._solution.transform is not None:
+            transform = at_values(formula.transform, values)
+        fixed = {variable: numeric._bound[variable] for variable in further}
+        own = at_values(expr, values)
+        z = transform_variable(*formula._heading.variables, *formula._parameters)
+        yield (
+            values,
+            Instance(numeric._solution, numeric._form, first, fixed, own, transform, z),
+        )
+
+
+def check_of_the_result(formula: Formula, equation: sp.Eq) -> Verdict:
+    """A step that claims to give this formula must pass its checks."""
+    if equation.lhs != formula._left:
+        return Verdict("undecided", reason=f"the step does not give {formula._left}")
+    first = formula._heading.variables[:1]
+    if not (first and first[0] in formula._bound):
+        return combined(formula.check(equation.rhs))
+    symbols = (*formula._variables, *formula._parameters)
+    samples = (formula._regime.sample(seed) for seed in ((1, 2) if formula._parameters else (1,)))
+    points = [dict.fromkeys(symbols, sp.Rational(5, 7)) | sample for sample in samples]
+    claimed = without_floats(equation.rhs)
+    trials = (
+        Trial(p, partial(enclose, value_at(claimed, p)), partial(formula._ball_at, p))
+        for p in points
+    )
+    return judge(trials, formula._digits_for_checks())

@@ -1,0 +1,36 @@
+"""A formula as a display: its equation, its conditions and its legend."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from lundberg.derivations.output.latex import aligned, broken, equation_lines
+from lundberg.derivations.output.latex_lines import chunks
+from lundberg.derivations.output.latex_printer import tex
+from lundberg.derivations.output.legend import legend_lines, radicand_names
+
+
+def formula_latex(
+    left: sp.Expr, expr: sp.Expr, conditions: Sequence[sp.Basic], meanings: Mapping[str, str]
+) -> str:
+    short = radicand_names([expr, *conditions])
+    lines = equation_lines(left_latex(left), expr.xreplace(short))
+    if conditions:
+        *others, last = (chunks(_with_short_radicands(c, short)) for c in conditions)
+        pieces = [piece for own in others for piece in (*own[:-1], own[-1] + r",\ ")]
+        lines += broken([r"\text{if }", *pieces, *last])
+    return aligned(lines + legend_lines([expr, *conditions], meanings))
+
+
+def left_latex(left: sp.Expr) -> str:
+    if not isinstance(left, AppliedUndef):
+        return tex(left)
+    name = tex(sp.Symbol(left.func.__name__))
+    return f"{name}({', '.join(map(tex, left.args))})"
+
+
+def _with_short_radicands(relation: sp.Basic, short: Mapping[sp.Expr, sp.Symbol]) -> sp.Basic:
+    return relation.func(*(side.xreplace(short) for side in relation.args), evaluate=False)
