@@ -35,7 +35,7 @@ ledger.define("(1)", ", \\qquad ".join(map(sp.latex, [equation, *conditions])))
 ledger.add(
     "(2)",
     lb.Claim.solves(g / g.diff(u).subs(u, b), lambda: dividends),
-    statement=r"V(u) = \frac{e^{ru} - e^{su}}{re^{rb} - se^{sb}}, \qquad"
+    statement=r"V(u) = \frac{e^{ru} - e^{su}}{re^{rb} - se^{sb}}, \qquad "
     r"r, s = \frac{-\mu \pm \sqrt{\mu^2 + 2\delta\sigma^2}}{\sigma^2}",
 )
 ledger.add(

@@ -2,6 +2,7 @@ import json
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 
@@ -242,6 +243,15 @@ def test_the_example_passes_and_its_chain_names_the_step_that_breaks(run):
     slip = json.loads(output)["entries"][-1]
     assert (status, slip["status"], slip["step"]) == (0, "refuted", 2)
     runpy.run_path(example)["test_the_ledger"]()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_export_of_the_example_compiles(run, tmp_path):
+    example = os.path.join(os.path.dirname(__file__), "..", "examples", "dividend_barrier.py")
+    assert run("export", example, "-o", str(tmp_path / "example.tex"))[0] == 0
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "example.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert log.returncode == 0, log.stdout[-1500:]
 
 
 def test_require_fails_with_each_surprise(write):
