@@ -31,7 +31,7 @@ from lundberg.symbolic.exppoly.leading import (
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
 from lundberg.symbolic.numbers.branches import at_values, branch_at, value_at
-from lundberg.symbolic.numbers.decide import active_regime, sampled
+from lundberg.symbolic.numbers.decide import active_regime, sampled, sign
 from lundberg.symbolic.numbers.tidy import is_larger_than
 from lundberg.symbolic.numbers.unevaluated import Unevaluated, unnamed
 
@@ -191,7 +191,16 @@ class Asymptote(OnOneSymbol):
 
     def expression(self) -> sp.Expr:
         expr, known = adopted(self.operand), self.operand._solution.asymptote
-        return known() if known else leading_term(expr, self.symbol)
+        try:
+            return known() if known else leading_term(expr, self.symbol)
+        except PrecisionError:
+            # A limit that is finite and is not 0 is itself the leading term.
+            if len(self.operand._variables) == 1 and not symbols_in(self):
+                with suppress(*_FAILURES):
+                    limit = Limit(self.operand, self.symbol, sp.oo).expression()
+                    if not limit.is_infinite and not limit.has(Approached) and sign(limit):
+                        return limit
+            raise
 
     def _check(self, candidate: sp.Expr, fixed: Values) -> Verdict:
         start, length = _scale(self.operand, is_variable=True)

@@ -159,6 +159,13 @@ def test_every_model_has_them(name):
     assert psi.asymptotic()(1e4, digits=5) / psi(1e4, digits=5) == pytest.approx(1, rel=0.5)
 
 
+def test_a_limit_that_is_not_zero_is_the_leading_term():
+    mixed = lb.MixedPoisson(WAITS, prior=lb.Gamma(2, 1), premium_rate=3).ruin_probability()
+    leading = mixed.asymptotic()
+    assert leading(1) == pytest.approx(float(4 * sp.exp(-3)), rel=1e-12)  # P(Λ > 3)
+    assert leading.verify()
+
+
 def test_a_finite_horizon():
     model = classical(lb.Erlang(2, 2), 2)
     psi = model.ruin_probability(horizon=lb.t)
