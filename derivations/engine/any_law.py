@@ -38,9 +38,13 @@ from lundberg.symbolic.linear.convolutions import (
 )
 from lundberg.symbolic.linear.system import FORCING, LinearSystem, Value
 from lundberg.symbolic.linear.unspecified import TransformedSystem
-from lundberg.symbolic.numbers.decide import active_regime, sign, with_positive_factors
+from lundberg.symbolic.numbers.decide import (
+    active_regime,
+    factored_if_shorter,
+    sign,
+)
 from lundberg.symbolic.numbers.names import hatted
-from lundberg.symbolic.numbers.tidy import StandIns, in_lowest_terms
+from lundberg.symbolic.numbers.tidy import StandIns
 from lundberg.symbolic.transforms.equations import is_tail, tail_transform, transform_of
 from lundberg.symbolic.transforms.general import inverse, right_root, roots_by_side
 
@@ -126,7 +130,9 @@ class ForAnyLaw:
         self.roots = self._roots() if has_limit else []
         self.steps += self._transformed(transformed)
         self.values = self._solve_for_constants()
-        self.transforms = [_tidied(top.xreplace(self.values)) / self.kappa for top in self._tops]
+        self.transforms = [
+            factored_if_shorter(top.xreplace(self.values)) / self.kappa for top in self._tops
+        ]
         self._finish(has_limit)
 
     def _convolutions(self) -> list[ConvolutionEquation]:
@@ -322,7 +328,7 @@ class ForAnyLaw:
         parts[sp.S.One] = plain.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
         total = sp.S.Zero
         for constant, part in parts.items():
-            factor, rest = _tidied(part).as_independent(self.z, as_Add=False)
+            factor, rest = factored_if_shorter(part).as_independent(self.z, as_Add=False)
             total += (
                 constant * factor * inverse(rest / self.kappa, self.z, point, order)
                 if factor != 0
@@ -363,7 +369,7 @@ class ForAnyLaw:
                     names.show(sp.collect(side, list(back), sp.factor)).xreplace(back)
                     for side in (own, -free)
                 )
-                self.steps.append(step(reason, left, _tidied(right), self.check))
+                self.steps.append(step(reason, left, factored_if_shorter(right), self.check))
         if not marks:
             return {}
         matrix, right = sp.linear_eq_to_matrix(rows or [sp.S.Zero], list(marks.values()))
@@ -371,7 +377,10 @@ class ForAnyLaw:
         if count := len(marks) - len(chosen):
             raise ModelError(f"{count} condition{'s are' if count > 1 else ' is'} missing")
         solved = matrix[list(chosen), :].LUsolve(right[list(chosen), :])
-        values = {c: _tidied(names.show(sp.factor(a))) for c, a in zip(marks, solved, strict=True)}
+        values = {
+            c: factored_if_shorter(names.show(sp.factor(a)))
+            for c, a in zip(marks, solved, strict=True)
+        }
         self.steps += [
             step("Solve for this starting value.", *pair, self.check) for pair in values.items()
         ]
@@ -396,7 +405,7 @@ class ForAnyLaw:
 
     def limit(self) -> sp.Expr:
         """That of the first unknown at ∞."""
-        return _tidied(self._series(self.transforms[0], 1, shift=1)[0])
+        return factored_if_shorter(self._series(self.transforms[0], 1, shift=1)[0])
 
     def written_out(self, expr: sp.Expr) -> sp.Expr:
         """With no name in it that only the steps define."""
@@ -412,10 +421,6 @@ class ForAnyLaw:
             defining=needs_numbers,
             transform=lambda: self.written_out(self.transforms[unknown]),
         )
-
-
-def _tidied(expr: sp.Expr) -> sp.Expr:
-    return min(expr, with_positive_factors(in_lowest_terms(expr)), key=sp.count_ops)
 
 
 def _is_exppoly(f: sp.Expr, variable: sp.Symbol) -> bool:

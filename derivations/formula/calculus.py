@@ -42,12 +42,12 @@ from lundberg.symbolic.numbers.decide import (
     active_regime,
     ascending,
     compare,
+    factored_if_shorter,
     sampled,
     sign,
-    with_positive_factors,
 )
 from lundberg.symbolic.numbers.exact import exact
-from lundberg.symbolic.numbers.tidy import in_lowest_terms, is_larger_than
+from lundberg.symbolic.numbers.tidy import is_larger_than
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
 _QUOTIENT_DIGITS, _ROUGH_DIGITS = 20, 8
@@ -340,9 +340,7 @@ class Integral(OnOneSymbol):
 
 
 def _tidied(expr: sp.Expr) -> sp.Expr:
-    if not expr.free_symbols:
-        return expr
-    return min(expr, with_positive_factors(in_lowest_terms(expr)), key=sp.count_ops)
+    return factored_if_shorter(expr) if expr.free_symbols else expr
 
 
 def _crossings(positive: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:

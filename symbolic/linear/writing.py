@@ -12,7 +12,7 @@ from lundberg.symbolic.linear.system import Value
 from lundberg.symbolic.linear.transformed import TransformedLayer, Z
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.constants import Member
-from lundberg.symbolic.numbers.decide import with_positive_factors
+from lundberg.symbolic.numbers.decide import factored_if_shorter, with_positive_factors
 from lundberg.symbolic.numbers.roots import RootSet
 from lundberg.symbolic.numbers.tidy import in_lowest_terms, is_larger_than, real_and_imaginary
 
@@ -95,8 +95,7 @@ class LayerWriter:
         for cause, size in ((cause, size) for cause, size in causes if size != 0):
             term = self._scale * self._fraction(self.layer.numerator(j, cause)) * size
             is_short = isinstance(cause, int) and not is_larger_than(term, 4 * _LONGEST_SHOWN)
-            shorter = with_positive_factors(in_lowest_terms(term)) if is_short else term
-            terms.append(min(term, shorter, key=sp.count_ops))
+            terms.append(factored_if_shorter(term) if is_short else term)
         return sp.Add(*terms)
 
 

@@ -22,7 +22,7 @@ from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
 from lundberg.symbolic.numbers.balls import Ball, NoBallRule, enclose, precision
 from lundberg.symbolic.numbers.constants import Member
 from lundberg.symbolic.numbers.positivity import is_positive
-from lundberg.symbolic.numbers.tidy import is_larger_than, tidy
+from lundberg.symbolic.numbers.tidy import in_lowest_terms, is_larger_than, tidy
 from lundberg.symbolic.numbers.unevaluated import unnamed
 
 _QUICK_BITS = (64, 512)
@@ -325,6 +325,11 @@ def _draw(symbol: sp.Symbol, generator: random.Random, spread: int) -> sp.Expr:
         size = sp.ceiling(size)
     may_be_negative = spread > 2 and not symbol.is_nonnegative and generator.random() < 0.3
     return -size if symbol.is_nonpositive or may_be_negative else size
+
+
+def factored_if_shorter(expr: sp.Expr) -> sp.Expr:
+    """`expr` in lowest terms with positive factors, unless it is shorter as it stands."""
+    return min(expr, with_positive_factors(in_lowest_terms(expr)), key=sp.count_ops)
 
 
 def with_positive_factors(product: sp.Expr) -> sp.Expr:

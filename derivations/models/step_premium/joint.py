@@ -172,7 +172,7 @@ class JointLaw:
             ),
             narration.equation_step(process, sp.Function("r_x"), sp.DiracDelta(u - x) / rate),
             *narration.scale_steps(process, self._notation, self._maximum),
-            *[narration.joining_step(forced=False)] * (len(self._layers) > 1),
+            *[narration.joining_step()] * (len(self._layers) > 1),
             step(
                 f"Take the solution r that jumps by −1/c at x and {end}.",
                 name(u, x, y),

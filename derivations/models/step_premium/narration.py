@@ -73,12 +73,10 @@ def scale_steps(process: Process, notation: Notation, ceiling: sp.Expr = sp.oo) 
     return steps
 
 
-def joining_step(forced: bool) -> Step:
+def joining_step() -> Step:
     below, above, scale = (sp.Function(name) for name in ("m_{old}", "m_{new}", "W_{new}"))
     change = sp.Symbol("c_{old}") - sp.Symbol("c_{new}")
     push = change * sp.Derivative(below(S), S)
-    if forced:
-        push -= sp.Symbol("lambda") * (sp.Function("omega_new")(S) - sp.Function("omega_old")(S))
     return step(
         "Above each break point v the difference of the two solutions is driven by the change.",
         above(u),
