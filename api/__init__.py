@@ -22,7 +22,7 @@ try:
     from lundberg.derivations.formula.derivation import Derivation
     from lundberg.derivations.formula.formula import Formula
     from lundberg.derivations.symbols import p, t, u, x, y, z
-    from lundberg.numeric.inversion import invert
+    from lundberg.numeric.inversion.invert import invert
     from lundberg.symbolic.errors import (
         AccuracyWarning,
         ModelError,

@@ -130,7 +130,7 @@ class CountingGenerator:
 def simulation() -> Iterator[Row]:
     from unittest.mock import patch
 
-    from lundberg.derivations.models import monte_carlo
+    from lundberg.derivations.simulation import monte_carlo
 
     def ours() -> object:
         model = lb.CramerLundberg(lb.Erlang(3, 3), arrival_rate=1, premium_rate=1.2)

@@ -16,7 +16,7 @@ import sympy as sp
 from lundberg.derivations.batches import packed
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.output.table import Table
-from lundberg.numeric.digits import checked_digits
+from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.numeric.executors import checked_executor, completed
 from lundberg.numeric.progress import progress_bar
 from lundberg.symbolic.errors import ModelError, brief

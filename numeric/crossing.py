@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from lundberg.numeric.forms import Form, Point
+from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, as_exact, enclose, log2_size, precision
 from lundberg.symbolic.numbers.exact import exact
@@ -25,7 +25,7 @@ class Crossing:
 
     `place(x)` is a form and a point of it. `scale` is a guess at the distance from `low`.
 
-    >>> from lundberg.numeric.forms import ExpressionForm
+    >>> from lundberg.numeric.evaluation.forms import ExpressionForm
     >>> x = sp.Symbol("x")
     >>> form = ExpressionForm(sp.exp(-x), [x])
     >>> crossing = Crossing(lambda at: (form, (at,)), sp.S.Half, sp.S.Zero, 1.0)

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import acb_mat
 
 from lundberg.numeric.bracket import sign_change
-from lundberg.numeric.digits import to_float
+from lundberg.numeric.evaluation.digits import to_float
 from lundberg.symbolic.numbers.balls import (
     Ball,
     enclose,

@@ -26,7 +26,7 @@ from lundberg.derivations.checks.printed import check_printed, read_printed
 from lundberg.derivations.checks.simulation import Simulation, check_simulation
 from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
-from lundberg.numeric.digits import checked_digits, to_float
+from lundberg.numeric.evaluation.digits import checked_digits, to_float
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import enclose
 from lundberg.symbolic.numbers.branches import indicator

@@ -12,7 +12,7 @@ import mpmath
 from flint import acb, arb
 
 from lundberg.derivations.checks.verdict import Verdict, Witness, combined, guarded
-from lundberg.numeric.digits import bits_for, to_mpf
+from lundberg.numeric.evaluation.digits import bits_for, to_mpf
 from lundberg.symbolic.numbers.balls import Ball, log2_size, precision
 
 DIGITS = 30

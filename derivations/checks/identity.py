@@ -12,8 +12,8 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.regions import hidden_points
 from lundberg.derivations.checks.sampling import Domain, Point, domain_of, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
-from lundberg.numeric.bromwich import Inverted
-from lundberg.numeric.digits import checked_digits
+from lundberg.numeric.evaluation.digits import checked_digits
+from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.symbolic.limits import check_size, within_the_stack
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import branch_at, substituted

@@ -10,7 +10,7 @@ from flint import acb
 
 from lundberg.derivations.checks.comparison import as_number
 from lundberg.derivations.checks.verdict import Verdict, Witness
-from lundberg.numeric.digits import bits_for, refine
+from lundberg.numeric.evaluation.digits import bits_for, refine
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.decide import sign

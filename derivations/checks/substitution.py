@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality, integral_by_branch
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.numbers.branches import Point, branch_at, holds, substituted
 from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import compare

@@ -14,9 +14,9 @@ from lundberg.derivations.checks.identity import check_identity
 from lundberg.derivations.checks.regions import hidden_points
 from lundberg.derivations.checks.sampling import Point, domain_of, round_number, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
-from lundberg.numeric.digits import bits_for, checked_digits
-from lundberg.numeric.inversion import inverted
-from lundberg.numeric.singularities import singular_points
+from lundberg.numeric.evaluation.digits import bits_for, checked_digits
+from lundberg.numeric.inversion.invert import inverted
+from lundberg.numeric.inversion.singularities import singular_points
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.limits import within_the_stack
 from lundberg.symbolic.numbers.balls import enclose

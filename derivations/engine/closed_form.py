@@ -12,7 +12,7 @@ from lundberg.derivations.engine.steps import ExactSteps
 from lundberg.derivations.engine.truth import Truth, landscape_at
 from lundberg.derivations.formula.solution import Solution, outside_of, transform_variable
 from lundberg.derivations.output.latex import equation_lines
-from lundberg.numeric.forms import ExpressionForm, Form, Point, RangeForm, piecewise_form
+from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm, piecewise_form
 from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.solution import solve_exactly

@@ -29,11 +29,11 @@ from lundberg.derivations.formula.solution import (
     transform_variable,
 )
 from lundberg.derivations.laws.recognition import are_proportional, as_law
-from lundberg.numeric.boundary_value import FLOAT_BITS, BoundaryValueSolver
 from lundberg.numeric.bracket import first_zero, rough_value
-from lundberg.numeric.floats import ROUNDING, SMALLEST, Array, Estimate
-from lundberg.numeric.forms import ExpressionForm, Form, Point, RangeForm
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.collocation.boundary_value import FLOAT_BITS, BoundaryValueSolver
+from lundberg.numeric.evaluation.floats import ROUNDING, SMALLEST, Array, Estimate
+from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation, below
 from lundberg.symbolic.linear.convolutions import DOWN, JUMP, NoClosedForm, as_convolutions

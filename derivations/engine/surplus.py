@@ -21,13 +21,13 @@ from lundberg.derivations.laws.recognition import are_proportional, as_law
 from lundberg.derivations.methods.collocation import solutions as by_collocation
 from lundberg.derivations.methods.collocation.premium import Premium
 from lundberg.derivations.methods.collocation.problem import Problem
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.methods.volterra import solutions as by_volterra
 from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.floats import ROUNDING, Array, Estimate
-from lundberg.numeric.forms import Form, Point, RangeForm
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.evaluation.forms import Form, Point, RangeForm
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.linear.convolutions import JUMP, NoClosedForm, as_exppoly

@@ -26,9 +26,9 @@ from lundberg.derivations.formula.operation import (
 )
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.symbols import matched_by_name
-from lundberg.numeric.bromwich import Inverted
-from lundberg.numeric.differences import derivative
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.differences import derivative
+from lundberg.numeric.inversion.bromwich import Inverted
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.leading import real_part
 from lundberg.symbolic.exppoly.notation import Notation, cases

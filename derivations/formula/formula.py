@@ -20,8 +20,8 @@ from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.trials import trials_of, unspecified
 from lundberg.derivations.output.display import formula_latex, left_latex
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
-from lundberg.numeric.digits import checked_digits
-from lundberg.numeric.forms import Form
+from lundberg.numeric.evaluation.digits import checked_digits
+from lundberg.numeric.evaluation.forms import Form
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball

@@ -19,8 +19,8 @@ from lundberg.derivations.formula.calculus import Evaluated, OnOneSymbol
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import Values, adopted, within_range
 from lundberg.derivations.parameters import symbols_in
-from lundberg.numeric.differences import Approached
-from lundberg.numeric.digits import refine
+from lundberg.numeric.evaluation.differences import Approached
+from lundberg.numeric.evaluation.digits import refine
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.leading import (
     Oscillates,

@@ -28,9 +28,9 @@ from lundberg.derivations.formula.solution import (
     transform_variable,
 )
 from lundberg.derivations.parameters import Parametrised, symbols_in
-from lundberg.numeric.differences import Approached
-from lundberg.numeric.forms import ExpressionForm, Form, Point, RangeForm, piecewise_form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.differences import Approached
+from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm, piecewise_form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.leading import limit_at_infinity
 from lundberg.symbolic.exppoly.notation import Notation

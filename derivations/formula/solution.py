@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.formula.derivation import Step
-from lundberg.numeric.forms import Form, UndefinedForm
+from lundberg.numeric.evaluation.forms import Form, UndefinedForm
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.numbers.balls import enclose, precision

@@ -15,7 +15,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Report, Verdict, combined, guarded
 from lundberg.derivations.formula.solution import transform_variable
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.numbers.decide import Regime
 from lundberg.symbolic.numbers.exact import without_floats

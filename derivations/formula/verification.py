@@ -21,9 +21,9 @@ from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
 from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
 from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
-from lundberg.numeric.bromwich import Inverted
-from lundberg.numeric.forms import ExpressionForm, Form
-from lundberg.numeric.lambdified import by_mpmath
+from lundberg.numeric.evaluation.forms import ExpressionForm, Form
+from lundberg.numeric.evaluation.lambdified import by_mpmath
+from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.symbolic.numbers.branches import branch_at, break_points, value_at
 from lundberg.symbolic.numbers.constants import ExactNumber
 from lundberg.symbolic.numbers.decide import ascending, sign

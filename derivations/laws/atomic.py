@@ -18,9 +18,9 @@ from lundberg.derivations.laws.law import TAIL, Law, Sampler
 from lundberg.derivations.laws.samples import Sample, read_sample
 from lundberg.derivations.parameters import positive
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.floats import ROUNDING, Array, Estimate
-from lundberg.numeric.forms import ExpressionForm
-from lundberg.numeric.steps import Steps
+from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.locking import cached_property

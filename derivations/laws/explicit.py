@@ -11,9 +11,9 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Landscape, Solution
 from lundberg.derivations.laws.law import DENSITY, TAIL, Law
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.floats import Array
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.locking import cached_property
 

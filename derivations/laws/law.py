@@ -15,7 +15,7 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.floats import Array
+from lundberg.numeric.evaluation.floats import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property

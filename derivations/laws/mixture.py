@@ -11,8 +11,8 @@ from lundberg.derivations.laws.law import Sampler, float_rate
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import each, positive, real, symbols_in, weights_from
 from lundberg.derivations.symbols import z
-from lundberg.numeric.floats import Array
-from lundberg.numeric.positivity import negative_point
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.evaluation.positivity import negative_point
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction

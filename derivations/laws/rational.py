@@ -12,7 +12,7 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY, TAIL, Law
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.forms import ExpressionForm, piecewise_form
+from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

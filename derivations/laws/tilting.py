@@ -17,7 +17,7 @@ from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.symbols import z
-from lundberg.numeric.floats import Array
+from lundberg.numeric.evaluation.floats import Array
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.numbers.balls import ball_function, precision
 

@@ -15,8 +15,8 @@ from sympy.core.symbol import Str
 
 from lundberg.derivations.formula.derivation import Step
 from lundberg.derivations.formula.solution import Solution, needs_numbers
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.parameters import Parametrised, symbols_in, with_values
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property

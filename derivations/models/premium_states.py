@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.models.base import DeficitTail, RiskModel
 from lundberg.derivations.parameters import whole_number
-from lundberg.numeric.floats import Array
+from lundberg.derivations.quantities.base import DeficitTail, RiskModel
+from lundberg.numeric.evaluation.floats import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.polynomial import ExpPoly

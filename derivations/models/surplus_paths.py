@@ -9,11 +9,11 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.models.base import RiskModel
-from lundberg.derivations.models.monte_carlo import Run, Simulator
-from lundberg.derivations.models.rare_events import LadderSumSimulator, TiltedSimulator
-from lundberg.derivations.models.ruin_bounds import is_heavy
 from lundberg.derivations.parameters import positive
+from lundberg.derivations.quantities.base import RiskModel
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator
+from lundberg.derivations.simulation.rare_events import LadderSumSimulator, TiltedSimulator
+from lundberg.derivations.simulation.ruin_bounds import is_heavy
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.numbers.exact import exact
 

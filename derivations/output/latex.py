@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.output.latex_lines import LINE_WIDTH, chunks, wrapped
 from lundberg.derivations.output.latex_printer import tex, width
 from lundberg.derivations.output.text import text_in_math
-from lundberg.numeric.digits import refine, to_mpf
+from lundberg.numeric.evaluation.digits import refine, to_mpf
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import precision
 from lundberg.symbolic.numbers.constants import Constant

@@ -12,7 +12,7 @@ import sympy as sp
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import width
 from lundberg.derivations.output.tabular import Cell, html_table, latex_table, text_cell, text_table
-from lundberg.numeric.digits import checked_digits
+from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.symbolic.errors import ModelError, as_text, brief
 from lundberg.symbolic.numbers.constants import Constant
 

@@ -10,7 +10,7 @@ import sympy as sp
 from lundberg.derivations import symbols
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.base import RiskModel
+from lundberg.derivations.quantities.base import RiskModel
 from lundberg.symbolic.numbers.branches import branch_at
 
 Case = dict[Any, Any]

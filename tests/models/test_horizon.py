@@ -12,10 +12,10 @@ from scipy import special, stats
 
 import lundberg as lb
 from lundberg import t, u
-from lundberg.derivations.models.horizon import lattice
-from lundberg.derivations.models.horizon.moment_sums import MomentSolver
-from lundberg.derivations.models.horizon.multiples import Multiples
-from lundberg.derivations.models.horizon.solver import Problem
+from lundberg.derivations.methods.horizon import lattice
+from lundberg.derivations.methods.horizon.moment_sums import MomentSolver
+from lundberg.derivations.methods.horizon.multiples import Multiples
+from lundberg.derivations.methods.horizon.solver import Problem
 
 
 def classical(claims, c, rate=1):

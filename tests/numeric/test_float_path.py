@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import u, x, z
-from lundberg.numeric.floats import float_function, measured
-from lundberg.numeric.forms import ExpressionForm, piecewise_form
+from lundberg.numeric.evaluation.floats import float_function, measured
+from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.exppoly.reading import read_piecewise

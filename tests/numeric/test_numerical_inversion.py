@@ -6,8 +6,8 @@ import sympy as sp
 
 import lundberg as lb
 from lundberg import u, z
-from lundberg.numeric.digits import bits_for, to_mpf
-from lundberg.numeric.inversion import inverted
+from lundberg.numeric.evaluation.digits import bits_for, to_mpf
+from lundberg.numeric.inversion.invert import inverted
 
 R = sp.Rational
 PREMIUM = R(6, 5)

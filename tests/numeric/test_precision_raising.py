@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import u, z
-from lundberg.numeric.digits import checked_digits, to_float
-from lundberg.numeric.forms import ExpressionForm
-from lundberg.numeric.lambdified import by_mpmath
+from lundberg.numeric.evaluation.digits import checked_digits, to_float
+from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.evaluation.lambdified import by_mpmath
 from lundberg.numeric.solve import first_crossing
 from lundberg.symbolic.numbers.balls import enclose
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import x, y
-from lundberg.numeric.forms import ExpressionForm
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 
 R, oo = sp.Rational, sp.oo
 

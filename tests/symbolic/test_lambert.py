@@ -12,7 +12,7 @@ from routes import assert_digits
 from sympy import exp, log, sqrt
 
 import lundberg as lb
-from lundberg.numeric.forms import ExpressionForm
+from lundberg.numeric.evaluation.forms import ExpressionForm
 
 x, a, b, c = sp.symbols("x a b c")
 TINY = sp.Rational(1, 10**60)

@@ -24,9 +24,9 @@ from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.methods.collocation.expressions import Solved
 from lundberg.derivations.methods.collocation.kernels import volterra_solution
 from lundberg.derivations.methods.collocation.solver import Solver
-from lundberg.derivations.methods.penalty import X, Y
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.balls import Ball, as_exact, ball_function, enclose, precision
 from lundberg.symbolic.numbers.branches import (

@@ -11,8 +11,8 @@ from flint import acb
 
 from lundberg.derivations.methods.collocation.solver import Solver
 from lundberg.derivations.symbols import u
-from lundberg.numeric.differences import derivative
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.differences import derivative
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.numbers.balls import (

@@ -12,8 +12,8 @@ from flint import acb, arb
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.methods.collocation.problem import Problem
 from lundberg.derivations.symbols import u, x, y
-from lundberg.numeric.quadrature import Quadrature
-from lundberg.numeric.volterra import solve_volterra
+from lundberg.numeric.collocation.volterra import solve_volterra
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.balls import (

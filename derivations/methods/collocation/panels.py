@@ -17,7 +17,7 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from lundberg.derivations.methods.collocation.problem import Problem
-from lundberg.numeric.gauss import diagonal, gauss, identity, solve
+from lundberg.numeric.quadrature.gauss import diagonal, gauss, identity, solve
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
 

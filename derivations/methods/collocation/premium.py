@@ -17,8 +17,8 @@ from sympy.core.function import PoleError
 
 from lundberg.derivations.symbols import u
 from lundberg.numeric.bracket import sign_change
-from lundberg.numeric.floats import Array
-from lundberg.numeric.forms import ExpressionForm
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.locking import cached_property

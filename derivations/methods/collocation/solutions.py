@@ -21,11 +21,11 @@ from lundberg.derivations.methods.collocation.expressions import Held, Rate, Res
 from lundberg.derivations.methods.collocation.kernels import ScaledResolvent, iterated_kernel
 from lundberg.derivations.methods.collocation.problem import Problem
 from lundberg.derivations.methods.collocation.solver import SolvedForm, Solver
-from lundberg.derivations.methods.penalty import immediate_ruin
 from lundberg.derivations.output.latex import equation_lines
+from lundberg.derivations.penalty import immediate_ruin
 from lundberg.derivations.symbols import u, x, y, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import break_points, value_at

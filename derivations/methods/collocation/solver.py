@@ -19,10 +19,10 @@ from flint import acb, arb
 from lundberg.derivations.methods.collocation.panels import Panels
 from lundberg.derivations.methods.collocation.problem import Problem
 from lundberg.derivations.methods.collocation.terrain import FAR, Terrain
-from lundberg.numeric.floats import ROUNDING, SMALLEST, Array, Estimate
-from lundberg.numeric.forms import Form, Point
-from lundberg.numeric.gauss import gauss
+from lundberg.numeric.evaluation.floats import ROUNDING, SMALLEST, Array, Estimate
+from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.numeric.progress import progress
+from lundberg.numeric.quadrature.gauss import gauss
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision

@@ -11,8 +11,8 @@ from lundberg.derivations.methods.volterra.curve import Curve
 from lundberg.derivations.methods.volterra.elimination import cut_off_error, first_end, further
 from lundberg.derivations.methods.volterra.panels import Collocation, PanelCurve
 from lundberg.derivations.methods.volterra.terms import ORIGIN, Terms
-from lundberg.numeric.floats import Array
-from lundberg.numeric.meshes import cuts_of, doubling, merged, resolved
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.quadrature.meshes import cuts_of, doubling, merged, resolved
 from lundberg.symbolic.errors import PrecisionError
 
 _ROUGH_ORDER, _FINE_ORDER = 16, 21

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from lundberg.derivations.methods.volterra.terms import ORIGIN, Terms
-from lundberg.numeric.floats import ROUNDING, Array, Estimate
-from lundberg.numeric.meshes import Function
+from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.quadrature.meshes import Function
 
 _PROBES = (np.arange(11) + 0.382) / 11
 _SAFETY = 2

@@ -27,10 +27,10 @@ from lundberg.derivations.methods.volterra import transforms
 from lundberg.derivations.methods.volterra.roots import largest_root
 from lundberg.derivations.methods.volterra.solver import Solver
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.bromwich import Inverted
-from lundberg.numeric.floats import Array
-from lundberg.numeric.forms import ExpressionForm
-from lundberg.numeric.meshes import Function, doubling, rule
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.inversion.bromwich import Inverted
+from lundberg.numeric.quadrature.meshes import Function, doubling, rule
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
 from lundberg.symbolic.numbers.branches import break_points, substituted, value_at

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lundberg.derivations.methods.volterra.terms import Frozen, Terms
-from lundberg.numeric.floats import Array
+from lundberg.numeric.evaluation.floats import Array
 from lundberg.symbolic.errors import PrecisionError
 
 _FURTHEST = 1e250

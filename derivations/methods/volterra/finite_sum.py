@@ -21,10 +21,10 @@ from flint import acb, arb, arb_poly
 
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.samples import Sample
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.roots import largest_root
-from lundberg.numeric.quadrature import Quadrature, integrate
+from lundberg.derivations.penalty import X, Y
+from lundberg.numeric.quadrature.double_exponential import Quadrature, integrate
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import (

@@ -11,10 +11,10 @@ import sympy as sp
 
 from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.samples import Sample
-from lundberg.derivations.methods.penalty import Region, X, Y
-from lundberg.numeric.floats import Array
-from lundberg.numeric.meshes import integral_onward, rule
-from lundberg.numeric.steps import Steps
+from lundberg.derivations.penalty import Region, X, Y
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.evaluation.step_functions import Steps
+from lundberg.numeric.quadrature.meshes import integral_onward, rule
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 

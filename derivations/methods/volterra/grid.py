@@ -23,9 +23,9 @@ from lundberg.derivations.methods.volterra.elimination import (
 )
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing
 from lundberg.derivations.methods.volterra.terms import Frozen, Terms
-from lundberg.numeric.floats import Array
-from lundberg.numeric.meshes import Function, rule
-from lundberg.numeric.steps import Steps
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.evaluation.step_functions import Steps
+from lundberg.numeric.quadrature.meshes import Function, rule
 from lundberg.symbolic.errors import PrecisionError
 
 _BLOCK = 128

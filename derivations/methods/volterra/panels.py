@@ -12,8 +12,8 @@ import numpy as np
 
 from lundberg.derivations.methods.volterra.elimination import Block, Swept, swept
 from lundberg.derivations.methods.volterra.terms import Frozen, Terms
-from lundberg.numeric.floats import Array
-from lundberg.numeric.meshes import Function, legendre, rule
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.quadrature.meshes import Function, legendre, rule
 
 
 class Collocation:

@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.methods.penalty import Y
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.solver import Solver
-from lundberg.numeric.forms import WARNED_TOLERANCE
+from lundberg.derivations.penalty import Y
+from lundberg.numeric.evaluation.forms import WARNED_TOLERANCE
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.numbers.balls import enclose
 from lundberg.symbolic.numbers.branches import indicator

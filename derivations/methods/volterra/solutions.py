@@ -20,16 +20,16 @@ from lundberg.derivations.laws.law import TAIL
 from lundberg.derivations.methods.collocation import expressions
 from lundberg.derivations.methods.collocation.solutions import kernel_of, opening_steps
 from lundberg.derivations.methods.collocation.solutions import legend as resolvent_legend
-from lundberg.derivations.methods.penalty import X, Y, immediate_ruin
 from lundberg.derivations.methods.volterra import transforms
 from lundberg.derivations.methods.volterra.defining import Relations
 from lundberg.derivations.methods.volterra.equation import ZERO, Equation
 from lundberg.derivations.methods.volterra.roots import decay_rate, largest_root
 from lundberg.derivations.methods.volterra.solver import GeneralForm, Solver
 from lundberg.derivations.output.latex import equation_lines
+from lundberg.derivations.penalty import X, Y, immediate_ruin
 from lundberg.derivations.symbols import KAPPA, OMEGA, u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.numbers.branches import indicator, substituted, value_at

@@ -23,9 +23,15 @@ from lundberg.derivations.methods.volterra.grid import on_grids
 from lundberg.derivations.methods.volterra.terms import Terms
 from lundberg.derivations.methods.volterra.transforms import inverse_of
 from lundberg.derivations.symbols import u
-from lundberg.numeric.digits import bits_for, refine, to_float, to_mpf
-from lundberg.numeric.floats import Array, Estimate
-from lundberg.numeric.forms import FLOAT_TOLERANCE, WARNED_TOLERANCE, CellForm, Form, Point
+from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
+from lundberg.numeric.evaluation.floats import Array, Estimate
+from lundberg.numeric.evaluation.forms import (
+    FLOAT_TOLERANCE,
+    WARNED_TOLERANCE,
+    CellForm,
+    Form,
+    Point,
+)
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (

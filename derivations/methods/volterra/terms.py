@@ -12,8 +12,14 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.forcing import INFINITE, AtomicForcing, SmoothForcing
 from lundberg.derivations.symbols import u
-from lundberg.numeric.floats import Array
-from lundberg.numeric.meshes import DampedTail, doubling, integral_onward, merged, resolved
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.quadrature.meshes import (
+    DampedTail,
+    doubling,
+    integral_onward,
+    merged,
+    resolved,
+)
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.locking import cached_property
 

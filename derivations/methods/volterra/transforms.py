@@ -9,13 +9,13 @@ import sympy as sp
 from sympy.core.evalf import evalf_table
 
 from lundberg.derivations.laws.atomic import AtomicLaw, Deterministic
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.methods.volterra.equation import ZERO, Equation
 from lundberg.derivations.methods.volterra.forcing import INFINITE
 from lundberg.derivations.methods.volterra.roots import decay_rate, largest_root
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.bromwich import Inverted
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.inversion.bromwich import Inverted
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
 from lundberg.symbolic.numbers.balls import BallFunction, Compiler, compile_node, unknown

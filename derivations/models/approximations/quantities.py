@@ -13,12 +13,12 @@ from lundberg.derivations.formula.derivation import step
 from lundberg.derivations.formula.evaluation import broadcast, number
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Landscape, Solution
-from lundberg.derivations.models.approximations.formulas import Approximator
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.output.table import Table
+from lundberg.derivations.quantities.approximations import Approximator
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.numbers.exact import without_floats
 

@@ -11,7 +11,7 @@ from lundberg.derivations.models.bayes.cross_checks import as_float
 from lundberg.derivations.models.bayes.functions import RATE, AdaptiveRuin, ClassicalRuin
 from lundberg.derivations.models.bayes.pricing import Pricing
 from lundberg.derivations.output.table import Table
-from lundberg.numeric.forms import ExpressionForm
+from lundberg.numeric.evaluation.forms import ExpressionForm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

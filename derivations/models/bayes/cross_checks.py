@@ -19,7 +19,7 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.ladder.model import LadderAdaptive
-from lundberg.numeric.digits import to_float
+from lundberg.numeric.evaluation.digits import to_float
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.exact import without_floats

@@ -14,7 +14,7 @@ from flint import arb, arb_mat
 
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.models.ladder.walk import EventCount, Walk
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.balls import Ball

@@ -17,16 +17,16 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
-from lundberg.derivations.models.base import RiskModel
 from lundberg.derivations.models.bayes import cross_checks
 from lundberg.derivations.models.bayes.functions import RATE, ClassicalRuin, over_prior
-from lundberg.derivations.models.bayes.paths import MixedSimulator
-from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.ladder.drops import Phases
-from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.parameters import positive
+from lundberg.derivations.quantities.base import RiskModel
+from lundberg.derivations.quantities.capital import RequiredPremium
+from lundberg.derivations.simulation.monte_carlo import Run
+from lundberg.derivations.simulation.strategies import MixedSimulator
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.branches import value_at

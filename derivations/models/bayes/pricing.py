@@ -33,7 +33,7 @@ from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.symbols import t
 from lundberg.numeric.bracket import first_zero, rough_value
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property

@@ -12,15 +12,15 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import checked_law
-from lundberg.derivations.models.base import RiskModel
 from lundberg.derivations.models.bayes import comparison
 from lundberg.derivations.models.bayes.mixed import checked_prior
-from lundberg.derivations.models.bayes.paths import MixedSimulator
 from lundberg.derivations.models.bayes.pricing import Pricing
 from lundberg.derivations.models.ladder.drops import Phases
-from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.output.table import Table
 from lundberg.derivations.parameters import flag, known_sign, nonnegative, positive, real
+from lundberg.derivations.quantities.base import RiskModel
+from lundberg.derivations.simulation.monte_carlo import Run
+from lundberg.derivations.simulation.strategies import MixedSimulator
 from lundberg.derivations.symbols import t
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property

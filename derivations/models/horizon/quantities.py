@@ -7,11 +7,11 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.formula.formula import Formula, Heading
-from lundberg.derivations.models.base import PSI
-from lundberg.derivations.models.horizon.moments import Moment
-from lundberg.derivations.models.horizon.solutions import TimeOfRuin
+from lundberg.derivations.methods.horizon.moments import Moment
+from lundberg.derivations.methods.horizon.solutions import TimeOfRuin
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.parameters import nonnegative, whole_number
+from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.symbols import matched_by_name, t, u
 from lundberg.symbolic.numbers.exact import exact
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.methods.penalty import checked_penalty
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.drops import Phases, Threshold
 from lundberg.derivations.parameters import check_rising, each, known_sign, positive
+from lundberg.derivations.penalty import checked_penalty
 from lundberg.derivations.symbols import x
 from lundberg.symbolic.errors import ModelError, brief
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import sympy as sp
 
-from lundberg.derivations.methods.penalty import forcing_of
 from lundberg.derivations.models.ladder.drops import Drop, Threshold
 from lundberg.derivations.models.premium_states import Weights
+from lundberg.derivations.penalty import forcing_of
 from lundberg.numeric.solve import solved
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

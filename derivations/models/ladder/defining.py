@@ -14,14 +14,14 @@ from lundberg.derivations.checks.equation import Equalities, Equality, integral_
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.solution import Landscape
-from lundberg.derivations.methods.penalty import Y
 from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.drops import Threshold
 from lundberg.derivations.models.ladder.series import summed
 from lundberg.derivations.models.premium_states import Weights, unit
+from lundberg.derivations.penalty import Y
 from lundberg.derivations.symbols import t, u, x, y
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.balls import enclose
 from lundberg.symbolic.numbers.branches import value_at

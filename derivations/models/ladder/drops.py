@@ -11,8 +11,8 @@ import sympy as sp
 from flint import arb, arb_poly
 
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.ladder.walk import MOST_EVENTS, EventCount, Walk
-from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.parameters import known_sign
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.polynomial import ExpPoly

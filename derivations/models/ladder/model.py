@@ -14,15 +14,11 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import checked_law
-from lundberg.derivations.methods.penalty import Y, in_own_variables
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.ladder import arguments, series, solutions
 from lundberg.derivations.models.ladder.chain import Chain, deficit_terms
 from lundberg.derivations.models.ladder.drops import Drop, Phases
 from lundberg.derivations.models.ladder.matrices import MatrixEquations
-from lundberg.derivations.models.ladder.paths import LadderSimulator
-from lundberg.derivations.models.lundberg_equation import LundbergEquation
-from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.named_terms import named_terms, only_written
 from lundberg.derivations.models.premium_states import (
     STATIONARY,
@@ -33,6 +29,10 @@ from lundberg.derivations.models.premium_states import (
 )
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
+from lundberg.derivations.penalty import Y, in_own_variables
+from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.simulation.ladder import LadderSimulator
+from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.symbols import t, u, y, z
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly

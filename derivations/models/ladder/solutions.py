@@ -12,15 +12,15 @@ from lundberg.derivations.checks.equation import Equalities, Equality, integral_
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Landscape, Solution, landscape_of
-from lundberg.derivations.methods.penalty import Y, immediate_ruin
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.defining import NEGLIGIBLE_NATS, ZERO, FirstDrop, before
 from lundberg.derivations.models.ladder.drops import Drop
 from lundberg.derivations.models.ladder.matrices import kernel_transform, solved_transform
 from lundberg.derivations.models.premium_states import Weights
+from lundberg.derivations.penalty import Y, immediate_ruin
 from lundberg.derivations.symbols import t, u, x, y, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, piecewise_form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, piecewise_form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

@@ -12,7 +12,7 @@ from lundberg.derivations.formula.derivation import Step
 from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.models.portfolio.limits import P, limit
 from lundberg.derivations.symbols import p
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form, Point, UndefinedForm
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point, UndefinedForm
 from lundberg.symbolic.numbers.branches import branch_at, smooth_parts, value_at
 
 

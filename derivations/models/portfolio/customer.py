@@ -17,7 +17,7 @@ from lundberg.derivations.models.portfolio.limits import P
 from lundberg.derivations.models.portfolio.markets import NOT_IN_A_PARAMETER, positives
 from lundberg.derivations.parameters import Parametrised, known_sign, nonnegative
 from lundberg.derivations.symbols import p, t
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError
 
 INSURED, UNINSURED, THRESHOLD = sp.Function("V_1"), sp.Symbol("V_0"), sp.Symbol("p_0")

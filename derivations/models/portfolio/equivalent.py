@@ -14,7 +14,7 @@ from lundberg.derivations.models.portfolio.signs import signs
 from lundberg.derivations.models.portfolio.zeros import named, zero_between
 from lundberg.derivations.parameters import real
 from lundberg.derivations.symbols import t, u, x, y, z
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import read_exppoly

@@ -13,8 +13,6 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.laws.rational import checked_law
-from lundberg.derivations.models.base import PSI
-from lundberg.derivations.models.capital import RequiredCapital
 from lundberg.derivations.models.portfolio import plot, simulation, solutions
 from lundberg.derivations.models.portfolio.curves import at_premium, curve_solution
 from lundberg.derivations.models.portfolio.limits import P
@@ -37,6 +35,8 @@ from lundberg.derivations.parameters import (
     symbols_in,
     whole_number,
 )
+from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.capital import RequiredCapital
 from lundberg.derivations.symbols import p, u
 from lundberg.numeric.bracket import rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief

@@ -22,8 +22,8 @@ from lundberg.derivations.models.portfolio.customer import check_discount, thres
 from lundberg.derivations.models.portfolio.limits import P
 from lundberg.derivations.models.portfolio.markets import RATE, SIZE, BaseMarket, positives
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.floats import Array
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exponents import held
 

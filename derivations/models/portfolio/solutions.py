@@ -9,14 +9,14 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Landscape, Solution
-from lundberg.derivations.models.base import PSI
 from lundberg.derivations.models.portfolio import defining
 from lundberg.derivations.models.portfolio.curves import at_premium, number_solution, public
 from lundberg.derivations.models.portfolio.markets import SIZE
 from lundberg.derivations.models.portfolio.optimum import BEST, DRIFT, VARIANCE, Diffusion, Peak
 from lundberg.derivations.parameters import symbols_in
+from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.locking import cached_property
 

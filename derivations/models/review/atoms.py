@@ -17,12 +17,12 @@ from sympy.core.relational import Relational
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Solution
-from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.problem import Problem
+from lundberg.derivations.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.symbols import u, x, y
-from lundberg.numeric.floats import Array, Estimate
-from lundberg.numeric.forms import ExpressionForm, Form, Point
+from lundberg.numeric.evaluation.floats import Array, Estimate
+from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.numbers.balls import Ball
 from lundberg.symbolic.numbers.branches import holds, smooth_parts, substituted, value_at

@@ -13,12 +13,12 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.formula.solution import Landscape
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.first_drop import by_renewal
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, x, z
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.branches import value_at

@@ -9,15 +9,15 @@ import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
-from lundberg.derivations.methods.penalty import immediate_ruin
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.defining import FirstReview
 from lundberg.derivations.models.review.green import ByQuadrature
 from lundberg.derivations.models.review.matrices import transformed, weighted_solution
 from lundberg.derivations.models.review.problem import Problem
+from lundberg.derivations.penalty import immediate_ruin
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.forms import Form, piecewise_form
+from lundberg.numeric.evaluation.forms import Form, piecewise_form
 
 
 def solve_gerber_shiu(problem: Problem, weights: Weights, m: sp.FunctionClass) -> Solution:

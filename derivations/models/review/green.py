@@ -15,14 +15,14 @@ import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
-from lundberg.derivations.methods.penalty import X
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.defining import FirstReview
 from lundberg.derivations.models.review.problem import Problem
+from lundberg.derivations.penalty import X
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.computed import computed
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

@@ -20,8 +20,8 @@ from lundberg.derivations.models.review.first_drop import visits
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.symbols import x, y, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, piecewise_form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, piecewise_form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

@@ -12,9 +12,6 @@ from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
-from lundberg.derivations.methods.penalty import X, Y, checked_penalty, in_own_variables
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI
-from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.premium_states import (
     STATIONARY,
     PremiumStates,
@@ -28,10 +25,13 @@ from lundberg.derivations.models.review.chain import Chain, Stationary
 from lundberg.derivations.models.review.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.review.matrices import MatrixEquations, transformed
 from lundberg.derivations.models.review.parametric import solve_with_symbols
-from lundberg.derivations.models.review.paths import ReviewSimulator
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem, deficit_terms
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
+from lundberg.derivations.penalty import X, Y, checked_penalty, in_own_variables
+from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.simulation.monte_carlo import Run
+from lundberg.derivations.simulation.review import ReviewSimulator
 from lundberg.derivations.symbols import u, x, y
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation

@@ -5,12 +5,12 @@ from __future__ import annotations
 import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain, Stationary
 from lundberg.derivations.models.review.matrices import named_root
 from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.models.review.problem import Problem
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, x, z
 from lundberg.symbolic.exppoly.notation import Notation
 

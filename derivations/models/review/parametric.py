@@ -8,13 +8,13 @@ import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.named_terms import named_terms, only_written
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.parameters import Parametrised, symbols_in
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.lundberg_equation import LundbergEquation
+from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.symbols import z
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly

@@ -7,9 +7,9 @@ from functools import cache
 
 import sympy as sp
 
-from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.chain import Chain
+from lundberg.derivations.penalty import Forcing, X, Y, forcing_of
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.computed import computed
 from lundberg.symbolic.exppoly.notation import Notation

@@ -18,8 +18,8 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.formula.solution import Landscape
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.exppoly.arithmetic import EXACT
 from lundberg.symbolic.exppoly.notation import Notation

@@ -13,13 +13,8 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
-from lundberg.derivations.methods.penalty import X, Y, checked_penalty, in_own_variables
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, RiskModel
-from lundberg.derivations.models.capital import RequiredPremium
-from lundberg.derivations.models.monte_carlo import Run
 from lundberg.derivations.models.named_terms import named_terms, only_written
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation
-from lundberg.derivations.models.sparre_andersen.paths import RenewalSimulator
 from lundberg.derivations.models.sparre_andersen.solutions import (
     Expectation,
     meanings,
@@ -27,6 +22,11 @@ from lundberg.derivations.models.sparre_andersen.solutions import (
 )
 from lundberg.derivations.models.step_premium.first_passage import ADJUSTMENT
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in
+from lundberg.derivations.penalty import X, Y, checked_penalty, in_own_variables
+from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, RiskModel
+from lundberg.derivations.quantities.capital import RequiredPremium
+from lundberg.derivations.simulation.monte_carlo import Run
+from lundberg.derivations.simulation.renewal import RenewalSimulator
 from lundberg.derivations.symbols import u, x, y, z
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.polynomial import ExpPoly

@@ -12,16 +12,16 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.models.sparre_andersen.defining import FirstClaim
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation, Roots
 from lundberg.derivations.models.sparre_andersen.factors import Factors, superposed
 from lundberg.derivations.models.step_premium.first_passage import ADJUSTMENT
 from lundberg.derivations.models.step_premium.narration import S
 from lundberg.derivations.output.latex import equation_lines
+from lundberg.derivations.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.symbols import OMEGA, t, u, x, z
-from lundberg.numeric.forms import ExpressionForm, piecewise_form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

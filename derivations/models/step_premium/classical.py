@@ -13,13 +13,13 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.models.approximations.quantities import Approximations
-from lundberg.derivations.models.base import PSI
-from lundberg.derivations.models.capital import RequiredPremium
 from lundberg.derivations.models.horizon.quantities import FiniteHorizon
 from lundberg.derivations.models.step_premium.equations import with_derivation
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
+from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.capital import RequiredPremium
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.leading import in_the_end

@@ -15,8 +15,8 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.formula.solution import Landscape
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.notation import Notation

@@ -21,8 +21,8 @@ from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.engine.stated import stated_steps
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Solution, needs_numbers
-from lundberg.derivations.methods.penalty import X, Y
 from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation, below, cases

@@ -18,8 +18,8 @@ from lundberg.derivations.models.step_premium.narration import SCALE
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.models.step_premium.sweep import Segment, scale_across, solve_segments
 from lundberg.derivations.symbols import KAPPA, u, x, z
-from lundberg.numeric.forms import ExpressionForm, piecewise_form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

@@ -13,16 +13,16 @@ from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
 from lundberg.derivations.laws.law import DENSITY
-from lundberg.derivations.methods.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
 from lundberg.derivations.models.step_premium.equations import with_derivation
 from lundberg.derivations.models.step_premium.green import Green
 from lundberg.derivations.models.step_premium.process import Layer, Process
 from lundberg.derivations.models.step_premium.sweep import Segment, solve_segments
+from lundberg.derivations.penalty import Forcing, X, Y, forcing_of, immediate_ruin
 from lundberg.derivations.symbols import OMEGA, u, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form, piecewise_form
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, piecewise_form
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

@@ -15,14 +15,14 @@ from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
 from lundberg.derivations.laws.law import DENSITY, TAIL
-from lundberg.derivations.methods.penalty import NO_SURPLUS_BEFORE_RUIN, X, Y
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem
 from lundberg.derivations.models.step_premium.green import Green, Term
 from lundberg.derivations.models.step_premium.narration import S
 from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.penalty import NO_SURPLUS_BEFORE_RUIN, X, Y
 from lundberg.derivations.symbols import u, x, y, z
-from lundberg.numeric.forms import CellForm, ExpressionForm, Form, UndefinedForm
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, UndefinedForm
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.decide import ascending, compare

@@ -13,12 +13,9 @@ from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.methods.penalty import Y, checked_penalty, in_own_variables
 from lundberg.derivations.methods.volterra import solutions as general
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.quantile import deficit_quantile
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
-from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.step_premium import first_passage
 from lundberg.derivations.models.step_premium.equations import (
     at_infinity,
@@ -28,12 +25,15 @@ from lundberg.derivations.models.step_premium.equations import (
 from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
 from lundberg.derivations.models.step_premium.joint import JOINT_DENSITY, JOINT_TAIL, JointLaw
 from lundberg.derivations.models.step_premium.narration import SCALE
-from lundberg.derivations.models.step_premium.paths import PathSimulator
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.models.surplus_paths import SurplusPaths, checked_maximum
 from lundberg.derivations.parameters import (
     nonnegative,
 )
+from lundberg.derivations.penalty import Y, checked_penalty, in_own_variables
+from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, DeficitTail
+from lundberg.derivations.simulation.layers import PathSimulator
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.symbols import u, x, y
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import below, cases

@@ -18,7 +18,7 @@ import sympy as sp
 
 from lundberg.derivations.formula.solution import Landscape, landscape_of
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.lundberg_equation import LundbergEquation
+from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import by_value, compare

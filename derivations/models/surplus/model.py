@@ -19,19 +19,19 @@ from lundberg.derivations.methods.collocation.kernels import iterated_kernel
 from lundberg.derivations.methods.collocation.premium import Premium
 from lundberg.derivations.methods.collocation.problem import Problem
 from lundberg.derivations.methods.collocation.solver import Solver
-from lundberg.derivations.methods.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
 from lundberg.derivations.methods.volterra import solutions as general
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.quantile import deficit_quantile
-from lundberg.derivations.models.base import NOT_IN_A_LEVEL, PSI, DeficitTail
-from lundberg.derivations.models.monte_carlo import Run, Simulator
 from lundberg.derivations.models.step_premium import first_passage
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-from lundberg.derivations.models.surplus.paths import FlowSimulator
 from lundberg.derivations.models.surplus_paths import SurplusPaths
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
+from lundberg.derivations.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
+from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, DeficitTail
+from lundberg.derivations.simulation.flow import FlowSimulator
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.arithmetic import BALLS

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from lundberg.derivations.papers.landriault.prior import Prior
-from lundberg.numeric.floats import Array
+from lundberg.numeric.evaluation.floats import Array
 
 # What the quadrature and the searches are trusted to.
 DIGITS = 7

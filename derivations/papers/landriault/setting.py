@@ -12,10 +12,10 @@ import sympy as sp
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.ladder.matrices import MatrixEquations
 from lundberg.derivations.models.ladder.model import LadderAdaptive
-from lundberg.derivations.models.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import (
     STANDARD,
@@ -39,7 +39,7 @@ from lundberg.derivations.papers.landriault.notation import (
 )
 from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exact import exact

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations import symbols
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.reading import read_exppoly
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t

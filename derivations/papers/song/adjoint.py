@@ -15,7 +15,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import acb, arb, arb_mat
 
-from lundberg.numeric.gauss import diagonal, gauss, identity, solve
+from lundberg.numeric.quadrature.gauss import diagonal, gauss, identity, solve
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.numbers.balls import (

@@ -47,7 +47,7 @@ from lundberg.derivations.papers.song.setting import (
     Setting,
     cases,
 )
-from lundberg.numeric.quadrature import Quadrature
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 
 _PAIR = {x: "3/2", y: "2/5"}
 _RANGE = r"\quad 0 \le y < x,\ \delta \ge 0"

@@ -1,0 +1,254 @@
+"""The capital, or the premium rate, at which the ruin probability falls to a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+import sympy as sp
+from flint import acb
+from sympy.core.symbol import Str
+
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.equation import Equalities
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.solution import Fixed, Solution
+from lundberg.derivations.parameters import Parametrised, nonnegative, real, symbols_in, with_values
+from lundberg.derivations.symbols import u
+from lundberg.numeric.crossing import Crossing
+from lundberg.numeric.evaluation.forms import Form, Point
+from lundberg.numeric.evaluation.solver_form import SolverForm
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose, precision
+from lundberg.symbolic.numbers.constants import Constant, Family, Member, fingerprint
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
+
+CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
+
+
+class RequiredCapital(Parametrised):
+    ruin_probability: Callable[..., Formula]
+
+    def required_capital(self, target: Any, **options: Any) -> Formula:
+        """The least surplus u* ≥ 0 with ψ(u*) ≤ `target`, as a formula with no variable.
+
+        `options` are the arguments of `ruin_probability`, such as `start` or `horizon`.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> capital = model.required_capital(0.01)
+        >>> capital.expr, round(capital(), 9)
+        (2*log(50), 7.824046011)
+        """
+        return self._required("required_capital", target, None, options)
+
+    def _required(
+        self, method: str, target: Any, surplus: sp.Expr | None, options: dict[str, Any]
+    ) -> Formula:
+        level = real(target, "target")
+        if level.is_number and not 0 < level < 1:
+            raise ModelError(
+                f"target must be a probability above 0 and below 1, got {brief(target)}"
+            )
+        psi = self.ruin_probability(**options)
+        if psi._variables != (u,):
+            raise ModelError(f"{method} needs a horizon other than lb.t")
+        given = dict(psi._request.arguments)
+        given = {name: given[name] for name in options if name in given}
+        heading = Heading(
+            method.replace("_", " "),
+            CAPITAL if surplus is None else PREMIUM,
+            (),
+            (level, 1 - level, *psi._heading.levels, *([] if surplus is None else [surplus])),
+        )
+        solution = _Target(self, level, surplus, tuple(given.items())).solution
+        arguments = given | {"target": level} | ({} if surplus is None else {"u": surplus})
+        return Formula(Request(self, method, arguments), heading, solution)
+
+
+class RequiredPremium(RequiredCapital):
+    def required_premium(self, u: Any, target: Any, **options: Any) -> Formula:
+        """The least premium rate c* at which ψ(`u`) ≤ `target`. The model's own rate plays no part.
+
+        `options` are the arguments of `ruin_probability`, such as `horizon`.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1)
+        >>> round(model.required_premium(0, 0.25)(), 9)  # ψ(0) = λμ/c
+        4.0
+        """
+        return self._required("required_premium", target, nonnegative(u, "u"), options)
+
+    def _break_even_rate(self) -> sp.Expr:
+        """The mean claims in a unit of time."""
+        raise NotImplementedError
+
+
+def _flattened(value: Any) -> Any:
+    if isinstance(value, Parametrised) and not hasattr(value, "fingerprint_parts"):
+        return type(value).__name__, _flattened(tuple(value._arguments.values()))
+    return tuple(map(_flattened, value)) if isinstance(value, tuple) else value
+
+
+class _Target(Family):
+    """The capital if `surplus` is None, and otherwise the premium rate at that surplus."""
+
+    def __init__(
+        self, model: Any, level: sp.Expr, surplus: sp.Expr | None, options: tuple[Any, ...]
+    ) -> None:
+        super().__init__(model, level, surplus, options)
+        self._model, self._level, self._surplus = model, level, surplus
+        self._options: Mapping[str, Any] = dict(options)
+        self._name = CAPITAL if surplus is None else PREMIUM
+        self._symbols = sorted(symbols_in(self._arguments), key=str)
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(_flattened(self._arguments))
+
+    def at(self, values: tuple[sp.Expr, ...]) -> _Target:
+        return _Target(*with_values(self._arguments, dict(zip(self._symbols, values, strict=True))))
+
+    def is_real(self, index: tuple[int, ...]) -> bool:
+        return True
+
+    def describe(self, index: tuple[int, ...]) -> str:
+        return "least solution"
+
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return acb(self._crossing.ball(max(current_precision() - 40, 24)))
+
+    @cached_property
+    def _psi(self) -> Formula:
+        psi: Formula = self._model.ruin_probability(**self._options)
+        return psi
+
+    def _at_rate(self, rate: sp.Expr) -> Formula:
+        model = type(self._model)(**self._model._arguments | {"premium_rate": rate})
+        psi: Formula = model.ruin_probability(**self._options)
+        return psi
+
+    def _place(self, x: sp.Expr) -> tuple[Form, Point]:
+        if self._surplus is None:
+            return self._psi._form, (x,)
+        return self._at_rate(x)._form, (self._surplus,)
+
+    @cached_property
+    def _crossing(self) -> Crossing:
+        if self._surplus is None:
+            with suppress(PrecisionError):
+                if sign((floor := self._psi._form.exact((sp.oo,))) - self._level) >= 0:
+                    cause = (
+                        "ruin is certain" if floor == 1 else f"ψ only falls to {float(floor):.6g}"
+                    )
+                    raise NoSolutionError(f"no capital meets the target: {cause}")
+            assert self._psi._solution.landscape is not None
+            return Crossing(
+                self._place, self._level, sp.S.Zero, self._psi._solution.landscape().long
+            )
+        even = self._model._break_even_rate()
+        if even == sp.oo and not self._options:
+            raise NoSolutionError(
+                "no premium meets the target: with no mean claim, ruin is certain"
+            )
+        scale = float(even) if 0 < even < sp.oo else self._model.claims._length
+        return Crossing(self._place, self._level, sp.Rational(scale) / 2**60, scale * 1.37)
+
+    def _closed_form(self) -> sp.Expr | None:
+        """log(a/target)/R where ψ = a·e^(−Ru)."""
+        if self._surplus is not None:
+            return None
+        # Derived afresh with symbols, so that this formula records what ψ assumes.
+        solution = self._psi._derive() if self._symbols else self._psi._solution
+        if (psi := solution.expr()) == 1:
+            raise NoSolutionError("no capital meets the target: ruin is certain")
+        size, decay = psi.as_independent(u, as_Add=False)
+        if not isinstance(decay, sp.exp) or (rate := -decay.args[0] / u).has(u):
+            return None
+        return sp.log(size / self._level) / rate if sign(size - self._level) > 0 else sp.S.Zero
+
+    def _expression(self) -> sp.Expr:
+        if not self._symbols and self._crossing.guess() is None:
+            return sp.S.Zero
+        if (closed := self._closed_form()) is not None:
+            return closed
+        name = self._name.name[0] + "_0"
+        if self._symbols:
+            return Abbreviation(Str(name), MemberAt(Member(self, ()), *self._symbols))
+        return Constant(name, Member(self, ()))
+
+    @property
+    def _relation(self) -> sp.Expr:
+        psi, rest = self._psi._heading.left.func, self._psi._heading.left.args[1:]
+        return psi(CAPITAL, *rest) if self._surplus is None else psi(self._surplus, *rest, PREMIUM)
+
+    def _steps(self, result: sp.Expr) -> list[Step]:
+        if result == 0:
+            return [step("The target is met from the start.", self._name, result)]
+        what = "surplus" if self._surplus is None else "premium rate"
+        first = [step("The ruin probability.", self._psi._left, self._psi.expr)] * (
+            what == "surplus"
+        )
+        how = "Enclose the root between a point above and a point below the target."
+        return [
+            *first,
+            step(
+                f"ψ falls as the {what} rises, so it meets the target once.",
+                self._relation,
+                self._level,
+            ),
+            step(how if result.has(Member) or result.is_Atom else "Solve.", self._name, result),
+        ]
+
+    def _check(self, candidate: sp.Expr) -> Verdict:
+        """ψ at the candidate is the target; or the candidate is 0, and ψ is below it there."""
+        if self._crossing.guess() is None:
+            return judge([Trial({}, partial(enclose, without_floats(candidate)), acb)], DIGITS)
+        with precision(4 * self._digits() + 60):
+            place = as_exact(enclose(without_floats(candidate)).real)
+        if place <= 0:
+            return judge([Trial({}, partial(enclose, place), partial(self.ball, ()))], 3)
+        form, point = self._place(place)
+        trial = Trial(
+            {self._name: sp.N(place, 12)}, partial(form.ball, point), partial(enclose, self._level)
+        )
+        return judge([trial], self._digits())
+
+    def _digits(self) -> int:
+        solution = self._psi._solution
+        if self._surplus is not None:
+            solution = self._at_rate(sp.Rational(self._crossing.guess() or 1))._solution
+        return min(solution.costly_digits() - 1, 12) if solution.is_costly else DIGITS
+
+    def solution(self) -> Solution:
+        expr = cache(self._expression)
+        if not self._symbols:
+            _ = self._crossing  # refuses a target that cannot be met
+
+        def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+            return {"equation": partial(self._check, candidate)}
+
+        def form() -> Form:
+            def values(points: Any, bits: int, floor: float = -math.inf) -> list[Ball]:
+                return [self._crossing.ball(bits)]
+
+            return SolverForm(values, lambda point: None, lambda point: expr())
+
+        meaning = rf"\text{{the constant solves }} {sp.latex(sp.Eq(self._relation, self._level))}"
+        return Solution(
+            expr=expr,
+            form=form,
+            steps=lambda: self._steps(expr()),
+            defining=defining,
+            is_costly=True,
+            costly_digits=self._digits,
+            meanings=lambda: {"amplitudes": meaning, "parametric": meaning},
+        )

@@ -1,0 +1,1 @@
+"""The processes themselves, run at random. No derived formula is used."""

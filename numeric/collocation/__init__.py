@@ -1,0 +1,1 @@
+"""Linear integro-differential equations, solved by piecewise polynomials."""

@@ -1,0 +1,120 @@
+"""Derivatives and limits of what has no closed form, from its values at a raised precision.
+
+A central quotient of the order k with the step h is off by about h², and loses k·log₂(1/h) bits to
+cancellation. So the function is evaluated with that many more bits. The error is estimated by the
+gap between two steps. A kink would pass that test, with the mean of the two slopes, so the
+quotients from the left and from the right must also close in on each other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import sympy as sp
+from flint import acb
+
+from lundberg.numeric.evaluation.lambdified import widened
+from lundberg.symbolic.errors import NoSolutionError, PrecisionError
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    Values,
+    as_exact,
+    compile_node,
+    current_precision,
+    enclose,
+    log2_size,
+    precision,
+    unknown,
+)
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
+
+# Callers work with this many bits more than they need.
+_CALLERS_GUARD = 36
+_MOST_BITS_FOR_A_LIMIT = 1500
+
+
+def derivative(function: Callable[[sp.Expr], Ball], point: sp.Expr, order: int = 1) -> Ball:
+    """The derivative at `point` of a function from exact numbers to balls.
+
+    >>> with precision(128):
+    ...     slope = derivative(lambda a: enclose(sp.exp(2 * a)), sp.S.Zero, order=3)
+    ...     print(slope.real.str(20, radius=False))
+    8.0000000000000000000
+    """
+    halvings = max(current_precision() - _CALLERS_GUARD, 24) // 2 + 2
+    size = min(math.floor(log2_size(enclose(point))), 0) if point != 0 else 0
+    step = sp.Integer(2) ** (size - halvings)
+    if point == 0:  # the range begins here, so the quotient looks ahead, and is off by about h
+        step, halvings = step**2, 2 * halvings
+    with precision(current_precision() + order * halvings):
+        places = range(-2 * order if point != 0 else 0, 2 * order + 1)
+        values = {k: function(point + k * step) for k in places}
+
+        def quotient(first: int, stride: int) -> Ball:
+            weights = ((-1) ** (order - j) * math.comb(order, j) for j in range(order + 1))
+            total = sum(w * values[first + j * stride] for j, w in enumerate(weights))
+            return total / enclose(stride * step) ** order
+
+        if point == 0:
+            return widened(quotient(0, 1), 2 * (quotient(0, 2) - quotient(0, 1)))
+        near, far = (quotient(-order * k, 2 * k) for k in (1, 2))
+        gaps = [abs(quotient(0, k) - quotient(-order * k, k)) for k in (1, 2)]
+        if 4 * gaps[0] > 3 * gaps[1] and gaps[0] > abs(near) * 2.0 ** -(halvings // 2):
+            raise NoSolutionError(f"there is no derivative at {sp.N(point, 8)}: it is a kink")
+        return widened(near, far - near)
+
+
+@compile_node.register(Slope)
+def _slope(expr: Slope, compiler: Compiler) -> BallFunction:
+    function, point, order = expr.args
+    (bound,), symbols = function.variables, expr.free_symbols
+
+    def evaluate(values: Values) -> Ball:
+        if not all(values[s].is_finite() for s in symbols):
+            return unknown()
+        known = {s: as_exact(values[s].real) for s in symbols}
+
+        def at(place: sp.Expr) -> Ball:
+            return acb(enclose(value_at(function.expr, known | {bound: place})))
+
+        return derivative(at, point.xreplace(known), int(order))
+
+    return evaluate
+
+
+class Approached(Unevaluated):
+    """`Approached(Lambda(v, f), to)`: the limit of f as v falls to `to`, or rises to ∞.
+
+    It is read off as near the limit as the precision can tell, with the change from a point much
+    less near as its error.
+
+    >>> v = sp.Symbol("v")
+    >>> sp.N(Approached(sp.Lambda(v, sp.sin(v) / v), 0), 20)
+    1.0000000000000000000
+    """
+
+    is_real = True
+
+    def ball(self) -> Ball:
+        (function, to), bits = self.args, current_precision()
+        if bits > _MOST_BITS_FOR_A_LIMIT:
+            raise PrecisionError("the values do not settle at a limit")
+        steps = (sp.Integer(2) ** -k for k in (bits * 2 // 3, bits))
+        places = (1 / step if to == sp.oo else to + step for step in steps)
+        with precision(3 * bits):
+            far, near = (
+                enclose(value_at(function.expr, {function.variables[0]: a})) for a in places
+            )
+        return widened(near, far - near)
+
+    @property
+    def written_as(self) -> sp.Expr:
+        function, to = self.args
+        name = sp.Symbol(function.variables[0].name.rstrip("'"))
+        return sp.Limit(function(name), name, to)
+
+    _sympystr, _latex = Slope._sympystr, Slope._latex

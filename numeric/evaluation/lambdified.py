@@ -1,0 +1,175 @@
+"""Expressions lambdified to mpmath: a second evaluator, which shares no arithmetic with balls.
+
+It also serves the special functions for which ball arithmetic has no rule. Every call works in a
+context of its own, so `mpmath.mp` is never touched.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any
+
+import mpmath
+import sympy as sp
+from flint import acb, arb
+from mpmath import libmp
+from sympy.core.function import AppliedUndef
+from sympy.printing.pycode import MpmathPrinter
+from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
+
+from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.locking import precision_lock
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    NoBallRule,
+    compile_node,
+    current_precision,
+    enclose,
+    precision,
+    unknown,
+)
+from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
+
+
+@cache
+def _context() -> tuple[Any, dict[str, Any]]:
+    context = mpmath.MPContext()
+    names = {name: getattr(context, name) for name in dir(mpmath) if hasattr(context, name)}
+    names |= {
+        ours: names[theirs] for ours, theirs in MPMATH_TRANSLATIONS.items() if theirs in names
+    }
+    return context, names | {"blurred_sum": partial(_blurred_sum, context)}
+
+
+def _blurred_sum(context: Any, serial: int, *terms: Any) -> Any:
+    """The sum, moved by about its rounding error, and by a different share for each `serial`.
+
+    Two precisions that both absorb a small term would otherwise agree on a wrong value.
+    """
+    size = max(map(context.mag, terms))
+    if not context.isfinite(size):
+        return sum(terms)
+    return context.fsum([*terms, context.ldexp(2 + math.sin(serial), size - context.prec)])
+
+
+class _Printer(MpmathPrinter):
+    _sums = 0
+
+    def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        self._sums += 1
+        return f"blurred_sum({self._sums}, {', '.join(map(self._print, expr.args))})"
+
+
+def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Ball]:
+    """`expr` through mpmath at the working precision: from balls to a ball with no radius."""
+    context, names = _context()
+    numbers = sorted(_exact_numbers(expr), key=sp.default_sort_key)
+    arguments = sp.symbols(f"argument_:{len(symbols) + len(numbers)}")
+    plain = expr.xreplace(dict(zip((*symbols, *numbers), arguments, strict=True)))
+    printer = _Printer(
+        {
+            "fully_qualified_modules": False,
+            "inline": True,
+            "allow_unknown_functions": True,
+            "user_functions": {name: name for name in names},
+        }
+    )
+    function = sp.lambdify(arguments, plain, [names, "mpmath"], printer, docstring_limit=0)
+
+    def evaluate(*values: Ball) -> Ball:
+        balls = [*values, *map(enclose, numbers)]
+        with precision_lock, context.workprec(current_precision()):
+            result = context.mpc(function(*(_to_mpmath(context, ball) for ball in balls)))
+        return acb(*map(_to_arb, result._mpc_)) if context.isfinite(result) else unknown()
+
+    return evaluate
+
+
+def _exact_numbers(expr: sp.Basic) -> set[sp.Basic]:
+    if isinstance(expr, ExactNumber | Unevaluated):
+        return {expr}
+    return {number for arg in expr.args for number in _exact_numbers(arg)}
+
+
+def _to_mpmath(context: Any, ball: Ball) -> Any:
+    real, imaginary = (
+        context.make_mpf(libmp.from_man_exp(*map(int, part.mid().man_exp())))
+        for part in (ball.real, ball.imag)
+    )
+    return context.mpc(real, imaginary) if imaginary else real
+
+
+def _to_arb(mpf: tuple[int, int, int, int]) -> Ball:
+    negative, mantissa, exponent, _ = mpf
+    return arb((int(-mantissa if negative else mantissa), int(exponent)))
+
+
+def by_mpmath(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> Callable[[], Ball]:
+    """The value through mpmath, with the gap between two precisions as its radius.
+
+    >>> from lundberg.numeric.evaluation.digits import to_float
+    >>> u = sp.Symbol("u")
+    >>> to_float(by_mpmath(sp.exp(u) - 1 - u, {u: sp.Rational(1, 10**9)}))
+    5.000000001666666e-19
+    """
+    opaque = {node: node.xreplace(point) for node in _exact_numbers(expr)}
+    function = lambdified(expr.xreplace(opaque), list(point))
+
+    def compute() -> Ball:
+        rough = function(*map(enclose, point.values()))
+        with precision(2 * current_precision()):
+            fine = function(*map(enclose, point.values()))
+        if fine.is_zero() and expr != 0:  # as log(cos(u)) is for a small u, at both precisions
+            return widened(fine, abs(rough) + arb(2) ** -current_precision())
+        return widened(fine, fine - rough)
+
+    return compute
+
+
+def widened(ball: Ball, error: Ball) -> Ball:
+    """`ball` with |error| added to its radius; a real ball stays real."""
+    blur = arb(0, error.abs_upper())
+    return ball + acb(blur, 0 if ball.imag.is_zero() else blur)
+
+
+_ball_rule = compile_node.dispatch(object)
+
+
+@compile_node.register(sp.Function)
+def _special_function(expr: sp.Function, compiler: Compiler) -> BallFunction:
+    """mpmath at the midpoints; the radius is the change when each argument moves by its own."""
+    try:
+        return _ball_rule(expr, compiler)
+    except NoBallRule:
+        if isinstance(expr, AppliedUndef) or not all(isinstance(a, sp.Expr) for a in expr.args):
+            raise
+    varying = [arg for arg in expr.args if not arg.is_Integer]
+    dummies = [sp.Dummy() for _ in varying]
+    template = expr.func(*(dummies[varying.index(a)] if a in varying else a for a in expr.args))
+    arguments = [compiler(arg) for arg in varying]
+    try:
+        function = lambdified(template, dummies)
+    except NotImplementedError as error:
+        raise NoBallRule(f"cannot evaluate {brief(expr)}") from error
+
+    def evaluate(values: Any) -> Ball:
+        balls = [argument(values) for argument in arguments]
+        if not all(ball.is_finite() for ball in balls):
+            return unknown()
+        rounding = arb(2) ** -current_precision()
+        try:
+            with precision(2 * current_precision()):
+                value = function(*balls)
+                moved = function(*(ball.mid() + 2 * ball.rad() for ball in balls))
+        except (ArithmeticError, ValueError, libmp.NoConvergence):
+            return unknown()
+        except (NameError, TypeError) as error:
+            raise PrecisionError(f"cannot evaluate {brief(expr)}") from error
+        return widened(value, abs(moved - value) + abs(value) * rounding)
+
+    return evaluate

@@ -1,0 +1,96 @@
+"""A form whose values come from a solver that takes many points at once."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+
+import mpmath
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from lundberg.numeric.evaluation.digits import FLOAT_UNDERFLOW, bits_for, to_mpf
+from lundberg.numeric.evaluation.floats import Array, Estimate
+from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, WARNED_TOLERANCE, Form, Point
+from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
+from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
+from lundberg.symbolic.numbers.exact import exact
+
+# For points, the bits wanted, and the logarithm below which a value may be given as 0.
+Values = Callable[[Sequence[Point], int, float], list[Ball]]
+
+_FLOAT_BITS = 44
+
+
+class SolverForm(Form):
+    """`edge(point)` is another form and a point of it, wherever the solver does not apply."""
+
+    def __init__(
+        self,
+        values: Values,
+        edge: Callable[[Point], tuple[Form, Point] | None],
+        exact: Callable[[Point], sp.Expr],
+    ) -> None:
+        self._values, self._edge, self._exact = values, edge, exact
+
+    def ball(self, point: Point) -> Ball:
+        if edge := self._edge(point):
+            return edge[0].ball(edge[1])
+        return acb(self._values([point], max(current_precision() - 20, 24), -math.inf)[0])
+
+    def exact(self, point: Point) -> sp.Expr:
+        return edge[0].exact(edge[1]) if (edge := self._edge(point)) else self._exact(point)
+
+    def to_digits(self, point: Point, digits: int) -> mpmath.mpf:
+        if sp.nan in point:
+            return mpmath.nan
+        if edge := self._edge(point):
+            return edge[0].to_digits(edge[1], digits)
+        bits = bits_for(digits)
+        (value,) = self._values([point], bits, -math.inf)
+        reached = math.floor((value.rel_accuracy_bits() - 1) * math.log10(2))
+        if reached < digits:
+            raise PrecisionError(f"only {max(reached, 0)} digits can be vouched for here")
+        return to_mpf(value, bits)
+
+    def to_float(self, point: Point) -> float:
+        return self.at_exact_points([point])[0]
+
+    def at_exact_points(self, points: list[Point]) -> list[float]:
+        return [*map(float, self._vouched(*self._floats(points)))]
+
+    def to_floats(self, columns: Sequence[Array]) -> Array:
+        return self._vouched(*self.estimate(columns))
+
+    def estimate(self, columns: Sequence[Array]) -> Estimate:
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return self._floats([tuple(exact(x, "u") for x in row) for row in rows])
+
+    def _floats(self, points: list[Point]) -> Estimate:
+        found: dict[Point, tuple[float, float]] = {}
+        for point in points:
+            if sp.nan in point:
+                found[point] = math.nan, 0.0
+            elif edge := self._edge(point):
+                found[point] = edge[0].to_float(edge[1]), 0.0
+        if inside := [point for point in dict.fromkeys(points) if point not in found]:
+            balls = self._values(inside, _FLOAT_BITS, FLOAT_UNDERFLOW * math.log(2))
+            for point, ball in zip(inside, balls, strict=True):
+                is_zero = ball.is_finite() and log2_size(ball) < FLOAT_UNDERFLOW
+                found[point] = (0.0, 0.0) if is_zero else (float(ball.mid()), float(ball.rad()))
+        values, errors = np.reshape([found[point] for point in points], (-1, 2)).T
+        return values, errors
+
+    @staticmethod
+    def _vouched(values: Array, errors: Array) -> Array:
+        is_rough = ~(errors <= FLOAT_TOLERANCE * abs(values) + 1e-320) & (errors != 0)
+        with np.errstate(all="ignore"):
+            worst = np.max(errors[is_rough] / abs(values[is_rough]), initial=0.0)
+        if not worst < WARNED_TOLERANCE:
+            raise PrecisionError(f"no method reaches 6 digits here: the error may be {worst:.0e}")
+        if worst:
+            message = f"the relative error may be as large as {worst:.1e}"
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        return values

@@ -1,0 +1,240 @@
+"""Numerical Laplace inversion that accepts a value only when two different methods agree.
+
+Talbot's method bends the contour around the singularities; its errors come from that bending.
+Euler summation stays on a Bromwich line; its errors are aliasing and truncation. Doubling the
+precision of one method is no check, since it can agree with itself on a wrong value. Both methods
+would miss a singularity far from the real axis, so the singularities are located first.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import mpmath
+import sympy as sp
+from flint import acb, arb
+
+from lundberg.numeric.evaluation.digits import bits_for, checked_digits, refine, to_mpf
+from lundberg.numeric.evaluation.lambdified import widened
+from lundberg.numeric.inversion.singularities import as_complex, singular_points
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
+from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.limits import within_the_stack
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    ball_function,
+    enclose,
+    log2_size,
+    precision,
+)
+from lundberg.symbolic.numbers.decide import cancels, compare, sign
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.transforms.delays import delay_series, split_delays
+from lundberg.symbolic.transforms.laplace import inverse_laplace, real_expression
+
+_MOST_NODES = 12_000
+_MOST_ROUNDS = 6
+_LONGEST_TIME = 1e250
+
+
+@within_the_stack
+def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
+    """f(at) to `digits` digits, where F is the Laplace transform of f; else `PrecisionError`.
+
+    Where the contours cannot vouch for the digits and F is rational, its residues are summed.
+
+    >>> z = sp.Symbol("z")
+    >>> mpmath.nstr(invert(1 / sp.sqrt(z**2 + 4), z, 150), 15)  # the Bessel function J₀(300)
+    '-0.0332985548763057'
+    """
+    transform, point = real_expression(F, "F", z), exact(at, "at")
+    bits = bits_for(checked_digits(digits))
+    if unbound := (transform.free_symbols - {z}) | point.free_symbols:
+        raise ModelError(f"give a value to {', '.join(sorted(map(str, unbound)))} first")
+    if not _is_time(point):
+        raise ModelError(f"at must be real, finite and not negative, got {brief(at)}")
+    if not _is_rational(transform, z):
+        transform = _up_to(point, transform, z)
+    if not _is_rational(transform, z):
+        if _grows_exponentially(transform, z):
+            raise NoSolutionError(f"{brief(transform)} grows with {z}: it has a negative delay")
+        return to_mpf(inverted(transform, z, point, bits).real, bits)
+    value = _by_residues(transform, z, point)
+    with precision(bits):
+        may_vanish = enclose(value).contains(0)
+    if may_vanish and cancels(value):
+        return mpmath.mpf(0)
+    try:
+        return to_mpf(inverted(transform, z, point, bits).real, bits)
+    except PrecisionError:
+        return to_mpf(refine(lambda: enclose(value), bits), bits)
+
+
+def _is_rational(F: sp.Expr, z: sp.Symbol) -> bool:
+    return all(part.is_rational_function(z) for part in split_delays(F, z).values())
+
+
+def _up_to(point: sp.Expr, F: sp.Expr, z: sp.Symbol) -> sp.Expr:
+    """Delays in a denominator make a series, whose terms after `point` do not matter there."""
+    with suppress(ModelError):  # it has too many terms
+        if (parts := delay_series(F, z, point)) is not None:
+            return sp.Add(*(sp.exp(-delay * z) * part for delay, part in parts.items()))
+    return F
+
+
+def _is_time(point: sp.Expr) -> bool:
+    with suppress(ModelError):
+        return bool(point.is_finite) and sign(point) >= 0
+    return False
+
+
+def _grows_exponentially(F: sp.Expr, z: sp.Symbol) -> bool:
+    """Whether F is too large at z = 2²⁰⁰ for any power of z to account for it."""
+    with suppress(PrecisionError), precision(256):
+        return bool(abs(ball_function(F)({z: acb(2) ** 200})) > arb(2) ** 2**40)
+    return False
+
+
+def _by_residues(F: sp.Expr, z: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """f(point) exactly. A part that starts at `point` gives its initial value, lim z·G(z)."""
+    u, values = sp.Dummy("u"), []
+    for delay, G in split_delays(F, z).items():
+        function = inverse_laplace(G, z, u)  # refuses what is the transform of no function
+        if function != 0 and sign(delay) < 0:
+            raise NoSolutionError(f"{brief(F)} grows with {z}: it has a negative delay")
+        if compare(delay, point) == 0:
+            values.append(RationalFunction.read(z * G, z).polynomial_part())
+        elif compare(delay, point) < 0:
+            values.append(function.xreplace({u: point - delay}))
+    return sp.Add(*values)
+
+
+def inverted(
+    F: sp.Expr, z: sp.Symbol, point: sp.Expr, bits: int, poles: Sequence[sp.Expr] = ()
+) -> Ball:
+    """f(point) to `bits` of relative accuracy, from the contours alone.
+
+    `poles` spares the search for singularities, where F is too involved for it. They only place
+    the contours; every value still comes from F.
+    """
+    parts = split_delays(F, z)
+    if any(node.has(z) for part in parts.values() for node in part.atoms(sp.Function)):
+        parts = {sp.S.Zero: F}  # such a factor could hide a delay of its own
+    if any(compare(delay, point) == 0 for delay in parts):
+        raise PrecisionError(
+            f"no contour converges at {point}, where the function starts or breaks"
+        )
+    active = [(G, point - delay) for delay, G in parts.items() if compare(delay, point) < 0]
+    functions = [ball_function(G) for G, _ in active]
+    aim, best = bits + 10, math.inf
+    for _ in range(_MOST_ROUNDS):
+        contours = [
+            _Contour.around(f, G, z, t, aim, poles)
+            for f, (G, t) in zip(functions, active, strict=True)
+        ]
+        value = _agreed(contours, bits, aim)
+        if value.is_zero() or value.rel_accuracy_bits() >= bits:
+            return value
+        if not log2_size(value.rad()) < best - aim / 8:
+            break
+        aim, best = 2 * aim, log2_size(value.rad())
+    raise PrecisionError(
+        f"the methods of inversion do not agree at {point}: the function may be zero, or have a "
+        "kink nearby"
+    )
+
+
+def _agreed(contours: list[_Contour], bits: int, aim: int) -> Ball:
+    """The value on which two methods agree best, with their gap as its radius.
+
+    A third method is tried when the first two differ: Talbot's contour crosses any branch cut
+    that runs upward.
+    """
+    values: list[Ball] = []
+    methods: list[Callable[[_Contour], Ball]] = [
+        _Contour.euler,
+        _Contour.talbot,
+        _Contour.far_euler,
+    ]
+    for method in methods:
+        terms = [method(contour) for contour in contours]
+        with precision(2 * aim):
+            values.append(sum(terms, acb(0)))
+            pairs = [widened(a, a - b) for a, b in combinations(values, 2)]
+        best = min(pairs, key=lambda ball: log2_size(ball.rad()), default=None)
+        if best is not None and (best.is_zero() or best.rel_accuracy_bits() >= bits):
+            break
+    return best
+
+
+@dataclass(frozen=True)
+class _Contour:
+    """One inversion problem: every singularity that matters has Re z ≤ shift, |Im z| ≤ height."""
+
+    function: BallFunction
+    z: sp.Symbol
+    time: sp.Expr
+    shift: float
+    turns: float  # height × time
+    aim: int  # bits wanted, relative to e^(shift·time)
+
+    @staticmethod
+    def around(
+        function: BallFunction,
+        F: sp.Expr,
+        z: sp.Symbol,
+        time: sp.Expr,
+        aim: int,
+        poles: Sequence[sp.Expr],
+    ) -> _Contour:
+        t = float(time)
+        if not 1 / _LONGEST_TIME < t < _LONGEST_TIME:
+            raise PrecisionError(
+                f"contours are laid only for times from {1 / _LONGEST_TIME:g} to {_LONGEST_TIME:g}"
+            )
+        depth = (2 * aim + 60) / t
+        points = [*map(as_complex, poles)] or singular_points(F, z, t, depth) or [0j]
+        shift = max(point.real for point in points)
+        turns = t * max(point.imag for point in points if point.real >= shift - depth)
+        if max(5 * turns, aim) > _MOST_NODES:
+            raise PrecisionError(f"inversion at {time} needs more than {_MOST_NODES} points")
+        return _Contour(function, z, time, shift + abs(shift) * 1e-12, turns, aim)
+
+    def _scaled(self, s: Ball, t: Ball) -> Ball:
+        return self.function({self.z: self.shift + s / t})
+
+    def talbot(self) -> Ball:
+        """The trapezoidal rule on s = r·θ·(cot θ + i), |θ| < π."""
+        nodes = math.ceil(max(0.8 * self.aim, 5 * self.turns)) + 8
+        with precision(nodes + 2 * self.aim):
+            t, r = enclose(self.time), arb(2 * nodes) / 5
+            total = (self._scaled(acb(r), t) * r.exp()).real / 2
+            for k in range(1, nodes):
+                angle = arb.pi() * k / nodes
+                cot = angle.cot()
+                s, slope = r * angle * acb(cot, 1), acb(1, angle * (1 + cot * cot) - cot)
+                total += (self._scaled(s, t) * s.exp() * slope).real
+            return total * r / nodes / t * (self.shift * t).exp()
+
+    def euler(self, stretch: float = 1.0) -> Ball:
+        """The alternating series on a vertical line, with its tail averaged binomially."""
+        averaged = math.ceil(0.6 * stretch * self.aim) + 8
+        plain = averaged + math.ceil(stretch * self.turns)
+        with precision(2 * stretch * self.aim + 64):
+            t, abscissa = enclose(self.time), arb(0.4 * stretch * self.aim)
+            total, weight = arb(0), 2**averaged
+            for k in range(plain + averaged + 1):
+                if k > plain:
+                    weight -= math.comb(averaged, k - plain - 1)
+                term = self._scaled(acb(abscissa, arb.pi() * k), t).real * weight
+                total += term / 2 if k == 0 else -term if k % 2 else term
+            return total / 2**averaged / t * (abscissa + self.shift * t).exp()
+
+    def far_euler(self) -> Ball:
+        return self.euler(stretch=1.7)
