@@ -85,7 +85,7 @@ class LawCheck:
             f: trial.specialised(body) for f, body in self.functions.items() if equation.has(f)
         }
         length = min(trial.length, float(concrete.upto) / 2)
-        growth = max(formula._solution.landscape().growth for formula in formulas)
+        growth = max(formula._solution.scales().growth for formula in formulas)
         places = {self.z: [2 * growth + k / length for k in (1.3, 4.1)]}
         places |= {
             v: [0.4 * length, 1.3 * length] for v in equation.free_symbols - {self.z, *trial.values}

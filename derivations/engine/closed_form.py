@@ -9,7 +9,7 @@ import sympy as sp
 
 from lundberg.derivations.engine.stated import StatedProblem
 from lundberg.derivations.engine.steps import ExactSteps
-from lundberg.derivations.engine.truth import Truth, landscape_at
+from lundberg.derivations.engine.truth import Truth, scales_at
 from lundberg.derivations.formula.solution import Solution, outside_of, transform_variable
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm, piecewise_form
@@ -52,7 +52,7 @@ class ClosedForm:
             steps=lambda: self.steps.leading_to(unknown),
             defining=lambda candidate, fixed: stated().relations(unknown, candidate),
             transform=transform,
-            landscape=cache(lambda: landscape_at(Truth.of(self.exact), {})),
+            scales=cache(lambda: scales_at(Truth.of(self.exact), {})),
             meanings=self._meanings,
         )
 

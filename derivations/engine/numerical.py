@@ -22,7 +22,7 @@ from lundberg.derivations.formula.calculus import Evaluated
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import (
     Fixed,
-    Landscape,
+    Scales,
     Solution,
     needs_numbers,
     outside_of,
@@ -74,12 +74,12 @@ class Numerical:
         return [Collocated(self._system.variable, 0, member) for member in members]
 
     @cached_property
-    def _landscape(self) -> Landscape:
+    def _scales(self) -> Scales:
         """A length is that of the range, or else one over which the first unknown changes."""
         system, solver = self._system, self._held.solver
         breaks = [layer.start for layer in system.layers[1:]]
         if system.upto != sp.oo:
-            return Landscape(breaks, float(system.upto) / 4, float(system.upto), end=system.upto)
+            return Scales(breaks, float(system.upto) / 4, float(system.upto), end=system.upto)
         length, limit = 1.0, float(solver.limits.get(0, sp.nan))
         while np.isfinite(limit) and length < 64:
             near, far = (
@@ -88,7 +88,7 @@ class Numerical:
             if abs(far) < abs(near) / 2:
                 break
             length *= 2
-        return Landscape(breaks, 1.0, length)
+        return Scales(breaks, 1.0, length)
 
     def _by_collocation(self, unknown: int) -> Solution:
         system, expr = self._system, self._exprs[unknown]
@@ -107,7 +107,7 @@ class Numerical:
             smooth, kinks = self._held.solver.smoothness, self._held.solver.kinks()
             solutions = [_with_cuts(f, u, kinks) for f in self._exprs]
             problem = StatedProblem(
-                system, solutions, self._landscape, smooth, {}, _CHECKED_POINTS, is_exact=False
+                system, solutions, self._scales, smooth, {}, _CHECKED_POINTS, is_exact=False
             )
             relations = problem.relations(
                 unknown, candidate.xreplace({expr: solutions[unknown]})
@@ -121,7 +121,7 @@ class Numerical:
             defining=defining,
             transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, system.upto)),
             checks_transform=False,
-            landscape=lambda: self._landscape,
+            scales=lambda: self._scales,
             is_costly=True,
             costly_digits=lambda: _CHECKED_DIGITS,
             meanings=lambda: _MEANINGS,

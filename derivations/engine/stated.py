@@ -13,7 +13,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution, balanced
 from lundberg.derivations.engine.symbols import in_words
 from lundberg.derivations.formula.derivation import Step
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.symbolic.linear.system import LinearSystem
 from lundberg.symbolic.numbers.branches import Point, branch_at, break_points, inside, substituted
 from lundberg.symbolic.numbers.decide import ascending
@@ -41,9 +41,9 @@ def condition_names(system: LinearSystem) -> list[str]:
     return [f"condition {k + 1}" for k in range(count)] if count > 1 else ["the condition"] * count
 
 
-def far_out(landscape: Landscape) -> sp.Expr:
+def far_out(scales: Scales) -> sp.Expr:
     """A point at which a function that decays exponentially has all but reached its limit."""
-    return max([sp.S.Zero, *landscape.breaks]) + round_number(_LENGTHS_TO_A_LIMIT * landscape.long)
+    return max([sp.S.Zero, *scales.breaks]) + round_number(_LENGTHS_TO_A_LIMIT * scales.long)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class StatedProblem:
 
     system: LinearSystem
     solutions: Sequence[sp.Expr]
-    landscape: Landscape
+    scales: Scales
     smoothness: Sequence[Sequence[int]]
     values: Point
     most_points: int = _MOST_POINTS
@@ -66,7 +66,7 @@ class StatedProblem:
         bodies = [own if k == unknown else f for k, f in enumerate(self.solutions)]
         pairs = zip(self.system.unknowns, bodies, strict=True)
         functions = {m.func: sp.Lambda(u, body) for m, body in pairs}
-        known = Substitution(functions, self.values, far_out(self.landscape))
+        known = Substitution(functions, self.values, far_out(self.scales))
         relations: dict[str, Equalities] = {"equation": lambda: self._equations(known, own)}
         if self._conditions or any(row[unknown] for row in self.smoothness):
             relations["boundary conditions"] = lambda: self._boundary(known, unknown, own)
@@ -77,25 +77,29 @@ class StatedProblem:
         return [c for c in self.system.stated_conditions if self.is_exact or not c.has(sp.oo)]
 
     def _equations(self, known: Substitution, candidate: sp.Expr) -> Iterator[Equality]:
-        u, land = self.system.variable, self.landscape
-        own = break_points(candidate, u, sp.S.Zero, land.end) if self.is_exact else []
-        breaks = ascending([*land.breaks, *own])
-        points = [{u: a} for a in land.points(self.most_points, breaks)]
+        u, scales = self.system.variable, self.scales
+        own = break_points(candidate, u, sp.S.Zero, scales.end) if self.is_exact else []
+        breaks = ascending([*scales.breaks, *own])
+        points = [{u: a} for a in scales.points(self.most_points, breaks)]
         for equation in self.system.equations:
             yield from known.equalities(equation, points)
 
     def _boundary(self, known: Substitution, unknown: int, m: sp.Expr) -> Iterator[Equality]:
-        u, land = self.system.variable, self.landscape
+        u, scales = self.system.variable, self.scales
         for condition in self._conditions:
             if not _has_limit(condition):
                 yield from known.equalities(condition, [{}])
                 continue
             # A limit of 0 has no digits, so it is measured against the size of the function.
             size = sp.Add(
-                *(abs(known.value(f, {u: a})) for f in self.system.unknowns for a in land.points(3))
+                *(
+                    abs(known.value(f, {u: a}))
+                    for f in self.system.unknowns
+                    for a in scales.points(3)
+                )
             )
             yield Equality({u: known.far}, *(known.value(a, {}) + size for a in condition.args))
-        edges = [sp.S.Zero, *land.breaks, land.end]
+        edges = [sp.S.Zero, *scales.breaks, scales.end]
         for counts, (before, point), after in zip(
             self.smoothness, pairwise(edges), edges[2:], strict=False
         ):

@@ -18,7 +18,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.engine.stated import StatedProblem, far_out
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.linear.solution import ExactSolution
@@ -70,7 +70,7 @@ class Truth:
         return self.__dict__ | {"_instances": {}}
 
     def at(self, values: Point) -> Instance:
-        u, land = self.system.variable, landscape_at(self, values)
+        u, scales = self.system.variable, scales_at(self, values)
         solutions = [
             substituted(cases([(p.at(u - a), below(u, b)) for a, b, p in f.intervals()]), values)
             for f in self.solutions
@@ -78,9 +78,9 @@ class Truth:
         pairs = zip(self.system.unknowns, solutions, strict=True)
         functions = {m.func: sp.Lambda(u, body) for m, body in pairs}
         functions |= {f: substituted(body, values) for f, body in self.functions.items()}
-        known = Substitution(functions, values, far_out(land))
+        known = Substitution(functions, values, far_out(scales))
         known.definitions = self.constants
-        stated = StatedProblem(self.system, solutions, land, self.smoothness, values)
+        stated = StatedProblem(self.system, solutions, scales, self.smoothness, values)
         rightmost = max([0.0, *(rate.real for rate in _as_complex(self.rates, values))])
         return Instance(known, stated, rightmost)
 
@@ -97,7 +97,7 @@ def _as_complex(numbers: Sequence[sp.Expr], values: Point) -> list[complex]:
     return [complex(*(0 if a.contains(0) else float(a) for a in (b.real, b.imag))) for b in balls]
 
 
-def landscape_at(truth: Truth, values: Point) -> Landscape:
+def scales_at(truth: Truth, values: Point) -> Scales:
     """The fastest rate sets the short length, and the slowest of the last layer the long one."""
     breaks = [start.xreplace(values) for start in truth.solutions[0].starts[1:]]
     end = truth.system.upto.xreplace(values)
@@ -109,7 +109,7 @@ def landscape_at(truth: Truth, values: Point) -> Landscape:
     long = max([short, *(1 / abs(rate.real or rate) for rate in last if rate)])
     growth = max([0.0, *(rate.real for rate in last)])
     poles = [rate.xreplace(values) for rate in dict.fromkeys(own)]
-    return Landscape(breaks, short, long, growth, poles, end)
+    return Scales(breaks, short, long, growth, poles, end)
 
 
 @dataclass(frozen=True)
@@ -151,18 +151,18 @@ def once(own: Instance) -> list[Point]:
 
 def on_every_layer(own: Instance) -> list[Point]:
     """Near both ends of each, since a term that is large at one may be invisible at the other."""
-    land, u = own.stated.landscape, own.stated.system.variable
-    edges, near = [sp.S.Zero, *land.breaks], round_number(0.41 * land.short)
-    steps = [min(near, (b - a) / 7) for a, b in zip(edges, [*edges[1:], land.end], strict=True)]
+    scales, u = own.stated.scales, own.stated.system.variable
+    edges, near = [sp.S.Zero, *scales.breaks], round_number(0.41 * scales.short)
+    steps = [min(near, (b - a) / 7) for a, b in zip(edges, [*edges[1:], scales.end], strict=True)]
     points = [a + step for a, step in zip(edges, steps, strict=True)]
     points += [b - step for b, step in zip(edges[1:], steps, strict=False)]
-    return [{u: point} for point in dict.fromkeys([*points, *land.points(None)])]
+    return [{u: point} for point in dict.fromkeys([*points, *scales.points(None)])]
 
 
 def near_the_start(own: Instance) -> list[Point]:
     """For the continuation of one layer, which is measured from its own start."""
-    land, u = own.stated.landscape, own.stated.system.variable
-    lengths = (0.41 * land.short, 1.7 * min(land.long, 1 / (own.abscissa + 1e-300)))
+    scales, u = own.stated.scales, own.stated.system.variable
+    lengths = (0.41 * scales.short, 1.7 * min(scales.long, 1 / (own.abscissa + 1e-300)))
     return [{u: round_number(length)} for length in lengths]
 
 
@@ -171,6 +171,6 @@ class RightOfThePoles:
     z: sp.Symbol
 
     def __call__(self, own: Instance) -> list[Point]:
-        land = own.stated.landscape
-        offsets = (1.1 / land.long, 2.3 / land.short)
+        scales = own.stated.scales
+        offsets = (1.1 / scales.long, 2.3 / scales.short)
         return [{self.z: round_number(1.5 * own.abscissa + offset)} for offset in offsets]

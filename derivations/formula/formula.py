@@ -474,7 +474,7 @@ class Formula:
         from lundberg.derivations.formula.plotting import draw
 
         extra = (*self._variables[1:], *self._parameters)
-        if extra or not self._variables or self._solution.landscape is None:
+        if extra or not self._variables or self._solution.scales is None:
             cause = (
                 f"give {', '.join(map(str, extra))} a value with subs()"
                 if extra
@@ -487,7 +487,7 @@ class Formula:
             raise ModelError(f"upto must be a positive number, got {brief(upto)}")
         end = None if upto is None else float(upto)
         labels = self._heading.title, left_latex(self._left), self._variables[0]
-        return draw(self, self._solution.landscape(), *labels, ax, end, style)
+        return draw(self, self._solution.scales(), *labels, ax, end, style)
 
 
 def _remade(request: Request, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:

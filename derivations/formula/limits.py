@@ -220,10 +220,10 @@ class Asymptote(OnOneSymbol):
 
 def _scale(operand: Formula, is_variable: bool) -> tuple[sp.Expr, sp.Expr]:
     """Where the tail begins, and the length over which it changes."""
-    landscape = operand._at_sample()._solution.landscape if is_variable else None
-    if landscape is None:
+    scales = operand._at_sample()._solution.scales if is_variable else None
+    if scales is None:
         return sp.S.Zero, sp.S.One
-    return max([sp.S.Zero, *landscape().breaks]), round_number(landscape().long)
+    return max([sp.S.Zero, *scales().breaks]), round_number(scales().long)
 
 
 def _approach(

@@ -22,7 +22,7 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.reports import check_of_the_result
 from lundberg.derivations.formula.solution import (
     Fixed,
-    Landscape,
+    Scales,
     Solution,
     outside_of,
     transform_variable,
@@ -85,17 +85,17 @@ class Operation(Parametrised, ABC):
         """With a fitting value for any parameter that the operation removes."""
         return operand
 
-    def landscape(self) -> Landscape:
+    def scales(self) -> Scales:
         """That of the operands together."""
         first = self.heading.variables[0].name
         own = (f for f in self.operands if [*map(str, f._heading.variables[:1])] == [first])
         numeric = (self.operand_near_the_result(operand)._at_sample() for operand in own)
-        found = [f._solution.landscape() for f in numeric if f._solution.landscape is not None]
-        found = found or [Landscape((), 1.0, 1.0)]
+        found = [f._solution.scales() for f in numeric if f._solution.scales is not None]
+        found = found or [Scales((), 1.0, 1.0)]
         end = self.heading.end
-        breaks = ascending(point for land in found for point in land.breaks if point < end)
-        short, long = min(land.short for land in found), max(land.long for land in found)
-        return Landscape(breaks, short, long, end=end)
+        breaks = ascending(point for scales in found for point in scales.breaks if point < end)
+        short, long = min(scales.short for scales in found), max(scales.long for scales in found)
+        return Scales(breaks, short, long, end=end)
 
     def form(self, expression: Callable[[], sp.Expr]) -> Form:
         expr, variables = expression(), self.heading.variables
@@ -111,14 +111,14 @@ class Operation(Parametrised, ABC):
         expr, variables = cache(self.expression), self.heading.variables
         closed = cache(lambda: as_piecewise(expr(), variables))
 
-        def landscape() -> Landscape:
-            land = self.landscape()
+        def scales() -> Scales:
+            joined = self.scales()
             if function := closed():
                 with precision(64):
                     rates = [float(enclose(rate).real) for rate in function.pieces[-1].terms]
                 poles = [rate for piece in function.pieces for rate in piece.terms]
-                return replace(land, growth=max([0.0, *rates]), poles=poles)
-            return land
+                return replace(joined, growth=max([0.0, *rates]), poles=poles)
+            return joined
 
         def transform() -> sp.Expr:
             z = transform_variable(*variables, *symbols_in(self))
@@ -140,7 +140,7 @@ class Operation(Parametrised, ABC):
             defining=defining,
             transform=transform if variables else None,
             checks_transform=lambda: not is_costly and closed() is not None,
-            landscape=cache(landscape) if variables else None,
+            scales=cache(scales) if variables else None,
             is_costly=is_costly,
             costly_digits=lambda: min(10, *(f._digits_for_checks() for f in self.operands)),
             meanings=self._meanings,
@@ -169,7 +169,7 @@ class Operation(Parametrised, ABC):
 
     def _check(self, candidate: sp.Expr, fixed: Fixed) -> Verdict:
         first = self.heading.variables[:1]
-        places = self.landscape().points(3) if first else [sp.S.Zero]
+        places = self.scales().points(3) if first else [sp.S.Zero]
         points = ({**dict.fromkeys(first, place), **fixed} for place in places)
         return combined(self.judge(value_at(candidate, point), point) for point in points)
 

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 
 _POINTS = 400
 _MOST_MARKED_BREAKS = 30
@@ -19,7 +19,7 @@ _AXIS_NAMES = {"u": "initial surplus "}
 
 def draw(
     function: Callable[[Any], Any],
-    landscape: Landscape,
+    scales: Scales,
     title: str,
     left: str,
     variable: sp.Symbol,
@@ -28,11 +28,11 @@ def draw(
     style: Mapping[str, Any],
 ) -> Axes:
     """Plot over the breaks and a few lengths of decay, with a faint line at each break."""
-    breaks = [float(point) for point in landscape.breaks]
-    usual = max([0.0, *breaks]) + 4 * landscape.long if landscape.end == sp.oo else landscape.end
+    breaks = [float(point) for point in scales.breaks]
+    usual = max([0.0, *breaks]) + 4 * scales.long if scales.end == sp.oo else scales.end
     end = float(upto or usual)
-    if end >= float(landscape.end):  # a float may round past it
-        end = float(np.nextafter(float(landscape.end), 0))
+    if end >= float(scales.end):  # a float may round past it
+        end = float(np.nextafter(float(scales.end), 0))
     breaks = [point for point in breaks if point < end]
     grid = np.union1d(np.linspace(0, end, _POINTS), [*breaks, *np.nextafter(breaks, 0)])
     values = function(grid)

@@ -71,10 +71,12 @@ def _instances(formula: Formula) -> Iterator[tuple[dict[sp.Symbol, sp.Expr], Ins
     for seed in (1, 2) if free or formula._parameters else (1,):
         values = formula._regime.sample(seed) if formula._parameters else {}
         numeric = formula.subs(values)
-        if free and numeric._solution.landscape is not None:
-            land = numeric._solution.landscape()
-            start = float(land.breaks[len(land.breaks) // 2 - 1]) if len(land.breaks) > 1 else 0.0
-            places = (0.37 * land.short + start * (seed - 1), 0.61 * seed * land.short)
+        if free and numeric._solution.scales is not None:
+            scales = numeric._solution.scales()
+            start = (
+                float(scales.breaks[len(scales.breaks) // 2 - 1]) if len(scales.breaks) > 1 else 0.0
+            )
+            places = (0.37 * scales.short + start * (seed - 1), 0.61 * seed * scales.short)
             values = values | dict(zip(free, map(round_number, places), strict=False))
             numeric = numeric.subs(values)
         transform = None

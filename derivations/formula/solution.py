@@ -22,8 +22,8 @@ Fixed = Mapping[sp.Symbol, sp.Expr]
 
 
 @dataclass(frozen=True)
-class Landscape:
-    """Where a function of one variable has its features; it guides plots and checks."""
+class Scales:
+    """The break points and length scales of a function of one variable, for plots and checks."""
 
     breaks: Sequence[sp.Expr]  # where it changes branch, in rising order
     short: float  # the length over which it varies near a break
@@ -43,12 +43,12 @@ class Landscape:
         return [*(point for point in points if compare(point, self.end) < 0), last][-(most or 0) :]
 
 
-def landscape_of(function: PiecewiseExpPoly, short: sp.Expr) -> Landscape:
-    """The landscape of a closed form: its last piece's slowest rate sets the long length."""
+def scales_of(function: PiecewiseExpPoly, short: sp.Expr) -> Scales:
+    """The scales of a closed form: its last piece's slowest rate sets the long length."""
     with precision(128):
         rates = [float(enclose(rate).real) for rate in function.pieces[-1].terms]
     long = max([float(short), *(1 / abs(rate) for rate in rates if rate)])
-    return Landscape(function.starts[1:], float(short), long, max([0.0, *rates]))
+    return Scales(function.starts[1:], float(short), long, max([0.0, *rates]))
 
 
 def needs_numbers(*_: object) -> NoReturn:
@@ -71,7 +71,7 @@ def outside_of(left: sp.Expr, end: sp.Expr, variable: sp.Symbol | None = None) -
 
 @dataclass(frozen=True)
 class Solution:
-    """A result for given arguments. With free parameters, `form` and `landscape` are not used."""
+    """A result for given arguments. With free parameters, `form` and `scales` are not used."""
 
     expr: Callable[[], sp.Expr]
     form: Callable[[], Form]
@@ -81,7 +81,7 @@ class Solution:
     transform: Callable[[], sp.Expr] | None = None
     # False where the transform is only the integral of the expression, or has a check of its own.
     checks_transform: bool | Callable[[], bool] = True
-    landscape: Callable[[], Landscape] | None = None
+    scales: Callable[[], Scales] | None = None
     # Whether exact algebra shows that the expression solves the defining equation.
     proves_equation: Callable[[sp.Expr], bool] = lambda candidate: False
     # Whether each further digit costs so much that checks stop at a float's worth.

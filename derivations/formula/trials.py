@@ -100,7 +100,7 @@ def report_on_trials(formula: Any, candidate: sp.Expr | None) -> Report:
         points = [dict.fromkeys(variables, round_number(k * length)) for k in (0.4, 1.3)]
         if side == "transform":
             z = transform_variable(*variables, *formula._parameters)
-            growth = concrete._solution.landscape().growth
+            growth = concrete._solution.scales().growth
             points = [
                 {**p, z: round_number(2 * growth + k / length)}
                 for p, k in zip(points, (1.3, 4.1), strict=True)

@@ -20,7 +20,7 @@ from lundberg.derivations.checks.identity import check_on_points
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
 from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form
 from lundberg.numeric.evaluation.lambdified import by_mpmath
 from lundberg.numeric.inversion.bromwich import Inverted
@@ -50,9 +50,9 @@ class Instance:
     transform_variable: sp.Symbol
 
     @property
-    def _landscape(self) -> Landscape:
-        assert self.solution.landscape is not None
-        return self.solution.landscape()
+    def _scales(self) -> Scales:
+        assert self.solution.scales is not None
+        return self.solution.scales()
 
     @property
     def _is_rough(self) -> bool:
@@ -62,7 +62,7 @@ class Instance:
     def _points(self) -> list[dict[sp.Symbol, sp.Expr]]:
         if self.variable is None:
             return [{}]
-        points = self._landscape.points(3 if self._is_rough else _MOST_POINTS)
+        points = self._scales.points(3 if self._is_rough else _MOST_POINTS)
         return [{self.variable: point} for point in points]
 
     def own_checks(self) -> Iterator[tuple[str, Verdict]]:
@@ -133,30 +133,32 @@ class Instance:
         """Points on, between and beyond the breaks and narrow peaks that only the candidate has."""
         if self.variable is None:
             return []
-        expr, land = _transparent(without_floats(candidate)), self._landscape
+        expr, scales = _transparent(without_floats(candidate)), self._scales
         peaks = (mark.point for mark in landmarks(expr - _transparent(self.expr), self.variable))
         found = [*break_points(expr, self.variable, sp.S.Zero, sp.oo), *peaks]
-        own = ascending(a for a in found if a.is_number and a not in land.breaks and sign(a) > 0)
-        points = [*own, *spread_over(own, land.short, land.long, None)[2:-2]] if own else []
-        return [point for point in points if point <= land.end]
+        own = ascending(a for a in found if a.is_number and a not in scales.breaks and sign(a) > 0)
+        points = [*own, *spread_over(own, scales.short, scales.long, None)[2:-2]] if own else []
+        return [point for point in points if point <= scales.end]
 
     def _all_points(self, candidate: sp.Expr) -> list[dict[sp.Symbol, sp.Expr]]:
         if self.variable is None:
             return [{}]
-        land, own = self._landscape, self._features(candidate)
-        breaks = ascending([*land.breaks, *own])
-        points = [sp.S.Zero, *own, *land.points(None, breaks)]
-        points += [round_number(k * land.long) + max([0, *breaks]) for k in (30, 300)]
-        return [{self.variable: point} for point in dict.fromkeys(min(a, land.end) for a in points)]
+        scales, own = self._scales, self._features(candidate)
+        breaks = ascending([*scales.breaks, *own])
+        points = [sp.S.Zero, *own, *scales.points(None, breaks)]
+        points += [round_number(k * scales.long) + max([0, *breaks]) for k in (30, 300)]
+        return [
+            {self.variable: point} for point in dict.fromkeys(min(a, scales.end) for a in points)
+        ]
 
     def _check_forward(self, candidate: sp.Expr) -> Verdict:
         assert self.variable is not None and self.transform is not None
-        land = self._landscape
+        scales = self._scales
         # The first point weighs every piece, the second the start of the curve.
-        lengths = [float(max([0, *land.breaks])) + land.long, land.short][
+        lengths = [float(max([0, *scales.breaks])) + scales.long, scales.short][
             : 1 if self._is_rough else 2
         ]
-        points = [round_number(land.growth + 1.1 / length) for length in lengths]
+        points = [round_number(scales.growth + 1.1 / length) for length in lengths]
         equalities = [
             forward_equality(candidate, self.transform, self.variable, self.transform_variable, s)
             for s in points
@@ -165,18 +167,18 @@ class Instance:
 
     def _check_backward(self, candidate: sp.Expr) -> Verdict:
         assert self.variable is not None and self.transform is not None
-        land = self._landscape
-        spread = land.points(most=4)
-        points = [point for point in spread if point < _FURTHEST_INVERSION * land.short]
+        scales = self._scales
+        spread = scales.points(most=4)
+        points = [point for point in spread if point < _FURTHEST_INVERSION * scales.short]
         is_nested = self.transform.has(sp.Integral)
         return check_by_inversion(
             candidate,
             self.transform,
             self.variable,
             self.transform_variable,
-            points[: 1 if is_nested else None] or [round_number(land.short)],
+            points[: 1 if is_nested else None] or [round_number(scales.short)],
             _FLOAT_DIGITS if is_nested else DIGITS,
-            land.poles,
+            scales.poles,
         )
 
 

@@ -13,7 +13,7 @@ from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import step
 from lundberg.derivations.formula.formula import Formula
-from lundberg.derivations.formula.solution import Landscape, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.laws.law import TAIL, Law, Sampler
 from lundberg.derivations.laws.samples import Sample, read_sample
 from lundberg.derivations.parameters import positive
@@ -109,7 +109,7 @@ class AtomicLaw(Law):
             defining=lambda tail, fixed: {"count": lambda: self._by_counting(tail)},
             transform=lambda: self._tail_transform,
             checks_transform=False,
-            landscape=lambda: Landscape(self._some_sizes, self._length, self._length / 4),
+            scales=lambda: Scales(self._some_sizes, self._length, self._length / 4),
             is_costly=True,
             meanings=lambda: {"special": SAMPLE_LEGEND},
         )

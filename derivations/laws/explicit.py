@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Landscape, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.laws.law import DENSITY, TAIL, Law
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.evaluation.floats import Array
@@ -68,9 +68,9 @@ class ExplicitLaw(Law):
             first = step("The definition of the law.", DENSITY(x), density)
             return [first, step("Integrate from x to ∞.", TAIL(x), expr)] if is_tail else [first]
 
-        def landscape() -> Landscape:
+        def scales() -> Scales:
             length = min(self._length, float(self._size_with_tail(np.array(0.2))) or self._length)
-            return Landscape((), length, length)
+            return Scales((), length, length)
 
         return Solution(
             expr=lambda: expr,
@@ -79,5 +79,5 @@ class ExplicitLaw(Law):
             defining=lambda candidate, fixed: self._relations(candidate, is_tail),
             transform=lambda: self._tail_transform if is_tail else self.transform,
             checks_transform=self._checks_transform,
-            landscape=landscape,
+            scales=scales,
         )

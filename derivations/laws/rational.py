@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Solution, landscape_of
+from lundberg.derivations.formula.solution import Solution, scales_of
 from lundberg.derivations.laws.law import DENSITY, TAIL, Law
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
@@ -86,7 +86,7 @@ class RationalLaw(Law):
             steps=steps,
             defining=lambda candidate, fixed: self._relations(candidate, is_tail),
             transform=lambda: self._tail_transform if is_tail else self.transform,
-            landscape=lambda: landscape_of(function, self.mean),
+            scales=lambda: scales_of(function, self.mean),
             meanings=lambda: _MEANINGS,
         )
 

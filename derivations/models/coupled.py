@@ -10,7 +10,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equality
 from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.models.premium_states import Weights, unit
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.numbers.branches import value_at
@@ -20,10 +20,8 @@ class CoupledEquations(ABC):
     """A candidate stands for Σ weights[i]·m_i. The model's `own` solution stands in for the other
     rates, and is checked with it."""
 
-    def __init__(
-        self, weights: Weights, own: Callable[[Weights], sp.Expr], landscape: Landscape
-    ) -> None:
-        self._weights, self._landscape = weights, landscape
+    def __init__(self, weights: Weights, own: Callable[[Weights], sp.Expr], scales: Scales) -> None:
+        self._weights, self._scales = weights, scales
         self._own = cache(lambda state: own(unit(state, len(weights))))
 
     @abstractmethod
@@ -39,7 +37,7 @@ class CoupledEquations(ABC):
             yield Equality({u: a}, value_at(candidate, {u: a}), sp.Add(*sides))
 
     def _each_rate(self) -> Iterator[Equality]:
-        a = round_number(0.83 * self._landscape.short)
+        a = round_number(0.83 * self._scales.short)
         for i in range(len(self._weights)):
             left = value_at(self._own(i), {u: a})
             yield Equality({"start": i, u: a}, left, self._right_side(i, a, self._own))

@@ -87,6 +87,6 @@ def only_written(
         steps=steps,
         defining=needs_numbers,
         transform=lambda: transform,
-        landscape=needs_numbers,
+        scales=needs_numbers,
         meanings=lambda: meanings,
     )

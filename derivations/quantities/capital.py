@@ -150,10 +150,8 @@ class _Target(Family):
                         "ruin is certain" if floor == 1 else f"ψ only falls to {float(floor):.6g}"
                     )
                     raise NoSolutionError(f"no capital meets the target: {cause}")
-            assert self._psi._solution.landscape is not None
-            return Crossing(
-                self._place, self._level, sp.S.Zero, self._psi._solution.landscape().long
-            )
+            assert self._psi._solution.scales is not None
+            return Crossing(self._place, self._level, sp.S.Zero, self._psi._solution.scales().long)
         even = self._model._break_even_rate()
         if even == sp.oo and not self._options:
             raise NoSolutionError(

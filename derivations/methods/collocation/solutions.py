@@ -13,7 +13,7 @@ from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.methods.collocation import expressions
 from lundberg.derivations.methods.collocation.defining import SurplusEquation
@@ -94,13 +94,13 @@ def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> 
             raise PrecisionError("the limit at ∞ is not known for this penalty and premium")
         return ExpressionForm(problem.top_value)
 
-    def landscape() -> Landscape:
+    def scales() -> Scales:
         mean, terrain = float(problem.claims.mean), held.solver.terrain
         lengths = (mean * 2**k for k in range(8))
         long = next(
             (a for a in lengths if terrain.decay(0, a / float(problem.unit)) > 1), 128 * mean
         )
-        return Landscape([*problem.breaks, *cuts[1:]], mean, long if is_open else mean)
+        return Scales([*problem.breaks, *cuts[1:]], mean, long if is_open else mean)
 
     def steps() -> list[Step]:
         condition = "at the level" if not is_open else "by m = 0 at a level L, and let L → ∞"
@@ -116,7 +116,7 @@ def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> 
         defining=lambda f, fixed: SurplusEquation(held.solver, penalty).relations(f),
         transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, sp.oo)),
         checks_transform=False,
-        landscape=landscape,
+        scales=scales,
         meanings=lambda: legend(problem),
     )
 
@@ -193,7 +193,7 @@ def solve_resolvent(problem: Problem) -> Solution:
             step("Solve it for Q = p·K*, which has no jumps.", Resolvent(x, y), expr),
         ],
         defining=lambda f, fixed: {"equation": lambda: by_collocation(f, fixed)},
-        landscape=lambda: Landscape((), mean, mean),
+        scales=lambda: Scales((), mean, mean),
         is_costly=True,
         meanings=lambda: {"special": r"Q(x, y) = p(x) \sum_{n \ge 1} K^n(x, y)"},
     )

@@ -18,7 +18,7 @@ from lundberg.derivations.checks.equation import Equalities, Equality, integral_
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.collocation import expressions
@@ -234,8 +234,8 @@ class Moment:
                 return self._exact_relations(candidate)
             return {"equation": lambda: self._by_equation(candidate)}
 
-        def landscape() -> Landscape:
-            return Landscape((), self._claims._length, math.pi * self._claims._length)
+        def scales() -> Scales:
+            return Scales((), self._claims._length, math.pi * self._claims._length)
 
         return Solution(
             expr=expr,
@@ -244,7 +244,7 @@ class Moment:
             defining=defining,
             transform=lambda: Quadrature(sp.exp(-z * u) * expr(), (u, 0, sp.oo)),
             checks_transform=False,
-            landscape=landscape,
+            scales=scales,
             is_costly=not is_rational,
             meanings=lambda: (
                 meanings(self._model._process()) if is_rational else legend(self._equation)

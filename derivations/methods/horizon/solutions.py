@@ -15,7 +15,7 @@ from lundberg.derivations.checks.simulation import check_simulation
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.operation import adopted
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.rational import RationalLaw
@@ -197,12 +197,12 @@ class TimeOfRuin:
             checks["equation"] = by_equation
         return checks if self._is_density else checks | {"simulation": by_simulation}
 
-    def _landscape(self) -> Landscape:
+    def _scales(self) -> Scales:
         """In a time t ruin reaches as far as the claims' drift and spread."""
         model, length = self._model, self._model.claims._length
         count = float(model.arrival_rate * self._horizon) if self._horizon.is_number else 4.0
         loss = max(length - float(model.premium_rate / model.arrival_rate), 0)
-        return Landscape((), length, length * (1 + min(count, 100) ** 0.5 / 2) + count * loss / 3)
+        return Scales((), length, length * (1 + min(count, 100) ** 0.5 / 2) + count * loss / 3)
 
     def _legend(self) -> dict[str, str]:
         if self._is_exponential or self._is_at_once:
@@ -232,7 +232,7 @@ class TimeOfRuin:
             defining=lambda candidate, fixed: self._defining(expr(), candidate, fixed),
             transform=self._transform,
             checks_transform=False,
-            landscape=self._landscape,
+            scales=self._scales,
             is_costly=not self._is_exponential,
             costly_digits=lambda: 20 if is_rational else 5 if _is_sample(self._problem) else 12,
             meanings=self._legend,

@@ -19,7 +19,7 @@ from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.methods.collocation.expressions import Solved
 from lundberg.derivations.methods.collocation.premium import Premium
@@ -44,8 +44,8 @@ class Relations:
     """For a candidate. Where it holds the solution's own expression, that stands for the floats of
     the Volterra solver, and the transform is their independent check."""
 
-    def __init__(self, solver: Solver, own: sp.Expr, candidate: sp.Expr, land: Landscape) -> None:
-        self._solver, self._equation, self._land = solver, solver.problem, land
+    def __init__(self, solver: Solver, own: sp.Expr, candidate: sp.Expr, scales: Scales) -> None:
+        self._solver, self._equation, self._land = solver, solver.problem, scales
         self._own, self._candidate = own, without_floats(candidate)
 
     def by_name(self) -> dict[str, Equalities]:
@@ -59,9 +59,9 @@ class Relations:
         return found | {"equation": self._residual, "boundary conditions": self._boundary}
 
     @staticmethod
-    def digits_of(solver: Solver, land: Landscape) -> int:
+    def digits_of(solver: Solver, scales: Scales) -> int:
         """What the floats of the solver allow."""
-        end = min(float(max([0, *land.breaks])) + 3 * land.long, float(solver.problem.ceiling))
+        end = min(float(max([0, *scales.breaks])) + 3 * scales.long, float(solver.problem.ceiling))
         values, errors = solver.estimate(np.linspace(0, end, 50, endpoint=False))
         share = errors.max() / abs(values).max()
         return int(min(-math.log10(share + 1e-16) - 1, _MOST_DIGITS)) if share < 1e-6 else 5
@@ -72,8 +72,8 @@ class Relations:
 
     @cached_property
     def _points(self) -> list[sp.Expr]:
-        land = self._land
-        points = spread_over(land.breaks, land.short, land.long, None)
+        scales = self._land
+        points = spread_over(scales.breaks, scales.short, scales.long, None)
         points = [a for a in points if a < self._equation.ceiling]
         return points[:: -(-len(points) // 4)]
 

@@ -13,7 +13,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import SAMPLE_LEGEND, AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.law import TAIL
@@ -55,7 +55,7 @@ def solve(equation: Equation, m: sp.FunctionClass) -> Solution:
             if solver.terms.ends_constant:
                 solver.terms.frozen(solver.terms.settled)
     expr = cache(lambda: _expression(held))
-    landscape = cache(lambda: _landscape(solver))
+    scales = cache(lambda: _scales(solver))
 
     def transform() -> sp.Expr:
         if equation.is_classical and equation.ceiling == sp.oo:
@@ -70,12 +70,12 @@ def solve(equation: Equation, m: sp.FunctionClass) -> Solution:
         expr=expr,
         form=lambda: GeneralForm(solver, lambda a: value_at(expr(), {u: a}), outside),
         steps=lambda: narrate(equation, m, expr()),
-        defining=lambda f, fixed: Relations(solver, expr(), f, landscape()).by_name(),
+        defining=lambda f, fixed: Relations(solver, expr(), f, scales()).by_name(),
         transform=transform,
         checks_transform=False,
-        landscape=landscape,
+        scales=scales,
         is_costly=True,
-        costly_digits=lambda: _digits(solver, landscape()),
+        costly_digits=lambda: _digits(solver, scales()),
         meanings=lambda: legend(equation),
     )
 
@@ -112,7 +112,7 @@ def _constant_solution(equation: Equation, m: Any, value: sp.Expr, reason: str) 
         steps=lambda: [step(reason, m(u), value)],
         defining=defining,
         transform=lambda: value / z,
-        landscape=lambda: Landscape((), equation.claims._length, equation.claims._length),
+        scales=lambda: Scales((), equation.claims._length, equation.claims._length),
     )
 
 
@@ -156,23 +156,23 @@ def _limit(solver: Solver) -> sp.Expr:
     raise PrecisionError("the limit at ∞ is not known for this penalty and premium")
 
 
-def _landscape(solver: Solver) -> Landscape:
+def _scales(solver: Solver) -> Scales:
     equation, length = solver.problem, solver.terms.length
     breaks = [a for a in equation.premium.features if a < equation.ceiling]
     if not equation.is_open:
-        return Landscape([*breaks, *[equation.ceiling] * (not equation.is_scale)], length, length)
+        return Scales([*breaks, *[equation.ceiling] * (not equation.is_scale)], length, length)
     points = np.append(0, float(max([0, *breaks])) + length * 2.0 ** np.arange(7))
     values = abs(solver.estimate(points)[0])
     fallen = np.flatnonzero(values[1:] < values[0] / math.e)
-    return Landscape(breaks, length, length * 2.0 ** (fallen[0] if len(fallen) else 6))
+    return Scales(breaks, length, length * 2.0 ** (fallen[0] if len(fallen) else 6))
 
 
-def _digits(solver: Solver, land: Landscape) -> int:
+def _digits(solver: Solver, scales: Scales) -> int:
     """What a comparison near 0 can vouch for."""
-    point = 2 * land.short + float(max([0, *land.breaks][:2]))
+    point = 2 * scales.short + float(max([0, *scales.breaks][:2]))
     if solver.is_sharp(min(point, float(solver.problem.ceiling))):
         return 30 if solver.problem.level is not None or solver.problem.penalty == 0 else 15
-    return Relations.digits_of(solver, land)
+    return Relations.digits_of(solver, scales)
 
 
 def legend(equation: Equation) -> dict[str, str]:

@@ -12,7 +12,7 @@ import sympy as sp
 from lundberg.derivations.formula.derivation import step
 from lundberg.derivations.formula.evaluation import broadcast, number
 from lundberg.derivations.formula.formula import Formula, Heading
-from lundberg.derivations.formula.solution import Landscape, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.output.table import Table
 from lundberg.derivations.quantities.approximations import Approximator
@@ -66,16 +66,16 @@ class Approximations(StepPremiumModel):
                 defining=lambda f, fixed: found.relations(without_floats(f)),
                 transform=lambda: _transform(found.expr),
                 checks_transform=False,
-                landscape=lambda: Landscape((), self.claims._length, self._decay_length()),
+                scales=lambda: Scales((), self.claims._length, self._decay_length()),
                 meanings=lambda: approximator.meanings,
             )
 
         return self._formula("approximation", Heading(title, left, (u,)), derive, name=name)
 
     def _decay_length(self) -> float:
-        landscape = self.ruin_probability()._solution.landscape
-        assert landscape is not None
-        return landscape().long
+        scales = self.ruin_probability()._solution.scales
+        assert scales is not None
+        return scales().long
 
     def compare_approximations(self, u: Any = None) -> Comparison:
         """A table of ψ and of each approximation that exists, at the surpluses `u`. Its `plot()`

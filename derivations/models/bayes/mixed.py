@@ -12,7 +12,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import Law
@@ -190,7 +190,7 @@ class MixedPoisson(RiskModel, RequiredPremium):
             steps=steps,
             defining=defining,
             transform=transform,
-            landscape=lambda: Landscape(
+            scales=lambda: Scales(
                 (), float(claims.mean), 5 * float(claims.mean), poles=[sp.S.Zero, -phases.rate]
             ),
             meanings=lambda: MEANINGS,

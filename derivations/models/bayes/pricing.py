@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equality
 from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Landscape, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.bayes.cross_checks import agrees, as_float, average, average_ruin
@@ -190,7 +190,7 @@ class Pricing:
             form=lambda: CellForm([[ZERO]], cell),
             steps=lambda: [self._posterior_step()],
             defining=lambda candidate, fixed: {"inversion": lambda: check(candidate)},
-            landscape=lambda: Landscape((), risk.time_unit, 4 * risk.time_unit),
+            scales=lambda: Scales((), risk.time_unit, 4 * risk.time_unit),
             meanings=lambda: MEANINGS,
         )
 

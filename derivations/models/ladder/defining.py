@@ -13,7 +13,7 @@ from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.drops import Threshold
@@ -71,9 +71,9 @@ class FirstDrop(CoupledEquations):
         penalty: sp.Expr,
         weights: Weights,
         own: Callable[[Weights], sp.Expr],
-        landscape: Landscape,
+        scales: Scales,
     ) -> None:
-        super().__init__(weights, own, landscape)
+        super().__init__(weights, own, scales)
         self._chain, self._penalty, self._write = chain, penalty, Notation().expr
 
     def relations(self, candidate: sp.Expr) -> dict[str, Equalities]:
@@ -95,7 +95,7 @@ class FirstDrop(CoupledEquations):
 
     def _points(self) -> list[sp.Expr]:
         reach = _MOST_PHASES / 3 / float(self._chain.phases.rate)
-        return [ZERO, *spread_over((), self._landscape.short, min(self._landscape.long, reach), 2)]
+        return [ZERO, *spread_over((), self._scales.short, min(self._scales.long, reach), 2)]
 
     def _series(self, candidate: sp.Expr) -> Verdict:
         phases = self._chain.phases

@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution, landscape_of
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution, scales_of
 from lundberg.derivations.models.ladder.chain import Chain
 from lundberg.derivations.models.ladder.defining import NEGLIGIBLE_NATS, ZERO, FirstDrop, before
 from lundberg.derivations.models.ladder.drops import Drop
@@ -99,8 +99,8 @@ def solve_gerber_shiu(
 
     function = PiecewiseExpPoly.whole(solved(weights))
 
-    def landscape() -> Landscape:
-        return replace(landscape_of(function, chain.claims.mean), poles=list(solved(weights).terms))
+    def scales() -> Scales:
+        return replace(scales_of(function, chain.claims.mean), poles=list(solved(weights).terms))
 
     def steps() -> list[Step]:
         result, hat = written(weights), sp.Function(f"{m.__name__}hat")(z)
@@ -145,11 +145,11 @@ def solve_gerber_shiu(
         expr=lambda: written(weights),
         form=lambda: piecewise_form(function, immediate_ruin(penalty)),
         steps=steps,
-        defining=lambda f, fixed: FirstDrop(
-            chain, penalty, weights, written, landscape()
-        ).relations(f),
+        defining=lambda f, fixed: FirstDrop(chain, penalty, weights, written, scales()).relations(
+            f
+        ),
         transform=transform,
-        landscape=landscape,
+        scales=scales,
         meanings=lambda: MEANINGS,
     )
 
@@ -236,9 +236,9 @@ def solve_joint_drop(drop: Drop) -> Solution:
     e, phases, notation = drop.equation, drop.phases, Notation()
     expr = phases.mixture(drop.in_time(t)).at(y)
 
-    def landscape() -> Landscape:
+    def scales() -> Scales:
         length = float(1 / (e.arrival_rate + phases.rate * e.premium_rate))
-        return Landscape((), length, 4 * length)
+        return Scales((), length, 4 * length)
 
     def transform() -> sp.Expr:
         """The discounted density of the drop, with z as the discount."""
@@ -259,7 +259,7 @@ def solve_joint_drop(drop: Drop) -> Solution:
 
         at_once = e.arrival_rate * e.claims._written(notation, fixed[y])
         return {
-            "transform": lambda: (transformed(round_number(n / landscape().long)) for n in (1, 9)),
+            "transform": lambda: (transformed(round_number(n / scales().long)) for n in (1, 9)),
             "start": lambda: [Equality({t: 0}, k.xreplace({t: ZERO}), at_once)],
         }
 
@@ -285,6 +285,6 @@ def solve_joint_drop(drop: Drop) -> Solution:
         defining=defining,
         transform=transform,
         checks_transform=False,
-        landscape=landscape,
+        scales=scales,
         meanings=lambda: {"special": _SERIES_MEANING},
     )

@@ -9,7 +9,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.formula.derivation import Step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.models.portfolio.limits import P, limit
 from lundberg.derivations.symbols import p
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point, UndefinedForm
@@ -76,13 +76,13 @@ def curve_solution(
             return UndefinedForm("the premium must not be negative")
         return _Number(at_premium(curve, sp.oo)) if key[0] else _Curve(curve, [P])
 
-    def landscape() -> Landscape:
+    def scales() -> Scales:
         breaks, typical = features()
-        return Landscape(breaks, typical, typical / 8 if breaks else typical)
+        return Scales(breaks, typical, typical / 8 if breaks else typical)
 
     def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        land = landscape()
-        premiums = spread_over(land.breaks, land.short, land.long, 3)
+        own = scales()
+        premiums = spread_over(own.breaks, own.short, own.long, 3)
         found = [(a, second_route(a)) for a in premiums]
         equalities = [
             Equality({p: a}, value_at(candidate, {p: a}), b) for a, b in found if b is not None
@@ -94,7 +94,7 @@ def curve_solution(
         form=lambda: _Cells([[sp.S.Zero]], cell),
         steps=lambda: public(steps()),
         defining=defining,
-        landscape=landscape,
+        scales=scales,
     )
 
 

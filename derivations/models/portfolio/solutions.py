@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Landscape, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.models.portfolio import defining
 from lundberg.derivations.models.portfolio.curves import at_premium, number_solution, public
 from lundberg.derivations.models.portfolio.markets import SIZE
@@ -137,9 +137,9 @@ class Ruin:
         def cell(key: tuple[int, ...]) -> Form:
             return ExpressionForm((psi, sp.Integer(rate == 0), sp.S.One)[key[0]], [u])
 
-        def landscape() -> Landscape:
+        def scales() -> Scales:
             length = 1.0 if rate in (0, sp.oo) else float(1 / rate)
-            return Landscape((), length, length, poles=() if rate == sp.oo else (-rate,))
+            return Scales((), length, length, poles=() if rate == sp.oo else (-rate,))
 
         return Solution(
             expr=lambda: psi,
@@ -147,6 +147,6 @@ class Ruin:
             steps=lambda: [*self._steps(), step(reason, PSI(u), psi)],
             defining=lambda candidate, fixed: defining.ruin(self._rate_again(), candidate),
             transform=lambda: transform,
-            landscape=landscape,
+            scales=scales,
             meanings=self.model.meanings,
         )

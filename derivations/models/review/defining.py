@@ -12,7 +12,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.models.coupled import CoupledEquations
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review.first_drop import by_renewal
@@ -61,9 +61,9 @@ class FirstReview(CoupledEquations):
         problem: Problem,
         weights: Weights,
         own: Callable[[Weights], sp.Expr],
-        landscape: Landscape,
+        scales: Scales,
     ) -> None:
-        super().__init__(weights, own, landscape)
+        super().__init__(weights, own, scales)
         self._problem, self._chain = problem, problem.chain
 
     def relations(self, candidate: sp.Expr) -> dict[str, Equalities]:
@@ -79,8 +79,8 @@ class FirstReview(CoupledEquations):
         return relations
 
     def _points(self, most: int) -> list[sp.Expr]:
-        land = self._landscape
-        return spread_over(land.breaks, land.short, land.long, most + len(land.breaks))
+        scales = self._scales
+        return spread_over(scales.breaks, scales.short, scales.long, most + len(scales.breaks))
 
     def _right_side(self, state: int, a: sp.Expr, m: Callable[[int], sp.Expr]) -> sp.Expr:
         chain, period = self._chain, self._chain.periods[state]

@@ -8,7 +8,7 @@ from functools import cache
 import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
+from lundberg.derivations.formula.solution import Scales, Solution, scales_of
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.defining import FirstReview
@@ -34,9 +34,9 @@ def solve_gerber_shiu(problem: Problem, weights: Weights, m: sp.FunctionClass) -
         return notation.piecewise(problem.function(mix), u)
 
     @cache
-    def landscape() -> Landscape:
+    def scales() -> Scales:
         poles = dict.fromkeys(rate for piece in function.pieces for rate in piece.terms)
-        return replace(landscape_of(function, chain.claims.mean), poles=list(poles))
+        return replace(scales_of(function, chain.claims.mean), poles=list(poles))
 
     def transform() -> sp.Expr:
         """(4.10)."""
@@ -75,8 +75,8 @@ def solve_gerber_shiu(problem: Problem, weights: Weights, m: sp.FunctionClass) -
         expr=lambda: written(weights),
         form=lambda: piecewise_form(function, below_zero),
         steps=steps,
-        defining=lambda f, fixed: FirstReview(problem, weights, written, landscape()).relations(f),
+        defining=lambda f, fixed: FirstReview(problem, weights, written, scales()).relations(f),
         transform=transform,
-        landscape=landscape,
+        scales=scales,
         meanings=lambda: narration.MEANINGS,
     )

@@ -14,7 +14,7 @@ from itertools import pairwise
 import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
+from lundberg.derivations.formula.solution import Scales, Solution, scales_of
 from lundberg.derivations.models.premium_states import Weights
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.defining import FirstReview
@@ -118,9 +118,9 @@ class ByQuadrature:
             kernels[j] = sp.exp(-z * X) * inverse - sp.Add(*cancelled) + reflected
         return self._over_x(kernels)
 
-    def _landscape(self) -> Landscape:
+    def _scales(self) -> Scales:
         decaying = self._parts(self._weights, next(iter(self._b)))[0]
-        free = landscape_of(PiecewiseExpPoly.whole(decaying), self._problem.chain.claims.mean)
+        free = scales_of(PiecewiseExpPoly.whole(decaying), self._problem.chain.claims.mean)
         return replace(free, breaks=self._starts[1:])
 
     def _steps(self) -> list[Step]:
@@ -138,9 +138,9 @@ class ByQuadrature:
             form=lambda: CellForm([self._starts], self._cell),
             steps=self._steps,
             defining=lambda f, fixed: FirstReview(
-                self._problem, self._weights, self._expr, self._landscape()
+                self._problem, self._weights, self._expr, self._scales()
             ).relations(f),
             transform=self._transform,
-            landscape=self._landscape,
+            scales=self._scales,
             meanings=lambda: narration.MEANINGS,
         )

@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution, landscape_of
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution, scales_of
 from lundberg.derivations.models.premium_states import unit
 from lundberg.derivations.models.review import narration
 from lundberg.derivations.models.review.chain import Chain
@@ -56,9 +56,7 @@ def solve_density(period: Period, state: int, is_gain: bool) -> Solution:
         transform=lambda: (
             notation.transform(poly, z) if is_gain else period.loss_transform(notation)
         ),
-        landscape=lambda: replace(
-            landscape_of(function, period.claims.mean), poles=list(poly.terms)
-        ),
+        scales=lambda: replace(scales_of(function, period.claims.mean), poles=list(poly.terms)),
         meanings=lambda: narration.PERIOD_MEANINGS,
     )
 
@@ -195,19 +193,19 @@ class LaterDrop:
         pairs = self._chain.losses[self._end].separated()
         return sp.Add(*(write.transform(r * g, z) * write.expr(h, y) for g, h in pairs))
 
-    def _landscape(self) -> Landscape:
+    def _scales(self) -> Scales:
         loss = PiecewiseExpPoly.whole(self._chain.losses[self._end])
-        return landscape_of(loss, self._chain.claims.mean)
+        return scales_of(loss, self._chain.claims.mean)
 
     def _last_step(self, r: sp.Expr) -> Iterator[Equality]:
         """A visit to x follows the start, or a visit to s, by one increment."""
-        chain, end, land = self._chain, self._end, self._landscape()
+        chain, end, scales = self._chain, self._end, self._scales()
 
         def gain(state: int, size: sp.Expr) -> sp.Expr:
             good, poor = gain_parts(chain.periods[state], size)
             return good * int(chain.down(state) == end) + poor * int(chain.up(state) == end)
 
-        for a in spread_over((), land.short, land.long, 2):
+        for a in spread_over((), scales.short, scales.long, 2):
             total = gain(self._start, a)
             for j in range(chain.size):
                 before = r if j == end else self._r(j)
@@ -254,6 +252,6 @@ class LaterDrop:
             steps=self._steps,
             defining=self._defining,
             transform=self._transform,
-            landscape=self._landscape,
+            scales=self._scales,
             meanings=lambda: narration.MEANINGS,
         )

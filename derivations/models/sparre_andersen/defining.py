@@ -17,7 +17,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number, spread_over
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
@@ -58,7 +58,7 @@ class FirstClaim:
     """The equation, and the condition at ∞ that leaves it one solution."""
 
     equation: RenewalEquation
-    landscape: Landscape
+    scales: Scales
     penalty: sp.Expr  # in X and Y
     omega: Callable[[], sp.Expr]  # in X; used only for a penalty that has X
 
@@ -87,9 +87,11 @@ class FirstClaim:
         return lambda argument: expr.xreplace({X: argument})
 
     def _points(self, m: sp.Expr) -> list[sp.Expr]:
-        land = self.landscape
-        breaks = [b for b in ascending([*land.breaks, *break_points(m, u, ZERO, sp.oo)]) if b != 0]
-        points = spread_over(breaks, land.short, land.long, None)
+        scales = self.scales
+        breaks = [
+            b for b in ascending([*scales.breaks, *break_points(m, u, ZERO, sp.oo)]) if b != 0
+        ]
+        points = spread_over(breaks, scales.short, scales.long, None)
         return [ZERO, *points[:: -(-len(points) // _MOST_POINTS)]]
 
     def _equation(self, m: sp.Expr) -> Iterator[Equality]:
@@ -107,18 +109,18 @@ class FirstClaim:
             yield Equality({u: a}, lower + higher + ruin, value_at(m, {u: a}))
 
     def _forcing(self) -> Iterator[Equality]:
-        density, land = self._written(self.equation.claims._density), self.landscape
-        for a in spread_over(land.breaks, land.short, land.short, _MOST_POINTS):
+        density, scales = self._written(self.equation.claims._density), self.scales
+        for a in spread_over(scales.breaks, scales.short, scales.short, _MOST_POINTS):
             mean = integral_by_branch(self.penalty.xreplace({X: a}), density(a + Y), Y, ZERO, sp.oo)
             yield Equality({"x": a}, value_at(self.omega(), {X: a}), mean)
 
     def _grows_slowly(self, m: sp.Expr) -> Equality:
         """The solutions with no penalty grow at least as e^(ρu), or as u with no loading."""
-        equation, land = self.equation, self.landscape
-        far = _FAR * round_number(land.long) + max([0, *land.breaks])
+        equation, scales = self.equation, self.scales
+        far = _FAR * round_number(scales.long) + max([0, *scales.breaks])
         damping = sp.exp(-Notation().rate(equation.slowest_growth) * far)
         if equation.discount == 0 and sign(equation.drift) == 0:
             damping = sp.Rational(1, _FAR)
-        near = (value_at(m, {u: a}) for a in (ZERO, round_number(land.short)))
+        near = (value_at(m, {u: a}) for a in (ZERO, round_number(scales.short)))
         size = sp.Add(*(sp.Abs(value, evaluate=False) for value in near))
         return Equality({u: sp.oo}, size + value_at(m, {u: far}) * damping, size)

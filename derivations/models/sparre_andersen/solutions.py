@@ -9,7 +9,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of
+from lundberg.derivations.formula.solution import Fixed, Solution, scales_of
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.sparre_andersen.defining import FirstClaim
@@ -137,7 +137,7 @@ class Expectation:
     def solution(self, solved: Pair) -> Solution:
         (function, v), equation, notation = solved, self.equation, self._notation
         expr = cache(lambda: notation.piecewise(function, u))
-        landscape = cache(lambda: landscape_of(function, equation.claims.mean))
+        scales = cache(lambda: scales_of(function, equation.claims.mean))
 
         def factor() -> sp.Expr:
             expr()  # the names are handed out in the order of the result
@@ -149,7 +149,7 @@ class Expectation:
             return 1 / factor() * notation.piecewise_transform(v, z)
 
         def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-            return FirstClaim(equation, landscape(), self.penalty, self._omega).relations(candidate)
+            return FirstClaim(equation, scales(), self.penalty, self._omega).relations(candidate)
 
         return Solution(
             expr=expr,
@@ -157,7 +157,7 @@ class Expectation:
             steps=lambda: self._steps(expr(), factor, transform, v),
             defining=defining,
             transform=transform,
-            landscape=landscape,
+            scales=scales,
             meanings=lambda: meanings(equation),
         )
 

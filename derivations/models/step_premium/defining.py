@@ -14,7 +14,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
-from lundberg.derivations.formula.solution import Landscape
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
@@ -49,7 +49,7 @@ class SurplusProblem:
     """
 
     process: Process
-    landscape: Landscape
+    scales: Scales
     penalty: sp.Expr = sp.S.Zero  # in X and Y
     omega: Callable[[], sp.Expr] = lambda: sp.S.Zero  # in X; used only in the condition at ∞
     ceiling: sp.Expr = sp.oo
@@ -65,14 +65,14 @@ class SurplusProblem:
         }
 
     def _breaks(self, m: sp.Expr) -> list[sp.Expr]:
-        own = [*self.landscape.breaks, *self.process.thresholds, *(self.source or ())[:1]]
+        own = [*self.scales.breaks, *self.process.thresholds, *(self.source or ())[:1]]
         return [b for b in ascending([*own, *break_points(m, u, sp.S.Zero, sp.oo)]) if b != 0]
 
     def _equation(self, m: sp.Expr) -> Iterator[Equality]:
-        process, land = self.process, self.landscape
+        process, scales = self.process, self.scales
         rate, density = process.arrival_rate, Notation().expr(process.claims._density, X)
         count = 2 if m.has(sp.Integral) else _MOST_POINTS
-        points = spread_over(self._breaks(m), land.short, land.long, None)
+        points = spread_over(self._breaks(m), scales.short, scales.long, None)
         points = [a for a in points if compare(a, self.ceiling) < 0]
         for a in points[:: -(-len(points) // count) or 1]:
             branch = branch_at(m, {u: a})

@@ -9,7 +9,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.derivation import Step, given, step
-from lundberg.derivations.formula.solution import Fixed, Solution, landscape_of, needs_numbers
+from lundberg.derivations.formula.solution import Fixed, Solution, needs_numbers, scales_of
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
 from lundberg.derivations.models.step_premium.equations import surplus_problem, with_derivation
@@ -35,7 +35,7 @@ def solve_scale(process: Process) -> Solution:
     """W: the solution of the equation with no forcing and W(0) = 1/c(0)."""
     function, notation = scale_across(process.layers), Notation()
     expr = cache(lambda: notation.piecewise(function, u))
-    landscape = cache(lambda: landscape_of(function, process.claims.mean))
+    scales = cache(lambda: scales_of(function, process.claims.mean))
     start_value = 1 / process.premium_rates[0]
 
     def transform() -> sp.Expr:
@@ -47,10 +47,10 @@ def solve_scale(process: Process) -> Solution:
         form=lambda: piecewise_form(function, ExpressionForm(sp.S.Zero)),
         steps=list,
         defining=lambda m, fixed: SurplusProblem(
-            process, landscape(), start_value=start_value
+            process, scales(), start_value=start_value
         ).relations(m),
         transform=transform,
-        landscape=landscape,
+        scales=scales,
         proves_equation=lambda m: solves_exactly(m, process, PiecewiseExpPoly.whole(ExpPoly())),
         meanings=lambda: narration.meanings(process),
     )
@@ -77,10 +77,10 @@ def solve_exit(
         solve_segments(segments, up) if segments else PiecewiseExpPoly.whole(ExpPoly.term(up))
     )
     expr = cache(lambda: notation.piecewise(function, u))
-    landscape = cache(lambda: landscape_of(function, process.claims.mean))
+    scales = cache(lambda: scales_of(function, process.claims.mean))
 
     def defining(f: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        return SurplusProblem(process, landscape(), down, ceiling=level, top_value=up).relations(f)
+        return SurplusProblem(process, scales(), down, ceiling=level, top_value=up).relations(f)
 
     solution = Solution(
         expr=expr,
@@ -88,7 +88,7 @@ def solve_exit(
         steps=lambda: [step("The surplus is at the level from the start.", m(u), expr())],
         defining=defining,
         transform=lambda: notation.piecewise_transform(function, z),
-        landscape=landscape,
+        scales=scales,
         meanings=lambda: narration.meanings(
             process, "the joining conditions and the value at the level"
         ),

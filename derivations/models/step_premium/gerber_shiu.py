@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Landscape, Solution, landscape_of
+from lundberg.derivations.formula.solution import Scales, Solution, scales_of
 from lundberg.derivations.laws.law import DENSITY
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem, solves_exactly
@@ -101,22 +101,20 @@ class GerberShiu:
 
     def closed_form(self, function: PiecewiseExpPoly) -> Solution:
         expr = cache(lambda: self.notation.piecewise(function, u))
-        landscape = cache(lambda: landscape_of(function, self.process.claims.mean))
+        scales = cache(lambda: scales_of(function, self.process.claims.mean))
         return Solution(
             expr=expr,
             form=lambda: piecewise_form(function, immediate_ruin(self.penalty)),
             steps=list,
-            defining=lambda candidate, fixed: self.relations(candidate, landscape()),
+            defining=lambda candidate, fixed: self.relations(candidate, scales()),
             transform=lambda: self._closed_transform(function),
-            landscape=landscape,
+            scales=scales,
             proves_equation=lambda m: solves_exactly(m, self.process, self.forcing.closed),
             meanings=lambda: narration.meanings(self.process),
         )
 
-    def relations(self, candidate: sp.Expr, landscape: Landscape) -> dict[str, Equalities]:
-        return SurplusProblem(self.process, landscape, self.penalty, self.omega).relations(
-            candidate
-        )
+    def relations(self, candidate: sp.Expr, scales: Scales) -> dict[str, Equalities]:
+        return SurplusProblem(self.process, scales, self.penalty, self.omega).relations(candidate)
 
     def transform_from(
         self, omega_hat: sp.Expr, start: Callable[[], sp.Expr], lower: sp.Expr
@@ -205,16 +203,16 @@ class _ByQuadrature:
             ),
         ]
 
-    def _landscape(self) -> Landscape:
-        return self._process.landscape(self._problem.cuts[1:])
+    def _scales(self) -> Scales:
+        return self._process.scales(self._problem.cuts[1:])
 
     def solution(self) -> Solution:
         return Solution(
             expr=self._expr,
             form=lambda: CellForm([self._problem.cuts], self._cell),
             steps=self._steps,
-            defining=lambda candidate, fixed: self._problem.relations(candidate, self._landscape()),
+            defining=lambda candidate, fixed: self._problem.relations(candidate, self._scales()),
             transform=self._transform,
-            landscape=self._landscape,
+            scales=self._scales,
             meanings=lambda: narration.meanings(self._process),
         )

@@ -13,7 +13,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Fixed, Landscape, Solution
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.law import DENSITY, TAIL
 from lundberg.derivations.models.step_premium import narration
 from lundberg.derivations.models.step_premium.defining import SurplusProblem
@@ -141,13 +141,13 @@ class JointLaw:
         at_root = omega_hat(top.largest_root, notation.rate(top.largest_root))
         return top.arrival_rate * (at_root - omega_hat(z, z)) / top.kappa
 
-    def _landscape(self, *places: sp.Expr) -> Landscape:
+    def _scales(self, *places: sp.Expr) -> Scales:
         ends = [layer.end for layer in self._layers if layer.end != sp.oo]
-        return self._process.landscape([b for b in ascending([*ends, *places]) if b != 0])
+        return self._process.scales([b for b in ascending([*ends, *places]) if b != 0])
 
     def _defining(self, candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
         claims, place, level = self._process.claims, fixed[x], fixed[y]
-        problem = SurplusProblem(self._process, self._landscape(place), ceiling=self._maximum)
+        problem = SurplusProblem(self._process, self._scales(place), ceiling=self._maximum)
         if self._is_tail:
             omega = indicator(place < X) * Notation().expr(claims._tail, X + level)
             problem = replace(
@@ -187,7 +187,7 @@ class JointLaw:
             steps=self._steps,
             defining=self._defining,
             transform=self._transform,
-            landscape=self._landscape,
+            scales=self._scales,
             meanings=lambda: narration.meanings(
                 self._process, "the residues and the joining conditions"
             ),

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lundberg.derivations.formula.solution import Landscape, landscape_of
+from lundberg.derivations.formula.solution import Scales, scales_of
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
@@ -73,7 +73,7 @@ class Process:
         pieces = (piece.scaled(gap).derivative() for piece, gap in zip(m.pieces, gaps, strict=True))
         return PiecewiseExpPoly(m.starts, tuple(pieces))
 
-    def landscape(self, breaks: list[sp.Expr]) -> Landscape:
+    def scales(self, breaks: list[sp.Expr]) -> Scales:
         """For a solution that is not held as pieces: the top layer's roots set the lengths."""
-        free = landscape_of(PiecewiseExpPoly.whole(self.top.scale), self.claims.mean)
+        free = scales_of(PiecewiseExpPoly.whole(self.top.scale), self.claims.mean)
         return replace(free, breaks=breaks)
