@@ -14,7 +14,9 @@ import pytest
 import lundberg
 
 ROOT = Path(__file__).parent.parent
-PAGES = [p for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if ">>>" in p.read_text()]
+PAGES = [
+    p for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))) if ">>>" in p.read_text()
+]
 MODULES = [
     name
     for name in (
@@ -68,7 +70,7 @@ with precision_lock:
 
 
 def test_each_public_name_loads_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    reference = (ROOT / "docs" / "reference" / "names.md").read_text()
     for name in lundberg.__all__:
         assert getattr(lundberg, name) is not None
         assert re.search(rf"`{name}[`(]", reference), name

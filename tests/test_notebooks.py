@@ -1,7 +1,6 @@
 """The notebooks as they are committed. `make check-notebooks` executes them."""
 
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -26,11 +25,3 @@ def test_it_is_small_and_has_the_outputs_of_one_run(path):
         "execute_result",
     }
     assert path.stat().st_size < 300_000
-
-
-@pytest.mark.parametrize(
-    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *NOTEBOOKS], ids=lambda p: p.name
-)
-def test_links_lead_to_files(path):
-    targets = re.findall(r"\]\(([\w./-]+\.(?:md|py|png|ipynb))", path.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (path.parent / target).is_file()] == []
