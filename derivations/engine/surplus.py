@@ -19,11 +19,11 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.laws.recognition import are_proportional, as_law
 from lundberg.derivations.methods.collocation import solutions as by_collocation
-from lundberg.derivations.methods.collocation.premium import Premium
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.derivations.methods.volterra import solutions as by_volterra
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.penalty import X, Y
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation.forms import Form, Point, RangeForm
@@ -110,7 +110,7 @@ def solve_as_a_model(system: LinearSystem) -> Solution | None:
     size, penalty = _as_penalty(omega, tail, claims)
     model: Any
     if isinstance(claims, RationalLaw):
-        model = Problem(
+        model = ForcedEquation(
             claims, rate, equation.premium, delta, tail if size != 1 else _written(omega)
         )
         solve = lambda: by_collocation.solve_generally(model, penalty or X, system.unknowns[0].func)  # noqa: E731

@@ -13,7 +13,7 @@ import sympy as sp
 
 from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.methods.collocation.premium import Premium
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.simulation.claim_paths import ClaimSimulator
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.ruin_bounds import (

@@ -15,7 +15,7 @@ from lundberg import t, u
 from lundberg.derivations.methods.horizon import lattice
 from lundberg.derivations.methods.horizon.moment_sums import MomentSolver
 from lundberg.derivations.methods.horizon.multiples import Multiples
-from lundberg.derivations.methods.horizon.solver import Problem
+from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
 
 
 def classical(claims, c, rate=1):
@@ -166,7 +166,7 @@ def test_moments_verify(model):
 
 @pytest.mark.parametrize("c", [1.5, 2.5])
 def test_the_series_of_large_samples_agrees_with_the_finite_sum(c):
-    solver = MomentSolver(Problem(FEW.claims, sp.S(2), sp.nsimplify(c), sp.S(2), False))
+    solver = MomentSolver(RuinTimeProblem(FEW.claims, sp.S(2), sp.nsimplify(c), sp.S(2), False))
     (rough,), (sharp,) = solver._by_series(np.array([5.0])), solver.values([sp.S(5)], 60)
     assert rough.overlaps(sharp)
     assert rough.rel_accuracy_bits() > 20

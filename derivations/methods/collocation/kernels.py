@@ -10,7 +10,7 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.derivations.symbols import u, x, y
 from lundberg.numeric.collocation.volterra import solve_volterra
 from lundberg.numeric.quadrature.double_exponential import Quadrature
@@ -50,7 +50,7 @@ def iterated_kernel(
 
 
 def volterra_solution(
-    problem: Problem,
+    problem: ForcedEquation,
     free_term: Callable[[Ball, Callable[[Ball], Ball]], Ball],
     start: Ball,
     end: Ball,
@@ -84,7 +84,7 @@ class ScaledResolvent(Special):
 @compile_node.register(ScaledResolvent)
 def _scaled_resolvent(expr: ScaledResolvent, compiler: Compiler) -> BallFunction:
     end, start = map(compiler, expr.args[:2])
-    problem: Problem = expr.args[2].family.solver.problem
+    problem: ForcedEquation = expr.args[2].family.solver.problem
 
     def evaluate(values: Any) -> Ball:
         a, b = start(values).real, end(values).real
@@ -102,7 +102,7 @@ def _scaled_resolvent(expr: ScaledResolvent, compiler: Compiler) -> BallFunction
 
 @lru_cache(maxsize=16)
 def _from_start(
-    problem: Problem, start: tuple[Any, Any], units: int, bits: int
+    problem: ForcedEquation, start: tuple[Any, Any], units: int, bits: int
 ) -> Callable[[Ball], Ball]:
     with precision(bits):
         a = arb(start)

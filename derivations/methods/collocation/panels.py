@@ -16,7 +16,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import arb, arb_mat
 
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.numeric.quadrature.gauss import diagonal, gauss, identity, solve
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
@@ -41,7 +41,7 @@ class _Convolution(NamedTuple):
 class Panels:
     """Panels of one order, each computed once."""
 
-    def __init__(self, problem: Problem, order: int, bits: float) -> None:
+    def __init__(self, problem: ForcedEquation, order: int, bits: float) -> None:
         self.problem, self.order, self.size = problem, order, problem.claims._order
         self._bits = bits
         self.between = lru_cache(maxsize=None)(self._solve)

@@ -10,8 +10,8 @@ import sympy as sp
 from flint import acb
 
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.methods.collocation.premium import Premium
 from lundberg.derivations.parameters import symbols_in, with_values
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, ball_function
@@ -19,7 +19,7 @@ from lundberg.symbolic.numbers.constants import Keyed
 from lundberg.symbolic.numbers.decide import ascending, by_value, compare
 
 
-class Problem(Keyed):
+class ForcedEquation(Keyed):
     """m is `top_value` at `ceiling`. With no ceiling, it is the limit of that as the ceiling rises.
 
     `rate` and `omega` are expressions in `lb.u`.
@@ -46,10 +46,12 @@ class Problem(Keyed):
         self._forcing = Premium(omega)
         self.rate_from, self.omega_from = _by_part(self.premium), _by_part(self._forcing)
 
-    def reaching(self, level: sp.Expr) -> Problem:
+    def reaching(self, level: sp.Expr) -> ForcedEquation:
         """That of the discounted chance of reaching `level` before ruin."""
         rate, zero = self.premium.expr, sp.S.Zero
-        return Problem(self.claims, self.arrival_rate, rate, self.discount, zero, level, sp.S.One)
+        return ForcedEquation(
+            self.claims, self.arrival_rate, rate, self.discount, zero, level, sp.S.One
+        )
 
     @cached_property
     def breaks(self) -> list[sp.Expr]:
@@ -62,8 +64,8 @@ class Problem(Keyed):
         """In units."""
         return float(max([sp.S.Zero, *self._forcing.features]) / self.unit)
 
-    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> Problem:
-        return Problem(*with_values(self._arguments, values))
+    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> ForcedEquation:
+        return ForcedEquation(*with_values(self._arguments, values))
 
     @property
     def symbols(self) -> list[sp.Symbol]:

@@ -19,7 +19,7 @@ from lundberg.derivations.methods.collocation import expressions
 from lundberg.derivations.methods.collocation.defining import SurplusEquation
 from lundberg.derivations.methods.collocation.expressions import Held, Rate, Resolvent, Zeta
 from lundberg.derivations.methods.collocation.kernels import ScaledResolvent, iterated_kernel
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.derivations.methods.collocation.solver import SolvedForm, Solver
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.penalty import immediate_ruin
@@ -73,7 +73,7 @@ def opening_steps(
     ]
 
 
-def solve_generally(problem: Problem, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
+def solve_generally(problem: ForcedEquation, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
     """By collocation, for the ω of a penalty in X and Y."""
     is_open = problem.ceiling == sp.oo
     held, is_psi = Held(problem), is_open and problem.discount == 0 and penalty == 1
@@ -137,7 +137,7 @@ def exponential_steps(
 
 
 def solve_exponential(
-    problem: Problem, beta: sp.Expr, result: sp.Expr, psi: sp.FunctionClass
+    problem: ForcedEquation, beta: sp.Expr, result: sp.Expr, psi: sp.FunctionClass
 ) -> Solution:
     """ψ with `result` as its expression. If that is an integral, values come from the solver."""
     general = solve_generally(problem, sp.S.One, psi)
@@ -157,7 +157,7 @@ def solve_exponential(
     )
 
 
-def solve_resolvent(problem: Problem) -> Solution:
+def solve_resolvent(problem: ForcedEquation) -> Solution:
     """K*(x, y), by the Volterra solver."""
     rate, mean = problem.premium.expr, float(problem.claims.mean)
     expr = ScaledResolvent(x, y, Member(Held(problem), ())) / rate.xreplace({u: x})
@@ -165,7 +165,7 @@ def solve_resolvent(problem: Problem) -> Solution:
     def trial(candidate: sp.Expr, start: sp.Expr, point: sp.Expr) -> Trial:
         """K*(x, y) is the slope at x of the solution with no forcing that starts at y with 1."""
         moved, gap = problem.premium.by_parts.xreplace({u: u + start}), point - start
-        free = Problem(problem.claims, problem.arrival_rate, moved, problem.discount, ZERO)
+        free = ForcedEquation(problem.claims, problem.arrival_rate, moved, problem.discount, ZERO)
 
         def slope() -> Ball:
             if gap < 0:

@@ -1,4 +1,4 @@
-"""Solve a `Problem` once for a whole range of the surplus, to the digits asked for.
+"""Solve a `ForcedEquation` once for a whole range of the surplus, to the digits asked for.
 
 Intervals are halved until m is resolved on each. A second run, of higher order and with the cut-off
 twice as far, gives the value; its gap to the first is the error.
@@ -17,7 +17,7 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.derivations.methods.collocation.panels import Panels
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.derivations.methods.collocation.terrain import FAR, Terrain
 from lundberg.numeric.evaluation.floats import ROUNDING, SMALLEST, Array, Estimate
 from lundberg.numeric.evaluation.forms import Form, Point
@@ -115,7 +115,7 @@ def _merged(edges: list[sp.Expr], middles: list[sp.Expr]) -> list[sp.Expr]:
 class Solver:
     """Keeps its best solution, and solves again only for more digits or a longer range."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ForcedEquation) -> None:
         self.problem, self._bits, self._reach = problem, 0.0, 0.0
         self._curves: tuple[_Curve, ...] = ()
 

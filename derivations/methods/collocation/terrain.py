@@ -18,8 +18,8 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.laws.exponents import first_pole
-from lundberg.derivations.methods.collocation.premium import rational_roots
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
+from lundberg.derivations.premium import rational_roots
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import ascending, compare
@@ -37,7 +37,7 @@ Exponents = Callable[[float], tuple[float, float]]
 class Terrain:
     """All lengths are in units of `problem.unit`."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ForcedEquation) -> None:
         self._problem = problem
         coarse = [2.0**k for k in np.arange(_FINE_OCTAVES, _OCTAVES, 0.5)]
         grid = np.array([*(2.0 ** np.arange(0, _FINE_OCTAVES, 1 / 8) - 1), *coarse])

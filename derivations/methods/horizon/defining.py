@@ -19,7 +19,7 @@ from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.methods.horizon.solver import Problem
+from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
 from lundberg.derivations.symbols import u
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.forms import ExpressionForm
@@ -31,7 +31,9 @@ _DIGITS = 6
 _NODES = 20
 
 
-def check_backward_equation(problem: Problem, f: Curve, source: Curve, paid: int) -> Verdict:
+def check_backward_equation(
+    problem: RuinTimeProblem, f: Curve, source: Curve, paid: int
+) -> Verdict:
     place = round_number(1.37 * problem.claims._length)
     balance = _at_a_point if isinstance(problem.claims, AtomicLaw) else _integrated
     left, right = map(float, balance(problem, f, source, paid, float(place)))
@@ -50,7 +52,7 @@ def in_time(surface: Callable[[Array, Array], Array], time: float, step: float) 
 
 
 def _at_a_point(
-    problem: Problem, f: Curve, source: Curve, paid: int, place: float
+    problem: RuinTimeProblem, f: Curve, source: Curve, paid: int, place: float
 ) -> tuple[float, float]:
     assert isinstance(problem.claims, AtomicLaw)
     sample, rate = problem.claims._sample, float(problem.arrival_rate)
@@ -64,7 +66,7 @@ def _at_a_point(
 
 
 def _integrated(
-    problem: Problem, f: Curve, source: Curve, paid: int, place: float
+    problem: RuinTimeProblem, f: Curve, source: Curve, paid: int, place: float
 ) -> tuple[float, float]:
     """From 0 to `place`, which leaves the tail in place of the density, and no derivative. The
     nodes crowd at both ends, where a tail may have a branch point."""

@@ -17,7 +17,7 @@ from flint import acb, arb
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.methods.horizon.solver import Problem
+from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
 from lundberg.derivations.methods.volterra.roots import decay_rate, largest_root
@@ -41,7 +41,7 @@ _MOST_TERMS, _MOST_EXPONENT = 20_000, 2500
 _MOST_SERIES_WORK = 4e8  # sizes times nodes
 
 
-def starts_of(problem: Problem, rho: sp.Expr) -> list[sp.Expr]:
+def starts_of(problem: RuinTimeProblem, rho: sp.Expr) -> list[sp.Expr]:
     """ψ̂₀(ρ) to ψ̂ₖ₋₁(ρ), from Taylor series at ρ: each step divides by κ and drops a term."""
     order, rate = int(problem.detail), problem.arrival_rate
     # κ(ρ + h)/h
@@ -79,7 +79,7 @@ def _damped_moment(claims: Law, order: int, rate: sp.Expr) -> sp.Expr:
 
 
 class MomentSolver:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: RuinTimeProblem) -> None:
         assert isinstance(problem.claims, AtomicLaw)
         self.problem, self._claims = problem, problem.claims
         self._order = int(problem.detail)

@@ -7,7 +7,7 @@ differentiated k times at δ = 0, has the transform
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -18,19 +18,22 @@ from lundberg.derivations.checks.equation import Equalities, Equality, integral_
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.collocation import expressions
 from lundberg.derivations.methods.horizon.defining import as_curve, check_backward_equation
 from lundberg.derivations.methods.horizon.moment_sums import MomentSolver, starts_of
 from lundberg.derivations.methods.horizon.solutions import kappa_of
-from lundberg.derivations.methods.horizon.solver import Problem
+from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
+from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.roots import largest_root
 from lundberg.derivations.methods.volterra.solutions import legend
 from lundberg.derivations.methods.volterra.transforms import inverse_of
-from lundberg.derivations.models.step_premium.narration import meanings
+from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.symbols import KAPPA, u, z
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point
@@ -81,13 +84,21 @@ class _Recursion(Keyed):
 
 
 class Moment:
-    """E[τᵏ | τ < ∞] for a `CramerLundberg` model."""
+    """E[τᵏ | τ < ∞] in the classical model, whose ruin probability `psi` gives."""
 
-    def __init__(self, model: Any, order: int, left: sp.Expr) -> None:
-        self._model, self._order, self._left, self._notation = model, order, left, Notation()
-        self._claims = claims = model.claims
-        self._problem = Problem(claims, model.arrival_rate, model.premium_rate, sp.S(order), False)
-        self._equation = model._equation(sp.S.Zero, sp.S.One)
+    def __init__(
+        self,
+        claims: Law,
+        rate: sp.Expr,
+        premium: sp.Expr,
+        order: int,
+        left: sp.Expr,
+        psi: Callable[[], Formula],
+    ) -> None:
+        self._order, self._left, self._psi, self._notation = order, left, psi, Notation()
+        self._claims: Any = claims
+        self._problem = RuinTimeProblem(claims, rate, premium, sp.S(order), False)
+        self._equation = Equation(claims, rate, premium, sp.S.Zero, sp.S.One)
         self._side = -1 if claims.mean == sp.oo else sign(self._equation.drift)
         if claims.mean == 0:
             raise NoSolutionError("the time of ruin has no moments: all claims are 0")
@@ -124,9 +135,28 @@ class Moment:
         return starts_of(self._problem, self._rho)
 
     @cached_property
+    def _lundberg(self) -> LundbergEquation:
+        rates = self._problem.arrival_rate, self._problem.premium_rate
+        return LundbergEquation(self._claims, *rates, sp.S.Zero)
+
+    def _legend(self) -> dict[str, str]:
+        if not isinstance(self._claims, RationalLaw):
+            return legend(self._equation)
+        roots = [
+            r"\text{each exponent, such as } {-R} \pm i \omega \text{ is a zero or a pole of}",
+            *equation_lines(r"\kappa(z)", self._lundberg.kappa),
+        ]
+        source = "the amplitudes follow from the residues of the transform"
+        return {
+            "roots": "\n\\qquad ".join(roots),
+            "parametric": rf"\text{{{source}}}",
+            "amplitudes": rf"\text{{{source}:}}",
+        }
+
+    @cached_property
     def _rho(self) -> sp.Expr:
         if isinstance(self._claims, RationalLaw):
-            return self._notation.rate(self._model._process().top.largest_root)
+            return self._notation.rate(self._lundberg.largest_root)
         return largest_root(self._equation)
 
     def _partial(self, order: int) -> sp.Expr:
@@ -134,9 +164,9 @@ class Moment:
         if isinstance(self._claims, RationalLaw):
             return self._notation.expr(self._polys[order], u)
         if not order:
-            return self._model.ruin_probability().expr
+            return self._psi().expr
         abscissa, _, frequency = inverse_of(self._equation).args[3]
-        start = order * self._starts[order - 1] / self._model.premium_rate
+        start = order * self._starts[order - 1] / self._problem.premium_rate
         inverse = Inverted(self._transforms[order], z, u, (abscissa, start, frequency))
         if not isinstance(self._claims, AtomicLaw):
             return inverse
@@ -144,8 +174,8 @@ class Moment:
         return expressions.Solved(u, 0, Member(held, ()), inverse, *self._problem.symbols)
 
     def _held(self, order: int) -> _Held:
-        rates = self._model.arrival_rate, self._model.premium_rate
-        return _Held(Problem(self._claims, *rates, sp.Integer(order), False))
+        rates = self._problem.arrival_rate, self._problem.premium_rate
+        return _Held(RuinTimeProblem(self._claims, *rates, sp.Integer(order), False))
 
     def _expression(self) -> sp.Expr:
         if isinstance(self._claims, RationalLaw) and len(self._polys[0].terms) == 1:
@@ -161,7 +191,7 @@ class Moment:
         if not isinstance(self._claims, AtomicLaw):
             inside = ExpressionForm(expr, [u])
             return CellForm([[sp.S.Zero]], lambda key: outside.get(key[0], inside))
-        solver, psi = self._held(self._order).solver, self._model.ruin_probability()._form
+        solver, psi = self._held(self._order).solver, self._psi()._form
 
         def values(points: Sequence[Point], bits: int, floor: float) -> list[Ball]:
             tops = solver.values([point[0] for point in points], bits + 2)
@@ -196,7 +226,7 @@ class Moment:
         return [*steps, step("Invert, and divide by ψ₀.", self._left, result)]
 
     def _exact_relations(self, candidate: sp.Expr) -> dict[str, Equalities]:
-        model, k, before = self._model, self._order, self._partial(self._order - 1)
+        model, k, before = self._problem, self._order, self._partial(self._order - 1)
         g, c = without_floats(candidate) * self._partial(0), model.premium_rate
 
         def balance(a: sp.Expr) -> Equality:
@@ -216,7 +246,7 @@ class Moment:
         is_atomic = isinstance(self._claims, AtomicLaw)
         if is_atomic and not self._held(1).solver.is_sharp(2 * self._claims._length):
             return Verdict("undecided", reason="the series has too few digits for derivatives")
-        psi, k = self._model.ruin_probability(), self._order
+        psi, k = self._psi(), self._order
 
         def f(points: Array) -> Array:
             return np.asarray(as_curve(candidate)(points) * psi(points))
@@ -246,8 +276,6 @@ class Moment:
             checks_transform=False,
             scales=scales,
             is_costly=not is_rational,
-            meanings=lambda: (
-                meanings(self._model._process()) if is_rational else legend(self._equation)
-            ),
+            meanings=self._legend,
             costly_digits=lambda: 5 if isinstance(self._claims, AtomicLaw) else 12,
         )

@@ -14,6 +14,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import check_simulation
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.operation import adopted
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
@@ -21,7 +22,7 @@ from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.collocation import expressions
 from lundberg.derivations.methods.horizon.defining import as_curve, check_backward_equation, in_time
-from lundberg.derivations.methods.horizon.solver import Problem, Solver, TransformSolver
+from lundberg.derivations.methods.horizon.solver import RuinTimeProblem, Solver, TransformSolver
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.symbols import KAPPA, t, u, z
 from lundberg.numeric.evaluation.floats import Array
@@ -56,25 +57,35 @@ class _TailTransform(expressions.Named):
     names = "T", "T"
 
 
-def kappa_of(problem: Problem) -> sp.Expr:
+def kappa_of(problem: RuinTimeProblem) -> sp.Expr:
     return z * (problem.premium_rate - problem.arrival_rate * problem.claims._tail_transform)
 
 
 class TimeOfRuin:
-    """ψ(u, horizon) or its density, for a `CramerLundberg` model. The horizon may be `lb.t`."""
+    """ψ(u, horizon) or its density, in the classical model. The horizon may be `lb.t`.
 
-    def __init__(self, model: Any, horizon: sp.Expr, is_density: bool, left: sp.Expr) -> None:
-        self._model, self._horizon, self._is_density, self._left = model, horizon, is_density, left
-        arguments = model.claims, model.arrival_rate, model.premium_rate
-        self._problem = Problem(*arguments, horizon, is_density)
-        self._held, self._kappa = _Held(self._problem), kappa_of(self._problem)
-        self._is_exponential = isinstance(model.claims, RationalLaw) and model.claims._order == 1
+    `psi` gives the ruin probability with no horizon, and `simulate` runs the real process.
+    """
+
+    def __init__(
+        self,
+        problem: RuinTimeProblem,
+        left: sp.Expr,
+        psi: Callable[[], Formula],
+        simulate: Callable[..., Any],
+    ) -> None:
+        self._problem, self._left, self._psi, self._simulate = problem, left, psi, simulate
+        self._horizon, self._is_density = problem.detail, problem.is_density
+        self._held, self._kappa = _Held(problem), kappa_of(problem)
+        self._is_exponential = (
+            isinstance(problem.claims, RationalLaw) and problem.claims._order == 1
+        )
 
     @property
     def _double_transform(self) -> sp.Expr:
         """Of the density, over u and t."""
-        gap = _TailTransform(_LargestRoot(DISCOUNT)) - self._model.claims._tail_transform
-        return self._model.arrival_rate * gap / (self._kappa - DISCOUNT)
+        gap = _TailTransform(_LargestRoot(DISCOUNT)) - self._problem.claims._tail_transform
+        return self._problem.arrival_rate * gap / (self._kappa - DISCOUNT)
 
     @property
     def _written_transform(self) -> sp.Expr:
@@ -93,9 +104,9 @@ class TimeOfRuin:
 
     def _bessel_density(self, time: sp.Expr) -> sp.Expr:
         rate, c, beta = (
-            self._model.arrival_rate,
-            self._model.premium_rate,
-            1 / self._model.claims.mean,
+            self._problem.arrival_rate,
+            self._problem.premium_rate,
+            1 / self._problem.claims.mean,
         )
         risen = u + c * time
         argument = 2 * sp.sqrt(rate * beta * time * risen)
@@ -121,12 +132,12 @@ class TimeOfRuin:
         if is_early and not self._is_density:
             raise ModelError(f"the horizon must not be negative, got {brief(time)}")
         if time == sp.oo and not self._is_density:
-            return self._model.ruin_probability()._form, (surplus,)
+            return self._psi()._form, (surplus,)
         if is_below or is_early or sp.oo in (surplus, time):
             return ExpressionForm(sp.Integer(is_below and not self._is_density)), ()
         if time == 0:
-            tail = self._model.claims._written(Notation(), u, is_tail=True)
-            return ExpressionForm(self._model.arrival_rate * int(self._is_density) * tail, [u]), (
+            tail = self._problem.claims._written(Notation(), u, is_tail=True)
+            return ExpressionForm(self._problem.arrival_rate * int(self._is_density) * tail, [u]), (
                 surplus,
             )
         return None
@@ -144,7 +155,7 @@ class TimeOfRuin:
     def _steps(self, result: sp.Expr) -> list[Step]:
         if self._is_at_once:
             return [step("No claim arrives in no time.", self._left, result)]
-        rho, claims = _LargestRoot(DISCOUNT), self._model.claims
+        rho, claims = _LargestRoot(DISCOUNT), self._problem.claims
         last = "Invert over z and δ." if self._is_density else "Divide by δ, and invert twice."
         if isinstance(claims, AtomicLaw):
             last += " The values come from Seal's formula for the last passage through 0."
@@ -165,8 +176,11 @@ class TimeOfRuin:
         ]
 
     def _defining(self, own: sp.Expr, candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        time, model = fixed.get(t, self._horizon), self._model
-        surface = TimeOfRuin(model, t, self._is_density, self._left)._form(lambda: own)
+        time, model = fixed.get(t, self._horizon), self._problem
+        varying = RuinTimeProblem(
+            model.claims, model.arrival_rate, model.premium_rate, t, self._is_density
+        )
+        surface = TimeOfRuin(varying, self._left, self._psi, self._simulate)._form(lambda: own)
 
         def values(points: Array, times: Array | float) -> Array:
             return surface.to_floats(np.broadcast_arrays(points, times))
@@ -185,7 +199,7 @@ class TimeOfRuin:
         def by_simulation() -> Verdict:
             place = round_number(0.6 * model.claims._length)
             paths = int(min(200_000, 2e7 / float(model.arrival_rate * time + 1) + 1000))
-            result = model.simulate(place, paths, seed=1, horizon=time, max_claims=10**7)
+            result = self._simulate(place, paths, seed=1, horizon=time, max_claims=10**7)
             value = surface.estimate([np.array([float(a)]) for a in (place, time)])[0][0]
             if candidate != substituted(own, fixed):
                 value = as_curve(candidate)(np.array([float(place)]))[0]
@@ -199,7 +213,7 @@ class TimeOfRuin:
 
     def _scales(self) -> Scales:
         """In a time t ruin reaches as far as the claims' drift and spread."""
-        model, length = self._model, self._model.claims._length
+        model, length = self._problem, self._problem.claims._length
         count = float(model.arrival_rate * self._horizon) if self._horizon.is_number else 4.0
         loss = max(length - float(model.premium_rate / model.arrival_rate), 0)
         return Scales((), length, length * (1 + min(count, 100) ** 0.5 / 2) + count * loss / 3)
@@ -212,7 +226,7 @@ class TimeOfRuin:
             *(rf"\qquad {line}" for line in equation_lines(r"\kappa(z)", self._kappa)),
             *(
                 rf"\qquad {line}"
-                for line in equation_lines("T(z)", self._model.claims._tail_transform)
+                for line in equation_lines("T(z)", self._problem.claims._tail_transform)
             ),
         ]
         return {"special": "\n".join(lines)}
@@ -221,10 +235,10 @@ class TimeOfRuin:
         """A large surplus outlasts any horizon, and a long horizon gives ψ(u)."""
         if variable == u:
             return sp.S.Zero
-        return sp.S.Zero if self._is_density else adopted(self._model.ruin_probability())
+        return sp.S.Zero if self._is_density else adopted(self._psi())
 
     def solution(self) -> Solution:
-        expr, is_rational = cache(self._expression), isinstance(self._model.claims, RationalLaw)
+        expr, is_rational = cache(self._expression), isinstance(self._problem.claims, RationalLaw)
         return Solution(
             expr=expr,
             form=lambda: self._form(expr),
@@ -240,7 +254,7 @@ class TimeOfRuin:
         )
 
 
-def _is_sample(problem: Problem) -> bool:
+def _is_sample(problem: RuinTimeProblem) -> bool:
     return isinstance(problem.claims, AtomicLaw) and problem.claims._written_atoms is None
 
 

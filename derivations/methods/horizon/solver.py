@@ -30,7 +30,7 @@ from lundberg.symbolic.numbers.constants import Keyed
 _MOST_WORK = 2e7
 
 
-class Problem(Keyed):
+class RuinTimeProblem(Keyed):
     """`detail` is the horizon, or the order of a moment."""
 
     def __init__(
@@ -40,8 +40,8 @@ class Problem(Keyed):
         self.claims, self.arrival_rate, self.premium_rate = claims, rate, premium
         self.detail, self.is_density = detail, is_density
 
-    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> Problem:
-        return Problem(*with_values(self._arguments, values))
+    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> RuinTimeProblem:
+        return RuinTimeProblem(*with_values(self._arguments, values))
 
     @property
     def symbols(self) -> list[sp.Symbol]:
@@ -49,7 +49,7 @@ class Problem(Keyed):
 
 
 class Solver:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: RuinTimeProblem) -> None:
         self.problem = problem
 
     @cached_property

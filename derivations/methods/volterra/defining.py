@@ -22,10 +22,10 @@ from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.methods.collocation.expressions import Solved
-from lundberg.derivations.methods.collocation.premium import Premium
 from lundberg.derivations.methods.volterra import transforms
 from lundberg.derivations.methods.volterra.roots import largest_root
 from lundberg.derivations.methods.volterra.solver import Solver
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.forms import ExpressionForm

@@ -8,9 +8,9 @@ import sympy as sp
 
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE, ExplicitLaw
-from lundberg.derivations.methods.collocation.premium import Premium
 from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.derivations.penalty import Region, X, Y, regions_of
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation, below, cases

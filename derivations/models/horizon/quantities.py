@@ -7,8 +7,10 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.methods.horizon.moments import Moment
 from lundberg.derivations.methods.horizon.solutions import TimeOfRuin
+from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
 from lundberg.derivations.models.step_premium.model import StepPremiumModel
 from lundberg.derivations.parameters import nonnegative, whole_number
 from lundberg.derivations.quantities.base import PSI
@@ -19,6 +21,8 @@ _MOST_MOMENTS = 10
 
 
 class FiniteHorizon(StepPremiumModel):
+    premium_rate: sp.Expr
+
     def ruin_probability(self, horizon: Any = None) -> Formula:
         """ψ(u) = P(the surplus ever falls below 0). It is 1 for u < 0, and if ruin is certain.
 
@@ -40,7 +44,7 @@ class FiniteHorizon(StepPremiumModel):
         return self._formula(
             "ruin_probability",
             heading,
-            lambda: TimeOfRuin(self, time, False, heading.left).solution(),
+            lambda: self._time_of_ruin(time, False, heading),
             horizon=time,
         )
 
@@ -54,7 +58,7 @@ class FiniteHorizon(StepPremiumModel):
         """
         heading = Heading("density of the time of ruin", sp.Function("w")(u, t), (u, t))
         return self._formula(
-            "ruin_time_density", heading, lambda: TimeOfRuin(self, t, True, heading.left).solution()
+            "ruin_time_density", heading, lambda: self._time_of_ruin(t, True, heading)
         )
 
     def ruin_time_moment(self, order: Any = 1) -> Formula:
@@ -69,6 +73,15 @@ class FiniteHorizon(StepPremiumModel):
         k = whole_number(order, "order", 1, _MOST_MOMENTS)
         title = "mean time of ruin" if k == 1 else f"moment {k} of the time of ruin"
         heading = Heading(f"{title}, given ruin", sp.Function(f"tau_{k}")(u), (u,))
-        return self._formula(
-            "ruin_time_moment", heading, lambda: Moment(self, k, heading.left).solution(), order=k
+
+        def derive() -> Solution:
+            rates = self.arrival_rate, self.premium_rate
+            return Moment(self.claims, *rates, k, heading.left, self.ruin_probability).solution()
+
+        return self._formula("ruin_time_moment", heading, derive, order=k)
+
+    def _time_of_ruin(self, time: sp.Expr, is_density: bool, heading: Heading) -> Solution:
+        problem = RuinTimeProblem(
+            self.claims, self.arrival_rate, self.premium_rate, time, is_density
         )
+        return TimeOfRuin(problem, heading.left, self.ruin_probability, self.simulate).solution()

@@ -16,8 +16,7 @@ from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, any_law, checked_law
 from lundberg.derivations.methods.collocation import expressions, solutions
 from lundberg.derivations.methods.collocation.kernels import iterated_kernel
-from lundberg.derivations.methods.collocation.premium import Premium
-from lundberg.derivations.methods.collocation.problem import Problem
+from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.derivations.methods.collocation.solver import Solver
 from lundberg.derivations.methods.volterra import solutions as general
 from lundberg.derivations.methods.volterra.equation import Equation
@@ -29,6 +28,7 @@ from lundberg.derivations.models.step_premium.multilayer import MultiLayer
 from lundberg.derivations.models.surplus_paths import SurplusPaths
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
 from lundberg.derivations.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, DeficitTail
 from lundberg.derivations.simulation.flow import FlowSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
@@ -123,11 +123,13 @@ class SurplusDependent(SurplusPaths):
             self.claims, arrival_rate=self.arrival_rate, premium_rates=rates, thresholds=starts[1:]
         )
 
-    def _problem(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Problem:
+    def _problem(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> ForcedEquation:
         notation = Notation()
         strips = forcing_of(penalty, self.claims._density, notation).strips(notation)
         omega = cases([(w.xreplace({X: u}), below(u, end)) for _, end, w in strips])
-        return Problem(self.claims, self.arrival_rate, self.premium_rate, discount, omega, *top)
+        return ForcedEquation(
+            self.claims, self.arrival_rate, self.premium_rate, discount, omega, *top
+        )
 
     def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
         """For claims with no rational transform."""
@@ -202,7 +204,7 @@ class SurplusDependent(SurplusPaths):
         def terms() -> list[tuple[Solver, ExpPoly]]:
             arguments = self.claims, self.arrival_rate, self.premium_rate, ZERO
             return [
-                (Solver(Problem(*arguments, Notation().expr(g, VARIABLES[0]))), h)
+                (Solver(ForcedEquation(*arguments, Notation().expr(g, VARIABLES[0]))), h)
                 for g, h in self.claims._tail.separated()
             ]
 
