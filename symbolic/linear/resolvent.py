@@ -264,8 +264,9 @@ def _surviving(column: Sequence[ExpPoly], absorbed: Absorbed) -> dict[sp.Expr, i
     return orders
 
 
-def spelt_alike(polys: Sequence[ExpPoly], known: Sequence[sp.Expr] = ()) -> list[ExpPoly]:
-    """The polynomials with one spelling for each rate, that of `known` where it has the rate."""
+def with_common_rates(polys: Sequence[ExpPoly], known: Sequence[sp.Expr] = ()) -> list[ExpPoly]:
+    """The polynomials, with rates that are equal written as one and the same expression. A rate
+    that is in `known` is written as it is there."""
     rates, result = dict.fromkeys(known), []
     for poly in polys:
         result.append(poly if rates.keys() >= poly.terms.keys() else poly.aligned(rates))

@@ -15,7 +15,7 @@ from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import MAX_DEGREE, RationalFunction
 from lundberg.symbolic.limits import check_expansion
-from lundberg.symbolic.linear.resolvent import Resolvent, spelt_alike
+from lundberg.symbolic.linear.resolvent import Resolvent, with_common_rates
 from lundberg.symbolic.numbers.constants import ExactNumber
 from lundberg.symbolic.numbers.decide import ascending, is_zero, sign
 from lundberg.symbolic.patience import exact_tool
@@ -105,12 +105,14 @@ def _function(F: sp.Expr, z: sp.Symbol) -> PiecewiseExpPoly:
 def _by_resolvent(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[PiecewiseExpPoly]:
     """For named constants, whose relations no polynomial arithmetic knows."""
     size = kernel.rows
-    entries = spelt_alike([_function(entry, z).pieces[0] for entry in kernel])
+    entries = with_common_rates([_function(entry, z).pieces[0] for entry in kernel])
     resolvent = Resolvent(tuple(tuple(entries[i * size : (i + 1) * size]) for i in range(size)))
     functions = [_function(entry, z) for entry in column]
     starts = tuple(ascending(start for f in functions for start in f.starts))
     known = [*resolvent.pole_columns, *resolvent.roots]
-    pieces = iter(spelt_alike([f.onward(start) for f in functions for start in starts], known))
+    pieces = iter(
+        with_common_rates([f.onward(start) for f in functions for start in starts], known)
+    )
     forcing = [PiecewiseExpPoly(starts, tuple(next(pieces) for _ in starts)) for _ in functions]
     return [renewal_solution(resolvent, row, forcing) for row in sp.eye(size).tolist()]
 

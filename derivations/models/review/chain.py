@@ -14,7 +14,7 @@ from lundberg.derivations.models.review.period import Period
 from lundberg.derivations.symbols import z
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
-from lundberg.symbolic.linear.resolvent import Kernel, Resolvent, spelt_alike
+from lundberg.symbolic.linear.resolvent import Kernel, Resolvent, with_common_rates
 from lundberg.symbolic.linear.wiener_hopf import WienerHopf
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.constants import Constant
@@ -105,13 +105,13 @@ class Chain:
 
     @cached_property
     def losses(self) -> list[ExpPoly]:
-        return spelt_alike([period.loss for period in self.periods])
+        return with_common_rates([period.loss for period in self.periods])
 
     @cached_property
     def kernel(self) -> Kernel:
         """The functions whose transforms are the entries of A(z); a gain gives −g₊(−x)."""
         gains = (g for period in self.periods for g in (period.good_gain, period.poor_gain))
-        mirrored = spelt_alike([gain.stretched(-sp.S.One).scaled(-1) for gain in gains])
+        mirrored = with_common_rates([gain.stretched(-sp.S.One).scaled(-1) for gain in gains])
         rows = [[ExpPoly()] * self.size for _ in self.periods]
         for i, row in enumerate(rows):
             row[self.down(i)] += mirrored[2 * i]

@@ -15,7 +15,7 @@ from lundberg.symbolic.exppoly.computed import computed
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.linear.resolvent import spelt_alike
+from lundberg.symbolic.linear.resolvent import with_common_rates
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import by_value
 from lundberg.symbolic.numbers.tidy import real_and_imaginary
@@ -61,7 +61,7 @@ class Problem:
             return closed
         resolvent = self.chain.equation.resolvent
         known = [*resolvent.pole_columns, *resolvent.roots]
-        pieces = iter(spelt_alike([piece for f in closed for piece in f.pieces], known))
+        pieces = iter(with_common_rates([piece for f in closed for piece in f.pieces], known))
         bound = min((real_and_imaginary(r)[0] for r in self.chain.equation.ahead), key=by_value)
         if not all(f.pieces[-1].grows_slower_than(bound) for f in closed):
             raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
