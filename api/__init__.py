@@ -51,7 +51,9 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.ledgers.ledger import Ledger
     from lundberg.derivations.models.bayes.mixed import MixedPoisson
     from lundberg.derivations.models.bayes.strategies import PremiumStrategies
+    from lundberg.derivations.models.cramer_lundberg import CramerLundberg
     from lundberg.derivations.models.ladder.model import LadderAdaptive
+    from lundberg.derivations.models.multilayer import MultiLayer
     from lundberg.derivations.models.portfolio.customer import Customer
     from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
     from lundberg.derivations.models.portfolio.markets import (
@@ -69,9 +71,7 @@ if _typing.TYPE_CHECKING:
     )
     from lundberg.derivations.models.review.model import RandomReview
     from lundberg.derivations.models.sparre_andersen.model import SparreAndersen
-    from lundberg.derivations.models.step_premium.classical import CramerLundberg
-    from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-    from lundberg.derivations.models.surplus.model import SurplusDependent
+    from lundberg.derivations.models.surplus_dependent import SurplusDependent
     from lundberg.derivations.sweep import sweep
     from lundberg.symbolic.lambert.solve import solve_lambert
     from lundberg.symbolic.transforms.renewal import solve_renewal
@@ -109,9 +109,9 @@ _LATER = {
     ),
     "derivations.models.review.model": ("RandomReview",),
     "derivations.models.sparre_andersen.model": ("SparreAndersen",),
-    "derivations.models.step_premium.classical": ("CramerLundberg",),
-    "derivations.models.step_premium.multilayer": ("MultiLayer",),
-    "derivations.models.surplus.model": ("SurplusDependent",),
+    "derivations.models.cramer_lundberg": ("CramerLundberg",),
+    "derivations.models.multilayer": ("MultiLayer",),
+    "derivations.models.surplus_dependent": ("SurplusDependent",),
     "derivations.sweep": ("sweep",),
     "symbolic.lambert.solve": ("solve_lambert",),
     "symbolic.transforms.renewal": ("solve_renewal",),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,8 +13,8 @@ from lundberg.derivations.formula.evaluation import broadcast, number
 from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.parameters import real, symbols_in
-from lundberg.derivations.quantities.capital import RequiredCapital
+from lundberg.derivations.parameters import Parametrised, real, symbols_in
+from lundberg.derivations.quantities import capital
 from lundberg.derivations.symbols import t, u, z
 from lundberg.numeric.evaluation.digits import to_float
 from lundberg.numeric.solve import first_crossing
@@ -29,11 +28,13 @@ NOT_IN_A_LEVEL = (u, z, t)
 DeficitTail = Callable[[sp.Expr, sp.Expr], Callable[[], Ball]]
 
 
-class RiskModel(RequiredCapital, ABC):
+class RiskModel(Parametrised):
     """Claims of one law arrive one at a time."""
 
     claims: RationalLaw
     arrival_rate: sp.Expr
+
+    required_capital = capital.required_capital
 
     def _formula(
         self, method: str, heading: Heading, derive: Callable[[], Solution], **arguments: Any

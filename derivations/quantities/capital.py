@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
@@ -34,62 +34,53 @@ from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
 
 
-class RequiredCapital(Parametrised):
-    ruin_probability: Callable[..., Formula]
+def required_capital(self: Any, target: Any, **options: Any) -> Formula:
+    """The least surplus u* ≥ 0 with ψ(u*) ≤ `target`, as a formula with no variable.
 
-    def required_capital(self, target: Any, **options: Any) -> Formula:
-        """The least surplus u* ≥ 0 with ψ(u*) ≤ `target`, as a formula with no variable.
+    `options` are the arguments of `ruin_probability`, such as `start` or `horizon`.
 
-        `options` are the arguments of `ruin_probability`, such as `start` or `horizon`.
-
-        >>> import lundberg as lb
-        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
-        >>> capital = model.required_capital(0.01)
-        >>> capital.expr, round(capital(), 9)
-        (2*log(50), 7.824046011)
-        """
-        return self._required("required_capital", target, None, options)
-
-    def _required(
-        self, method: str, target: Any, surplus: sp.Expr | None, options: dict[str, Any]
-    ) -> Formula:
-        level = real(target, "target")
-        if level.is_number and not 0 < level < 1:
-            raise ModelError(
-                f"target must be a probability above 0 and below 1, got {brief(target)}"
-            )
-        psi = self.ruin_probability(**options)
-        if psi._variables != (u,):
-            raise ModelError(f"{method} needs a horizon other than lb.t")
-        given = dict(psi._request.arguments)
-        given = {name: given[name] for name in options if name in given}
-        heading = Heading(
-            method.replace("_", " "),
-            CAPITAL if surplus is None else PREMIUM,
-            (),
-            (level, 1 - level, *psi._heading.levels, *([] if surplus is None else [surplus])),
-        )
-        solution = _Target(self, level, surplus, tuple(given.items())).solution
-        arguments = given | {"target": level} | ({} if surplus is None else {"u": surplus})
-        return Formula(Request(self, method, arguments), heading, solution)
+    >>> import lundberg as lb
+    >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+    >>> capital = model.required_capital(0.01)
+    >>> capital.expr, round(capital(), 9)
+    (2*log(50), 7.824046011)
+    """
+    return _required(self, "required_capital", target, None, options)
 
 
-class RequiredPremium(RequiredCapital):
-    def required_premium(self, u: Any, target: Any, **options: Any) -> Formula:
-        """The least premium rate c* at which ψ(`u`) ≤ `target`. The model's own rate plays no part.
+def _required(
+    self: Any, method: str, target: Any, surplus: sp.Expr | None, options: dict[str, Any]
+) -> Formula:
+    level = real(target, "target")
+    if level.is_number and not 0 < level < 1:
+        raise ModelError(f"target must be a probability above 0 and below 1, got {brief(target)}")
+    psi = self.ruin_probability(**options)
+    if psi._variables != (u,):
+        raise ModelError(f"{method} needs a horizon other than lb.t")
+    given = dict(psi._request.arguments)
+    given = {name: given[name] for name in options if name in given}
+    heading = Heading(
+        method.replace("_", " "),
+        CAPITAL if surplus is None else PREMIUM,
+        (),
+        (level, 1 - level, *psi._heading.levels, *([] if surplus is None else [surplus])),
+    )
+    solution = _Target(self, level, surplus, tuple(given.items())).solution
+    arguments = given | {"target": level} | ({} if surplus is None else {"u": surplus})
+    return Formula(Request(self, method, arguments), heading, solution)
 
-        `options` are the arguments of `ruin_probability`, such as `horizon`.
 
-        >>> import lundberg as lb
-        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1)
-        >>> round(model.required_premium(0, 0.25)(), 9)  # ψ(0) = λμ/c
-        4.0
-        """
-        return self._required("required_premium", target, nonnegative(u, "u"), options)
+def required_premium(self: Any, u: Any, target: Any, **options: Any) -> Formula:
+    """The least premium rate c* at which ψ(`u`) ≤ `target`. The model's own rate plays no part.
 
-    def _break_even_rate(self) -> sp.Expr:
-        """The mean claims in a unit of time."""
-        raise NotImplementedError
+    `options` are the arguments of `ruin_probability`, such as `horizon`.
+
+    >>> import lundberg as lb
+    >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1)
+    >>> round(model.required_premium(0, 0.25)(), 9)  # ψ(0) = λμ/c
+    4.0
+    """
+    return _required(self, "required_premium", target, nonnegative(u, "u"), options)
 
 
 def _flattened(value: Any) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -23,16 +22,16 @@ from lundberg.derivations.methods.collocation.solutions import legend as resolve
 from lundberg.derivations.methods.volterra import transforms
 from lundberg.derivations.methods.volterra.defining import Relations
 from lundberg.derivations.methods.volterra.equation import ZERO, Equation
-from lundberg.derivations.methods.volterra.roots import decay_rate, largest_root
+from lundberg.derivations.methods.volterra.roots import largest_root
 from lundberg.derivations.methods.volterra.solver import GeneralForm, Solver
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.penalty import X, Y, immediate_ruin
 from lundberg.derivations.symbols import KAPPA, OMEGA, u, z
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.symbolic.errors import NoSolutionError, PrecisionError, brief
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
-from lundberg.symbolic.numbers.branches import indicator, substituted, value_at
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.exppoly.notation import below, cases
+from lundberg.symbolic.numbers.branches import substituted, value_at
 from lundberg.symbolic.numbers.constants import Member
 from lundberg.symbolic.numbers.exact import without_floats
 
@@ -234,42 +233,3 @@ def _volterra_steps(equation: Equation, m: Any, result: sp.Expr) -> list[Step]:
             result,
         ),
     ]
-
-
-def solve_adjustment(equation: Equation, name: sp.Symbol) -> Solution:
-    """R > 0 with κ(−R) = 0 for the last rate."""
-    claims, rate = equation.claims, equation.arrival_rate
-    if claims._exponential_bound == 0:
-        raise NoSolutionError(
-            f"there is no adjustment coefficient: {brief(claims)} has a heavy tail, so E[e^(rX)] "
-            "is infinite for every r > 0"
-        )
-    if not equation.escapes or claims.mean == 0:
-        raise NoSolutionError(
-            "there is no adjustment coefficient without claims and a positive loading: the premium "
-            f"rate is {equation.last_rate}, and the mean claims are {brief(rate * claims.mean)}"
-        )
-    value = decay_rate(equation)
-
-    def defining(r: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        growth: Callable[[], sp.Expr] = lambda: (  # noqa: E731
-            claims._mean_of(sp.exp(r * SIZE), SIZE)
-            if isinstance(claims, AtomicLaw)
-            else Quadrature(sp.exp(r * SIZE) * claims._written(Notation(), SIZE), (SIZE, 0, sp.oo))
-        )
-        return {
-            "equation": lambda: [Equality({}, rate * growth(), rate + equation.last_rate * r)],
-            "positive": lambda: [Equality({}, indicator(r > 0), sp.S.One)],
-        }
-
-    return Solution(
-        expr=lambda: value,
-        form=lambda: ExpressionForm(value),
-        steps=lambda: [
-            step("κ is the cumulant generating function of the gain.", KAPPA(z), equation.kappa),
-            step("exp(−R·surplus) is a martingale when −R is a root.", KAPPA(-name), 0),
-            step("κ is convex, so it has one negative root.", name, value),
-        ],
-        defining=defining,
-        meanings=lambda: legend(equation.frozen()),
-    )

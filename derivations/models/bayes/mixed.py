@@ -21,8 +21,8 @@ from lundberg.derivations.models.bayes import cross_checks
 from lundberg.derivations.models.bayes.functions import RATE, ClassicalRuin, over_prior
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.parameters import positive
+from lundberg.derivations.quantities import capital
 from lundberg.derivations.quantities.base import RiskModel
-from lundberg.derivations.quantities.capital import RequiredPremium
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.strategies import MixedSimulator
 from lundberg.derivations.symbols import u, z
@@ -102,7 +102,7 @@ def mixed_ruin(
     return sp.Add(*terms) + certain
 
 
-class MixedPoisson(RiskModel, RequiredPremium):
+class MixedPoisson(RiskModel):
     """A constant premium rate, and Poisson arrivals at a rate Λ with the law `prior`.
 
     >>> import lundberg as lb
@@ -129,6 +129,8 @@ class MixedPoisson(RiskModel, RequiredPremium):
             *self.prior._assumed_positive(),
             self.premium_rate,
         ]
+
+    required_premium = capital.required_premium
 
     def _break_even_rate(self) -> sp.Expr:
         return self.prior.mean * self.claims.mean

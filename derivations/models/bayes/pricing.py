@@ -29,8 +29,8 @@ from lundberg.derivations.models.bayes.mixed import (
     mixed_ruin,
 )
 from lundberg.derivations.models.bayes.threshold import BadRisk
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder.drops import Phases
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.symbols import t
 from lundberg.numeric.bracket import first_zero, rough_value
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form

@@ -15,6 +15,7 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import checked_law
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder import arguments, series, solutions
 from lundberg.derivations.models.ladder.chain import Chain, deficit_terms
 from lundberg.derivations.models.ladder.drops import Drop, Phases
@@ -27,7 +28,6 @@ from lundberg.derivations.models.premium_states import (
     separated_tail,
     unit,
 )
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
 from lundberg.derivations.penalty import Y, in_own_variables
 from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI

@@ -13,6 +13,7 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.portfolio import plot, simulation, solutions
 from lundberg.derivations.models.portfolio.curves import at_premium, curve_solution
 from lundberg.derivations.models.portfolio.limits import P
@@ -26,17 +27,17 @@ from lundberg.derivations.models.portfolio.markets import (
 from lundberg.derivations.models.portfolio.optimum import BEST, DRIFT, VARIANCE, Diffusion
 from lundberg.derivations.models.portfolio.populations import Population
 from lundberg.derivations.models.portfolio.solutions import EXPONENT, Ruin
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.parameters import (
     ROUNDING_TOLERANCE,
+    Parametrised,
     known_sign,
     nonnegative,
     positive,
     symbols_in,
     whole_number,
 )
+from lundberg.derivations.quantities import capital
 from lundberg.derivations.quantities.base import PSI
-from lundberg.derivations.quantities.capital import RequiredCapital
 from lundberg.derivations.symbols import p, u
 from lundberg.numeric.bracket import rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
 _MOST_CUSTOMERS = 10**9
 
 
-class Portfolio(RequiredCapital):
+class Portfolio(Parametrised):
     """The diffusion approximation of an insurer that charges each of its n(p) customers p.
 
     With α(p) their mean claim rate and L the `liability_rate`, the surplus has the drift
@@ -183,6 +184,8 @@ class Portfolio(RequiredCapital):
     def _premium(self, premium: Any) -> sp.Expr:
         given = exact(premium.expr if isinstance(premium, Formula) else premium, "premium")
         return given if given == sp.oo else nonnegative(given, "premium")
+
+    required_capital = capital.required_capital
 
     def ruin_probability(self, premium: Any = None) -> Formula:
         """ψ(u) at `premium`; by default its infimum over the premiums from `min_premium` on."""

@@ -10,29 +10,26 @@ import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
 from lundberg.derivations.models.named_terms import named_terms, only_written
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation
-from lundberg.derivations.models.sparre_andersen.solutions import (
-    Expectation,
-    meanings,
-    solve_adjustment,
-)
-from lundberg.derivations.models.step_premium.first_passage import ADJUSTMENT
-from lundberg.derivations.parameters import nonnegative, positive, symbols_in
-from lundberg.derivations.penalty import X, Y, checked_penalty, in_own_variables
-from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, RiskModel
-from lundberg.derivations.quantities.capital import RequiredPremium
+from lundberg.derivations.models.sparre_andersen.solutions import Expectation as Renewal
+from lundberg.derivations.models.sparre_andersen.solutions import meanings
+from lundberg.derivations.parameters import positive, symbols_in
+from lundberg.derivations.penalty import X, Y
+from lundberg.derivations.quantities import adjustment, capital
+from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
+from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.ruin import Expectation, RuinModel
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.renewal import RenewalSimulator
-from lundberg.derivations.symbols import u, x, y, z
-from lundberg.symbolic.errors import ModelError, brief
+from lundberg.derivations.symbols import u, z
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball
-from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.tidy import tidy
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -45,7 +42,7 @@ def _distribution(value: Any, name: str) -> RationalLaw:
     return law
 
 
-class SparreAndersen(RiskModel, RequiredPremium):
+class SparreAndersen(RuinModel):
     """A constant premium rate c, and independent `waiting_times` from each claim to the next.
 
     Both laws have a rational transform. Time starts just after a claim.
@@ -86,12 +83,13 @@ class SparreAndersen(RiskModel, RequiredPremium):
         return self._kept_equation(discount)
 
     def _exponentials(self, discount: sp.Expr, penalty: sp.Expr) -> ExpPoly:
-        solved = Expectation(self._equation(discount), penalty, PSI).solved
+        solved = Renewal(self._equation(discount), penalty, PSI).solved
         assert solved is not None
         return solved[0].pieces[0]
 
-    def _solve(self, discount: sp.Expr, penalty: sp.Expr, m: sp.FunctionClass) -> Solution:
-        problem = Expectation(self._equation(discount), penalty, m)
+    def _solve(self, expectation: Expectation) -> Solution:
+        m, discount, penalty, *_ = expectation
+        problem = Renewal(self._equation(discount), penalty, m)
         if problem.solved is not None:
             return problem.solution(problem.solved)
         if penalty.has(X):
@@ -109,53 +107,24 @@ class SparreAndersen(RiskModel, RequiredPremium):
 
         return only_written(expr, transform, steps, meanings(problem.equation))
 
-    def ruin_probability(self) -> Formula:
-        """ψ(u), a sum of exponentials. It is 1 for u < 0, and without a positive loading."""
-        heading = Heading("ruin probability", PSI(u), (u,))
-        return self._formula("ruin_probability", heading, lambda: self._solve(ZERO, ONE, PSI))
+    adjustment_coefficient = adjustment.adjustment_coefficient
+    required_premium = capital.required_premium
 
-    def gerber_shiu(self, discount: Any = 0, penalty: Any = 1) -> Formula:
-        """m(u) = E[e^(−discount·τ)·penalty; τ < ∞], with τ the time of ruin.
-
-        `penalty` is any expression in the deficit `lb.y`. In `lb.x`, the surplus before ruin, it
-        must be an exponential polynomial, also piecewise between straight lines.
-
-        >>> import lundberg as lb
-        >>> waits = lb.Exponential(2)
-        >>> model = SparreAndersen(lb.Exponential(2), waiting_times=waits, premium_rate=2)
-        >>> model.gerber_shiu(penalty=lb.y**2).expr
-        exp(-u)/4
-        """
-        delta, w = nonnegative(discount, "discount"), checked_penalty(penalty)
-        m, others = sp.Function("m"), frozenset(w.free_symbols - {x, y})
-        heading = Heading("Gerber–Shiu function", m(u), (u,), (delta,), others)
-        derive = partial(self._solve, delta, in_own_variables(w), m)
-        return self._formula("gerber_shiu", heading, derive, discount=delta, penalty=w)
-
-    def deficit_tail(self, level: Any) -> Formula:
-        """D(u) = P(ruin with a deficit above `level`). The level may be a symbol, like `lb.y`."""
-        height, name = nonnegative(level, "level", NOT_IN_A_LEVEL), sp.Function("D")
-        heading = Heading("tail of the deficit", name(u), (u,), (height,))
-        derive = partial(self._solve, ZERO, indicator(height < Y), name)
-        return self._formula("deficit_tail", heading, derive, level=height)
-
-    def deficit_quantile(self, q: Any, u: Any, conditional: bool = False) -> Any:
-        """The least y ≥ 0 with P(ruin with a deficit above y) ≤ 1 − q, as a float.
-
-        With `conditional`, the probability is taken given ruin. `q` and `u` broadcast.
-        """
-
-        def tail(start: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
-            return partial(self.deficit_tail(level)._form.ball, (start,))
-
-        return self._deficit_quantiles(q, u, conditional, tail)
-
-    def adjustment_coefficient(self) -> Formula:
-        """R, the rate at which ψ decays: the positive root of E[e^(R·(claim − c·wait))] = 1.
-        `NoSolutionError` without a positive loading."""
-        heading = Heading("adjustment coefficient", ADJUSTMENT, ())
-        return self._formula(
-            "adjustment_coefficient", heading, lambda: solve_adjustment(self._equation())
+    def _adjustment(self) -> Adjustment:
+        claims, waits, c = self.claims, self.waiting_times, self.premium_rate
+        equation = self._equation()
+        if sign(equation.drift) <= 0:
+            raise NoSolutionError(
+                "there is no adjustment coefficient without a positive loading: the mean premium "
+                f"between two claims, {c * waits.mean}, does not exceed the mean claim "
+                f"{claims.mean}"
+            )
+        return Adjustment(
+            -Notation().rate(equation.slowest_decay),
+            "Define κ, by the transform of the net loss from one claim to the next.",
+            lambda: mean_of(claims, -z) * mean_of(waits, c * z) - 1,
+            lambda: equation.product - 1,
+            partial(meanings, equation),
         )
 
     def _break_even_rate(self) -> sp.Expr:

@@ -7,27 +7,23 @@ from functools import cache, partial
 
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equalities, Equality
+from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Solution, scales_of
 from lundberg.derivations.laws.law import DENSITY
-from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.models.sparre_andersen.defining import FirstClaim
 from lundberg.derivations.models.sparre_andersen.equation import RenewalEquation, Roots
 from lundberg.derivations.models.sparre_andersen.factors import Factors, superposed
-from lundberg.derivations.models.step_premium.first_passage import ADJUSTMENT
 from lundberg.derivations.models.step_premium.narration import S
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.penalty import Forcing, X, Y, forcing_of, immediate_ruin
-from lundberg.derivations.symbols import OMEGA, t, u, x, z
-from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
-from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.derivations.symbols import OMEGA, t, u, z
+from lundberg.numeric.evaluation.forms import piecewise_form
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.roots import RootFunction
 from lundberg.symbolic.numbers.tidy import real_and_imaginary, tidy
@@ -197,45 +193,3 @@ class Expectation:
             ),
             step("Invert it by its residues.", self.m(u), result),
         ]
-
-
-def solve_adjustment(equation: RenewalEquation) -> Solution:
-    """R > 0 with E[e^(R·(X − cW))] = 1."""
-    c, notation = equation.premium_rate, Notation()
-    if sign(equation.drift) <= 0:
-        raise NoSolutionError(
-            "there is no adjustment coefficient without a positive loading: the mean premium "
-            f"between two claims, {c * equation.waiting_times.mean}, does not exceed the mean "
-            f"claim {equation.claims.mean}"
-        )
-    value = -notation.rate(equation.slowest_decay)
-
-    def moment(law: RationalLaw, rate: sp.Expr) -> sp.Expr:
-        return Quadrature(sp.exp(rate * x) * law._written(Notation(), x), (x, 0, sp.oo))
-
-    def defining(r: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        product = moment(equation.claims, r) * moment(equation.waiting_times, -c * r)
-        return {
-            "equation": lambda: [Equality({}, product, sp.S.One)],
-            "positive": lambda: [Equality({}, indicator(r > 0), sp.S.One)],
-        }
-
-    return Solution(
-        expr=lambda: value,
-        form=lambda: ExpressionForm(value),
-        steps=lambda: [
-            step(
-                "1 − ℓ is the transform of the net loss of one period.",
-                LUNDBERG(z),
-                1 - equation.product,
-            ),
-            step(
-                "At the claims, exp(−R·surplus) is a martingale when −R is a root.",
-                LUNDBERG(-ADJUSTMENT),
-                0,
-            ),
-            step("Take the negative root nearest to 0.", ADJUSTMENT, value),
-        ],
-        defining=defining,
-        meanings=lambda: meanings(equation),
-    )

@@ -14,7 +14,7 @@ from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.models.bayes.mixed import MixedPoisson
 from lundberg.derivations.models.bayes.strategies import PremiumStrategies
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import STANDARD, beta, k, known_to, u
 from lundberg.derivations.papers.shorthand import average
 from lundberg.derivations.papers.truths import Case, formula_of, value_of

@@ -9,7 +9,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import (
     N,
     Rest,

@@ -13,10 +13,10 @@ from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.models.ladder.matrices import MatrixEquations
 from lundberg.derivations.models.ladder.model import LadderAdaptive
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import (
     STANDARD,
     beta,

@@ -8,9 +8,9 @@ import sympy as sp
 
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.review.model import RandomReview
 from lundberg.derivations.models.review.problem import deficit_terms
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.li.notation import u, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.numeric.solve import crossing

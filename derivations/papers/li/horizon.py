@@ -13,8 +13,8 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.review.model import RandomReview
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
 from lundberg.derivations.papers.li.notation import (
     Phi,
     alpha,

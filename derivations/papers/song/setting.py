@@ -13,8 +13,8 @@ from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
-from lundberg.derivations.models.surplus.model import SurplusDependent
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
+from lundberg.derivations.models.surplus_dependent import SurplusDependent
 from lundberg.derivations.papers.song import notation as paper
 from lundberg.derivations.papers.song.adjoint import Growth
 from lundberg.derivations.papers.song.notation import delta, u, x, y

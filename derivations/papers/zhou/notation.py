@@ -12,9 +12,9 @@ from lundberg.derivations import symbols
 from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
-from lundberg.derivations.models.step_premium.model import StepPremiumModel
-from lundberg.derivations.models.step_premium.multilayer import MultiLayer
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
+from lundberg.derivations.models.multilayer import MultiLayer
+from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
 from lundberg.symbolic.exppoly.notation import Notation
 
@@ -29,7 +29,7 @@ def indexed(name: str, index: str) -> sp.FunctionClass:
     return sp.Function(f"{name}_{index}")
 
 
-def quantities(model: StepPremiumModel) -> dict[str, Callable[..., sp.Expr]]:
+def quantities(model: PoissonModel) -> dict[str, Callable[..., sp.Expr]]:
     """The model's ψ, W, p, G and g, with the paper's order of arguments."""
 
     def joint(method: str, start: sp.Expr, maximum: sp.Expr, *place: sp.Expr) -> sp.Expr:

@@ -7,15 +7,16 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.laws.rational import any_law
-from lundberg.derivations.models.step_premium.model import StepPremiumModel
+from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import check_rising, each, positive
+from lundberg.derivations.quantities import adjustment, first_passage
 from lundberg.symbolic.errors import ModelError
 
 MAX_LAYERS = 1000
 
 
-class MultiLayer(StepPremiumModel):
+class MultiLayer(PoissonModel):
     """The rate `premium_rates[k]` holds from `thresholds[k − 1]` up to, not at, `thresholds[k]`.
 
     Any layer may have a loading of any sign. Ruin is certain unless the top one's is positive.
@@ -45,6 +46,12 @@ class MultiLayer(StepPremiumModel):
             )
         check_rising(levels, "thresholds")
         self._hold(claims=law, arrival_rate=rate, premium_rates=rates, thresholds=levels)
+
+    adjustment_coefficient = adjustment.adjustment_coefficient
+    scale_function = first_passage.scale_function
+    reach_probability = first_passage.reach_probability
+    joint_density = first_passage.joint_density
+    joint_tail = first_passage.joint_tail
 
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
         return Process(

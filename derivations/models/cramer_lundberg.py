@@ -12,14 +12,20 @@ import sympy as sp
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
-from lundberg.derivations.models.approximations.quantities import Approximations
-from lundberg.derivations.models.horizon.quantities import FiniteHorizon
+from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.models.step_premium.equations import with_derivation
 from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
 from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
+from lundberg.derivations.quantities import (
+    adjustment,
+    capital,
+    comparison,
+    first_passage,
+    time_of_ruin,
+)
 from lundberg.derivations.quantities.base import PSI
-from lundberg.derivations.quantities.capital import RequiredPremium
+from lundberg.derivations.quantities.ruin import Expectation
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.leading import in_the_end
@@ -38,7 +44,7 @@ _FOR_ANY_LAW = (
 )
 
 
-class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
+class CramerLundberg(PoissonModel):
     """A constant premium rate c, given itself or by the loading θ of c = (1 + θ)·λ·μ.
 
     >>> import lundberg as lb
@@ -74,6 +80,18 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
             claims=law, arrival_rate=rate, premium_rate=positive(premium_rate, "premium_rate")
         )
 
+    ruin_probability = time_of_ruin.ruin_probability
+    ruin_time_density = time_of_ruin.ruin_time_density
+    ruin_time_moment = time_of_ruin.ruin_time_moment
+    adjustment_coefficient = adjustment.adjustment_coefficient
+    scale_function = first_passage.scale_function
+    reach_probability = first_passage.reach_probability
+    joint_density = first_passage.joint_density
+    joint_tail = first_passage.joint_tail
+    approximation = comparison.approximation
+    compare_approximations = comparison.compare_approximations
+    required_premium = capital.required_premium
+
     @property
     def loading(self) -> sp.Expr:
         """θ = c/(λμ) − 1."""
@@ -87,13 +105,15 @@ class CramerLundberg(FiniteHorizon, Approximations, RequiredPremium):
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
         return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount)
 
-    def _solve_ruin_probability(self) -> Solution:
+    def _solve(self, expectation: Expectation) -> Solution:
         """The Pollaczek–Khinchine transform ψ̂ = 1/z − (c − λμ)/κ(z), inverted by residues."""
         process = self._process()
+        if expectation != Expectation(PSI):
+            return super()._solve(expectation)
         if self.claims._is_unspecified or self.claims.mean == sp.oo or sign(process.top.drift) <= 0:
-            return super()._solve_ruin_probability()
+            return super()._solve(expectation)
         if not self._is_rational:
-            return replace(super()._solve_ruin_probability(), asymptote=self._asymptote)
+            return replace(super()._solve(expectation), asymptote=self._asymptote)
         equation = process.top
         if not self.claims._is_distribution:
             _ = equation.largest_root  # refuses a false density whose ψ would grow

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -13,23 +13,20 @@ from sympy.core.function import AppliedUndef
 from lundberg.derivations.formula.derivation import step
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.laws.rational import RationalLaw, any_law, checked_law
+from lundberg.derivations.laws.rational import any_law, checked_law
 from lundberg.derivations.methods.collocation import expressions, solutions
 from lundberg.derivations.methods.collocation.kernels import iterated_kernel
 from lundberg.derivations.methods.collocation.problem import ForcedEquation
 from lundberg.derivations.methods.collocation.solver import Solver
 from lundberg.derivations.methods.volterra import solutions as general
-from lundberg.derivations.methods.volterra.equation import Equation
-from lundberg.derivations.methods.volterra.quantile import deficit_quantile
-from lundberg.derivations.models.step_premium import first_passage
-from lundberg.derivations.models.step_premium.classical import CramerLundberg
-from lundberg.derivations.models.step_premium.model import StepPremiumModel
-from lundberg.derivations.models.step_premium.multilayer import MultiLayer
-from lundberg.derivations.models.surplus_paths import SurplusPaths
+from lundberg.derivations.models.cramer_lundberg import CramerLundberg
+from lundberg.derivations.models.multilayer import MultiLayer
+from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
-from lundberg.derivations.penalty import X, Y, checked_penalty, forcing_of, in_own_variables
+from lundberg.derivations.penalty import X, Y, forcing_of
 from lundberg.derivations.premium import Premium
-from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, DeficitTail
+from lundberg.derivations.quantities import first_passage
+from lundberg.derivations.quantities.ruin import DeficitTail, Expectation
 from lundberg.derivations.simulation.flow import FlowSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y
@@ -39,16 +36,13 @@ from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose
-from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.exact import exact
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 _MOST_ITERATES = 20
-# The weights of leaving through ruin and through the level.
-_EXITS = {"either": (ONE, ONE), "ruin": (ONE, ZERO), "level": (ZERO, ONE)}
 
 
-class SurplusDependent(SurplusPaths):
+class SurplusDependent(PoissonModel):
     """The premium rate is any positive expression in `lb.u`.
 
     A constant or stepped rate has the closed forms of `CramerLundberg` and `MultiLayer`, and with
@@ -109,7 +103,7 @@ class SurplusDependent(SurplusPaths):
     def _assumed_positive(self) -> list[sp.Expr]:
         return [*self.claims._assumed_positive(), self.arrival_rate, *(self._interest or ())]
 
-    def _stepped(self) -> StepPremiumModel | None:
+    def _stepped(self) -> PoissonModel | None:
         """The same model with closed forms, if there is one."""
         premium = Premium(self.premium_rate)
         if not self.closed_forms or not premium.is_stepped:
@@ -123,7 +117,7 @@ class SurplusDependent(SurplusPaths):
             self.claims, arrival_rate=self.arrival_rate, premium_rates=rates, thresholds=starts[1:]
         )
 
-    def _problem(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> ForcedEquation:
+    def _forced(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> ForcedEquation:
         notation = Notation()
         strips = forcing_of(penalty, self.claims._density, notation).strips(notation)
         omega = cases([(w.xreplace({X: u}), below(u, end)) for _, end, w in strips])
@@ -131,24 +125,22 @@ class SurplusDependent(SurplusPaths):
             self.claims, self.arrival_rate, self.premium_rate, discount, omega, *top
         )
 
-    def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
-        """For claims with no rational transform."""
-        return Equation(self.claims, self.arrival_rate, self.premium_rate, discount, penalty, *top)
+    @property
+    def _premium(self) -> sp.Expr:
+        return self.premium_rate
 
-    def _expectation(
-        self, method: str, heading: Heading, delta: sp.Expr, w: sp.Expr, **given: Any
-    ) -> Formula:
-        def derive() -> Solution:
-            if stepped := self._stepped():
-                return getattr(stepped, method)(**given)._derive()
-            return self._solve(delta, w, heading.left.func)
-
-        return self._formula(method, heading, derive, **given)
-
-    def _solve(self, delta: sp.Expr, w: sp.Expr, m: sp.FunctionClass) -> Solution:
-        if not isinstance(self.claims, RationalLaw):
-            return general.solve(self._equation(delta, w), m)
-        problem, rate, beta = self._problem(delta, w), self.arrival_rate, 1 / self.claims.mean
+    def _solve(self, expectation: Expectation) -> Solution:
+        m, delta, w, level, at_level, _ = expectation
+        stepped = self._stepped()
+        if level == 0:  # the surplus is there already, whatever the premium
+            stepped = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=1)
+        if stepped:
+            return stepped._solve(expectation)
+        if not self._is_rational:
+            return general.solve(self._equation(delta, w, level, at_level), m)
+        if level != sp.oo:
+            return solutions.solve_generally(self._forced(delta, w, level, at_level), w, m)
+        problem, rate, beta = self._forced(delta, w), self.arrival_rate, 1 / self.claims.mean
         if not problem.symbols and delta == 0 and not w.has(X, Y) and not problem.escapes:
             return self._certain_ruin(w, m)
         is_separable = delta == 0 and w == 1 and self.closed_forms and self.claims._order == 1
@@ -166,32 +158,10 @@ class SurplusDependent(SurplusPaths):
         reason = "In the end the premium does not outrun the mean claims, so ruin is certain."
         return replace(fair.gerber_shiu(0, w)._derive(), steps=lambda: [step(reason, m(u), w)])
 
-    def ruin_probability(self) -> Formula:
-        """ψ(u). It is 1 unless p ends above the mean claims λμ, or tends to them slowly enough."""
-        return self._expectation(
-            "ruin_probability", Heading("ruin probability", PSI(u), (u,)), ZERO, ONE
-        )
-
-    def gerber_shiu(self, discount: Any = 0, penalty: Any = 1) -> Formula:
-        """m(u) = E[e^(−discount·τ)·penalty; τ < ∞], for a penalty in `lb.x` and `lb.y`."""
-        delta, w = nonnegative(discount, "discount"), checked_penalty(penalty)
-        others = frozenset(w.free_symbols - {x, y})
-        heading = Heading("Gerber–Shiu function", sp.Function("m")(u), (u,), (delta,), others)
-        return self._expectation(
-            "gerber_shiu", heading, delta, in_own_variables(w), discount=delta, penalty=w
-        )
-
-    def deficit_tail(self, level: Any) -> Formula:
-        """D(u) = P(ruin with a deficit above `level`)."""
-        height = nonnegative(level, "level", NOT_IN_A_LEVEL)
-        heading = Heading("tail of the deficit", sp.Function("D")(u), (u,), (height,))
-        return self._expectation("deficit_tail", heading, ZERO, indicator(height < Y), level=height)
-
-    def deficit_quantile(self, q: Any, u: Any, conditional: bool = False) -> Any:
-        """The least y ≥ 0 with D(u) ≤ 1 − q at the level y; with `conditional`, given ruin."""
-        self._require_numbers("deficit_quantile")
+    def _tail_of_deficit(self) -> DeficitTail:
+        """The tail of the claims is Σ g(u)·h(level), so one solution for each g is enough."""
         if stepped := self._stepped():
-            return stepped.deficit_quantile(q, u, conditional)
+            return stepped._tail_of_deficit()
 
         def tail(surplus: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
             if surplus == sp.oo:
@@ -208,56 +178,10 @@ class SurplusDependent(SurplusPaths):
                 for g, h in self.claims._tail.separated()
             ]
 
-        return self._deficit_quantiles(q, u, conditional, tail)
+        return tail
 
-    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
-        if isinstance(self.claims, RationalLaw) or start is sp.nan or start < 0:
-            return super()._quantile(q, start, conditional, tail)
-        return deficit_quantile(partial(self._equation, ZERO), q, start, conditional)
-
-    def _exit(
-        self, method: str, heading: Heading, way: str, delta: sp.Expr, **given: Any
-    ) -> Formula:
-        down, up = _EXITS[way]
-
-        def derive() -> Solution:
-            level, name = given["level"], heading.left.func
-            stepped = self._stepped()
-            if level == 0:  # the surplus is there already, whatever the premium
-                stepped = CramerLundberg(
-                    self.claims, arrival_rate=self.arrival_rate, premium_rate=1
-                )
-            if stepped:
-                return stepped._solve_exit(delta, level, down, up, name)
-            if not isinstance(self.claims, RationalLaw):
-                return general.solve(self._equation(delta, down, level, up), name)
-            return solutions.solve_generally(self._problem(delta, down, level, up), down, name)
-
-        return self._formula(method, heading, derive, **given)
-
-    def reach_probability(self, level: Any) -> Formula:
-        """χ(u) = P(the surplus reaches `level` before ruin). It is 1 from the level on."""
-        height = nonnegative(level, "level", NOT_IN_A_LEVEL)
-        heading = Heading(
-            "probability of reaching the level", first_passage.REACH(u), (u,), (height,)
-        )
-        return self._exit("reach_probability", heading, "level", ZERO, level=height)
-
-    def exit_transform(self, level: Any, discount: Any = 0, through: str = "either") -> Formula:
-        """E[e^(−discount·T)] for the first exit T from [0, `level`], counting only exits
-        `through` "ruin" or "level", or "either"."""
-        height, delta = (
-            nonnegative(level, "level", NOT_IN_A_LEVEL),
-            nonnegative(discount, "discount"),
-        )
-        if not isinstance(through, str) or through not in _EXITS:
-            raise ModelError(f"through must be one of {', '.join(_EXITS)}; got {brief(through)}")
-        heading = Heading(
-            "transform of the exit time", sp.Function("phi")(u), (u,), (height, delta)
-        )
-        return self._exit(
-            "exit_transform", heading, through, delta, level=height, discount=delta, through=through
-        )
+    reach_probability = first_passage.reach_probability
+    exit_transform = first_passage.exit_transform
 
     def kernel(self, order: Any = 1, discount: Any = 0) -> sp.Expr:
         """The iterated kernel Kⁿ(x, y) for 0 ≤ `lb.y` ≤ `lb.x`, as nested integrals."""
@@ -276,7 +200,7 @@ class SurplusDependent(SurplusPaths):
         return self._formula(
             "resolvent",
             heading,
-            lambda: solutions.solve_resolvent(self._problem(delta, ZERO)),
+            lambda: solutions.solve_resolvent(self._forced(delta, ZERO)),
             discount=delta,
         )
 

@@ -1,1 +1,0 @@
-"""The classical bounds and approximations of the ruin probability."""

@@ -1,0 +1,197 @@
+"""Poisson arrivals, and a premium rate c(u) that depends on the surplus alone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.engine.problem import Problem
+from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.volterra import solutions as general
+from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.methods.volterra.quantile import deficit_quantile
+from lundberg.derivations.methods.volterra.roots import decay_rate
+from lundberg.derivations.models.step_premium import first_passage, narration
+from lundberg.derivations.models.step_premium.equations import (
+    at_infinity,
+    for_any_law,
+    surplus_problem,
+)
+from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
+from lundberg.derivations.models.step_premium.joint import JointLaw
+from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
+from lundberg.derivations.quantities.first_passage import checked_maximum
+from lundberg.derivations.quantities.ruin import DeficitTail, Expectation, RuinModel
+from lundberg.derivations.simulation.layers import PathSimulator
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator
+from lundberg.derivations.simulation.rare_events import LadderSumSimulator, TiltedSimulator
+from lundberg.derivations.simulation.ruin_bounds import is_heavy
+from lundberg.derivations.symbols import u, z
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.transforms.general import right_root
+
+# The default of `max_claims` for each method.
+_METHODS = {"crude": 20_000, "importance": 200_000, "asmussen-kroese": 200_000}
+# Under a heavy tail few paths ever get to safety, so nearly all run to the limit.
+_MOST_HEAVY_CLAIMS = 1000
+
+
+class PoissonModel(RuinModel):
+    """A subclass says what the premium is."""
+
+    def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
+        raise NotImplementedError
+
+    @property
+    def _is_rational(self) -> bool:
+        return isinstance(self.claims, RationalLaw)
+
+    @property
+    def _premium(self) -> sp.Expr:
+        process = self._process()
+        ends = (below(u, end) for end in (*process.thresholds, sp.oo))
+        return cases(list(zip(process.premium_rates, ends, strict=True)))
+
+    def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
+        """For claims with no rational transform."""
+        return Equation(self.claims, self.arrival_rate, self._premium, discount, penalty, *top)
+
+    @staticmethod
+    def _problem(process: Process, m: sp.FunctionClass, penalty: sp.Expr) -> Problem:
+        return surplus_problem(process, m, penalty, at_infinity(process, m, penalty))
+
+    def _solve(self, expectation: Expectation) -> Solution:
+        m, discount, penalty, level, at_level, _ = expectation
+        process = self._process(discount)
+        problem = partial(self._problem, process, m, penalty)
+        if self.claims._is_unspecified:
+            return for_any_law(problem())
+        if not self._is_rational:
+            return general.solve(self._equation(discount, penalty, level, at_level), m)
+        if level != sp.oo:
+            return first_passage.solve_exit(process, level, penalty, at_level, m)
+        return solve_gerber_shiu(process, penalty, m, problem)
+
+    def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
+        if self.claims._is_unspecified:
+            return for_any_law(first_passage.scale_problem(self._process(discount)))
+        if self._is_rational:
+            return first_passage.solve_scale(self._process(discount))
+        return general.solve(self._equation(discount, sp.S.Zero).of_scale(), name)
+
+    def _solve_joint(
+        self, name: sp.FunctionClass, discount: sp.Expr, maximum: sp.Expr, is_tail: bool
+    ) -> Solution:
+        return JointLaw(self._process(discount), maximum, is_tail).solution()
+
+    def _assumed_positive(self) -> list[sp.Expr]:
+        process = self._process()
+        gaps = [b - a for a, b in zip((0, *process.thresholds), process.thresholds, strict=False)]
+        return [*self.claims._assumed_positive(), self.arrival_rate, *process.premium_rates, *gaps]
+
+    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
+        if self._is_rational:
+            return super()._quantile(q, start, conditional, tail)
+        return deficit_quantile(partial(self._equation, sp.S.Zero), q, start, conditional)
+
+    def _adjustment(self) -> Adjustment:
+        """Far out only the top layer counts."""
+        claims, rate, process = self.claims, self.arrival_rate, self._process()
+        top, definition = process.top, "Define κ, the cumulant generating function of the gain."
+        if not claims._is_unspecified and is_heavy(claims):
+            raise NoSolutionError(
+                f"there is no adjustment coefficient: {brief(claims)} has a heavy tail, so "
+                "E[e^(rX)] is infinite for every r > 0"
+            )
+        if claims.mean == 0 or sign(top.drift) <= 0:
+            where = " in the top layer" if process.thresholds else ""
+            raise NoSolutionError(
+                f"there is no adjustment coefficient without claims and a positive loading{where}: "
+                f"the premium rate is {top.premium_rate}, and the mean claims are "
+                f"{brief(rate * claims.mean)}"
+            )
+        if claims._is_unspecified:
+            value = right_root("R", top.kappa.xreplace({z: -z}), z)
+            return Adjustment(value, definition, lambda: top.kappa)
+
+        def kappa() -> sp.Expr:
+            return top.premium_rate * z - rate + rate * mean_of(claims, -z)
+
+        if self._is_rational:
+            value = -Notation().rate(top.largest_negative_root)
+            meanings = partial(narration.meanings, process)
+            return Adjustment(value, definition, kappa, lambda: top.kappa, meanings)
+        equation = self._equation(sp.S.Zero, sp.S.One).frozen()
+        is_closed = not (isinstance(claims, AtomicLaw) or equation.kappa.has(sp.Integral))
+        closed = (lambda: equation.kappa) if is_closed else None
+        meanings = partial(general.legend, equation)
+        return Adjustment(decay_rate(equation), definition, kappa, closed, meanings)
+
+    def _simulator(self, run: Run, maximum: float) -> Simulator:
+        process = self._process()
+        layers = process.premium_rates, process.thresholds
+        return PathSimulator(self.claims, self.arrival_rate, *layers, run, maximum)
+
+    def simulate(
+        self,
+        u: Any,
+        paths: int = 100_000,
+        seed: Any = None,
+        *,
+        horizon: Any = None,
+        discount: Any = 0,
+        penalty: Any = 1,
+        maximum: Any = None,
+        method: str = "crude",
+        max_claims: int | None = None,
+        executor: Any = None,
+    ) -> Simulation:
+        """Estimate ψ(u), or the Gerber–Shiu function, by running the process.
+
+        Only ruin up to the time `horizon`, and before the level `maximum`, counts. A path that is
+        undecided after `max_claims` claims is reported in the result, and widens its interval.
+        For a small probability at a constant premium rate, `method` may be "importance" (light
+        tails) or "asmussen-kroese" (heavy tails). A seed gives the same result with any `executor`.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> low, high = model.simulate(0, paths=10_000, seed=1).interval
+        >>> low < 0.5 < high
+        True
+        >>> f"{model.simulate(461, 2000, seed=1, method='importance').estimate:.0e}"  # e^(−u/2)/2
+        '4e-101'
+        """
+        if not isinstance(method, str) or method not in _METHODS:
+            raise ModelError(f"method must be one of {', '.join(_METHODS)}; got {brief(method)}")
+        ceiling = checked_maximum(maximum)
+        limit = _METHODS[method] if max_claims is None else max_claims
+        run = Run.checked(u, paths, seed, discount, penalty, limit, "max_claims", horizon)
+        self._require_numbers("simulate", ceiling, *run.values)
+        if method != "crude":
+            kind = TiltedSimulator if method == "importance" else LadderSumSimulator
+            arguments = self.claims, self.arrival_rate, self._constant_rate(method)
+            return kind(*arguments, run, float(ceiling)).result(executor)
+        is_endless = (run.horizon, run.discount, ceiling) == (sp.oo, 0, sp.oo)
+        if max_claims is None and is_endless and is_heavy(self.claims):
+            run = replace(run, most_steps=_MOST_HEAVY_CLAIMS)
+        return self._simulator(run, float(ceiling)).result(executor)
+
+    def _constant_rate(self, method: str) -> sp.Expr:
+        rate, *others = {
+            *self._arguments.get("premium_rates", [self._arguments.get("premium_rate")])
+        }
+        if others or rate.free_symbols:
+            raise NoSolutionError(
+                f'method="{method}" needs a constant premium rate, and here it depends on the '
+                'surplus; use method="crude"'
+            )
+        return rate
