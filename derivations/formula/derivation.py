@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from lundberg.derivations.checks.verdict import Report, Verdict, guarded
 from lundberg.derivations.output.latex import aligned, equation_lines, text_lines
 from lundberg.derivations.output.legend import legend_lines, radicand_names
-from lundberg.symbolic.errors import as_text
+from lundberg.derivations.output.matrices import equation_text
 from lundberg.symbolic.numbers.names import name_of
 from lundberg.symbolic.numbers.unevaluated import MemberAt, Named
 
@@ -65,7 +65,7 @@ class Derivation(Sequence[Step]):
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{k}. {s.reason}\n     {as_text(s.equation.lhs)} = {as_text(s.equation.rhs)}"
+            "\n     ".join([f"{k}. {s.reason}", *equation_text(*s.equation.args)])
             for k, s in enumerate(self, 1)
         )
 

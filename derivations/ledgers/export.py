@@ -17,12 +17,12 @@ from lundberg.derivations.output.latex import (
     broken,
     displayed,
     equation_lines,
-    with_distinct_names,
 )
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import tex
 from lundberg.derivations.output.legend import legend_lines
 from lundberg.derivations.output.text import escaped
+from lundberg.symbolic.numbers.names import Names
 
 _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \usepackage[margin=22mm]{geometry}
@@ -142,7 +142,7 @@ def _typeset(claims: Iterable[Claim]) -> list[str]:
     if not distinct:
         return _display("")
     unnamed = sp.Symbol(r"\text{claimed value}")
-    sides = with_distinct_names(
+    sides = Names().distinct(
         side
         for c in distinct
         for side in (unnamed if c._subject is None else c._subject, c.printed)

@@ -1,7 +1,8 @@
-"""Set equations and matrices in LaTeX."""
+"""Set equations as lines of LaTeX that fit the page, and join lines into a display."""
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterable
 
@@ -9,23 +10,25 @@ import mpmath
 import sympy as sp
 
 from lundberg.derivations.output.latex_lines import LINE_WIDTH, chunks, wrapped
-from lundberg.derivations.output.latex_printer import tex, width
-from lundberg.derivations.output.text import text_in_math
+from lundberg.derivations.output.latex_printer import piece_conditions, tex, width
+from lundberg.derivations.output.matrices import nonzero_entries, without_large_matrices
+from lundberg.derivations.output.text import sentence_in_math
 from lundberg.numeric.evaluation.digits import refine, to_mpf
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import precision
 from lundberg.symbolic.numbers.constants import Constant
-from lundberg.symbolic.numbers.names import Names
 
 _TEXT_WIDTH = 68
 _MOST_MATRIX_COLUMNS, _MOST_MATRIX_ROWS = 10, 16
+_LONGEST_MATRIX_NAME = 16
 _LEGEND_DIGITS = 10
 # A constant that is still inside ±2^this at high precision is shown as 0.
 _NEGLIGIBLE = -3000
+_ANNOUNCEMENT = re.compile(r"^&\\text| matrix with\}$")
 _OPENING, _LINE_END, _CLOSING = "\\begin{aligned}\n", " \\\\\n", "\n\\end{aligned}"
 
 
-def number(value: mpmath.mpf, digits: int) -> str:
+def _number(value: mpmath.mpf, digits: int) -> str:
     mantissa, _, exponent = mpmath.nstr(value, digits).partition("e")
     return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
 
@@ -36,64 +39,67 @@ def broken(pieces: Iterable[str]) -> list[str]:
     return [first, *(rf"\qquad {{}}{line}" for line in others)]
 
 
-def equation_lines(left: str | sp.Expr, right: sp.Expr) -> list[str]:
-    """left = right as lines; a piecewise right side gets one equation for each piece."""
-    *head, last = [left] if isinstance(left, str) else chunks(left)
-    if isinstance(right, Constant) and tex(right) == last:
-        return [rf"{last} \approx {value_of(right)}"]
+def equation_lines(left: str | sp.Basic, right: sp.Basic) -> list[str]:
+    """left = right as lines that fit the page. A left side that is a string is LaTeX already.
+
+    A piecewise right side gets one equation for each piece. A matrix is set in brackets where it
+    fits a line, and otherwise entry by entry.
+    """
+    typed = sp.Dummy()
+    equations = without_large_matrices(
+        typed if isinstance(left, str) else left, right, _is_large, r"\mathbf{M}"
+    )
+    lines = []
+    for one, other in equations:
+        pieces = [str(left)] if one is typed else chunks(one)
+        lines += _entry_lines(pieces, other) if _is_large(other) else _lines(pieces, other)
+    return lines
+
+
+def _lines(left: list[str], right: sp.Basic) -> list[str]:
+    if isinstance(right, Constant) and [tex(right)] == left:
+        return [rf"{left[0]} \approx {value_of(right)}"]
     lines = []
     for expr, conditions in _pieces(right, []):
         first, *others = chunks(expr)
         domain = [rf"\quad \text{{for }} {', '.join(conditions)}"] if conditions else []
-        lines += broken([*head, last, f"= {first}", *others, *domain])
+        lines += broken(
+            [*left, f"= {first}", *others, *domain] if any(left) else [first, *others, *domain]
+        )
     return lines
 
 
-def matrix_lines(name: str, matrix: sp.MatrixBase) -> list[str]:
-    """The matrix in brackets where it fits a line, and else an equation for each entry."""
-    cells = [[tex(entry) for entry in row] for row in matrix.tolist()]
-    size = sum(max(map(width, column)) + 2 for column in zip(*cells, strict=True))
-    is_small = matrix.cols <= _MOST_MATRIX_COLUMNS and matrix.rows <= _MOST_MATRIX_ROWS
-    if is_small and size + width(name) + 4 <= LINE_WIDTH:
-        body = r" \\[1ex] ".join(" & ".join(row) for row in cells)
-        return [f"{name} = " * bool(name) + rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"]
-    whole = name or "M"
-    letter = whole if whole.isalpha() else f"[{whole}]"
-    lines = [rf"{whole} \text{{ is the }} {matrix.rows} \times {matrix.cols} \text{{ matrix with}}"]
-    entries = matrix.todok()
-    for i, j in sorted(entries):
-        index = f"{i + 1},{j + 1}" if matrix.cols > 1 else i + 1
-        lines += equation_lines(f"{letter}_{{{index}}}", entries[i, j])
-    return lines + [r"\text{and 0 in each place that is not listed}"] * (len(entries) < len(matrix))
+def _is_large(side: sp.Basic) -> bool:
+    """Whether it is a matrix that does not fit a line, or would leave no room on its page."""
+    return isinstance(side, sp.MatrixBase) and (
+        side.cols > _MOST_MATRIX_COLUMNS
+        or side.rows > _MOST_MATRIX_ROWS
+        or width(tex(side)) > LINE_WIDTH - 6
+    )
 
 
-def with_distinct_names(exprs: Iterable[sp.Basic]) -> list[sp.Basic]:
-    """The expressions, with a new index for a constant whose name another one has taken."""
-    return Names().distinct(exprs)
+def _entry_lines(left: list[str], matrix: sp.MatrixBase) -> list[str]:
+    shape = rf"\text{{ is the }} {matrix.rows} \times {matrix.cols} \text{{ matrix with}}"
+    name = " ".join(left) or "M"
+    if len(left) > 1 and width(name) > _LONGEST_MATRIX_NAME:
+        name, left = r"\mathbf{N}", [*left, r"= \mathbf{N},", r"\text{ which}"]
+    whole = name if re.fullmatch(r"(\\mathbf)?[\\A-Za-z{}]+", name) else rf"\left[{name}\right]"
+    entries = [equation_lines(f"{whole}_{{{index}}}", a) for index, a in nonzero_entries(matrix)]
+    zeros = [r"\text{and 0 in each other place}"] * (len(entries) < len(matrix))
+    heading = broken([*(left if any(left) else [name]), shape])
+    return [*heading, *(line for own in entries for line in own), *zeros]
 
 
 def _pieces(expr: sp.Expr, outer: list[str]) -> Iterable[tuple[sp.Expr, list[str]]]:
     if not isinstance(expr, sp.Piecewise):
         yield expr, outer
         return
-    previous = None
-    for piece, condition in expr.args:
-        if previous is not None and condition is sp.true and previous.is_Relational:
-            text = tex(previous.negated)
-        elif (
-            isinstance(previous, sp.Lt)
-            and isinstance(condition, sp.Lt)
-            and previous.lhs == condition.lhs
-        ):
-            text = rf"{tex(previous.rhs)} \leq {tex(condition)}"
-        else:
-            text = r"\text{the rest}" if condition is sp.true else tex(condition)
-        yield from _pieces(piece, [*outer, text])
-        previous = condition
+    for piece, condition in zip(expr.args, piece_conditions(expr), strict=True):
+        yield from _pieces(piece.expr, [*outer, condition or r"\text{the rest}"])
 
 
 def value_of(constant: Constant) -> str:
-    """With fewer digits than usual if a solver behind it has no more."""
+    """The constant to 10 digits, or to fewer if the solver that computes it has no more."""
     try:
         value = refine(constant.ball, 50, _NEGLIGIBLE)
     except PrecisionError:
@@ -102,7 +108,7 @@ def value_of(constant: Constant) -> str:
         if value.rel_accuracy_bits() < 14:
             raise
     digits = min(_LEGEND_DIGITS, int(0.3 * value.rel_accuracy_bits()) - 1)
-    return "0" if value.contains(0) else number(to_mpf(value, 50), digits)
+    return "0" if value.contains(0) else _number(to_mpf(value, 50), digits)
 
 
 def aligned(lines: list[str]) -> str:
@@ -119,11 +125,11 @@ def displayed(math: str) -> str:
         return f"\\[\n{math}\n\\]"
     lines = body.split(_LINE_END)
     # A line of words stays with what it announces.
-    ends = [" \\\\*\n" if line.startswith(r"&\text") else _LINE_END for line in lines[:-1]]
+    ends = [" \\\\*\n" if _ANNOUNCEMENT.search(line) else _LINE_END for line in lines[:-1]]
     rows = "".join(line + end for line, end in zip(lines, [*ends, ""], strict=True))
     return f"{{\\allowdisplaybreaks\n\\begin{{align*}}\n{rows}\n\\end{{align*}}}}"
 
 
 def text_lines(text: str) -> list[str]:
-    """Plain text as lines of math."""
-    return list(map(text_in_math, textwrap.wrap(text, _TEXT_WIDTH)))
+    """A sentence, such as the reason for a step, as lines of math."""
+    return list(map(sentence_in_math, textwrap.wrap(text, _TEXT_WIDTH)))

@@ -25,7 +25,7 @@ def chunks(expr: sp.Basic, room: float = LINE_WIDTH - 4) -> list[str]:
     (['\\sin{\\left(a - b \\right)}', '+ 1'], ['\\exp\\Big(a^{2}', '- b\\Big)'])
     """
     expr = getattr(expr, "written_as", expr)
-    if expr.is_Add and not expr.is_Matrix:
+    if expr.is_Add:
         return _sum(expr, room)
     whole = tex(expr)
     return [whole] if width(whole) <= room else _split(expr, room) or [whole]
@@ -35,9 +35,18 @@ def _sum(expr: sp.Expr, room: float) -> list[str]:
     pieces: list[str] = []
     for term in terms(expr):
         is_negated = not term.is_Add and term.could_extract_minus_sign()
-        first, *others = _factor(-term if is_negated else term, room)
+        first, *others = _factor(_negated(term) if is_negated else term, room)
         pieces += [("- " if is_negated else "+ " if pieces else "") + first, *others]
     return pieces
+
+
+def _negated(term: sp.Expr) -> sp.Expr:
+    """−term. A product of matrices stays as it is written, where SymPy would multiply it out."""
+    if not isinstance(term, sp.MatMul):
+        return -term
+    first, *others = term.args
+    factors = others if first == -1 else [-first, *others]
+    return sp.MatMul(*factors) if len(factors) > 1 else factors[0]
 
 
 def _factor(expr: sp.Expr, room: float) -> list[str]:
@@ -46,7 +55,8 @@ def _factor(expr: sp.Expr, room: float) -> list[str]:
 
 
 def _split(expr: sp.Basic, room: float) -> list[str]:
-    """The pieces of what is too wide and no sum; none if it has no place to break."""
+    """The pieces of an expression that is too wide and is not a sum. There are none if it has no
+    place to break."""
     if isinstance(expr, Relational):
         return _joined([chunks(side, room) for side in expr.args], _SIGNS[expr.rel_op])
     if isinstance(expr, sp.And | sp.Or):
@@ -55,8 +65,10 @@ def _split(expr: sp.Basic, room: float) -> list[str]:
             for part in expr.args
         ]
         return _joined(parts, _WORDS[type(expr)])
-    if not isinstance(expr, sp.Expr) or expr.is_Matrix or isinstance(expr, Named):
+    if not isinstance(expr, sp.Expr) or isinstance(expr, Named | sp.MatrixBase):
         return []
+    if isinstance(expr, sp.Determinant):
+        return _bracketed(r"\det", expr.args, "", room)
     if expr.is_Rational and expr.q != 1:
         return _joined([chunks(sp.Integer(n), room) for n in (expr.p, expr.q)], r"\big/")
     if expr.is_Number:
@@ -65,7 +77,7 @@ def _split(expr: sp.Basic, room: float) -> list[str]:
         return [digits[k : k + _DIGITS_IN_A_CHUNK] for k in starts] + [dot + power] * bool(dot)
     if expr.is_Mul:
         return _product(expr, room)
-    if expr.is_Pow and not expr.base.is_Symbol:
+    if isinstance(expr, sp.Pow | sp.MatPow) and not expr.base.is_Symbol:
         return _bracketed("", [expr.base], f"^{{{tex(expr.exp)}}}", room)
     if isinstance(expr, sp.Integral | sp.Sum):
         return _with_limits(expr, room)

@@ -35,11 +35,15 @@ _ATOM = rf"(?:[A-Za-z0-9@()*+,./|-]|\\(?:{_LETTERS})(?![A-Za-z]))"
 _BODY = rf"(?:\\(?:{_DECORATIONS})(?![A-Za-z]) ?)?{_ATOM}"
 _SCRIPTS = rf"'*(?:_{_ATOM}(?:\^{_ATOM}|'+)?|\^{_ATOM}(?:_{_ATOM})?)?"
 _FLAT_NAME = re.compile(rf"(?:{_BODY}{_SCRIPTS} *)+")
+_INNERMOST_ARRAY = re.compile(r"\\begin\{\w+\}(?:\{ll\})?((?:(?!\\begin).)*?)\\end\{\w+\}")
 _INNER_GROUP = re.compile(r"\{([^{}]*)\}")
 
 
 def _is_safe(name: str) -> bool:
-    """Whether it is well-formed math of letters, indices and accents. @ stands for a group."""
+    """Whether the name is well-formed math that holds only letters, indices and accents.
+
+    Groups in braces are tested from the inside out, and each that passes is replaced by @.
+    """
     if "@" in name:
         return False
     name = re.sub(r"\\text\{[A-Za-z0-9 ]*\}", "@", name)
@@ -50,8 +54,8 @@ def _is_safe(name: str) -> bool:
     return bool(_FLAT_NAME.fullmatch(name))
 
 
-def _spelt_out(name: str) -> str:
-    """λ₁₂ as {\\lambda}_{12}."""
+def _from_unicode(name: str) -> str:
+    """A name with Greek letters, indices or accents in LaTeX: λ₁₂ becomes {\\lambda}_{12}."""
     pieces = re.findall(".[\u0300-\u036f]*", unicodedata.normalize("NFD", name), re.DOTALL)
     texts = [piece if piece.isascii() else as_math(piece) or piece for piece in pieces]
     joined = "".join(f"{{{t}}}" if t[0] == "\\" and len(t) > 1 else t for t in texts)
@@ -60,19 +64,22 @@ def _spelt_out(name: str) -> str:
 
 
 def constant_order(constant: Constant) -> tuple[int, int, str]:
+    """A sort key that puts roots before amplitudes, and R₂ before R₁₀."""
     letter, _, index = constant.name.partition("_")
     rank = _LETTER_ORDER.index(letter) if letter in _LETTER_ORDER else len(_LETTER_ORDER)
     return rank, int(index) if index.isdigit() else 0, constant.name
 
 
 def terms(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms of a sum as one would write them: a polynomial by falling degree, waves in the
-    order in which their constants were named, and otherwise with no minus sign in front.
+    """The terms of a sum as one would write them: a polynomial by falling degree, terms with named
+    constants in the order of those names, and any other sum with no minus sign in front.
 
     >>> s, u, z = sp.symbols("s u z")
     >>> terms(u - s), terms(s**3 * z + z**2 - u)
     ([u, -s], [z**2, s**3*z, -u])
     """
+    if expr.is_Matrix:
+        return sorted(expr.args, key=lambda term: term.could_extract_minus_sign())
     if expr.has(Constant):
         ordered = sorted(sp.Add.make_args(expr), key=_term_order)
     else:
@@ -82,19 +89,19 @@ def terms(expr: sp.Expr) -> list[sp.Expr]:
         if len(ordered) > 2 and _degree(ordered[0], variable) > 1:
             return ordered
     first = next((term for term in ordered if not term.could_extract_minus_sign()), ordered[0])
-    is_wave = expr.has(Constant) and len(ordered) > 2
-    return ordered if is_wave else sorted(ordered, key=lambda term: term is not first)
+    is_numbered = expr.has(Constant) and len(ordered) > 2
+    return ordered if is_numbered else sorted(ordered, key=lambda term: term is not first)
 
 
 def _main_variable(summands: list[sp.Expr]) -> sp.Symbol | None:
-    """The variable, among those that formulas are usually written in, of a polynomial."""
+    """The first of z, r, u, t, x and y that the sum holds, if the sum is a polynomial in it."""
     symbols = {symbol.name: symbol for term in summands for symbol in term.free_symbols}
     usual = next((symbols[name] for name in _VARIABLES if name in symbols), None)
     return usual if usual and min(_degree(term, usual) for term in summands) >= 0 else None
 
 
 def _degree(term: sp.Expr, variable: sp.Symbol) -> int:
-    """That of a monomial, and −1 for any other term."""
+    """The degree of a monomial in the variable, and −1 for a term that is no monomial."""
     base, power = term.as_independent(variable, as_Add=False)[1].as_base_exp()
     return 0 if base == 1 else int(power) if base == variable and power.is_Integer else -1
 
@@ -104,12 +111,66 @@ def _term_order(term: sp.Expr) -> list[tuple[int, int, str]]:
     return sorted(map(constant_order, [c for c in constants if c.name[0] == "A"] or constants))
 
 
+def piece_conditions(expr: sp.Piecewise) -> list[str]:
+    """Where each piece holds, with the lower end of a range that the piece before it implies.
+    The text is empty for a last piece that can only be described as the rest."""
+    texts, previous = [], sp.false
+    for _, condition in expr.args:
+        is_range = isinstance(previous, sp.Lt) and isinstance(condition, sp.Lt)
+        if condition is sp.true:
+            texts.append(tex(previous.negated) if previous.is_Relational else "")
+        elif is_range and previous.lhs == condition.lhs:
+            texts.append(rf"{tex(previous.rhs)} \leq {tex(condition)}")
+        else:
+            texts.append(tex(condition))
+        previous = condition
+    return texts
+
+
+def _rows(cells: list[list[str]]) -> str:
+    """The body of an array. Fractions and integrals keep their full size, and get room for it."""
+    is_tall = any(re.search(r"\\(frac|int|sum)", cell) for row in cells for cell in row)
+    style, gap = (r"\displaystyle ", "2.5ex") if is_tall else ("", "0.5ex")
+    return rf" \\[{gap}] ".join(" & ".join(style + cell for cell in row) for row in cells)
+
+
 class _Printer(LatexPrinter):
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        cells = [
+            [self._print(piece.expr), rf"\text{{for }} {text}" if text else r"\text{otherwise}"]
+            for piece, text in zip(expr.args, piece_conditions(expr), strict=True)
+        ]
+        return rf"\left\{{\begin{{array}}{{ll}} {_rows(cells)} \end{{array}}\right\}}"
+
+    def _needs_mul_brackets(self, expr: sp.Expr, first: bool = False, last: bool = False) -> bool:
+        return not expr.is_Piecewise and bool(super()._needs_mul_brackets(expr, first, last))
+
+    def _print_MatrixBase(self, matrix: sp.MatrixBase) -> str:
+        cells = [list(map(self._print, row)) for row in matrix.tolist()]
+        return rf"\begin{{pmatrix}} {_rows(cells)} \end{{pmatrix}}"
+
+    def _print_Identity(self, _: sp.Identity) -> str:
+        return "I"
+
+    def _print_MatAdd(self, expr: sp.MatAdd) -> str:
+        first, *others = map(self._print, terms(expr))
+        return " ".join([first, *(t if t.startswith("-") else f"+ {t}" for t in others)])
+
+    def _print_MatPow(self, expr: sp.MatPow) -> str:
+        return f"{{{self._operand(expr.base)}}}^{{{self._print(expr.exp)}}}"
+
+    def _print_Determinant(self, expr: sp.Determinant) -> str:
+        return rf"\det {self._operand(expr.arg)}"
+
+    def _operand(self, matrix: sp.MatrixExpr) -> str:
+        is_closed = isinstance(matrix, sp.MatrixBase | sp.MatrixSymbol)
+        return self._print(matrix) if is_closed else rf"\left({self._print(matrix)}\right)"
+
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return terms(expr)
 
     def _deal_with_super_sub(self, string: str, style: str = "plain") -> str:
-        name = string if string.isascii() else _spelt_out(string)
+        name = string if string.isascii() else _from_unicode(string)
         math = str(super()._deal_with_super_sub(name, style)) if name else ""
         is_words = " " in string and "\\" not in string and "(" not in string
         return math if _is_safe(math) and not is_words else f"{{{text_in_math(string)}}}"
@@ -157,7 +218,11 @@ def tex(expr: Any) -> str:
 
 def width(math: str) -> float:
     """Roughly how many characters wide `math` is set."""
-    bare = re.sub(r"\\(left|right|operatorname|limits|text|Big)\b|\s", "", math)
+    while array := _INNERMOST_ARRAY.search(math):
+        rows = (row.split(" & ") for row in re.split(r"\\\\\[.*?\]", array[1]))
+        size = 2 + sum(max(map(width, column)) + 2 for column in zip(*rows, strict=False))
+        math = f"{math[: array.start()]} {'x' * round(size)} {math[array.end() :]}"
+    bare = re.sub(r"\\(left|right|operatorname|limits|text|Big|displaystyle)\b|\s", "", math)
     return _group_width(iter(re.findall(r"\\[a-zA-Z]+|\\?.", bare)))
 
 

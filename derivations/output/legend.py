@@ -13,9 +13,7 @@ from lundberg.derivations.output.latex import (
     aligned,
     broken,
     equation_lines,
-    matrix_lines,
     value_of,
-    with_distinct_names,
 )
 from lundberg.derivations.output.latex_lines import chunks, wrapped
 from lundberg.derivations.output.latex_printer import constant_order, tex
@@ -36,16 +34,13 @@ _LONGEST_DEFINITION = 200
 
 def expression(expr: sp.Basic, name: str = "") -> str:
     """An expression, a relation or a matrix for math mode, with its constants under it."""
-    if isinstance(expr, sp.MatrixBase):
-        entries = with_distinct_names(expr)
-        short = radicand_names(entries)
-        matrix = sp.ImmutableMatrix(*expr.shape, [entry.xreplace(short) for entry in entries])
-        return aligned(matrix_lines(name, matrix) + legend_lines(entries, {}))
-    (expr,) = with_distinct_names([expr])
+    (expr,) = Names().distinct(
+        [sp.ImmutableMatrix(expr) if isinstance(expr, sp.MatrixBase) else expr]
+    )
     short = radicand_names([expr])
     if isinstance(expr, sp.Eq):
         lines = equation_lines(expr.lhs.xreplace(short), expr.rhs.xreplace(short))
-    elif name:
+    elif name or expr.has(sp.ImmutableMatrix):
         lines = equation_lines(name, expr.xreplace(short))
     else:
         lines = broken(chunks(expr.xreplace(short)))
@@ -128,7 +123,8 @@ def legend_lines(
 
 
 def _group_of(constant: Constant) -> str | None:
-    """The kind of a constant whose definition cannot be written down."""
+    """Whether a constant is listed by its value among the "roots" or the "amplitudes". It is None
+    for one whose definition is short enough to write down."""
     members = constant.definition.atoms(Member)
     is_long = is_larger_than(constant.definition, _LONGEST_DEFINITION)
     if not (members or is_long or getattr(constant.definition, "needs_legend", False)):
@@ -151,21 +147,21 @@ def _systems(
         return []
     roots = {root for expr in exprs for root in expr.atoms(RootFunction)}
     usual = {node.args[1:]: node for node in (*names, *roots)}
-    spelling = {}
+    shown_as = {}
     for node in sp.Tuple(*equations).atoms(MemberAt, Named, RootFunction):
         if isinstance(node, MemberAt):
             unnamed = Abbreviation(Str(f"A_{node.args[0].index[0] + 1}"), node)
-            spelling[node] = usual.get((node,), unnamed)
+            shown_as[node] = usual.get((node,), unnamed)
         else:
-            spelling[node] = usual.get(node.args[1:], node)
+            shown_as[node] = usual.get(node.args[1:], node)
     notation = Notation.of(sp.Tuple(*exprs))
-    spelling |= root_names(sp.Tuple(*equations), notation)
-    spelt = [
-        sp.Eq(*(side.xreplace(spelling) for side in e.args), evaluate=False) for e in equations
+    shown_as |= root_names(sp.Tuple(*equations), notation)
+    renamed = [
+        sp.Eq(*(side.xreplace(shown_as) for side in e.args), evaluate=False) for e in equations
     ]
-    spelt = Names(sp.Tuple(*exprs).free_symbols).distinct([*exprs, *spelt])[len(exprs) :]
-    new(name for name in sp.Tuple(*spelt).atoms(Named) if isinstance(name.args[1], MemberAt))
-    return new(spelt)
+    renamed = Names(sp.Tuple(*exprs).free_symbols).distinct([*exprs, *renamed])[len(exprs) :]
+    new(name for name in sp.Tuple(*renamed).atoms(Named) if isinstance(name.args[1], MemberAt))
+    return new(renamed)
 
 
 def _by_name(name: sp.Expr) -> tuple[int, str]:
@@ -173,6 +169,7 @@ def _by_name(name: sp.Expr) -> tuple[int, str]:
 
 
 def _is_written(name: Named) -> bool:
+    """Whether its definition is a formula that is short enough to show."""
     definition = name.args[1]
     is_hidden = _visible(definition).has(Member) or getattr(definition, "needs_legend", False)
     return not (is_hidden or is_larger_than(_visible(definition), _LONGEST_DEFINITION))
@@ -212,4 +209,6 @@ def _root_lines(roots: list[RootFunction]) -> list[str]:
 
 
 def _visible(expr: sp.Basic) -> sp.Basic:
+    """What the reader sees of it, without the definitions that its names carry inside them."""
+    expr = sp.Tuple(*expr.args) if isinstance(expr, sp.Eq) else expr
     return expr.xreplace({hidden: sp.Dummy() for hidden in expr.atoms(Named)})

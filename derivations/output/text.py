@@ -1,4 +1,4 @@
-"""Keep the words of a user as text: in a terminal, in a notebook, in LaTeX and in MathJax."""
+"""Plain text, escaped so that it reads as typed in a terminal, in HTML, in LaTeX and in MathJax."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
+from operator import itemgetter
 
 import sympy as sp
 
@@ -14,6 +15,18 @@ import sympy as sp
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _CHARACTER = re.compile("[\u0300-\u036f]+|.[\u0300-\u036f]*")
 _LONGEST_WORD = 28
+
+# A formula in a sentence is a run of terms with spaced operators between them. A term has no two
+# Latin letters in a row, except in the name of a function or in an exponent.
+_FUNCTIONS = "exp|log|det|min|max"
+_TERM = (
+    rf"(?:{_FUNCTIONS}|(?<![A-Za-z])[A-Za-z](?![A-Za-z])|\^\(−?\w+\)"
+    r'|[.,](?=\d)|[^\sA-Za-z,.:;\\{}$&#%~"`@?-])+'
+)
+_FORMULA = re.compile(rf"(?<![^ ])({_TERM}(?: [-+−=<>≤≥≠·→] -?{_TERM})*)(?=[,.:;]?(?: |$))")
+
+# With an empty group before each, no two of them can make a double index.
+_MARKS = {"_": "{}_", "^": "{}^", "'": "{}'", "*": "{}^*"}
 
 _IN_TEXT = {
     **{character: "\\" + character for character in "%_&#${}"},
@@ -117,12 +130,37 @@ def text_in_math(text: str) -> str:
                 is_read = len(character) == 1 and (character < "Ā" or character in "–—‘’“”")
                 yield False, character if is_read else tex
 
-    runs = ((is_math, "".join(t for _, t in run)) for is_math, run in groupby(pieces(), _first))
+    runs = (
+        (is_math, "".join(t for _, t in run)) for is_math, run in groupby(pieces(), itemgetter(0))
+    )
     return "".join(tex if is_math else rf"\text{{{tex}}}" for is_math, tex in runs)
 
 
-def _first(pair: tuple[bool, str]) -> bool:
-    return pair[0]
+def sentence_in_math(text: str) -> str:
+    r"""As `text_in_math`, but the symbols and short formulas among the words are set as math.
+
+    >>> print(sentence_in_math("A pole at z = ρ, for a rate c_1."))
+    \text{A pole at }z=\rho\text{, for a rate }c{}_{1}\text{.}
+    """
+    text, pieces, start = printable(text), [], 0
+    for found in _FORMULA.finditer(text):
+        if math := _formula(found[0]):
+            pieces += [text_in_math(text[start : found.start()]), math]
+            start = found.end()
+    return "".join([*pieces, text_in_math(text[start:])])
+
+
+def _formula(text: str) -> str | None:
+    """What `_FORMULA` found, as math. It is None for a bare number, a word of one letter, and
+    anything that would not be well-formed math."""
+    grouped = re.sub(r"([_^])(?:\(([^()]*)\)|([^\W_]+))", r"\1{\2\3}", text.replace(" ", ""))
+    characters = _CHARACTER.findall(unicodedata.normalize("NFC", grouped))
+    is_words = text in ("a", "A", "I") or not any(map(str.isalpha, text))
+    is_known = all(character.isascii() or as_math(character) for character in characters)
+    if is_words or not is_known or re.search(r"[_^](?!\{)", grouped):
+        return None
+    math = "".join(_MARKS.get(c, c) if c.isascii() else f"{as_math(c)} " for c in characters)
+    return re.sub(rf"(?<![\\A-Za-z])({_FUNCTIONS})", r"\\\1 ", math).strip()
 
 
 def _characters(word: str) -> Iterator[tuple[bool, str]]:
@@ -151,7 +189,8 @@ def _set(character: str) -> tuple[bool, str]:
 
 
 def as_math(character: str) -> str | None:
-    """A Greek letter, a mathematical sign, an index, or a letter with a loose bar, hat or tilde."""
+    """The LaTeX of a Greek letter, a mathematical sign, an index, or a letter followed by a
+    combining bar, hat or tilde. It is None for any other character."""
     base, accents = character[0], character[1:]
     if accents:
         tex = base if base.isascii() and base.isalpha() else as_math(base)
