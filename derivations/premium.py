@@ -16,9 +16,9 @@ from sympy.calculus.accumulationbounds import AccumBounds
 from sympy.core.function import PoleError
 
 from lundberg.derivations.symbols import u
-from lundberg.numeric.bracket import sign_change
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.locking import cached_property
@@ -182,7 +182,7 @@ def _crossings(gap: sp.Expr) -> list[sp.Expr]:
     known = [(point, 1 if value > 0 else -1) for point, value in values if not value.contains(0)]
     spans = [(a, side, b) for (a, side), (b, other) in pairwise(known) if side != other]
     return [
-        Constant(f"b_{k}", sign_change(side * gap, u, a, b))
+        Constant(f"b_{k}", exact_root(side * gap, u, a, b))
         for k, (a, side, b) in enumerate(spans, 1)
     ]
 

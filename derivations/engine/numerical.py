@@ -29,11 +29,11 @@ from lundberg.derivations.formula.solution import (
     transform_variable,
 )
 from lundberg.derivations.laws.recognition import are_proportional, as_law
-from lundberg.numeric.bracket import first_zero, rough_value
 from lundberg.numeric.collocation.boundary_value import FLOAT_BITS, BoundaryValueSolver
 from lundberg.numeric.evaluation.floats import ROUNDING, SMALLEST, Array, Estimate
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.numeric.roots import exact_root, rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation, below
 from lundberg.symbolic.linear.convolutions import DOWN, JUMP, NoClosedForm, as_convolutions
@@ -331,7 +331,7 @@ def _with_the_limit_at_zero(system: LinearSystem) -> list[LinearForm] | None:
             / 2
         )
         assert rough_value(excess.subs(r, start)) > 0
-        rho = Constant("rho", first_zero(excess, r, start))
+        rho = Constant("rho", exact_root(excess, r, start, guess=2 * start))
     damped = zero
     if levy.forcing != 0 and are_proportional(levy.forcing, levy.tail, u):
         size = Constant("w", value_at(levy.forcing, {u: zero}) / levy.tail.subs(u, 0))

@@ -18,6 +18,7 @@ from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.symbols import z
 from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.roots import float_root
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.numbers.balls import ball_function, precision
 
@@ -118,7 +119,6 @@ def _tilted_chain(law: PhaseType, theta: float) -> PhaseType:
 def _tilted_weibull(shape: float, theta: float) -> Sampler:
     """By rejection. The density is log-concave: on each side of its mode, if it has fallen by a
     factor e at some width, then it is under e^(−t) of its peak from t ≥ 1 widths on."""
-    from scipy.optimize import brentq
 
     def log_density(x: Array | float) -> Array:
         with np.errstate(all="ignore"):
@@ -129,10 +129,8 @@ def _tilted_weibull(shape: float, theta: float) -> Sampler:
         """The derivative of that in v = log x."""
         return shape - 1 - shape * math.exp(shape * v) + theta * math.exp(v)
 
-    low, high = math.log1p(-1 / shape) / shape - 1, 1 / shape
-    while slope(high) > 0:
-        high += 1 / shape
-    mode = math.exp(brentq(slope, low, high, xtol=1e-15))
+    untilted = math.log1p(-1 / shape) / shape
+    mode = math.exp(float_root(slope, untilted - 1 / shape, guess=untilted + 1 / shape))
     peak, left, right = log_density(mode), mode, 1e-12 * mode
     while log_density(mode - left / 2) < peak - 1:
         left /= 2

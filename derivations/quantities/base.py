@@ -17,7 +17,7 @@ from lundberg.derivations.parameters import Parametrised, real, symbols_in
 from lundberg.derivations.quantities import capital
 from lundberg.derivations.symbols import t, u, z
 from lundberg.numeric.evaluation.digits import to_float
-from lundberg.numeric.solve import first_crossing
+from lundberg.numeric.roots import first_crossing
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import Ball, enclose
 

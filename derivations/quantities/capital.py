@@ -20,9 +20,9 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.parameters import Parametrised, nonnegative, real, symbols_in, with_values
 from lundberg.derivations.symbols import u
-from lundberg.numeric.crossing import Crossing
 from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.numeric.evaluation.solver_form import SolverForm
+from lundberg.numeric.roots import Crossing
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose, precision

@@ -12,15 +12,14 @@ from flint import arb
 from mpmath import libmp
 
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.numbers.balls import Ball, log2_size, precision
+from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
+from lundberg.symbolic.numbers.refinement import MAX_EXTRA_BITS, sharpen
 
 MAX_DIGITS = 10_000
 FLOAT_BITS = 54
 # A ball inside ±2^this rounds to zero in float64.
 FLOAT_UNDERFLOW = -1076
 
-_GUARD_BITS = 48
-_MOST_EXTRA_BITS = 40_000
 # An exact test for zero can be slow, so cancellation gets this many bits to resolve first.
 _ZERO_TEST_BITS = 400
 
@@ -52,24 +51,26 @@ def refine(
     >>> mpmath.nstr(to_mpf(refine(cancelling, 60), 60), 15)
     '1.0e-200'
     """
-    extra, zero_tested = _GUARD_BITS, False
-    while extra <= _MOST_EXTRA_BITS:
-        with precision(bits + extra):
-            ball = compute()
-            real = ball.real
-            is_complex = ball.is_finite() and not ball.imag.contains(0)
-            if is_complex and log2_size(ball.imag) > log2_size(real) - bits:
-                raise ModelError("the value is not a real number")
-        if real.is_zero() or log2_size(real) < negligible or real.rel_accuracy_bits() >= bits:
-            return real
-        if real.contains(0) and extra > _ZERO_TEST_BITS and not zero_tested:
-            zero_tested = True
-            if is_exactly_zero():
+    is_tested = False
+
+    def real_part() -> Ball:
+        nonlocal is_tested
+        ball = compute()
+        real = ball.real
+        is_complex = ball.is_finite() and not ball.imag.contains(0)
+        if is_complex and log2_size(ball.imag) > log2_size(real) - bits:
+            raise ModelError("the value is not a real number")
+        if current_precision() > bits + _ZERO_TEST_BITS and real.contains(0) and not is_tested:
+            is_tested = True
+            if log2_size(real) >= negligible and is_exactly_zero():
                 return arb(0)
-        missing = bits - real.rel_accuracy_bits() if real.rel_accuracy_bits() > 8 else 0
-        extra += max(missing + 32, extra // 2) if missing else max(2 * extra, bits // 4)
+        return real
+
+    real = sharpen(real_part, bits, accept=lambda real: log2_size(real) < negligible)
+    if real.rel_accuracy_bits() >= bits or log2_size(real) < negligible:
+        return real
     cause = "cannot be told from zero" if real.is_finite() else "is not finite"
-    raise PrecisionError(f"the value {cause} at {bits + _MOST_EXTRA_BITS} bits of precision")
+    raise PrecisionError(f"the value {cause} at {bits + MAX_EXTRA_BITS} bits of precision")
 
 
 def to_mpf(real: Ball, bits: int) -> mpmath.mpf:

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
+from operator import itemgetter
 from typing import NamedTuple
 
 import mpmath
@@ -36,12 +37,12 @@ from lundberg.symbolic.numbers.balls import (
     ball_function,
     enclose,
     log2_size,
-    precision,
     remember_best,
 )
 from lundberg.symbolic.numbers.branches import branch_at, value_at
 from lundberg.symbolic.numbers.decide import by_value, cancels, compare, sign
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.refinement import raise_precision
 
 Point = tuple[sp.Expr, ...]
 
@@ -195,13 +196,7 @@ class ExpPolyForm(Form):
 
     @cached_property
     def _float_terms(self) -> list[_FloatTerm]:
-        bits = 192
-        while True:
-            with precision(bits):
-                terms, is_sharp = self._rounded_terms()
-            if is_sharp or bits > 10_000:
-                return terms
-            bits *= 2
+        return raise_precision(self._rounded_terms, itemgetter(1), 192, factor=2, attempts=7)[0]
 
     def _rounded_terms(self) -> tuple[list[_FloatTerm], bool]:
         """One term for each conjugate pair, and whether the precision sufficed for all."""

@@ -31,6 +31,7 @@ from lundberg.symbolic.numbers.balls import (
     remember_best,
 )
 from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.refinement import raise_precision
 from lundberg.symbolic.numbers.tidy import StandIns
 from lundberg.symbolic.numbers.unevaluated import MemberAt
 
@@ -38,7 +39,6 @@ Row = dict[Any, Coefficient]
 # From each constant, in the order of elimination, to the row that fixes it.
 Pivots = dict[Any, int]
 
-_FIRST_BITS, _MOST_BITS = 192, 50_000
 # What cancels to this many bits, and is not proved to vanish, is taken to.
 _VANISHING_BITS = 700
 
@@ -57,19 +57,18 @@ def rank_of(rows_in_balls: Callable[[], Sequence[Row]], constants: Sequence[Hash
     >>> rank_of(lambda: [{k: acb(a) for k, a in row.items()} for row in rows], "ab")[:3]
     ({'a': 1}, ['b'], [0])
     """
-    bits = _FIRST_BITS + len(constants) // 4
-    while bits < _MOST_BITS:
-        with precision(bits):
-            rows = [dict(row) for row in rows_in_balls()]
-            if all(a.is_finite() for row in rows for a in row.values()):
-                rank, is_clear = _ranked(rows, constants)
-                if is_clear:
-                    return rank
-        bits *= 4
-    raise PrecisionError("cannot decide whether the conditions fix one solution")
+    return raise_precision(
+        lambda: _ranked([dict(row) for row in rows_in_balls()], constants),
+        lambda found: found[1],
+        192 + len(constants) // 4,
+        refusal="cannot decide whether the conditions fix one solution",
+    )[0]
 
 
 def _ranked(rows: list[Row], constants: Sequence[Hashable]) -> tuple[Rank, bool]:
+    """The rank, and whether the working precision was enough to be sure of it."""
+    if not all(a.is_finite() for row in rows for a in row.values()):
+        return Rank({}, [], [], 0), False
     sizes = ([log2_size(a) for a in row.values() if not a.contains(0)] for row in rows)
     scales = [max(own, default=0.0) for own in sizes]
     doubts: list[tuple[int, Ball]] = []

@@ -30,9 +30,8 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     remember_best,
 )
+from lundberg.symbolic.numbers.refinement import sharpen
 
-# Bits added, at most, in the search for a constant's leading digit.
-_MOST_EXTRA_BITS = 8192
 _CODE_DIGITS = 120
 
 
@@ -149,13 +148,7 @@ class ExactNumber(sp.AtomicExpr):
 
 def evalf_parts(compute: Callable[[], Ball], bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
     """A ball in the terms of SymPy's `evalf`, with its true accuracy, so that sums track it."""
-    extra = 48
-    while True:
-        with precision(bits + extra):
-            ball = compute()
-        if ball.is_zero() or ball.rel_accuracy_bits() >= bits or extra >= _MOST_EXTRA_BITS:
-            break
-        extra = max(2 * extra, 128)
+    ball = sharpen(compute, bits, attempts=6)  # one that is 0 would never be sharp
     if not ball.is_finite():
         raise PrecisionError("a constant of the formula could not be evaluated")
     (real, real_bits), (imaginary, imaginary_bits) = (

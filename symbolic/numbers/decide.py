@@ -14,19 +14,19 @@ from contextvars import ContextVar
 from functools import cmp_to_key
 
 import sympy as sp
+from flint import acb
 from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
-from lundberg.symbolic.numbers.balls import Ball, NoBallRule, enclose, precision
+from lundberg.symbolic.numbers.balls import Ball, NoBallRule, current_precision, enclose, precision
 from lundberg.symbolic.numbers.constants import Member
 from lundberg.symbolic.numbers.positivity import is_positive
+from lundberg.symbolic.numbers.refinement import raise_precision
 from lundberg.symbolic.numbers.tidy import in_lowest_terms, is_larger_than, tidy
 from lundberg.symbolic.numbers.unevaluated import unnamed
 
-_QUICK_BITS = (64, 512)
-_SLOW_BITS = (4096, 70_000)
 _LARGEST_ALGEBRAIC_DEGREE = 128
 
 
@@ -70,26 +70,29 @@ def _in_primes(logarithm: sp.Expr) -> sp.Expr:
 
 def _nonzero_ball(number: sp.Expr) -> Ball | None:
     """A ball around `number` that excludes zero, or None when `number` is proved to be zero."""
-    for bits in _QUICK_BITS + _SLOW_BITS:
-        if bits == _SLOW_BITS[0] and cancels(number):
-            return None
-        if bits == _SLOW_BITS[1] and _is_algebraic_zero(unnamed(number)):
-            return None
-        with precision(bits):
-            try:
-                ball = enclose(number)
-            except NoBallRule:
-                if cancels(number):
-                    return None
-                raise
-        if ball.is_zero():
-            return None
-        if ball.is_finite() and not ball.contains(0):
-            return ball
-    raise PrecisionError(f"cannot decide whether {brief(number)} is zero")
+    # Exact algebra is slow, so each test waits until the balls have failed at its precision.
+    exact_tests = {512: cancels, 4096: _is_algebraic_zero}
+
+    def ball_or_zero() -> Ball:
+        try:
+            ball = enclose(number)
+        except NoBallRule:
+            if cancels(number):
+                return acb(0)
+            raise
+        test = exact_tests.get(current_precision())
+        return acb(0) if test and not is_settled(ball) and test(number) else ball
+
+    def is_settled(ball: Ball) -> bool:
+        return bool(ball.is_zero() or (ball.is_finite() and not ball.contains(0)))
+
+    if not is_settled(ball := raise_precision(ball_or_zero, is_settled, 64, factor=8)):
+        raise PrecisionError(f"cannot decide whether {brief(number)} is zero")
+    return None if ball.is_zero() else ball
 
 
 def _is_algebraic_zero(number: sp.Expr) -> bool:
+    number = unnamed(number)
     roots = {member: getattr(member.family, "as_rootof", None) for member in number.atoms(Member)}
     if None in roots.values() or is_larger_than(number, 100):
         return False

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import enclose, log2_size
 from lundberg.symbolic.numbers.decide import cancels
+from lundberg.symbolic.numbers.refinement import raise_precision
 
-_BITS = (256, 2048, 32768)
 _LARGEST_EXACT_MINOR = 6
 
 
@@ -22,12 +21,14 @@ def independent_columns(rows: Sequence[Sequence[sp.Expr]]) -> list[int]:
     [1]
     """
     entries = {(i, j): a for i, row in enumerate(rows) for j, a in enumerate(row) if a != 0}
-    for bits in _BITS:
-        with precision(bits):
-            pivots, unsettled = _eliminated(entries)
-        if all(_vanishes(rows, [*pivots, place]) for place in unsettled):
-            return sorted(j for _, j in pivots)
-    raise PrecisionError("cannot decide the rank of a matrix of residues")
+    pivots, _ = raise_precision(
+        lambda: _eliminated(entries),
+        lambda found: all(_vanishes(rows, [*found[0], place]) for place in found[1]),
+        256,
+        factor=8,
+        refusal="cannot decide the rank of a matrix of residues",
+    )
+    return sorted(j for _, j in pivots)
 
 
 def _eliminated(

@@ -25,11 +25,11 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.decide import is_zero
+from lundberg.symbolic.numbers.refinement import MAX_EXTRA_BITS, raise_precision
 from lundberg.symbolic.numbers.tidy import tidy
 from lundberg.symbolic.numbers.unevaluated import Unevaluated, sort_key_of_a_name
 
 _FIRST_BITS = 192
-_MOST_BITS = 50_000
 _HIGHEST_FIELD_DEGREE = 32
 
 
@@ -92,20 +92,18 @@ class RootSet(Family):
     @cached_property
     def _isolated(self) -> tuple[list[Ball], list[int]]:
         """Disjoint balls, one around each root, and the index of each root's conjugate."""
-        bits = _FIRST_BITS
-        while bits < _MOST_BITS:
-            with precision(bits):
-                balls = self._isolate() or []
-                balls.sort(key=lambda w: (-w.real.mid(), -w.imag.mid()))
-                mirrors = [w.conjugate() for w in balls]
-            partners = [[k for k, w in enumerate(balls) if w.overlaps(m)] for m in mirrors]
-            if balls and all(len(found) == 1 for found in partners):
-                break
-            bits *= 4
-        else:
-            raise PrecisionError(
-                "cannot separate the roots of a polynomial; two of them may be equal"
-            )
+
+        def isolate() -> tuple[list[Ball], list[list[int]]]:
+            balls = sorted(self._isolate() or [], key=lambda w: (-w.real.mid(), -w.imag.mid()))
+            mirrors = [w.conjugate() for w in balls]
+            return balls, [[k for k, w in enumerate(balls) if w.overlaps(m)] for m in mirrors]
+
+        balls, partners = raise_precision(
+            isolate,
+            lambda found: set(map(len, found[1])) == {1},
+            _FIRST_BITS,
+            refusal="cannot separate the roots of a polynomial; two of them may be equal",
+        )
         uppers = [k for k, (j,) in enumerate(partners) if j == k or balls[k].imag > 0]
         order = [j for k in uppers for j in dict.fromkeys((k, partners[k][0]))]
         return [balls[k] for k in order], [order.index(partners[k][0]) for k in order]
@@ -132,7 +130,7 @@ class RootSet(Family):
         if any(a != 0 for a in self.coefficients[1::2]):
             return set()
         balls = self._isolated[0]
-        with precision(_MOST_BITS):
+        with precision(MAX_EXTRA_BITS):
             images = [[j for j, v in enumerate(balls) if v.overlaps(-w.conjugate())] for w in balls]
         return {k for k, found in enumerate(images) if found == [k]}
 

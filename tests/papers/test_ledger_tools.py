@@ -6,7 +6,8 @@ import pytest
 import sympy as sp
 
 import lundberg as lb
-from lundberg.numeric.solve import crossing, solved
+from lundberg.numeric.roots import exact_root
+from lundberg.numeric.solve import solved
 
 j, k, n, y = sp.symbols("j k n y")
 f = sp.Function("f")
@@ -39,22 +40,8 @@ def test_a_sum_too_long_to_write_out_does_not_pass(upper):
     assert not lb.Claim.identity(sp.Sum(2**-k, (k, 1, upper)), 2).check()
 
 
-@pytest.mark.parametrize(
-    "level", [sp.Rational(1, 3), sp.Integer(10) ** -400, 1 - sp.Integer(10) ** -50]
-)
-def test_a_crossing_has_any_number_of_digits(level):
-    found = crossing(sp.exp(-y / 7), y, level)
-    assert lb.check_identity(found, -7 * sp.log(level), digits=300)
-    assert not lb.check_identity(found, -7 * sp.log(level) * (1 + sp.Integer(10) ** -200))
-
-
-@pytest.mark.parametrize("level", [sp.S.One, sp.Integer(2)])
-def test_a_level_that_is_met_from_the_start_is_crossed_at_zero(level):
-    assert crossing(sp.exp(-y), y, level) is sp.S.Zero
-
-
-def test_a_crossing_and_a_solution_pickle():
-    for number in (crossing(1 / (1 + y), y, sp.S.Half), solved(sp.eye(1) * 3, sp.eye(1) * 3)[0]):
+def test_a_root_and_a_solution_pickle():
+    for number in (exact_root(1 - y, y, guess=sp.S.Half), solved(sp.eye(1) * 3, sp.eye(1) * 3)[0]):
         copy = pickle.loads(pickle.dumps(number))
         assert copy == number
         assert lb.check_identity(copy, 1)

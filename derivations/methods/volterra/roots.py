@@ -11,7 +11,7 @@ from sympy.core.symbol import Str
 from lundberg.derivations.laws.atomic import Deterministic
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.symbols import z
-from lundberg.numeric.bracket import rough_value, sign_change
+from lundberg.numeric.roots import exact_root, rough_value
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import substituted
@@ -53,7 +53,7 @@ def _isolated(excess: sp.Lambda, guess: sp.Expr, limit: sp.Expr) -> sp.Expr:
     for _ in range(_MOST_STEPS):
         following = sp.Min(2 * point, (point + 3 * limit) / 4) if rises else point / 2
         if is_below(following) != rises:
-            return sign_change(excess.expr, z, *sorted([point, following]))
+            return exact_root(excess.expr, z, *sorted([point, following]))
         point = following
     raise PrecisionError("the root of Lundberg's equation is too near an end of its range")
 

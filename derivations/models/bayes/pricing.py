@@ -32,8 +32,8 @@ from lundberg.derivations.models.bayes.threshold import BadRisk
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.symbols import t
-from lundberg.numeric.bracket import first_zero, rough_value
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.roots import exact_root, rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
@@ -68,7 +68,7 @@ class Pricing:
 
     def _meeting_target(self, name: str, ruin: sp.Expr, low: sp.Expr) -> sp.Expr:
         """The premium at which `ruin`, falling in C from `low` on, is the target."""
-        return Constant(name, first_zero(sp.log(ruin / self.target), C, low))
+        return Constant(name, exact_root(sp.log(ruin / self.target), C, low, guess=2 * low))
 
     def _number(
         self,

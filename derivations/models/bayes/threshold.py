@@ -14,8 +14,8 @@ from lundberg.derivations.models.bayes import cross_checks
 from lundberg.derivations.models.bayes.functions import MAX_PHASES, RATE, LateDrop, over_prior
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.symbols import t
-from lundberg.numeric.bracket import rough_value, sign_change
 from lundberg.numeric.progress import progress
+from lundberg.numeric.roots import exact_root, rough_value
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
@@ -107,7 +107,7 @@ class BadRisk:
                 raise PrecisionError(f"the threshold lies beyond {scan[-1][0]:.4g}, out of reach")
             scan.append((time, self._at(time)))
         k = next(k for k, (_, value) in enumerate(scan) if value < error)
-        return sign_change(self.expr - error, t, _short(scan[k - 1][0]), _short(scan[k][0]))
+        return exact_root(self.expr - error, t, _short(scan[k - 1][0]), _short(scan[k][0]))
 
     def check(self, time: float, claimed: sp.Expr) -> Verdict:
         """Against the law of T by numerical inversion."""

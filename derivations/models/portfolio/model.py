@@ -39,7 +39,7 @@ from lundberg.derivations.parameters import (
 from lundberg.derivations.quantities import capital
 from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.symbols import p, u
-from lundberg.numeric.bracket import rough_value
+from lundberg.numeric.roots import rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import value_at

@@ -10,7 +10,7 @@ from flint import acb, arb
 from sympy.core.symbol import Str
 
 from lundberg.derivations.models.portfolio.limits import P
-from lundberg.numeric.bracket import sign_change
+from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.lambert.reduction import Reduction
 from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose, precision, unknown
@@ -106,7 +106,7 @@ def _by_bisection(falling: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
                 break
             ends[found < 0], has_moved[found < 0] = point, True
             if all(has_moved) and point * _NARROW > ends[1] - ends[0]:
-                return sign_change(falling, P, *map(_rational, ends))
+                return exact_root(falling, P, *map(_rational, ends))
     raise PrecisionError(f"cannot isolate the zero of {brief(falling)}")
 
 

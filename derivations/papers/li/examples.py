@@ -13,8 +13,9 @@ from lundberg.derivations.models.review.model import RandomReview
 from lundberg.derivations.models.review.problem import deficit_terms
 from lundberg.derivations.papers.li.notation import u, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
-from lundberg.numeric.solve import crossing
+from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.decide import sign
 
 # The arguments are (table, α, u) for ψ, and (q, u) for the values at risk.
 psi_st, psi_cbar = sp.symbols("psi_st psi_cbar", cls=sp.Function)
@@ -60,7 +61,10 @@ def deficit_tail(is_constant: bool) -> sp.Expr:
 def _value_at_risk(is_constant: bool, is_proper: bool, q: sp.Expr, surplus: sp.Expr) -> sp.Expr:
     tail = deficit_tail(is_constant).xreplace({u: surplus})
     whole = tail.xreplace({y: sp.S.Zero}) if is_proper else 1
-    return crossing(tail, y, (1 - q) * whole, scale=100.0)
+    level = (1 - q) * whole
+    if sign(tail.xreplace({y: sp.S.Zero}) - level) <= 0:
+        return sp.S.Zero
+    return exact_root(sp.log(tail / level), y, guess=sp.Integer(100))
 
 
 TRUTH: Case = {
