@@ -19,6 +19,7 @@ from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
 from lundberg.derivations.quantities import (
     adjustment,
+    approximations,
     capital,
     comparison,
     first_passage,
@@ -88,7 +89,7 @@ class CramerLundberg(PoissonModel):
     reach_probability = first_passage.reach_probability
     joint_density = first_passage.joint_density
     joint_tail = first_passage.joint_tail
-    approximation = comparison.approximation
+    approximation = approximations.approximation
     compare_approximations = comparison.compare_approximations
     required_premium = capital.required_premium
 

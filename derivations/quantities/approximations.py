@@ -1,55 +1,121 @@
-"""The classical approximations of ψ: each with its steps, and the relations that define it.
+"""The classical approximations of ψ for Poisson arrivals and one premium rate.
 
-μₖ are the moments of the claims, d = c − λμ₁ is the drift, and R the adjustment coefficient.
+μₖ are the moments of the claims, d = c − λμ₁ is the drift, and R the adjustment coefficient. Each
+approximation is a value, and the working that leads to it, which is written only when asked for.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equality
 from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step
+from lundberg.derivations.formula.formula import Formula, Heading
+from lundberg.derivations.formula.reports import check_of_the_result
+from lundberg.derivations.formula.solution import Scales, Solution
+from lundberg.derivations.formula.step_checks import Working, all_of, worked_solution
 from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
+from lundberg.derivations.laws.law import TAIL, Law
+from lundberg.derivations.parameters import with_values
 from lundberg.derivations.symbols import u, z
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.symbolic.errors import NoSolutionError, brief
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.symbolic.numbers.branches import Point, substituted
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.special import GammaTail
 from lundberg.symbolic.numbers.tidy import tidy
 
-ZERO, ONE = sp.S.Zero, sp.S.One
-Relations = dict[str, Callable[[], list[Equality]]]
+# The title and the subscript of each.
+KINDS = {
+    "lundberg": ("Lundberg bound", "L"),
+    "cramer-lundberg": ("Cramér–Lundberg approximation", "CL"),
+    "de-vylder": ("De Vylder approximation", "DV"),
+    "beekman-bowers": ("Beekman–Bowers approximation", "BB"),
+    "diffusion": ("diffusion approximation", "D"),
+    "subexponential": ("subexponential asymptote", "S"),
+}
+
+Approximation = tuple[sp.Expr, Callable[[Working], Working]]
 
 
-@dataclass(frozen=True)
-class Approximation:
-    expr: sp.Expr
-    steps: list[Step]
-    conclusion: str
-    relations: Callable[[sp.Expr], Relations]
+def approximation(self: Any, name: str) -> Formula:
+    """A classical approximation of ψ, as a formula in `lb.u`. `name` is one of:
+
+    - "lundberg": the upper bound e^(−Ru), with R the adjustment coefficient;
+    - "cramer-lundberg": the asymptote C·e^(−Ru) under a light tail;
+    - "de-vylder": ψ for the exponential claims that match three cumulants of the surplus;
+    - "beekman-bowers": a gamma tail that matches ψ(0) and two moments of the largest loss;
+    - "diffusion": ψ for the Brownian motion with the same drift and variance;
+    - "subexponential": the asymptote under a heavy tail.
+
+    All need a positive loading, and `NoSolutionError` says what else the claims lack. `verify()`
+    checks the relations that define an approximation, not how near it is to ψ. See Asmussen and
+    Albrecher, *Ruin Probabilities*, and Grandell, *Aspects of Risk Theory*.
+
+    >>> import lundberg as lb
+    >>> model = lb.CramerLundberg(lb.Erlang(2, 2), arrival_rate=1, premium_rate=1.2)
+    >>> model.approximation("de-vylder").expr
+    45*exp(-12*u/53)/53
+    """
+    if not isinstance(name, str) or name not in KINDS:
+        raise ModelError(f"name must be one of {', '.join(KINDS)}; got {brief(name)}")
+    heading = Heading(KINDS[name][0], sp.Function(f"psi_{KINDS[name][1]}")(u), (u,))
+    return self._formula(
+        "approximation", heading, lambda: _Approximator(self, heading).solution(name), name=name
+    )
 
 
-class Approximator:
-    """For a `CramerLundberg` model with a positive loading."""
+def decay_length(model: Any) -> float:
+    """The length over which ψ decays in the end."""
+    return float(model.ruin_probability()._solution.scales().long)
 
-    def __init__(self, model: Any, title: str) -> None:
-        self._model, self._claims, self._title = model, model.claims, title
+
+def _surpluses(claims: Law, values: Point) -> list[Point]:
+    return [{u: round_number(k * with_values(claims, values)._length)} for k in (0.4, 3, 11)]
+
+
+class _Approximator:
+    """It has one method for each kind."""
+
+    def __init__(self, model: Any, heading: Heading) -> None:
+        self._model, self._claims, self._title = model, model.claims, heading.title
         self._rate, self._premium = model.arrival_rate, model.premium_rate
-        self._notation, self.meanings = Notation(), dict[str, str]()
+        self._psi, self._notation, self._meanings = heading.left.func, Notation(), dict[str, str]()
         self._drift = self._premium - self._rate * self._moment(1)
         if self._claims.mean == 0 or sign(self._drift) <= 0:
             cause = "all claims are 0" if self._claims.mean == 0 else "ruin is certain"
-            raise NoSolutionError(f"the {title} needs claims and a positive loading; here {cause}")
+            raise NoSolutionError(
+                f"the {self._title} needs claims and a positive loading; here {cause}"
+            )
+
+    def solution(self, name: str) -> Solution:
+        expr, work = getattr(self, name.replace("-", "_"))()
+        cells = {-1: sp.S.One, 0: expr, 1: sp.S.Zero}
+
+        def transform() -> sp.Expr:
+            size, decay = expr.as_independent(u, as_Add=False)
+            if isinstance(decay, sp.exp):
+                return size / (z - decay.args[0] / u)
+            return Quadrature(sp.exp(-z * u) * expr, (u, 0, sp.oo))
+
+        return worked_solution(
+            expr,
+            lambda: work(Working(points=partial(_surpluses, self._claims))),
+            form=lambda: CellForm([[sp.S.Zero]], lambda key: ExpressionForm(cells[key[0]], [u])),
+            transform=transform,
+            checks_transform=False,
+            scales=lambda: Scales((), self._claims._length, decay_length(self._model)),
+            meanings=lambda: self._meanings,
+        )
 
     def _moment(self, order: int) -> sp.Expr:
         if (value := self._claims.moment(order)) == sp.oo:
@@ -59,17 +125,13 @@ class Approximator:
             )
         return value
 
-    def _short(self, value: sp.Expr, letter: str) -> sp.Expr:
-        value = tidy(value)
+    def _short(self, value: sp.Expr, letter: str = "C") -> sp.Expr:
+        """`value`, or a named constant if it is long."""
+        value, notation = tidy(value), self._notation
         is_long = (
             value.q > 10**6 if value.is_Rational else value.is_number and value.count_ops() > 4
         )
-        return (
-            self._notation.name(value, letter) if is_long else self._notation.named(value, letter)
-        )
-
-    def _points(self) -> list[sp.Expr]:
-        return [round_number(k * self._claims._length) for k in (0.4, 3, 11)]
+        return notation.name(value, letter) if is_long else notation.named(value, letter)
 
     def _mean_of(self, expr: sp.Expr) -> sp.Expr:
         """Over the claims, by their density or their atoms, and not by their transform."""
@@ -77,106 +139,95 @@ class Approximator:
             return self._claims._mean_of(expr, SIZE)
         return Quadrature(expr * self._claims._written(Notation(), SIZE), (SIZE, 0, sp.oo))
 
-    def _adjustment(self) -> tuple[sp.Expr, list[Step]]:
-        solution = self._model.adjustment_coefficient()._derive()
-        self.meanings = dict(solution.meanings())
-        return solution.expr(), solution.steps()
+    def _solving(
+        self, work: Working, equation: Step, start: Any, reason: str, expr: sp.Expr
+    ) -> Working:
+        """End with `expr`, as the solution of the equation that falls from `start` to 0."""
+        ends = (
+            work.state("The value at 0.", self._psi(0), start),
+            work.state("It vanishes far out.", self._psi(sp.oo), 0),
+        )
+        solves = work.known.solves
+        relations = {"equation": solves(equation), "boundary conditions": solves(*ends)}
+        return work.conclude(reason, self._psi(u), expr, relations)
 
-    def _exponential_relations(self, f: sp.Expr, start: sp.Expr) -> Relations:
-        """f solves the equation of ψ with no barrier at 0, and falls from `start`."""
+    def _adjustment(self) -> Solution:
+        """Derived afresh, so that this formula records what R assumes about the symbols."""
+        solution: Solution = self._model.adjustment_coefficient()._derive()
+        self._meanings = dict(solution.meanings())
+        return solution
 
-        def balance(a: sp.Expr) -> Equality:
-            after = self._mean_of(substituted(f, {u: a - SIZE}))
-            rise = self._premium * value_at(f.diff(u), {u: a})
-            return Equality({u: a}, self._rate * after + rise, self._rate * value_at(f, {u: a}))
-
-        return {
-            "equation": lambda: [*map(balance, self._points())],
-            "boundary conditions": lambda: self._ends(f, start),
-        }
-
-    @staticmethod
-    def _ends(f: sp.Expr, start: sp.Expr) -> list[Equality]:
-        slope = value_at(f.diff(u), {u: ONE})
-        return [
-            Equality({u: 0}, value_at(f, {u: ZERO}), start),
-            Equality({u: 1}, sp.sign(slope), -ONE),
-        ]
+    def _free_equation(self, work: Working, adjustment: Solution) -> Step:
+        """The steps to R, and the equation that e^(−Ru) solves."""
+        *steps, last = adjustment.steps()
+        check = partial(check_of_the_result, self._model.adjustment_coefficient())
+        work.steps += [*steps, replace(last, check=last.check or check)]
+        psi, reason = self._psi, "The equation of ψ, for a surplus that goes on below 0."
+        change = self._premium * psi(u).diff(u) + self._rate * self._mean_of(psi(u - SIZE))
+        return work.state(reason, change, self._rate * psi(u))
 
     def lundberg(self) -> Approximation:
-        decay, steps = self._adjustment()
-        reason = "Stop the martingale at ruin, where it exceeds 1. So ψ(u) is at most"
-        return Approximation(
-            sp.exp(-decay * u), steps, reason, lambda f: self._exponential_relations(f, ONE)
+        adjustment = self._adjustment()
+        expr = sp.exp(-adjustment.expr() * u)
+        reason = "This solution is a martingale, which exceeds 1 at ruin. So ψ(u) is at most"
+        return expr, lambda work: self._solving(
+            work, self._free_equation(work, adjustment), 1, reason, expr
         )
 
     def cramer_lundberg(self) -> Approximation:
-        decay, steps = self._adjustment()
-        if self._claims.transform.has(sp.Integral):
+        adjustment = self._adjustment()
+        decay, transform = adjustment.expr(), self._claims.transform
+        if transform.has(sp.Integral):
             growth = self._mean_of(SIZE * sp.exp(decay * SIZE))
         else:
-            growth = -substituted(self._claims.transform.diff(z), {z: -decay})
+            growth = -substituted(transform.diff(z), {z: -decay})
         size = self._drift / (self._rate * growth - self._premium)
-        size = (
-            self._short(size, "C")
-            if size.free_symbols or size.is_Rational
-            else self._notation.name(size, "C")
-        )
+        is_plain = size.free_symbols or size.is_Rational
+        size = self._short(size) if is_plain else self._notation.name(size, "C")
+        expr = size * sp.exp(-decay * u)
 
-        def relations(f: sp.Expr) -> Relations:
-            """The key renewal theorem gives the same constant as a ratio of two means."""
+        def working(work: Working) -> Working:
+            equation, C = self._free_equation(work, adjustment), sp.Dummy("C")
             tilted = sp.exp(decay * SIZE)
-            top = self._mean_of(tilted - 1 - decay * SIZE)
-            return self._exponential_relations(
-                f, top / self._mean_of((decay * SIZE - 1) * tilted + 1)
-            )
+            top, bottom = tilted - 1 - decay * SIZE, (decay * SIZE - 1) * tilted + 1
+            reason = "Define C, the limit of exp(Ru)·ψ(u) by the key renewal theorem."
+            work.define(reason, C, self._mean_of(top) / self._mean_of(bottom))
+            work.claim("By Lundberg's equation it is −d/κ′(−R), for the drift d.", C, size)
+            return self._solving(work, equation, C, "The asymptote is", expr)
 
-        residue = step(
-            "The residue of the transform of ψ at −R is −d/κ′(−R).", sp.Symbol("C"), size
-        )
-        reason = "That pole is the rightmost, so its term is the asymptote."
-        return Approximation(size * sp.exp(-decay * u), [*steps, residue], reason, relations)
+        return expr, working
 
     def de_vylder(self) -> Approximation:
-        second, third = self._moment(2), self._moment(3)
-        beta, rate = 3 * second / third, 9 * self._rate * second**3 / (2 * third**2)
+        second, third = (self._rate * self._moment(k) for k in (2, 3))
+        beta = 3 * second / third
+        rate = second * beta**2 / 2
         premium = self._drift + rate / beta
-        size, decay = (
-            self._short(rate / (premium * beta), "C"),
-            self._short(beta - rate / premium, "R"),
-        )
+        size, decay = self._short(rate / (premium * beta)), self._short(beta - rate / premium, "R")
+        expr = size * sp.exp(-decay * u)
 
-        def relations(f: sp.Expr) -> Relations:
-            twin = type(self._model)(Exponential(beta), arrival_rate=rate, premium_rate=premium)
-            psi, mean = twin.ruin_probability().expr, twin.claims.moment
-            return {
-                "cumulants": lambda: [
-                    Equality(
-                        {"k": k},
-                        rate * mean(k) - premium * int(k == 1),
-                        self._rate * self._moment(k) - self._premium * int(k == 1),
-                    )
-                    for k in (1, 2, 3)
-                ],
-                "equation": lambda: [
-                    Equality({u: a}, value_at(f, {u: a}), value_at(psi, {u: a}))
-                    for a in self._points()
-                ],
-            }
+        def working(work: Working) -> Working:
+            b, arrivals, c = names = sp.symbols("betatilde lambdatilde ctilde", cls=sp.Dummy)
+            reason = "Take a model with exponential claims, and match the drift."
+            cumulants = (
+                work.state(reason, c - arrivals / b, self._drift),
+                work.state("Match the variance of the claims.", 2 * arrivals / b**2, second),
+                work.state("Match their third cumulant.", 6 * arrivals / b**3, third),
+            )
+            values = [*map(self._short, (beta, rate, premium))]
+            for name, value in zip(names, values, strict=True):
+                work.let(name, value)
+            matches = work.known.solves(*cumulants)
+            reasons = "Solve for the claims' rate,", "the arrival rate", "and the premium rate."
+            solved = [work.claim(*row, matches) for row in zip(reasons, names, values, strict=True)]
+            psi = self._psi
+            survived = sp.Integral(psi(u - SIZE) * b * sp.exp(-b * SIZE), (SIZE, 0, u))
+            change = c * psi(u).diff(u) + arrivals * (survived + sp.exp(-b * u))
+            equation = work.state("The equation of ruin in that model.", change, arrivals * psi(u))
+            solves = work.known.solves(equation, work.state("It vanishes far out.", psi(sp.oo), 0))
+            relations = {"cumulants": all_of(solved[0]), "equation": solves}
+            return work.conclude("Its solution is", psi(u), expr, relations)
 
-        steps = [
-            step(
-                "Take exponential claims, and match the second and third cumulants of the surplus.",
-                sp.Symbol("betatilde"),
-                self._short(beta, "C"),
-            ),
-            step(
-                "They also fix the arrival rate.", sp.Symbol("lambdatilde"), self._short(rate, "C")
-            ),
-            step("Match the drift.", sp.Symbol("ctilde"), self._short(premium, "C")),
-        ]
-        reason = "Take the exact ruin probability of that model."
-        return Approximation(size * sp.exp(-decay * u), steps, reason, relations)
+        return expr, working
 
     def beekman_bowers(self) -> Approximation:
         first, second, third = map(self._moment, (1, 2, 3))
@@ -184,58 +235,54 @@ class Approximator:
         area = self._rate * second / (2 * self._drift)
         mean, square = area / load, (self._rate * third / (3 * self._drift) + 2 * area**2) / load
         rate = self._short(mean / (square - mean**2), "R")
-        shape = self._short(mean**2 / (square - mean**2), "C")
-
-        def relations(f: sp.Expr) -> Relations:
-            """The largest loss is a geometric sum of ladder heights, which gives its moments."""
-            count, heights = load / (1 - load), (second / (2 * first), third / (3 * first))
-            moments = count * heights[0], count * heights[1] + 2 * (count * heights[0]) ** 2
-            return {
-                "moments": lambda: [
-                    Equality({"k": k}, Quadrature(k * u ** (k - 1) * f, (u, 0, sp.oo)), moment)
-                    for k, moment in enumerate(moments, 1)
-                ],
-                "boundary conditions": lambda: [Equality({u: 0}, value_at(f, {u: ZERO}), load)],
-            }
-
-        steps = [
-            step(
-                "ψ(u)/ψ(0) is the tail of the largest loss, given one. Its mean is",
-                sp.Symbol("m_1"),
-                self._short(mean, "C"),
-            ),
-            step("Its second moment is", sp.Symbol("m_2"), self._short(square, "C")),
-            step("The gamma law with these moments has the shape", sp.Symbol("alpha"), shape),
-            step("and the rate", sp.Symbol("beta"), rate),
-        ]
+        shape = self._short(mean**2 / (square - mean**2))
         tail = sp.exp(-rate * u) if shape == 1 else GammaTail(shape, rate * u)
-        self.meanings = {"special": r"Q \text{ is the regularised upper incomplete gamma function}"}
-        return Approximation(self._short(load, "C") * tail, steps, "Use its tail.", relations)
+        expr = self._short(load) * tail
+        self._meanings = {
+            "special": r"Q \text{ is the regularised upper incomplete gamma function}"
+        }
+
+        def working(work: Working) -> Working:
+            psi, (m1, m2, a, b) = self._psi, sp.symbols("m_1 m_2 alpha theta", cls=sp.Dummy)
+            start = work.state("Start at ψ(0) = λμ/c.", psi(0), self._short(load))
+            # The checks take the largest loss as a geometric sum of ladder heights.
+            work.let(m1, second / (2 * first) / (1 - load))
+            work.let(m2, third / (3 * first) / (1 - load) + 2 * load * m1**2)
+            reason = "ψ(u)/ψ(0) is the tail of the largest loss, given one. Its mean is"
+            premises = (
+                work.claim(reason, m1, self._short(mean)),
+                work.claim("Its second moment is", m2, self._short(square)),
+            )
+            once, twice = (sp.Integral(weight * psi(u), (u, 0, sp.oo)) for weight in (1, 2 * u))
+            moments = (
+                work.state("Match the mean", once, psi(0) * m1),
+                work.state("and the second moment.", twice, psi(0) * m2),
+            )
+            work.let(a, shape)
+            work.let(b, rate)
+            matches = work.known.solves(sp.Eq(a / b, m1), sp.Eq(a * (a + 1) / b**2, m2))
+            work.claim("The gamma law with these moments has the shape", a, shape, matches)
+            work.claim("and the rate", b, rate, matches)
+            solves = work.known.solves
+            relations = {"moments": solves(*moments), "boundary conditions": solves(start)}
+            return work.conclude("Use its tail.", psi(u), expr, relations, premises)
+
+        return expr, working
 
     def diffusion(self) -> Approximation:
         variance = self._rate * self._moment(2)
+        expr = sp.exp(-self._short(2 * self._drift / variance, "R") * u)
 
-        def relations(f: sp.Expr) -> Relations:
-            sides = variance * f.diff(u, 2) / 2, -self._drift * f.diff(u)
-            return {
-                "equation": lambda: [
-                    Equality({u: a}, *(value_at(side, {u: a}) for side in sides))
-                    for a in self._points()
-                ],
-                "boundary conditions": lambda: self._ends(f, ONE),
-            }
+        def working(work: Working) -> Working:
+            psi, (d, square) = self._psi(u), sp.symbols("d sigma^2", cls=sp.Dummy)
+            reason = "Replace the surplus by a Brownian motion with its drift"
+            work.define(reason, d, self._short(self._drift))
+            work.define("and its variance.", square, self._short(variance))
+            sides = square * psi.diff(u, 2) / 2, -d * psi.diff(u)
+            equation = work.state("The equation of ruin for that motion.", *sides)
+            return self._solving(work, equation, 1, "Solve.", expr)
 
-        decay = self._short(2 * self._drift / variance, "R")
-        steps = [
-            step(
-                "Replace the surplus by a Brownian motion with its drift",
-                sp.Symbol("d"),
-                self._short(self._drift, "C"),
-            ),
-            step("and its variance.", sp.Symbol("sigma") ** 2, self._short(variance, "C")),
-        ]
-        reason = "Solve d·ψ′ + σ²·ψ″/2 = 0 with ψ(0) = 1 and ψ(∞) = 0."
-        return Approximation(sp.exp(-decay * u), steps, reason, relations)
+        return expr, working
 
     def subexponential(self) -> Approximation:
         claims = self._claims
@@ -243,20 +290,23 @@ class Approximator:
             raise NoSolutionError(
                 f"the {self._title} needs a heavy tail, and {brief(claims)} has a light one"
             )
-        excess, factor = _mean_excess(claims), self._short(self._rate / self._drift, "C")
-        tail = claims._written(Notation(), SIZE, is_tail=True)
+        factor = self._short(self._rate / self._drift)
+        expr = sp.piecewise_fold(factor * _mean_excess(claims))
 
-        def relations(f: sp.Expr) -> Relations:
-            def balance(a: sp.Expr) -> Equality:
-                area = claims.mean - Quadrature(tail, (SIZE, 0, a))
-                return Equality({u: a}, value_at(f, {u: a}), self._rate / self._drift * area)
+        def working(work: Working) -> Working:
+            work.define(
+                "The tail of the claims.", TAIL(SIZE), claims._written(Notation(), SIZE, True)
+            )
+            reason = (
+                "The largest loss is a sum of λμ/(c − λμ) ladder heights on average, and far out "
+                "one of them makes it. So multiply their tail by that number."
+            )
+            excess = claims.mean - sp.Integral(TAIL(SIZE), (SIZE, 0, u))
+            work.define(reason, self._psi(u), self._rate / self._drift * excess)
+            relations = {"equation": work.known.holds}
+            return work.conclude("Carry out the integral.", self._psi(u), expr, relations)
 
-            return {"equation": lambda: [*map(balance, self._points())]}
-
-        reason = "The largest loss is a geometric sum of ladder heights, with this tail times 1/μ."
-        steps = [step(reason, sp.Integral(sp.Function("Fbar")(SIZE), (SIZE, u, sp.oo)), excess)]
-        conclusion = "Far out one height makes the sum, and there are λμ/(c − λμ) on average."
-        return Approximation(sp.piecewise_fold(factor * excess), steps, conclusion, relations)
+        return expr, working
 
 
 def _mean_excess(claims: Pareto | Lognormal | Weibull) -> sp.Expr:

@@ -4,7 +4,7 @@ import pickle
 
 import sympy as sp
 
-from lundberg.derivations.formula.step_checks import Definitions
+from lundberg.derivations.formula.step_checks import Definitions, Working
 from lundberg.symbolic.numbers.decide import Regime, sign
 
 f, g = sp.symbols("f g", cls=sp.Function)
@@ -31,3 +31,18 @@ def test_a_solution_must_meet_every_relation():
 
 def test_a_solution_for_another_name_does_not_pass():
     assert not Definitions().solves(sp.Eq(root**2, 4))(sp.Eq(gap, 2))
+
+
+def test_a_false_premise_counts_against_the_result_but_not_against_its_step():
+    work = Working(points=[{x: sp.S.One}])
+    work.let(gap, sp.S.One)
+    premise = work.claim("A slip.", gap, 2)
+    decay = work.state("The equation.", f(x).diff(x), -gap * f(x))
+    ends = work.known.solves(sp.Eq(f(sp.oo), 0))
+    relations = {"equation": work.known.solves(decay), "limit": ends}
+    last = work.conclude("Solve.", f(x), sp.exp(-2 * x), relations, [premise]).steps[-1]
+    assert last.check(last.equation)
+    found = {name: check().status for name, check in work.relations_for(x * sp.exp(-x)).items()}
+    assert found["limit"] == "confirmed"
+    assert work.relations_for(sp.exp(-2 * x))["equation"]().status == "refuted"
+    assert work.relations_for(x / (1 + x))["limit"]().status == "refuted"

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 
 import lundberg as lb
 
@@ -30,9 +31,18 @@ def classical(claims, loading=0.3):
 def test_each_holds_its_own_relations_and_a_near_miss_does_not(claims, name):
     formula = classical(claims).approximation(name)
     assert formula.verify()
-    assert formula.derivation[-1].equation.rhs == formula.expr
+    assert_steps_are_checked(formula)
     wrong = formula.check(formula.expr * sp.exp(-lb.u / 10**9))
     assert [verdict.status for verdict in wrong].count("refuted") >= 2
+
+
+@pytest.mark.parametrize("name", [*LIGHT, "subexponential"])
+def test_the_steps_with_symbols(name):
+    """The derivations have names of their own, such as d and C, which these must not disturb."""
+    d, C = sp.symbols("d C")
+    claims = lb.Exponential(d) if name in LIGHT else lb.Pareto(3, d)
+    model = lb.CramerLundberg(claims, arrival_rate=2, premium_rate=C)
+    assert_steps_are_checked(model.approximation(name))
 
 
 @pytest.mark.parametrize("name", ["cramer-lundberg", "de-vylder", "beekman-bowers"])
