@@ -40,6 +40,9 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.estimates import (
+    note_estimates,
+)
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.refinement import raise_precision
 
@@ -365,6 +368,7 @@ class Crossing:
 
     def ball(self, bits: int) -> Ball:
         """As sharp as asked for, or as the function's own errors allow."""
+        note_estimates("float64")  # its signs are taken on trust
         if (guess := self.guess()) is None:
             return arb(0)
         if self._limit is not None:

@@ -12,8 +12,9 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.numeric.evaluation.floats import COARSE, FINE, float_function
+from lundberg.numeric.evaluation.floats import float_function
 from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.numeric.quadrature.fixed_grid import COARSE, FINE
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision, unknown
 from lundberg.symbolic.numbers.branches import smooth_parts
 from lundberg.symbolic.numbers.exact import without_floats

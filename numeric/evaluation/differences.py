@@ -14,7 +14,6 @@ from collections.abc import Callable
 import sympy as sp
 from flint import acb
 
-from lundberg.numeric.evaluation.lambdified import widened
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -30,6 +29,10 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.estimates import (
+    EstimatedBall,
+    estimated,
+)
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
 # Callers work with this many bits more than they need.
@@ -37,7 +40,9 @@ _CALLERS_GUARD = 36
 _MOST_BITS_FOR_A_LIMIT = 1500
 
 
-def derivative(function: Callable[[sp.Expr], Ball], point: sp.Expr, order: int = 1) -> Ball:
+def derivative(
+    function: Callable[[sp.Expr], Ball], point: sp.Expr, order: int = 1
+) -> EstimatedBall:
     """The derivative at `point` of a function from exact numbers to balls.
 
     >>> with precision(128):
@@ -60,12 +65,12 @@ def derivative(function: Callable[[sp.Expr], Ball], point: sp.Expr, order: int =
             return total / enclose(stride * step) ** order
 
         if point == 0:
-            return widened(quotient(0, 1), 2 * (quotient(0, 2) - quotient(0, 1)))
+            return estimated(quotient(0, 1), 2 * (quotient(0, 2) - quotient(0, 1)), "differences")
         near, far = (quotient(-order * k, 2 * k) for k in (1, 2))
         gaps = [abs(quotient(0, k) - quotient(-order * k, k)) for k in (1, 2)]
         if 4 * gaps[0] > 3 * gaps[1] and gaps[0] > abs(near) * 2.0 ** -(halvings // 2):
             raise NoSolutionError(f"there is no derivative at {sp.N(point, 8)}: it is a kink")
-        return widened(near, far - near)
+        return estimated(near, far - near, "differences")
 
 
 @compile_node.register(Slope)
@@ -109,7 +114,7 @@ class Approached(Unevaluated):
             far, near = (
                 enclose(value_at(function.expr, {function.variables[0]: a})) for a in places
             )
-        return widened(near, far - near)
+        return estimated(near, far - near, "differences")
 
     @property
     def written_as(self) -> sp.Expr:

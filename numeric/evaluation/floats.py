@@ -6,42 +6,24 @@ number, the caller falls back on balls.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from lundberg.numeric.arrays import ROUNDING, SMALLEST, UNKNOWN, Array, Estimate, add, multiply
 from lundberg.numeric.evaluation.digits import FLOAT_BITS, FLOAT_UNDERFLOW, refine
-from lundberg.numeric.quadrature.double_exponential import PROBES, outermost
+from lundberg.numeric.quadrature.double_exponential import outermost
+from lundberg.numeric.quadrature.fixed_grid import FINE, Grid, in_floats
 from lundberg.symbolic.numbers.balls import RELATION_SIGNS, ball_function, precision
 
-Array = np.ndarray[Any, np.dtype[Any]]
-Estimate = tuple[Any, Any]  # values and absolute errors, broadcastable against each other
 Estimates = Mapping[sp.Symbol, Estimate]
 FloatFunction = Callable[[Estimates], Estimate]
 
-ROUNDING = 2.0**-53
-SMALLEST = 5e-324
-UNKNOWN: Estimate = (np.float64("nan"), np.float64("inf"))
-
 _MOST_NODES = 60_000  # in one array, whatever the nesting of integrals
 
-
-class Grid(NamedTuple):
-    """The nodes of double-exponential quadrature, as multiples of `step`."""
-
-    step: float
-    bounded: range
-    unbounded: range
-    probes: range
-
-
-FINE = Grid(1 / 32, range(-128, 129), range(-144, 225), PROBES)
-# For nests of three integrals, where eight digits are enough.
-COARSE = Grid(1 / 12, range(-38, 39), range(-40, 57), PROBES[::2])
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **{
@@ -58,14 +40,10 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 _SCIPY_FUNCTIONS = {sp.erf: "erf", sp.erfc: "erfc", sp.gamma: "gamma"}
 
 
-def measured(values: Array) -> Estimate:
-    """Floats that stand for their shortest decimals."""
-    return values, np.abs(values) * ROUNDING
-
-
 def float_function(expr: sp.Expr, grid: Grid = FINE) -> FloatFunction:
     """Compile `expr`. Call the result under `np.errstate(all="ignore")`.
 
+    >>> from lundberg.numeric.arrays import measured
     >>> u = sp.Symbol("u")
     >>> value, error = float_function(sp.exp(u) - 1)({u: measured(np.array([1.0, 1e-12]))})
     >>> (error < 1e-12 * value).tolist()
@@ -91,7 +69,7 @@ def float_function(expr: sp.Expr, grid: Grid = FINE) -> FloatFunction:
     parts = [float_function(arg, grid) for arg in expr.args]
     if function:
         return lambda point: _apply(function, [part(point) for part in parts])
-    return lambda point: reduce(_add if expr.is_Add else _multiply, (part(point) for part in parts))
+    return lambda point: reduce(add if expr.is_Add else multiply, (part(point) for part in parts))
 
 
 def float_functions(exprs: Sequence[sp.Expr]) -> Callable[[Estimates], list[Estimate]]:
@@ -135,17 +113,6 @@ def _constant(number: sp.Expr) -> FloatFunction:
         return lambda point: UNKNOWN
     value = np.float64(float(refine(lambda: compute({}), FLOAT_BITS + 4, FLOAT_UNDERFLOW)))
     return lambda point: (value, 1.1 * ROUNDING * abs(value) + SMALLEST)
-
-
-def _add(a: Estimate, b: Estimate) -> Estimate:
-    value = a[0] + b[0]
-    return value, a[1] + b[1] + ROUNDING * np.abs(value)
-
-
-def _multiply(a: Estimate, b: Estimate) -> Estimate:
-    value = a[0] * b[0]
-    spread = (np.abs(a[0]) + a[1]) * b[1] + np.abs(b[0]) * a[1]
-    return value, spread + ROUNDING * np.abs(value) + SMALLEST
 
 
 def _apply(function: Callable[..., Any], arguments: list[Estimate]) -> Estimate:
@@ -220,9 +187,7 @@ def _integral(expr: sp.Integral, grid: Grid) -> FloatFunction:
         def at(x: Array) -> Estimate:
             return f({**point, variable: (x, 4 * ROUNDING * np.abs(x))})
 
-        total = _tail(at, edges[:, -1:], grid) if is_unbounded else (np.zeros(size), np.zeros(size))
-        for k in np.flatnonzero((np.diff(edges) != 0).any(axis=0)):
-            total = _add(total, _between(at, edges[:, k : k + 1], edges[:, k + 1 : k + 2], grid))
+        total = in_floats(at, edges, is_unbounded, grid)
         return total[0], np.where((top >= limits[0])[:, 0], total[1], np.inf)
 
     def evaluate(point: Estimates) -> Estimate:
@@ -238,45 +203,3 @@ def _integral(expr: sp.Integral, grid: Grid) -> FloatFunction:
         return values, errors
 
     return evaluate
-
-
-def _between(f: Callable[[Array], Estimate], a: Array, b: Array, grid: Grid) -> Estimate:
-    t = np.array(grid.bounded) * grid.step
-    gap = 1 / (1 + np.exp(math.pi * np.sinh(np.abs(t))))
-    x = np.where(t < 0, a + (b - a) * gap, b - (b - a) * gap)
-    x[:, :1], x[:, -1:] = a, b  # so that a layer thinner than the outermost gap shows as an error
-    clearance = 64 * ROUNDING * np.abs(x)
-    is_inside = (x - a > clearance) & (b - x > clearance)
-    weights = (b - a) * math.pi * np.cosh(t) * gap * (1 - gap)
-    value, error = _trapezoid(f(x), weights, is_inside, grid.step)
-    return value, np.where((a == b)[:, 0], 0.0, error)
-
-
-def _tail(f: Callable[[Array], Estimate], a: Array, grid: Grid) -> Estimate:
-    probes = 2.0 ** np.array(grid.probes)
-    masses = np.abs(f(a + probes)[0] * probes) * (probes > 1e-9 * np.abs(a))
-    masses = np.nan_to_num(masses, posinf=0.0)
-    scale = probes[np.argmax(masses, axis=1)][:, None]
-    t = np.array(grid.unbounded) * grid.step
-    offset = scale * np.exp(t - np.exp(-t))
-    values, errors = f(a + offset)
-    # Far out, an overflowing factor meets one that has underflowed.
-    is_inside = (offset > 64 * ROUNDING * np.abs(a)) & (np.isfinite(errors) | (t < 2))
-    value, error = _trapezoid((values, errors), offset * (1 + np.exp(-t)), is_inside, grid.step)
-    beyond = masses * (probes > offset[:, -1:])
-    rises_again = (beyond[:, 1:] > masses[:, :-1]).any(axis=1)
-    return value, np.where(rises_again, np.inf, error + beyond.sum(axis=1))
-
-
-def _trapezoid(f: Estimate, weights: Array, is_inside: Array, step: float) -> Estimate:
-    """The sum. Its error is the change from twice the step, and the terms at and past the ends."""
-    terms = np.where(is_inside, f[0] * weights, 0.0)
-    value = step * terms.sum(axis=1)
-    error = np.abs(value - 2 * step * terms[:, ::2].sum(axis=1))
-    error += step * np.where(is_inside, f[1] * weights + 16 * ROUNDING * np.abs(terms), 0).sum(1)
-    left_out = np.where(is_inside, 0.0, np.abs(f[0] * weights))
-    error += step * np.where(np.isfinite(left_out), left_out, 0.0).sum(axis=1)
-    rows, is_inside = np.arange(len(terms)), np.broadcast_to(is_inside, terms.shape)
-    for edge in (is_inside.argmax(axis=1), -1 - is_inside[:, ::-1].argmax(axis=1)):
-        error += np.abs(terms[rows, edge]) / 8
-    return value, error

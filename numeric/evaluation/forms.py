@@ -15,7 +15,8 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from lundberg.numeric.evaluation import differences  # noqa: F401 (it registers the rule for `Slope`)
+from lundberg.numeric.arrays import measured
+from lundberg.numeric.evaluation import differences, lambdified  # noqa: F401 (they register rules)
 from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
 from lundberg.numeric.evaluation.floats import (
     ROUNDING,
@@ -24,7 +25,6 @@ from lundberg.numeric.evaluation.floats import (
     Estimate,
     FloatFunction,
     float_function,
-    measured,
 )
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
 from lundberg.symbolic.exppoly.arithmetic import BALLS

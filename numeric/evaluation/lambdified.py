@@ -33,6 +33,9 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.estimates import (
+    estimated,
+)
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 
@@ -125,16 +128,10 @@ def by_mpmath(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> Callable[[], Ba
         with precision(2 * current_precision()):
             fine = function(*map(enclose, point.values()))
         if fine.is_zero() and expr != 0:  # as log(cos(u)) is for a small u, at both precisions
-            return widened(fine, abs(rough) + arb(2) ** -current_precision())
-        return widened(fine, fine - rough)
+            return estimated(fine, abs(rough) + arb(2) ** -current_precision(), "mpmath")
+        return estimated(fine, fine - rough, "mpmath")
 
     return compute
-
-
-def widened(ball: Ball, error: Ball) -> Ball:
-    """`ball` with |error| added to its radius; a real ball stays real."""
-    blur = arb(0, error.abs_upper())
-    return ball + acb(blur, 0 if ball.imag.is_zero() else blur)
 
 
 _ball_rule = compile_node.dispatch(object)
@@ -170,6 +167,6 @@ def _special_function(expr: sp.Function, compiler: Compiler) -> BallFunction:
             return unknown()
         except (NameError, TypeError) as error:
             raise PrecisionError(f"cannot evaluate {brief(expr)}") from error
-        return widened(value, abs(moved - value) + abs(value) * rounding)
+        return estimated(value, abs(moved - value) + abs(value) * rounding, "mpmath")
 
     return evaluate

@@ -16,6 +16,9 @@ from lundberg.numeric.evaluation.floats import Array, Estimate
 from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, WARNED_TOLERANCE, Form, Point
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
+from lundberg.symbolic.numbers.estimates import (
+    note_estimates,
+)
 from lundberg.symbolic.numbers.exact import exact
 
 # For points, the bits wanted, and the logarithm below which a value may be given as 0.
@@ -38,6 +41,7 @@ class SolverForm(Form):
     def ball(self, point: Point) -> Ball:
         if edge := self._edge(point):
             return edge[0].ball(edge[1])
+        note_estimates("a numeric solver")
         return acb(self._values([point], max(current_precision() - 20, 24), -math.inf)[0])
 
     def exact(self, point: Point) -> sp.Expr:

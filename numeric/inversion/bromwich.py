@@ -2,7 +2,7 @@
 
 The transform of a heavy tail exists only to the right of 0, so no contour may bend around it. On a
 line the inverse is an alternating series. Euler's averaging sums it on one line and a Gaussian
-window on another; their gap is the error.
+window on another; their gap estimates the error.
 """
 
 from __future__ import annotations
@@ -10,13 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import count
 from typing import Any
 
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from lundberg.numeric.evaluation.lambdified import widened
+from lundberg.numeric.inversion.fourier_series import Line
+from lundberg.numeric.quadrature.double_exponential import Integrand, Rule, TanhSinh, Term, mass_of
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -29,6 +29,10 @@ from lundberg.symbolic.numbers.balls import (
     log2_size,
     precision,
     unknown,
+)
+from lundberg.symbolic.numbers.estimates import (
+    EstimatedBall,
+    estimated,
 )
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
@@ -98,33 +102,33 @@ def _inverted(expr: Inverted, compiler: Compiler) -> BallFunction:
         with precision(96 + max(log2_size(t), 0)):
             shift = shift_at(values).real.upper()
             depth = dict(zip(frequency.variables, (0.7 * aim / t, t), strict=True))
-            plain = float((highest({**values, **depth}) * t).real.upper() / arb.pi())
+            turns = float((highest({**values, **depth}) * t).real.upper())
         with precision(1.6 * aim + 96):
             t = time_at(values).real
-            return _agreed(lambda *line: on_line(values, *line), shift, t, plain, aim)
+            return _agreed(lambda *line: on_line(values, *line), shift, t, turns, aim)
 
     return evaluate
 
 
 def _agreed(
-    on_line: Callable[..., list[Ball]], shift: Ball, t: Ball, plain: float, aim: int
-) -> Ball:
-    """More terms are taken until two sums agree, as is needed near a kink."""
-    previous = None
-    for round_, stretch in enumerate((0, 1, 3, 9, 27)):
-        if not plain + 1.4 * max(stretch, 1) * aim < MOST_TERMS:
+    on_line: Callable[..., list[Ball]], shift: Ball, t: Ball, turns: float, aim: int
+) -> EstimatedBall:
+    """More terms are taken until two sums agree, as is needed near a kink. The lines are laid for
+    the time scaled to 1, where the highest frequency is `turns`."""
+    previous, scale = None, (shift * t).exp() / t
+    for attempt, taper in enumerate((0, 1, 3, 9, 27)):
+        depth = aim * (0.72 + 0.02 * attempt) + 4
+        line = Line(1.0, 1.0, 0.0, depth, turns, stretch=1.0 if taper else 1.6, taper=taper)
+        if not turns < math.inf or line.size > MOST_TERMS:
             break
-        weights = _window(int(plain), aim, stretch) if stretch else _euler(int(plain), aim)
-        first = shift + arb(aim * (0.36 + 0.01 * round_) + 2) / t
-        terms = [a.real * w for a, w in zip(on_line(first, t, len(weights)), weights, strict=True)]
-        total = terms[0] / 2 + sum(terms[2::2]) - sum(terms[1::2])
-        value = total * (first * t).exp() / t
+        transform = on_line(shift + line.nodes[0].real / t, t, line.size)
+        value = line.at_centre(transform) * scale
         if previous is not None:
-            size = log2_size(sum(map(abs, terms)) * (shift * t).exp() / t)
+            size = log2_size(sum(abs(a.real) for a in transform) * scale)
             if log2_size((value - previous).mid()) < max(
                 size - 0.7 * aim, log2_size(value.rad()) + 8
             ):
-                return widened(acb(value), value - previous)
+                return estimated(acb(value), value - previous, "inversion")
         previous = value
     raise PrecisionError(
         f"inversion at {float(t):.6g} does not settle within {MOST_TERMS} terms: a kink is too "
@@ -132,31 +136,15 @@ def _agreed(
     )
 
 
-def _euler(plain: int, aim: int) -> list[Ball]:
-    averaged = math.ceil(0.6 * aim) + 8
-    weights, rest = [arb(1)] * (plain + averaged + 1), 2**averaged
-    for k in range(averaged):
-        rest -= math.comb(averaged, k)
-        weights.append(arb(rest) / 2**averaged)
-    return weights
-
-
-def _window(plain: int, aim: int, stretch: int) -> list[Ball]:
-    level = math.sqrt(1.08 * aim + 12)
-    width = 2 * level / math.pi * stretch
-    falling = ((arb(k) / width - level).erfc() / 2 for k in range(math.ceil(2 * level * width)))
-    return [arb(1)] * plain + [*falling]
-
-
 def _on_line(transform: sp.Expr, z: sp.Symbol) -> Callable[..., list[Ball]]:
-    """F at first + iπk/t for k below a count. Each integral in it is taken for all k at once."""
+    """F at first + iπ(k + ½)/t for k below a count. Its integrals are taken for all k at once."""
     names = {node: sp.Dummy() for node in transform.atoms(sp.Integral) if z in node.free_symbols}
     outer = ball_function(transform.xreplace(names))
     inner = {name: _LaplaceIntegral(node, z) for node, name in names.items()}
 
     def evaluate(values: Any, first: Ball, t: Ball, size: int) -> list[Ball]:
         columns = {name: integral(values, first, t, size) for name, integral in inner.items()}
-        columns[z] = [acb(first, arb.pi() * k / t) for k in range(size)]
+        columns[z] = [acb(first, arb.pi() * (k + 0.5) / t) for k in range(size)]
         rows = zip(*columns.values(), strict=True)
         return [outer({**values, **dict(zip(columns, row, strict=True))}) for row in rows]
 
@@ -164,7 +152,7 @@ def _on_line(transform: sp.Expr, z: sp.Symbol) -> Callable[..., list[Ball]]:
 
 
 class _LaplaceIntegral:
-    """∫ e^(−zs)·g(s) ds, by the trapezoidal rule after a map that crowds the nodes at each end."""
+    """∫ e^(−zs)·g(s) ds, by the double-exponential rule."""
 
     def __init__(self, integral: sp.Integral, z: sp.Symbol) -> None:
         self._variable, lower, upper = integral.limits[-1]
@@ -180,81 +168,55 @@ class _LaplaceIntegral:
         def damped(s: Ball) -> Ball:
             return self._function({**values, self._variable: acb(s)}).real * (-first * s).exp()
 
-        if self._upper is None:
-            place = _open_map(damped, lower, t / 4)
-        else:
-            place = _closed_map(lower, self._upper(values).real)
-
-        def term(tau: float) -> tuple[Ball, Ball]:
-            s, slope = place(arb(tau))
-            return s, damped(s) * slope
-
-        terms, (left, right) = _walk(term, bits)
-        totals, mass, step = _fourier(terms, t, size), sum(abs(a) for _, a in terms) / 4, 0.25
-        while (right - left) / step * size < _MOST_QUADRATURE_WORK:
-            odd = (left + step * (k + 0.5) for k in range(round((right - left) / step)))
-            more = _fourier([*map(term, odd)], t, size)
+        upper = self._upper and self._upper(values).real
+        rule = _ForWaves(damped, lower, t / 4) if upper is None else TanhSinh(damped, lower, upper)
+        terms = rule.first_terms(bits + 8)
+        totals, mass, step = _fourier(terms, t, size), mass_of(terms) / 4, 0.25
+        if not mass.is_finite():
+            raise PrecisionError("an integral in the transform diverges, or is too singular")
+        while sum(rule.reach) / step * size < _MOST_QUADRATURE_WORK:
+            more = _fourier(rule.more_terms(step / 2), t, size)
             change = sum(abs((a - b).mid()) for a, b in zip(totals, more, strict=True)) * step
             totals, step = [a + b for a, b in zip(totals, more, strict=True)], step / 2
-            floor = mass * arb(2) ** -bits + 8 * size * step * totals[0].rad()
+            floor = mass * arb(2) ** -bits + 8 * size * step * totals[0].rad() + rule.cut_off
             if not change > floor:
-                return [widened(total * step, change + floor) for total in totals]
+                return [estimated(total * step, change + floor, "quadrature") for total in totals]
         raise PrecisionError("the transform of the claims needs too many nodes for these digits")
 
 
-def _open_map(f: Callable[[Ball], Ball], lower: Ball, unit: Ball) -> Callable[[Ball], Any]:
-    """Linear far out, for the waves; logarithmic down to the mass; doubly exponential below it."""
-    sizes = {}
-    for k in range(0, 700, 2):
-        with suppress(PrecisionError):
-            sizes[k] = log2_size(f(lower + unit * arb(-k).exp()).mid()) - 1.44 * k
-        if sizes and sizes.get(k, math.inf) < max(sizes.values()) - 8:
-            break
-    peak = max(sizes, key=lambda k: (sizes[k], -k), default=0)
+class _ForWaves(Rule):
+    """A map onto (lower, ∞) that is linear far out, so that it resolves waves of the length `unit`.
+    Below that it is exponential down to the integrand's mass, and then doubly exponential."""
 
-    def place(tau: Ball) -> tuple[Ball, Ball]:
-        crowding = (-tau - 2).exp()
-        growth = (tau - peak - crowding).exp()
-        return lower + unit * growth.log1p(), unit * (1 + crowding) * growth / (1 + growth)
+    least_reach, most_reach = (3.25, 3.25), (10_000, 10_000)
 
-    return place
-
-
-def _closed_map(lower: Ball, upper: Ball) -> Callable[[Ball], Any]:
-    def place(tau: Ball) -> tuple[Ball, Ball]:
-        share = 1 / (1 + (-2 * tau.sinh()).exp())
-        rest = 1 / (1 + (2 * tau.sinh()).exp())
-        return lower + (upper - lower) * share, (upper - lower) * 2 * tau.cosh() * share * rest
-
-    return place
-
-
-def _walk(term: Callable[[float], Any], bits: int) -> tuple[list[Any], list[float]]:
-    """The terms in steps of 1/4 until they vanish, and the two ends."""
-    terms, ends = [term(0.0)], []
-    largest = log2_size(terms[0][1].mid())
-    for side in (-0.25, 0.25):
-        for k in count(1):
-            terms.append(term(k * side))
-            size = log2_size(terms[-1][1].mid())
-            if size == math.inf or k > 40_000:
-                raise PrecisionError("an integral in the transform diverges, or is too singular")
-            largest = max(largest, size)
-            if k > 12 and size <= largest - bits - 8:
-                ends.append(k * side)
+    def __init__(self, f: Integrand, lower: Ball, unit: Ball) -> None:
+        self._f, self._lower, self._unit = f, lower, unit
+        sizes = {}
+        for k in range(0, 700, 2):
+            with suppress(PrecisionError):
+                sizes[k] = log2_size(f(lower + unit * arb(-k).exp()).mid()) - 1.44 * k
+            if sizes and sizes.get(k, math.inf) < max(sizes.values()) - 8:
                 break
-    return terms, ends
+        self._peak = max(sizes, key=lambda k: (sizes[k], -k), default=0)
+
+    def term(self, t: float) -> Term:
+        crowding = arb(-t - 2).exp()
+        growth = (t - self._peak - crowding).exp()
+        x = self._lower + self._unit * growth.log1p()
+        return x, self._f(x) * self._unit * (1 + crowding) * growth / (1 + growth)
 
 
-def _fourier(terms: list[tuple[Ball, Ball]], t: Ball, size: int) -> list[Ball]:
-    """Σ a·e^(−iπks/t) for k below `size`, as a product of two matrices with √size rows."""
+def _fourier(terms: list[Term], t: Ball, size: int) -> list[Ball]:
+    """Σ a·e^(−iπ(k + ½)s/t) for k below `size`, as a product of two matrices with √size rows."""
     side, totals = math.isqrt(size) + 1, None
     for start in range(0, len(terms), 2000):
         places, amounts = zip(*terms[start : start + 2000], strict=True)
         turns = [acb(-s / t).exp_pi_i() for s in places]
         leaps = [acb(-s * side / t).exp_pi_i() for s in places]
         near = acb_mat([*_powers([acb(1)] * len(turns), turns, side)])
-        part = acb_mat([*_powers([*map(acb, amounts)], leaps, side)]) * near.transpose()
+        firsts = [a * acb(-s / t / 2).exp_pi_i() for s, a in zip(places, amounts, strict=True)]
+        part = acb_mat([*_powers(firsts, leaps, side)]) * near.transpose()
         totals = part if totals is None else totals + part
     assert totals is not None
     return list(totals.entries()[:size])

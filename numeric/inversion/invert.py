@@ -20,7 +20,7 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.numeric.evaluation.digits import bits_for, checked_digits, refine, to_mpf
-from lundberg.numeric.evaluation.lambdified import widened
+from lundberg.numeric.inversion.fourier_series import Line
 from lundberg.numeric.inversion.singularities import as_complex, singular_points
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.rational import RationalFunction
@@ -34,6 +34,9 @@ from lundberg.symbolic.numbers.balls import (
     precision,
 )
 from lundberg.symbolic.numbers.decide import cancels, compare, sign
+from lundberg.symbolic.numbers.estimates import (
+    estimated,
+)
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.transforms.delays import delay_series, split_delays
 from lundberg.symbolic.transforms.laplace import inverse_laplace, real_expression
@@ -166,7 +169,7 @@ def _agreed(contours: list[_Contour], bits: int, aim: int) -> Ball:
         terms = [method(contour) for contour in contours]
         with precision(2 * aim):
             values.append(sum(terms, acb(0)))
-            pairs = [widened(a, a - b) for a, b in combinations(values, 2)]
+            pairs = [estimated(a, a - b, "inversion") for a, b in combinations(values, 2)]
         best = min(pairs, key=lambda ball: log2_size(ball.rad()), default=None)
         if best is not None and (best.is_zero() or best.rel_accuracy_bits() >= bits):
             break
@@ -223,18 +226,13 @@ class _Contour:
             return total * r / nodes / t * (self.shift * t).exp()
 
     def euler(self, stretch: float = 1.0) -> Ball:
-        """The alternating series on a vertical line, with its tail averaged binomially."""
-        averaged = math.ceil(0.6 * stretch * self.aim) + 8
-        plain = averaged + math.ceil(stretch * self.turns)
+        """The Fourier series on a vertical line, for the time scaled to 1."""
+        depth = 0.8 * stretch * self.aim
+        line = Line(1.0, 1.0, 0.0, depth, frequency=2 * stretch * self.turns, stretch=1.6)
         with precision(2 * stretch * self.aim + 64):
-            t, abscissa = enclose(self.time), arb(0.4 * stretch * self.aim)
-            total, weight = arb(0), 2**averaged
-            for k in range(plain + averaged + 1):
-                if k > plain:
-                    weight -= math.comb(averaged, k - plain - 1)
-                term = self._scaled(acb(abscissa, arb.pi() * k), t).real * weight
-                total += term / 2 if k == 0 else -term if k % 2 else term
-            return total / 2**averaged / t * (abscissa + self.shift * t).exp()
+            t = enclose(self.time)
+            value = line.at_centre([self._scaled(s, t) for s in line.nodes])
+            return value / t * (self.shift * t).exp()
 
     def far_euler(self) -> Ball:
         return self.euler(stretch=1.7)

@@ -9,7 +9,8 @@ that the form of the integrand shows, since the nodes crowd towards each end.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from itertools import count, pairwise
@@ -19,7 +20,6 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.evalf import evalf_table
 
-from lundberg.numeric.evaluation.lambdified import widened
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -34,9 +34,15 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.branches import boundaries, zeros
 from lundberg.symbolic.numbers.constants import evalf_parts
+from lundberg.symbolic.numbers.estimates import (
+    EstimatedBall,
+    estimated,
+)
 from lundberg.symbolic.numbers.landmarks import landmarks
 
 Integrand = Callable[[Ball], Ball]
+# A node, and the integrand there times the slope of the map.
+Term = tuple[Ball, Ball]
 
 _MOST_BITS = 4000
 _SLACK_BITS = 20
@@ -46,7 +52,7 @@ _MOST_BISECTIONS = 8
 PROBES = range(-60, 61, 2)
 
 
-def integrate(f: Integrand, lower: Ball, upper: Ball | None, depth: int = 0) -> Ball:
+def integrate(f: Integrand, lower: Ball, upper: Ball | None, depth: int = 0) -> EstimatedBall:
     """∫ f from `lower` to `upper` (None for ∞), for f smooth inside. The ends may be singular.
 
     >>> from lundberg.symbolic.numbers.balls import precision
@@ -57,17 +63,66 @@ def integrate(f: Integrand, lower: Ball, upper: Ball | None, depth: int = 0) -> 
     """
     if current_precision() > _MOST_BITS:
         raise PrecisionError(f"quadrature is limited to {_MOST_BITS} bits of working precision")
-    rule = _Unbounded(f, lower) if upper is None else _Bounded(f, lower, upper)
+    rule = _Unbounded(f, lower) if upper is None else TanhSinh(f, lower, upper)
     value = _sum_until_steady(rule)
     if value is not None:
         return value
     if depth == _MOST_BISECTIONS:
         raise PrecisionError("an integral does not converge: its integrand is too rough")
     middle = acb(rule.middle.real.mid())
-    return integrate(f, lower, middle, depth + 1) + integrate(f, middle, upper, depth + 1)
+    return EstimatedBall(
+        integrate(f, lower, middle, depth + 1) + integrate(f, middle, upper, depth + 1)
+    )
 
 
-class _Bounded:
+class Rule(ABC):
+    """The trapezoidal rule in t, after a map x(t) under which the terms fall doubly exponentially.
+
+    Each side of t = 0 is followed at least to its `least_reach`, and at most to its `most_reach`.
+    """
+
+    least_reach: tuple[float, float]
+    most_reach: tuple[float, float]
+
+    @abstractmethod
+    def term(self, t: float) -> Term: ...
+
+    def first_terms(self, bits: int) -> list[Term]:
+        """Those for the step 1/4, out to where they fall by `bits` or the nodes merge with an end.
+
+        Sets `reach`, how far each side went, and `cut_off`, the size of the last terms.
+        """
+        terms, self.cut_off = [self.term(0.0)], arb(0)
+        self.reach: list[float] = []
+        largest, tolerance = terms[0][1].abs_upper(), arb(2) ** -bits
+        for side, least, most in zip((-1, 1), self.least_reach, self.most_reach, strict=True):
+            last, t = terms[0][1], 0.0
+            for t in count(0.25, 0.25):
+                node, term = self.term(side * t)
+                if not term.is_finite() and t > least / 2:
+                    t -= 0.25
+                    break
+                terms.append((node, last := term))
+                largest = largest.max(term.abs_upper())
+                if t >= most or (t >= least and not term.abs_lower() > largest * tolerance):
+                    break
+            self.reach.append(t)
+            self.cut_off += last.abs_upper()
+        if self.cut_off > mass_of(terms) * arb(2) ** (-current_precision() // 16):
+            raise PrecisionError("an integral diverges, or converges too slowly to be evaluated")
+        return terms
+
+    def more_terms(self, step: float) -> list[Term]:
+        """Those that halving the step to `step` adds."""
+        left, right = (round(reach / step) for reach in self.reach)
+        return [self.term(k * step) for k in range(1 - left, right, 2)]
+
+
+def mass_of(terms: list[Term]) -> Ball:
+    return sum((abs(term) for _, term in terms), arb(0))
+
+
+class TanhSinh(Rule):
     """The tanh-sinh map of t in (−∞, ∞) onto a finite interval."""
 
     def __init__(self, f: Integrand, lower: Ball, upper: Ball) -> None:
@@ -76,10 +131,10 @@ class _Bounded:
         reach = math.asinh((current_precision() - _SLACK_BITS) * math.log(2) / math.pi)
         self.least_reach, self.most_reach = (reach, reach), (reach + 5, reach + 5)
 
-    def term(self, t: float) -> Ball:
+    def term(self, t: float) -> Term:
         gap, weight = tanh_sinh(abs(t), current_precision())
         x = self._lower + self._width * gap if t < 0 else self._upper - self._width * gap
-        return self._f(x) * self._width * weight
+        return x, self._f(x) * self._width * weight
 
     def unseen(self, left: float, right: float) -> Ball:
         """A bound on the mass between the outermost nodes and the ends."""
@@ -87,7 +142,7 @@ class _Bounded:
         return _sliver(self._f, self._lower, first) + _sliver(self._f, self._upper, -last)
 
 
-class _Unbounded:
+class _Unbounded(Rule):
     """The map x = lower + scale·exp(t − e^(−t)), with the scale at which f has most of its mass."""
 
     def __init__(self, f: Integrand, lower: Ball) -> None:
@@ -105,9 +160,10 @@ class _Unbounded:
         self.least_reach = left - 0.5, (last - peak + 1) * math.log(2)
         self.most_reach = left + 5, 2.0 * current_precision()
 
-    def term(self, t: float) -> Ball:
+    def term(self, t: float) -> Term:
         offset, weight = _exp_exp(t, current_precision())
-        return self._f(self._lower + self._scale * offset) * self._scale * weight
+        x = self._lower + self._scale * offset
+        return x, self._f(x) * self._scale * weight
 
     def unseen(self, left: float, right: float) -> Ball:
         """A bound on the mass before the first node."""
@@ -136,56 +192,22 @@ def _exp_exp(t: float, bits: int) -> tuple[Ball, Ball]:
     return offset, offset * (1 + decay)
 
 
-def _sum_until_steady(rule: _Bounded | _Unbounded) -> Ball | None:
-    """The trapezoidal rule with ever finer steps; None when it does not settle."""
+def _sum_until_steady(rule: TanhSinh | _Unbounded) -> EstimatedBall | None:
+    """Halve the step until the sum stops changing; None when it does not."""
     bits = current_precision()
-    tolerance = arb(2) ** (_SLACK_BITS - bits)
-    terms, reach, cut_off = _first_level(rule, tolerance)
-    total, mass = sum(terms, acb(0)), sum(map(abs, terms), arb(0))
+    terms, tolerance = rule.first_terms(bits - _SLACK_BITS), arb(2) ** (_SLACK_BITS - bits)
+    total, mass = sum((term for _, term in terms), acb(0)), mass_of(terms)
     if not total.is_finite():
-        return unknown()
-    if cut_off > mass * arb(2) ** (-bits // 16):
-        raise PrecisionError("an integral diverges, or converges too slowly to be evaluated")
+        return EstimatedBall(unknown())
     for level in range(3, math.ceil(math.log2(bits)) + 3):
-        step = 2.0**-level
-        previous = 2 * step * total
-        for t in _odd_multiples(step, *reach):
-            term = rule.term(t)
-            total, mass = total + term, mass + abs(term)
-        change = (step * total - previous).mid()
-        settled = not abs(change) > step * (mass * tolerance + 4 * total.rad()) + cut_off
+        terms = rule.more_terms(step := 2.0**-level)
+        more, mass = sum((term for _, term in terms), acb(0)), mass + mass_of(terms)
+        total, change = total + more, abs((step * (more - total)).mid())
+        settled = not change > step * (mass * tolerance + 4 * total.rad()) + rule.cut_off
         if settled and level >= _FIRST_TRUSTED_LEVEL:
-            return widened(step * total, abs(change) + cut_off + rule.unseen(*reach))
+            error = change + rule.cut_off + rule.unseen(*rule.reach)
+            return estimated(step * total, error, "quadrature")
     return None
-
-
-def _first_level(
-    rule: _Bounded | _Unbounded, tolerance: Ball
-) -> tuple[list[Ball], list[float], Ball]:
-    """Walk outward in steps of 1/4 until the terms vanish, or the nodes merge with an end.
-
-    Returns the terms, how far each side reached, and the size of the last terms.
-    """
-    terms, reach, cut_off = [rule.term(0.0)], [], arb(0)
-    largest = terms[0].abs_upper()
-    for side, least, most in zip((-1, 1), rule.least_reach, rule.most_reach, strict=True):
-        last, t = terms[0], 0.0
-        for t in count(0.25, 0.25):
-            term = rule.term(side * t)
-            if not term.is_finite() and t > least / 2:
-                t -= 0.25
-                break
-            terms.append(last := term)
-            largest = largest.max(term.abs_upper())
-            if t >= most or (t >= least and not term.abs_lower() > largest * tolerance):
-                break
-        reach.append(t)
-        cut_off += last.abs_upper()
-    return terms, reach, cut_off
-
-
-def _odd_multiples(step: float, left: float, right: float) -> Iterator[float]:
-    return (k * step for k in range(1 - round(left / step), round(right / step), 2))
 
 
 class Quadrature(sp.Integral):

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from flint import arb
 
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import precision
 

@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce, singledispatch
-from typing import Any
+from typing import Any, TypeVar
 
 import flint
 import sympy as sp
@@ -18,9 +18,14 @@ from flint import acb, arb, fmpq
 
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.locking import precision_lock
+from lundberg.symbolic.numbers.estimates import (
+    estimates_used,
+    note_estimates,
+)
 
 # python-flint's stubs omit most mixed arithmetic, so balls are not narrowed further.
 Ball = Any
+T = TypeVar("T")
 Values = Mapping[sp.Symbol, Ball]
 BallFunction = Callable[[Values], Ball]
 
@@ -64,13 +69,16 @@ def as_exact(ball: Ball) -> sp.Expr:
     return sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent)
 
 
-def remember_best(compute: Callable[[], Any]) -> Callable[[], Any]:
+def remember_best(compute: Callable[[], T]) -> Callable[[], T]:
     """Keep the result of `compute` at the highest precision asked for so far."""
-    best: list[Any] = [0, None]
+    best: list[Any] = [0, None, ()]
 
-    def remembered() -> Any:
+    def remembered() -> T:
         if best[0] < flint.ctx.prec:
-            best[:] = flint.ctx.prec, compute()
+            with estimates_used() as methods:
+                best[:] = flint.ctx.prec, compute(), methods
+        elif best[2]:
+            note_estimates(*best[2])
         return best[1]
 
     return remembered

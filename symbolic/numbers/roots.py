@@ -25,6 +25,10 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.decide import is_zero
+from lundberg.symbolic.numbers.estimates import (
+    estimates_used,
+    note_estimates,
+)
 from lundberg.symbolic.numbers.refinement import MAX_EXTRA_BITS, raise_precision
 from lundberg.symbolic.numbers.tidy import tidy
 from lundberg.symbolic.numbers.unevaluated import Unevaluated, sort_key_of_a_name
@@ -45,7 +49,8 @@ class RootSet(Family):
         self.coefficients = coefficients
         self.degree = len(coefficients) - 1
         self._is_rational = all(a.is_Rational for a in coefficients)
-        self._centre, self._radius = self._frame()
+        with estimates_used() as self._estimates:
+            self._centre, self._radius = self._frame()
         self._refined = remember_best(self._refine)
 
     def _frame(self) -> tuple[fmpq, fmpq]:
@@ -116,6 +121,7 @@ class RootSet(Family):
         return [new[0] if len(new) == 1 else old for old, new in zip(coarse, matches, strict=True)]
 
     def _framed(self, index: int) -> Ball:
+        note_estimates(*self._estimates)  # those of the coefficients
         needs_refining = current_precision() > _FIRST_BITS
         w = (self._refined() if needs_refining else self._isolated[0])[index]
         return acb(w.real) if self.is_real((index,)) else w

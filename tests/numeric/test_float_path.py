@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import u, x, z
-from lundberg.numeric.evaluation.floats import float_function, measured
+from lundberg.numeric.arrays import measured
+from lundberg.numeric.evaluation.floats import float_function
 from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction

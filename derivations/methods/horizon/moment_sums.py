@@ -150,7 +150,7 @@ class MomentSolver:
         found = [arb.nan()] * len(places)
         for doubling in range(12):
             depth = 22.0 + 2 * self._order + doubling / 2
-            line = Line(places.min(), places.max(), shift, depth, patience=8 * 2**doubling)
+            line = Line(places.min(), places.max(), shift, depth, stretch=8 * 2**doubling)
             if line.size * sizes > _MOST_SERIES_WORK and doubling > 2:
                 break
             with precision(line.bits + 80):

@@ -30,6 +30,7 @@ from lundberg.derivations.symbols import u, z
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.numeric.inversion.bromwich import Inverted
+from lundberg.numeric.quadrature.fixed_grid import tanh_sinh_floats
 from lundberg.numeric.quadrature.meshes import Function, doubling, rule
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
@@ -128,9 +129,8 @@ class Relations:
             shares, weights = rule(16 if len(cuts) < 10 * _MANY_PIECES else 2)
             cuts = np.union1d(cuts, np.linspace(0, end, 9 if len(shares) > 2 else 50_000))
         else:
-            t = np.arange(-48, 49) / 16
-            shares = 1 / (1 + np.exp(-math.pi * np.sinh(t)))
-            weights = math.pi * np.cosh(t) * shares * (1 - shares) / 16
+            shares, slopes = tanh_sinh_floats(np.arange(-48, 49) / 16)
+            weights = slopes / 16
         with np.errstate(all="ignore"):
             values = function(cuts[:-1, None] + np.outer(np.diff(cuts), shares))
         return float(values @ weights @ np.diff(cuts))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from lundberg.derivations.laws.samples import Sample
 from lundberg.derivations.penalty import Region, X, Y
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.step_functions import Steps
+from lundberg.numeric.quadrature.fixed_grid import tanh_sinh_floats
 from lundberg.numeric.quadrature.meshes import integral_onward, rule
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
@@ -46,9 +46,8 @@ class SmoothForcing:
             for r in regions
         ]
         t = step * np.arange(-round(5.6 / step) - 8, round(3.2 / step))
-        self._shares = 1 / (1 + np.exp(-math.pi * np.sinh(t)))
-        rests = 1 / (1 + np.exp(math.pi * np.sinh(t)))
-        self._weights = step * math.pi * np.cosh(t) * self._shares * rests
+        self._shares, slopes = tanh_sinh_floats(t)
+        self._weights = step * slopes
 
     def __call__(self, points: Array) -> Array:
         total, tail = np.zeros(points.shape), self._claims._tail_floats

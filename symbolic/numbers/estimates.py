@@ -1,0 +1,56 @@
+"""Tell a ball whose radius is proved from one whose radius is estimated.
+
+Ball arithmetic proves its errors. Quadrature, numerical inversion and collocation only estimate
+theirs, from the gap between two runs. Each of them returns its result through `estimated`, which
+gives it a type of its own and records the method, since the type is lost in further arithmetic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NewType, overload
+
+from flint import acb, arb
+
+EstimatedBall = NewType("EstimatedBall", acb)
+EstimatedReal = NewType("EstimatedReal", arb)
+
+_methods: ContextVar[set[str] | None] = ContextVar("estimates", default=None)
+
+
+@overload
+def estimated(value: arb, error: arb | acb, method: str) -> EstimatedReal: ...
+@overload
+def estimated(value: acb, error: arb | acb, method: str) -> EstimatedBall: ...
+def estimated(value: arb | acb, error: arb | acb, method: str) -> arb | acb:
+    """`value` with |error|, which `method` has estimated, added to its radius."""
+    note_estimates(method)
+    blur = arb(0, error.abs_upper())
+    return value + (blur if value.imag.is_zero() else acb(blur, blur))
+
+
+def note_estimates(*methods: str) -> None:
+    """Record that the value in the making rests on these methods, as when it comes from a cache."""
+    if (used := _methods.get()) is not None:
+        used.update(methods)
+
+
+@contextmanager
+def estimates_used() -> Iterator[set[str]]:
+    """Yields the set of methods that estimate an error within the block, in this thread.
+
+    If it stays empty, the balls that were computed there are proved enclosures.
+
+    >>> with estimates_used() as methods:
+    ...     total = arb.pi() + estimated(arb(1), arb(1e-9), "quadrature")
+    >>> methods
+    {'quadrature'}
+    """
+    token = _methods.set(used := set[str]())
+    try:
+        yield used
+    finally:
+        _methods.reset(token)
+        note_estimates(*used)
