@@ -22,6 +22,10 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
+class TooLarge(ModelError):
+    """Exact algebra would pass a bound on the size of its work."""
+
+
 def levels(expr: sp.Basic, name: str) -> Iterator[list[tuple[sp.Basic, int]]]:
     """The nodes at each depth, with how often each occurs there. It does not recurse."""
     level = [(expr, 1)]
@@ -62,7 +66,7 @@ class _Extent(NamedTuple):
 
 def check_expansion(expr: sp.Basic, name: str, limit: int = MAX_TERMS) -> None:
     if expanded_terms(expr) > limit:
-        raise ModelError(
+        raise TooLarge(
             f"{name} has too many terms or too high a degree when it is multiplied out; the limit "
             f"is {limit}"
         )

@@ -15,13 +15,14 @@ from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.symbolic.limits import check_size, within_the_stack
+from lundberg.symbolic.multivariate import expands_to_zero
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import branch_at, substituted
 from lundberg.symbolic.numbers.constants import Constant
-from lundberg.symbolic.numbers.decide import cancels
+from lundberg.symbolic.numbers.decide import with_prime_logarithms
 from lundberg.symbolic.numbers.exact import exact, has_rounded_float, without_floats
 from lundberg.symbolic.numbers.special import Special
-from lundberg.symbolic.patience import SECONDS_FOR_A_PROOF, TooSlow, within
+from lundberg.symbolic.numbers.unevaluated import unnamed
 
 _SAMPLES = 24
 _SAMPLES_WITH_INTEGRALS = 3
@@ -68,10 +69,7 @@ def _is_proved(left: sp.Expr, right: sp.Expr, domain: Domain) -> bool:
     if gap.has(sp.nan, sp.zoo, sp.oo, sp.Integral, Constant):
         return False
     known = {s: sp.Dummy(positive=True) for s, (lower, _) in domain.items() if lower.is_nonnegative}
-    try:
-        return within(SECONDS_FOR_A_PROOF, partial(cancels, gap.xreplace(known)), "the proof")
-    except TooSlow:
-        return False
+    return expands_to_zero(with_prime_logarithms(unnamed(gap.xreplace(known))))
 
 
 def check_on_points(

@@ -23,10 +23,11 @@ from lundberg.symbolic.numbers.balls import enclose
 from lundberg.symbolic.numbers.branches import break_points, substituted, value_at
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.landmarks import Landmark, landmarks, width
-from lundberg.symbolic.patience import SECONDS_FOR_A_PROOF, TooSlow, within
-from lundberg.symbolic.transforms.laplace import laplace, real_expression
+from lundberg.symbolic.transforms.laplace import check_rates, laplace, real_expression
 
 _PARAMETER_SAMPLES = 4
+# Beyond this weight of exponentials, quadrature is quicker than the exact transform.
+_MOST_EXACT_RATES = 600
 # An event at time t has the weight e^(−zt); beyond this zt it gets a point of its own.
 _MOST_DAMPING = 4
 
@@ -57,8 +58,9 @@ def check_transform(
     domain = domain_of(symbols, where)
     domain = {symbol: limits for symbol, limits in domain.items() if symbol not in (u, z)}
     try:
-        exact_transform = within(SECONDS_FOR_A_PROOF, lambda: laplace(function, u, z), "laplace")
-    except (ModelError, TooSlow):
+        check_rates(function, u, _MOST_EXACT_RATES)
+        exact_transform = laplace(function, u, z)
+    except ModelError:
         pass
     else:
         return check_identity(transform, exact_transform, {**domain, z: (0, sp.oo)}, digits=digits)

@@ -6,6 +6,7 @@ two poles meet, so the problem is solved again there. Its square roots may also 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -16,11 +17,12 @@ import sympy as sp
 from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.quadratics import with_root
+from lundberg.symbolic.limits import TooLarge, expanded_terms
+from lundberg.symbolic.multivariate import FunctionField
 from lundberg.symbolic.numbers.branches import zeros
 from lundberg.symbolic.numbers.decide import known_sign, positivity
 from lundberg.symbolic.numbers.roots import RootFunction
 from lundberg.symbolic.numbers.substitution import substituted
-from lundberg.symbolic.patience import TooSlow, within
 
 # Values with their conditions, as in a Piecewise: the first that holds counts.
 Cases = list[tuple[sp.Expr, sp.Basic]]
@@ -28,7 +30,10 @@ Solver = Callable[[sp.Expr], Cases]
 
 _MOST_SPELT_OUT = 4
 _MOST_RADICANDS = 2
-_SECONDS_FOR_CASES = 10
+# Operations in the results of all the cases that are spelt out, taken together.
+_MOST_OPERATIONS = 4000
+_HIGHEST_SOLVED_DEGREE = 8
+_MOST_RESULTANT_TERMS = 300_000
 
 
 def for_all_values(
@@ -38,31 +43,36 @@ def for_all_values(
 
     Where these are too many or have no closed form, they share the one value `unsolved(problem)`.
     """
-    generic = cache(solve)
+    operations = 0
 
     @cache
-    def cases(expr: sp.Expr, spell_out: bool = True) -> Cases:
-        divisors = _divisors(generic(expr)[-1][0], variable)
+    def cases(expr: sp.Expr) -> Cases:
+        nonlocal operations
+        generic = solve(expr)
+        if not any(value.free_symbols - {variable} for value, _ in generic):
+            return generic
+        operations += sum(sp.count_ops(value) for value, _ in generic)
+        divisors = _divisors(generic[-1][0], variable)
         special: Cases = []
-        left = divisors if len(divisors) > _MOST_SPELT_OUT or not spell_out else []
+        left = divisors if len(divisors) > _MOST_SPELT_OUT else []
         for divisor in [] if left else divisors:
-            solutions = _solutions(divisor, [d for d in divisors if d not in left])
+            others = [d for d in divisors if d not in left]
+            solutions = _solutions(divisor, others) if operations <= _MOST_OPERATIONS else None
             if solutions is None:
                 left.append(divisor)
             for point, equation in solutions or []:
-                with suppress(ModelError, NoSolutionError):  # the problem itself may be singular
+                try:
                     inner = cases(substituted(expr, point))
-                    special += [(value, equation & condition) for value, condition in inner]
+                except TooLarge:
+                    inner = [(unsolved(expr), sp.true)]
+                except (ModelError, NoSolutionError):  # the problem itself is singular there
+                    inner = []
+                special += [(value, equation & condition) for value, condition in inner]
         if left:
             special.append((unsolved(expr), sp.Or(*map(_vanishing, left))))
-        return special + generic(expr)
+        return special + generic
 
-    found = generic(problem)
-    if any(value.free_symbols - {variable} for value, _ in found):
-        try:
-            found = within(_SECONDS_FOR_CASES, lambda: cases(problem), "listing the cases")
-        except TooSlow:
-            found = cases(problem, spell_out=False)
+    found = cases(problem)
     firsts = {condition: value for value, condition in reversed(found)}
     pairs = [(firsts[c], c) for c in dict.fromkeys(c for _, c in found) if c is not sp.false]
     return pairs[0][0] if pairs[0][1] is sp.true else sp.Piecewise(*pairs, evaluate=False)
@@ -87,7 +97,8 @@ def _divisors(value: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
 
 
 def _factors(expr: sp.Expr) -> list[sp.Expr]:
-    factors = sp.Mul.make_args(sp.factor(expr.as_numer_denom()[0]))
+    field = FunctionField(expr)
+    factors = (field.expr(factor) for factor, _ in field.quotient(expr)[0].factor()[1])
     return [f.base if f.is_Pow else f for f in factors if f.free_symbols]
 
 
@@ -95,13 +106,27 @@ def _norm(expr: sp.Expr) -> sp.Expr:
     """The product of `expr` over both signs of each square root, and all roots of a polynomial."""
     root = sp.Dummy()
     for node in sp.ordered(expr.atoms(RootFunction)):
-        polynomial = sp.Poly(node.args[2:], root).as_expr().as_numer_denom()[0]
-        expr = sp.resultant(polynomial, expr.xreplace({node: root}).as_numer_denom()[0], root)
+        polynomial = sp.Poly(node.args[2:], root).as_expr()
+        expr = _resultant(polynomial, expr.xreplace({node: root}), root)
     for square in sp.ordered(_radicands(expr)):
         top = with_root(expr, square, root).as_numer_denom()[0]
         if top.is_polynomial(root) and not top.atoms(sp.Function):
-            expr = sp.resultant((root**2 - square).as_numer_denom()[0], top, root)
+            expr = _resultant(root**2 - square, top, root)
     return expr
+
+
+def _resultant(a: sp.Expr, b: sp.Expr, root: sp.Symbol) -> sp.Expr:
+    """That of the two numerators. Its degree bounds its terms before it is computed."""
+    field = FunctionField(a, b)
+    (p, _), (q, _), place = field.quotient(a), field.quotient(b), field.generators.index(root)
+    degrees = [max(sum(powers) - powers[place] for powers in f.monoms()) for f in (p, q)]
+    degree = int(degrees[0] * field.degree(q, root) + degrees[1] * field.degree(p, root))
+    if math.comb(degree + len(field.generators) - 1, degree) > _MOST_RESULTANT_TERMS:
+        raise TooLarge(
+            "the condition under which poles meet may have too many terms; the limit is "
+            f"{_MOST_RESULTANT_TERMS}. Give some of the symbols values"
+        )
+    return field.expr(p.resultant(q, place))
 
 
 def _radicands(expr: sp.Basic) -> set[sp.Expr]:
@@ -125,7 +150,7 @@ def _solutions(
             value = zeros(divisor, symbol)[0]
             equation = sp.Eq(symbol, value) if slope.is_number else _vanishing(divisor)
             return [({symbol: value}, equation)]
-    if len(symbols) == 1:
+    if len(symbols) == 1 and expanded_terms(divisor) <= _HIGHEST_SOLVED_DEGREE:
         with suppress(ModelError):
             return [({s: v}, sp.Eq(s, v)) for s in symbols for v in zeros(divisor, s)]
     return None

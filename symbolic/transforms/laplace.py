@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import combinations
 from typing import Any
 
@@ -15,19 +16,29 @@ from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import MAX_DEGREE, RationalFunction
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly, read_piecewise
-from lundberg.symbolic.limits import check_expansion, check_size
+from lundberg.symbolic.limits import (
+    TooLarge,
+    check_expansion,
+    check_size,
+    expanded_terms,
+    within_the_stack,
+)
+from lundberg.symbolic.multivariate import TRIGONOMETRIC, FunctionField
 from lundberg.symbolic.numbers.decide import known_sign, with_prime_logarithms
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.roots import has_few_radicals, polynomials_in
 from lundberg.symbolic.numbers.substitution import with_long_exponents_held
 from lundberg.symbolic.numbers.tidy import is_complex
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
-from lundberg.symbolic.patience import exact_tool
 from lundberg.symbolic.transforms.degenerate import Cases, by_sign_of_radicands, for_all_values
 from lundberg.symbolic.transforms.delays import Parts, finite_series, split_delays
 from lundberg.symbolic.transforms.switches import as_steps
 
+MAX_RATES = 2000
+MAX_WORK = 150_000
 
-@exact_tool
+
+@within_the_stack
 def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> Any:
     """∫ e^(−zu) f(u) du over u > 0, for an exponential polynomial, plain or piecewise.
 
@@ -51,6 +62,7 @@ def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> Any:
         return sp.Eq(*(laplace(side, u, z) for side in f.args), evaluate=False)
     function = real_expression(f, "f", u, z)
     check_expansion(function, "f", MAX_DEGREE)
+    check_rates(function, u, MAX_RATES)
 
     def explicit(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         return _transform(integrated(g.replace(sp.Derivative, sp.diff)), variable, z)
@@ -67,6 +79,32 @@ def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> Any:
         return transformed(function, u, z, explicit)
     except NotExpPoly as error:
         raise ModelError(f"{error}; check_transform can test a transform that you supply") from None
+
+
+def check_rates(f: sp.Expr, u: sp.Symbol, limit: int) -> None:
+    """Refuse an f that multiplies out to more than `limit` exponentials. Each counts 4 times if
+    some rate is irrational, and 20 times if one holds a symbol, since telling those apart is slow.
+    """
+    slopes: list[sp.Expr] = []
+
+    def outline(expr: sp.Expr) -> sp.Expr:
+        """With a symbol for each exponential, two for each wave, and 1 for all else."""
+        if not expr.has(u) or expr == u:
+            return sp.S.One
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return expr.func(*(arg if arg.is_Integer else outline(arg) for arg in expr.args))
+        if isinstance(expr, (sp.exp, sp.Pow, *TRIGONOMETRIC)):
+            slopes.append(expr.args[-1].diff(u))
+            return sp.Dummy() + (sp.Dummy() if isinstance(expr, TRIGONOMETRIC) else 0)
+        branches = (pair.expr for pair in expr.args) if expr.is_Piecewise else expr.args[:1]
+        return max(map(outline, branches), key=expanded_terms)
+
+    count = expanded_terms(outline(f))
+    weights = (20 if a.free_symbols else 1 if a.is_Rational else 4 for a in slopes)
+    if count > (most := limit // max(weights, default=1)):
+        raise TooLarge(
+            f"f has too many exponentials when it is multiplied out; the limit is {most}"
+        )
 
 
 def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
@@ -95,7 +133,7 @@ def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
     return sp.Add(*terms)
 
 
-@exact_tool
+@within_the_stack
 def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     """The f(u), u ≥ 0, whose transform is F: a sum of rational functions times delays e^(−bz).
 
@@ -205,7 +243,7 @@ def _delayed(increments: list[tuple[sp.Expr, ExpPoly]], u: sp.Symbol) -> sp.Expr
     return sp.Add(*terms)
 
 
-@exact_tool
+@within_the_stack
 def partial_fractions(F: Any, z: sp.Symbol) -> sp.Expr:
     """F as a polynomial plus real partial fractions; a complex pair of poles shares a quadratic.
 
@@ -220,7 +258,7 @@ def partial_fractions(F: Any, z: sp.Symbol) -> sp.Expr:
 
 
 def _generic_fractions(F: sp.Expr, z: sp.Symbol) -> Cases:
-    parts = {d: RationalFunction.read(G, z) for d, G in _rational_by_delay(F, z).items()}
+    parts = {d: read_rational(G, z) for d, G in _rational_by_delay(F, z).items()}
     found: Cases = []
     for polys, condition in by_sign_of_radicands([G.inverse_laplace() for G in parts.values()], F):
         notation = Notation(names_radicals=False)
@@ -261,9 +299,44 @@ def _rational_parts(F: sp.Expr, z: sp.Symbol) -> list[tuple[sp.Expr, RationalFun
     for term in sp.Add.make_args(F):
         if term.atoms(sp.Function) or not all(a.is_Rational or a.is_Symbol for a in term.atoms()):
             factor, rest = term.as_independent(z, as_Add=False)
-            rational = RationalFunction.read(rest, z)
+            rational = read_rational(rest, z)
             if rational.polynomial_part() == 0:
                 apart.append((factor, rational))
                 continue
         together.append(term)
-    return [(sp.S.One, RationalFunction.read(sp.Add(*together), z)), *apart]
+    return [(sp.S.One, read_rational(sp.Add(*together), z)), *apart]
+
+
+def read_rational(F: sp.Expr, z: sp.Symbol) -> RationalFunction:
+    """F in lowest terms, unless finding its residues would be too much work.
+
+    The measure of that work was fitted to running times. With k symbols and irrational numbers in
+    the coefficients, it is terms·degree·k², and k² times more for each further nonlinear factor
+    of the denominator that holds symbols. A nonlinear factor of degree d and multiplicity m adds
+    k·d³ + m², and radicals that span a field of degree n add (n·Σd)².
+    """
+    field = FunctionField(F, z)
+    k, symbols = len(field.generators) - 1, F.free_symbols - {z}
+    top, bottom = field.quotient(F)
+    if (degree := max(field.degree(p, z) for p in (top, bottom))) > MAX_DEGREE:
+        raise TooLarge(f"the degree in {z} is {degree}; the limit is {MAX_DEGREE}")
+    work = (len(top) + len(bottom)) * degree * k**2
+    if work <= MAX_WORK:
+        factors = [(p, d, m) for p, m in bottom.factor()[1] if (d := field.degree(p, z)) > 1]
+        with_symbols = sum(field.expr(p).has(*symbols) for p, _, _ in factors) if symbols else 0
+        work *= k ** (2 * max(with_symbols - 1, 0))
+        work += sum(k * d**3 + m**2 for _, d, m in factors)
+        extension = math.prod(g.exp.q for g in field.generators if g.is_Pow and g.exp.is_Rational)
+        if extension > 1 and has_few_radicals(F):
+            work += (extension * sum(d for _, d, _ in factors)) ** 2
+    if work > MAX_WORK:
+        raise TooLarge(
+            f"{brief(F)} has too high a degree for so many symbols or irrational numbers, or a "
+            f"factor that repeats too often: its work is {work}; the limit is {MAX_WORK}"
+        )
+    if not symbols:
+        return RationalFunction.read(F, z)
+    # SymPy's own gcd would take minutes over a field of several symbols.
+    numerator, denominator = (polynomials_in(z, field.expr(p)) for p in (top, bottom))
+    numerator, denominator = numerator.unify(denominator)
+    return RationalFunction(numerator.quo_ground(denominator.rep.LC()), denominator.monic())

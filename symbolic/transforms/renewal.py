@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.computed import computed
@@ -14,18 +13,20 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import MAX_DEGREE, RationalFunction
-from lundberg.symbolic.limits import check_expansion
+from lundberg.symbolic.limits import check_expansion, within_the_stack
 from lundberg.symbolic.linear.resolvent import Resolvent, with_common_rates
+from lundberg.symbolic.multivariate import FunctionField
 from lundberg.symbolic.numbers.constants import ExactNumber
 from lundberg.symbolic.numbers.decide import ascending, is_zero, sign
-from lundberg.symbolic.patience import exact_tool
 from lundberg.symbolic.transforms.delays import split_delays
-from lundberg.symbolic.transforms.laplace import inverse_laplace, real_expression
+from lundberg.symbolic.transforms.laplace import inverse_laplace, read_rational, real_expression
 
 MAX_SIZE = 64
 
+_SINGULAR = "I − H(z) is singular for every z"
 
-@exact_tool
+
+@within_the_stack
 def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMatrix:
     """The column m(u) whose transform is (I − H(z))⁻¹·v(z).
 
@@ -78,14 +79,36 @@ def _vanishes_at_infinity(F: sp.Expr, z: sp.Symbol) -> bool:
 
 
 def _solved(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[sp.Expr]:
-    """adj(I − H)·v/det(I − H), by polynomial arithmetic."""
-    matrix = DomainMatrix.from_Matrix(sp.eye(kernel.rows) - kernel, field=True, composite=True)
-    scales, cleared = matrix.clear_denoms_rowwise(convert=True)
-    adjugate, determinant = cleared.adj_det()
-    divisor = cleared.domain.to_sympy(determinant)
-    if all(map(is_zero, sp.Poly(divisor, z).all_coeffs())):
-        raise NoSolutionError("I − H(z) is singular for every z")
-    return [entry / divisor for entry in adjugate.to_Matrix() * scales.to_Matrix() * column]
+    """adj(I − H)·v/det(I − H), by fraction-free Gauss–Jordan elimination.
+
+    Each row is cleared of its denominators. After each pivot every entry is a minor of that matrix,
+    so the division by the previous pivot is exact.
+    """
+    field, size = FunctionField(z, *kernel, *column), kernel.rows
+    rows = []
+    for entries in (sp.eye(size) - kernel).row_join(column).tolist():
+        quotients, scale = [*map(field.quotient, entries)], field.one
+        for _, bottom in quotients:
+            scale = field.times(scale, bottom / bottom.gcd(scale))
+        rows.append([field.times(top, scale / bottom) for top, bottom in quotients])
+    divisor = field.one
+    for k in range(size):  # a row keeps only the columns that are still to be eliminated
+        rows[k:] = sorted(rows[k:], key=lambda row: row[0].is_zero())
+        pivot, *own = rows[k]
+        if pivot.is_zero():
+            raise NoSolutionError(_SINGULAR)
+        for i, (first, *rest) in enumerate(rows):
+            pairs = zip(rest, own, strict=True)
+            minors = (field.times(pivot, a) - field.times(first, b) for a, b in pairs)
+            rows[i] = own if i == k else [minor / divisor for minor in minors]
+        divisor = pivot
+    if all(map(is_zero, sp.Poly(field.expr(divisor), z).all_coeffs())):  # as with √2·√2 = 2
+        raise NoSolutionError(_SINGULAR)
+    commons = [top.gcd(divisor) for (top,) in rows]
+    return [
+        field.expr(top / g) / field.expr(divisor / g)
+        for (top,), g in zip(rows, commons, strict=True)
+    ]
 
 
 def _function(F: sp.Expr, z: sp.Symbol) -> PiecewiseExpPoly:
@@ -94,7 +117,7 @@ def _function(F: sp.Expr, z: sp.Symbol) -> PiecewiseExpPoly:
     for delay, part in split_delays(F, z).items():
         for term in sp.Add.make_args(part):
             factor, rest = term.as_independent(z, as_Add=False)
-            rational = RationalFunction.read(rest, z)
+            rational = read_rational(rest, z)
             if term != 0 and (rational.polynomial_part() != 0 or sign(delay) < 0):
                 whole = term * sp.exp(-delay * z)
                 raise NoSolutionError(f"{brief(whole)} is the transform of no function")

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lundberg as lb
-from lundberg.derivations.checks import identity
 
 u, z, a, b, c = sp.symbols("u z a b c")
 SMALL = st.integers(-3, 3)
@@ -102,10 +101,43 @@ def test_pairs_that_are_not_rational(f, F):
     assert lb.check_transform(f, F * (1 + sp.Rational(1, 10**25)), u, z).status == "refuted"
 
 
-def test_a_proof_that_runs_too_long_gives_way_to_the_numeric_check(monkeypatch):
-    monkeypatch.setattr(identity, "cancels", lambda gap: (sum(sp.symbols("a:f")) ** 60).expand())
-    monkeypatch.setattr(identity, "SECONDS_FOR_A_PROOF", 0.1)
-    assert lb.check_identity(sp.sin(a) ** 2, 1 - sp.cos(a) ** 2).status == "confirmed"
+@pytest.mark.parametrize(("power", "status"), [(8, "proved"), (60, "confirmed")])
+def test_the_size_of_the_algebra_decides_between_a_proof_and_a_sample(power, status):
+    total = sum(sp.symbols("a:f"))
+    assert lb.check_identity((2 * total) ** power, 2**power * total**power).status == status
+
+
+def test_nested_functions_and_fractions_are_not_multiplied_out_without_end():
+    waves = fraction = a
+    for _ in range(24):
+        waves, fraction = sp.sin(waves), 1 / (2 + fraction)
+    assert lb.check_identity(sp.sin(2 * waves), 2 * sp.sin(waves) * sp.cos(waves))
+    assert lb.check_identity(1 / (2 + fraction), sp.cancel(1 / (2 + fraction))).status == "proved"
+
+
+MANY = sp.symbols("a:12")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: lb.laplace(sp.prod(sp.sin(k * u) for k in MANY), u, z),
+        lambda: lb.laplace((sp.sin(u) + sp.cos(sp.sqrt(2) * u) + sp.exp(u)) ** 12, u, z),
+        lambda: lb.inverse_laplace(1 / sp.prod(z + k for k in MANY), z, u),
+        lambda: lb.inverse_laplace(1 / sp.prod(z**2 + k * z + a for k in MANY[:3]), z, u),
+        lambda: lb.inverse_laplace(1 / (z**200 + a * z + 1), z, u),
+        lambda: lb.partial_fractions((z**2 + z + 1) ** -900, z),
+        lambda: lb.solve_renewal(sp.Matrix(8, 8, sp.symbols("h:64")) / (z + 1), [1 / z] * 8, z, u),
+    ],
+)
+def test_algebra_that_would_take_minutes_is_refused_by_its_size(call):
+    with pytest.raises(lb.ModelError, match="the limit is"):
+        call()
+
+
+def test_a_sum_of_fractions_with_many_symbols():
+    f = lb.inverse_laplace(sum(1 / (z + k) for k in MANY[:5]), z, u)
+    assert f == sum(sp.exp(-k * u) for k in MANY[:5])
 
 
 @pytest.mark.parametrize(
