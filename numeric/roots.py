@@ -109,7 +109,7 @@ def float_root(
     return float(brentq(falling, low, high, xtol=5e-324, rtol=rtol, maxiter=1000))
 
 
-class _Sample(NamedTuple):
+class _Value(NamedTuple):
     point: Ball
     value: Ball
 
@@ -119,7 +119,7 @@ _Function = Callable[[Ball, float], Ball]
 
 
 def _by_secants(
-    falling: _Function, before: _Sample, last: _Sample, low: Ball, high: Ball, bits: int
+    falling: _Function, before: _Value, last: _Value, low: Ball, high: Ball, bits: int
 ) -> tuple[Ball, Ball]:
     """The root to about `bits`, and the relative error that the function's own errors leave in it.
 
@@ -146,16 +146,23 @@ def _by_secants(
         low, high = (point if value > 0 else low), (point if value < 0 else high)
         is_stalled = not bisects and abs(value) > least / 2
         is_closing, least = not (bisects or is_stalled), least.min(abs(value))
-        before, last = (last if point != last.point else before), _Sample(point, value)
+        before, last = (last if point != last.point else before), _Value(point, value)
     return point, abs(last.value.rad() / slope / point).upper()
 
 
-def _proved(falling: _Function, point: Ball, error: Ball, bits: int) -> list[_Sample]:
+def secant_root(function: Callable[[Ball], Ball], low: Ball, high: Ball, bits: int) -> Ball:
+    """A point near the zero of a function with opposite signs at `low` ≥ 0 and `high`, unproved."""
+    side = function(low).sgn()
+    first, last = (_Value(end, side * function(end)) for end in (low, high))
+    return _by_secants(lambda x, _: side * function(x), first, last, low, high, bits)[0]
+
+
+def _proved(falling: _Function, point: Ball, error: Ball, bits: int) -> list[_Value]:
     """A positive sample and a negative one, as close around `point` as can be; or none."""
     radius, growth = (2 * error).max(arb(2) ** -bits), 2
     while radius < 0.5:
         ends = ((point * (1 + side * radius)).mid() for side in (-1, 1))
-        below, above = (_Sample(end, falling(end, bits + 8)) for end in ends)
+        below, above = (_Value(end, falling(end, bits + 8)) for end in ends)
         if below.value > 0 > above.value:
             return [below, above]
         radius, growth = radius * growth, 4 * growth
@@ -213,7 +220,7 @@ class _ExactRoot(Family):
         super().__init__(falling, variable, low, high, guess)
         self._variable, self._low, self._high, self._guess = variable, low, high, guess
         self._ball = remember_best(self._enclosed)
-        self._samples: list[_Sample] = []  # the last enclosure, from which the next one starts
+        self._samples: list[_Value] = []  # the last enclosure, from which the next one starts
 
     @cached_property
     def _function(self) -> Callable[[Ball], Ball]:
@@ -244,9 +251,9 @@ class _ExactRoot(Family):
                 return ends
         raise PrecisionError(f"found no solution for {name} {self._range}")
 
-    def _rough_sample(self, point: Ball) -> _Sample:
+    def _rough_sample(self, point: Ball) -> _Value:
         value = _costly_value(partial(self._function, point), _ROUGH_BITS, is_relative=True)
-        return _Sample(point, value)
+        return _Value(point, value)
 
     def _enclosed(self) -> Ball:
         # The working precision less the guard bits that callers add, so that none is wasted.
@@ -381,7 +388,7 @@ class Crossing:
             return self._excess(as_exact(point))
 
         with precision(bits + 48 + max(math.log2(self._scale / guess), 0)):
-            before, last = (_Sample(x, falling(x)) for x in (arb(guess * 1.0001), arb(guess)))
+            before, last = (_Value(x, falling(x)) for x in (arb(guess * 1.0001), arb(guess)))
             point, error = _by_secants(falling, before, last, arb(guess / 2), arb(2 * guess), bits)
             if not (samples := _proved(falling, point, error, bits + 2)):
                 raise PrecisionError("the function is too flat or too rough at the target")

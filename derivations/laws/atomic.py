@@ -11,10 +11,9 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.formula.derivation import step
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.solution import Scales, Solution
-from lundberg.derivations.laws.law import TAIL, Law, Sampler
+from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.samples import Sample, read_sample
 from lundberg.derivations.parameters import positive
 from lundberg.derivations.symbols import x, z
@@ -46,6 +45,8 @@ _MOST_WRITTEN = 8
 class AtomicLaw(Law):
     """A law on finitely many sizes from 0 up."""
 
+    _exponential_bound = sp.oo
+
     @property
     @abstractmethod
     def _sample(self) -> Sample: ...
@@ -63,10 +64,6 @@ class AtomicLaw(Law):
         if (atoms := self._written_atoms) is None:
             return SampleTransform(z, self._held)
         return sp.Add(*(chance * sp.exp(-size * z) for size, chance in atoms))
-
-    @property
-    def _exponential_bound(self) -> sp.Expr:
-        return sp.oo
 
     @cached_property
     def _tail_floats(self) -> Steps:
@@ -105,8 +102,8 @@ class AtomicLaw(Law):
         return Solution(
             expr=lambda: expr,
             form=lambda: _TailForm(expr, self),
-            steps=lambda: [step("The share of the claims that exceed x.", TAIL(x), expr)],
-            defining=lambda tail, fixed: {"count": lambda: self._by_counting(tail)},
+            steps=lambda: [self._tail_step(expr, "The share of the claims that exceed x.")],
+            defining=lambda tail, fixed: {"count": lambda: self._check_tail(tail)},
             transform=lambda: self._tail_transform,
             checks_transform=False,
             scales=lambda: Scales(self._some_sizes, self._length, self._length / 4),
@@ -120,7 +117,8 @@ class AtomicLaw(Law):
         chosen = np.unique(np.linspace(0, len(sizes) - 1, _MOST_WRITTEN).astype(int))
         return [self._sample.size(k) for k in chosen if sizes[k]]
 
-    def _by_counting(self, candidate: sp.Expr) -> Verdict:
+    def _check_tail(self, candidate: sp.Expr) -> Verdict:
+        """By counting, at some of the sizes and next to them."""
         sample = self._sample
 
         def trial(point: sp.Expr) -> Trial:
@@ -133,7 +131,10 @@ class AtomicLaw(Law):
 
 
 class Deterministic(AtomicLaw):
-    """Every claim has the size `value`.
+    """Every claim has the size `value` > 0.
+
+    The law has no density. Ruin probabilities are then finite sums, as for the waiting time of an
+    M/D/1 queue. See Asmussen and Albrecher, *Ruin Probabilities*.
 
     >>> Deterministic(2).transform, Deterministic(2).tail()([1.9, 2]).tolist()
     (exp(-2*z), [1.0, 0.0])
@@ -143,9 +144,6 @@ class Deterministic(AtomicLaw):
 
     def __init__(self, value: Any) -> None:
         self._hold(value=positive(value, "value"))
-
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return [self.value]
 
     @cached_property
     def _sample(self) -> Sample:
@@ -161,6 +159,9 @@ class Deterministic(AtomicLaw):
 
 class Empirical(AtomicLaw):
     """Each entry of `values`, a list, an array or a pandas Series, is equally likely.
+
+    The entries are claims from 0 up, and may repeat; a float means its shortest decimal. This is
+    the empirical distribution of Klugman, Panjer and Willmot, *Loss Models*. It has no density.
 
     >>> law = Empirical([0, 1.5, 1.5, 5])
     >>> law.mean, law.tail()(1.5)
@@ -197,15 +198,12 @@ class Empirical(AtomicLaw):
         pairs = zip(sample.exact_sizes, sample.counts, strict=True)
         return f"Empirical(values={[size for size, count in pairs for _ in range(count)]})"
 
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return []
-
     def _moment(self, order: int) -> sp.Expr:
         return self._sample.moment(order)
 
 
 class _HeldSample(Family):
-    """Lets an expression carry a sample."""
+    """Its one member stands for a sample inside a SymPy expression; its value is never used."""
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)

@@ -21,6 +21,8 @@ from lundberg.symbolic.numbers.tidy import tidy
 
 
 class _ErlangFamily(RationalLaw):
+    """A mixture of Erlang laws with one rate."""
+
     rate: sp.Expr
 
     @property
@@ -72,6 +74,8 @@ class _ErlangFamily(RationalLaw):
 class Exponential(_ErlangFamily):
     """The density rate·e^(−rate·x).
 
+    `rate` > 0 is the reciprocal of the mean. See Asmussen and Albrecher, *Ruin Probabilities*.
+
     >>> Exponential(2).transform, Exponential(2).mean
     (2/(z + 2), 1/2)
     """
@@ -86,6 +90,9 @@ class Exponential(_ErlangFamily):
 
 class Erlang(_ErlangFamily):
     """The sum of `shape` independent exponentials of the same rate.
+
+    `shape` is a whole number from 1 up, and `rate` > 0. The mean is shape/rate, and the transform
+    (rate/(z + rate))^shape. See Asmussen and Albrecher, *Ruin Probabilities*.
 
     >>> Erlang(shape=2, rate=3).density().expr
     9*x*exp(-3*x)
@@ -103,6 +110,10 @@ class Erlang(_ErlangFamily):
 
 class MixedErlang(_ErlangFamily):
     """Erlang(k + 1, rate) with probability `weights[k]`.
+
+    The `weights` are not negative and sum to 1, and `rate` > 0 is common to all the terms. Such
+    mixtures come as near as one likes to any law on (0, ∞). See Willmot and Lin, *Risk modelling
+    with the mixed Erlang distribution*.
 
     >>> MixedErlang([0.5, 0, 0.5], rate=2).mean
     1

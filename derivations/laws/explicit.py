@@ -7,9 +7,9 @@ from abc import abstractmethod
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, given
 from lundberg.derivations.formula.solution import Scales, Solution
-from lundberg.derivations.laws.law import DENSITY, TAIL, Law
+from lundberg.derivations.laws.law import DENSITY, Law
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
@@ -47,12 +47,12 @@ class ExplicitLaw(Law):
     @cached_property
     def _length(self) -> float:
         """The mean, unless a few huge claims make it."""
-        return min(float(self.mean), float(self._size_with_tail(np.array(1e-3)))) or float(
-            self.mean
-        )
+        mean = float(self.mean)
+        return min(mean, float(self._size_with_tail(np.array(1e-3)))) or mean
 
     @property
     def _checks_transform(self) -> bool:
+        """Whether `verify` can afford to invert the transform numerically."""
         return not self.transform.has(sp.Integral)
 
     def _solution(self, is_tail: bool) -> Solution:
@@ -65,8 +65,8 @@ class ExplicitLaw(Law):
             return ExpressionForm(cases([(expr, x > 0), (at_zero, sp.true)]), [x])
 
         def steps() -> list[Step]:
-            first = step("The definition of the law.", DENSITY(x), density)
-            return [first, step("Integrate from x to ∞.", TAIL(x), expr)] if is_tail else [first]
+            first = given("The definition of the law.", DENSITY(x), density)
+            return [first, self._tail_step(expr)] if is_tail else [first]
 
         def scales() -> Scales:
             length = min(self._length, float(self._size_with_tail(np.array(0.2))) or self._length)

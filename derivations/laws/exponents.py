@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 from flint import acb
@@ -32,11 +33,8 @@ def first_pole(law: RationalLaw) -> float:
 
 def largest_exponent(is_below_one: Callable[[float], bool], limit: float, bits: int = 24) -> float:
     """Nearly the largest r < limit at which a convex moment that starts at 1 is below 1, or 0."""
-    low, high = 0.0, limit
-    for _ in range(bits):
-        middle = (low + high) / 2
-        low, high = (middle, high) if is_below_one(middle) else (low, middle)
-    return low
+    step = limit / 2**bits
+    return step * bisect_left(range(1, 2**bits), True, key=lambda k: not is_below_one(k * step))
 
 
 def largest_tilt(claims: Law, holds: Callable[[float], bool]) -> float:

@@ -25,7 +25,8 @@ from lundberg.symbolic.numbers.special import GammaTail, gamma_density, is_large
 class Gamma(ExplicitLaw):
     """The density rate^shape·x^(shape − 1)·e^(−rate·x)/Γ(shape).
 
-    With a whole shape it is an Erlang law, and models give it closed forms.
+    `shape` and `rate` are positive, and the mean is shape/rate. With a whole shape it is an Erlang
+    law, and models give it closed forms. See Klugman, Panjer and Willmot, *Loss Models*.
 
     >>> Gamma(shape="1/2", rate=4).density().expr, Gamma(2.5, 2).mean
     (2*exp(-4*x)/(sqrt(pi)*sqrt(x)), 5/4)
@@ -36,9 +37,6 @@ class Gamma(ExplicitLaw):
 
     def __init__(self, shape: Any, rate: Any) -> None:
         self._hold(shape=positive(shape, "shape"), rate=positive(rate, "rate"))
-
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return [self.shape, self.rate]
 
     def _as_rational(self) -> RationalLaw | None:
         is_whole = self.shape.is_Integer and self.shape <= MAX_ORDER
@@ -64,7 +62,7 @@ class Gamma(ExplicitLaw):
 
     @property
     def _density_at_zero(self) -> sp.Expr:
-        return (self.rate, sp.S.Zero, sp.oo)[sign(self.shape - 1)]
+        return {-1: sp.oo, 0: self.rate, 1: sp.S.Zero}[sign(self.shape - 1)]
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.Mul(*(self.shape + k for k in range(order))) / self.rate**order

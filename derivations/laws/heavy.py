@@ -21,7 +21,11 @@ from lundberg.symbolic.numbers.exponents import power
 
 
 class Pareto(ExplicitLaw):
-    """P(X > x) = (scale/(scale + x))^shape, also called Lomax. Moments from `shape` on are ∞.
+    """P(X > x) = (scale/(scale + x))^shape, also called the Lomax law.
+
+    `shape` > 0 is the index of the tail: moments of that order and above are infinite. `scale` > 0
+    is a size, and the mean is scale/(shape − 1). The tail is heavy, so there is no adjustment
+    coefficient. See Embrechts, Klüppelberg and Mikosch, *Modelling Extremal Events*.
 
     >>> law = Pareto(shape=2, scale=3)
     >>> law.tail().expr, law.mean, law.moment(2)
@@ -30,21 +34,15 @@ class Pareto(ExplicitLaw):
 
     shape: sp.Expr
     scale: sp.Expr
+    _exponential_bound = sp.S.Zero
 
     def __init__(self, shape: Any, scale: Any) -> None:
         self._hold(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
-
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return [self.shape, self.scale]
 
     @property
     def _tail_transform(self) -> sp.Expr:
         argument = self.scale * z
         return self.scale * sp.exp(argument) * sp.expint(self.shape, argument, evaluate=False)
-
-    @property
-    def _exponential_bound(self) -> sp.Expr:
-        return sp.S.Zero
 
     @property
     def _moment_bound(self) -> sp.Expr:
@@ -86,26 +84,23 @@ class Pareto(ExplicitLaw):
 class Lognormal(ExplicitLaw):
     """log X is normal with the mean `mu` and the standard deviation `sigma`.
 
+    `mu` is real and `sigma` > 0. The mean is exp(mu + sigma²/2), and all moments are finite. The
+    tail is heavy all the same, and the transform has no closed form. See
+    Embrechts, Klüppelberg and Mikosch, *Modelling Extremal Events*.
+
     >>> Lognormal(mu=0, sigma=2).moment(2)
     exp(8)
     """
 
     mu: sp.Expr
     sigma: sp.Expr
+    _exponential_bound = _density_at_zero = sp.S.Zero
 
     def __init__(self, mu: Any, sigma: Any) -> None:
         self._hold(mu=real(mu, "mu"), sigma=positive(sigma, "sigma"))
 
     def _assumed_positive(self) -> list[sp.Expr]:
         return [self.sigma]
-
-    @property
-    def _exponential_bound(self) -> sp.Expr:
-        return sp.S.Zero
-
-    @property
-    def _density_at_zero(self) -> sp.Expr:
-        return sp.S.Zero
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
@@ -134,7 +129,11 @@ class Lognormal(ExplicitLaw):
 
 
 class Weibull(ExplicitLaw):
-    """P(X > x) = exp(−(x/scale)^shape). Its tail is heavy for a shape below 1.
+    """P(X > x) = exp(−(x/scale)^shape).
+
+    `shape` and `scale` are positive, and the mean is scale·Γ(1 + 1/shape). The tail is heavy for a
+    shape below 1; the shape 1 gives the exponential law. See
+    Embrechts, Klüppelberg and Mikosch, *Modelling Extremal Events*.
 
     >>> Weibull(shape=0.5, scale=2).mean
     4
@@ -146,19 +145,16 @@ class Weibull(ExplicitLaw):
     def __init__(self, shape: Any, scale: Any) -> None:
         self._hold(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
 
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return [self.shape, self.scale]
-
     def _as_rational(self) -> RationalLaw | None:
         return Exponential(1 / self.scale) if self.shape == 1 else None
 
     @property
     def _exponential_bound(self) -> sp.Expr:
-        return (1 / self.scale, sp.oo, sp.S.Zero)[sign(self.shape - 1)]
+        return {-1: sp.S.Zero, 0: 1 / self.scale, 1: sp.oo}[sign(self.shape - 1)]
 
     @property
     def _density_at_zero(self) -> sp.Expr:
-        return (1 / self.scale, sp.S.Zero, sp.oo)[sign(self.shape - 1)]
+        return {-1: sp.oo, 0: 1 / self.scale, 1: sp.S.Zero}[sign(self.shape - 1)]
 
     def _moment(self, order: int) -> sp.Expr:
         return self.scale**order * sp.gamma(1 + order / self.shape)

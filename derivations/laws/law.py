@@ -9,17 +9,25 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
+from lundberg.derivations.checks.equation import (
+    Equalities,
+    Equality,
+    check_equalities,
+    integral_by_branch,
+)
 from lundberg.derivations.checks.sampling import round_number, spread_over
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number
+from lundberg.derivations.formula.step_checks import Check, Definitions
+from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.branches import Point, value_at
 
 Sampler = Callable[[np.random.Generator, int], Array]
 
@@ -29,7 +37,11 @@ _LARGEST_SAMPLED_RATE = 1e300
 
 
 class Law(Parametrised, ABC):
-    """A law on [0, ∞)."""
+    """A probability law on [0, ∞), for claims or for waiting times.
+
+    Every law has a `mean`, `moment(order)`, `density()`, `tail()`, a Laplace `transform` and
+    `sample(size)`. A parameter may be a number, a string such as "6/5", or a SymPy expression.
+    """
 
     _is_unspecified = False
 
@@ -63,6 +75,9 @@ class Law(Parametrised, ABC):
         """E[Xᵏ] is finite for k below this."""
         return sp.oo
 
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [value for value in self._arguments.values() if isinstance(value, sp.Expr)]
+
     @property
     def _tail_transform(self) -> sp.Expr:
         return (1 - self.transform) / z
@@ -74,6 +89,7 @@ class Law(Parametrised, ABC):
 
     @property
     def _is_distribution(self) -> bool:
+        """False for a combination whose density is negative in places."""
         return True
 
     def _as_rational(self) -> Law | None:
@@ -85,7 +101,7 @@ class Law(Parametrised, ABC):
         return self._moment(1)
 
     def moment(self, order: int) -> sp.Expr:
-        """E[X^order], exactly; `sympy.oo` where it does not exist.
+        """E[X^order] for a whole `order` from 0 to 1000, exactly; `sympy.oo` if it is infinite.
 
         >>> import lundberg as lb
         >>> lb.Erlang(shape=3, rate=2).moment(2)
@@ -104,18 +120,45 @@ class Law(Parametrised, ABC):
         return Formula(Request(self, "tail"), heading, lambda: self._solution(is_tail=True))
 
     def _relations(self, candidate: sp.Expr, is_tail: bool) -> dict[str, Equalities]:
-        def mass(density: sp.Expr, start: sp.Expr) -> sp.Expr:
-            return integral_by_branch(density, sp.S.One, x, start, sp.oo)
+        if is_tail:
+            return {"equation": lambda: self._check_tail(candidate)}
+        return {"total mass": lambda: self._check_transform(candidate, [sp.S.Zero])}
 
-        if not is_tail:
-            return {"total mass": lambda: [Equality({}, mass(candidate, sp.S.Zero), sp.S.One)]}
+    def _check_tail(self, tail: sp.Expr) -> Verdict:
+        """Against the density, by quadrature."""
         density, mean = self._written(Notation(), x), self._length
-        return {
-            "equation": lambda: [
-                Equality({x: a}, value_at(candidate, {x: a}), mass(density, a))
-                for a in (round_number(mean / 1000), *spread_over((), mean, mean, None))
-            ]
-        }
+        return check_equalities(
+            Equality(
+                {x: a}, value_at(tail, {x: a}), integral_by_branch(density, sp.S.One, x, a, sp.oo)
+            )
+            for a in (round_number(mean / 1000), *spread_over((), mean, mean, None))
+        )
+
+    def _check_transform(self, density: sp.Expr, points: list[sp.Expr]) -> Verdict:
+        """That ∫ e^(−zx)·density is the transform at these points, by quadrature."""
+        return check_equalities(
+            Equality(
+                {z: a} if a else {},
+                integral_by_branch(density, sp.exp(-a * x), x, sp.S.Zero, sp.oo),
+                value_at(self.transform, {z: a}) if a else sp.S.One,
+            )
+            for a in points
+        )
+
+    def _tail_step(self, tail: sp.Expr, reason: str = "Integrate from x to ∞.") -> Step:
+        return step(reason, TAIL(x), tail, self._step_check(is_tail=True))
+
+    def _step_check(self, is_tail: bool = False) -> Check:
+        """For a step that gives the tail or the density; symbols are given sample values."""
+
+        def check(values: Point, equation: sp.Eq) -> Verdict:
+            law: Law = with_values(self, values)
+            if is_tail:
+                return law._check_tail(equation.rhs)
+            points = [round_number(k / law._length) for k in (0.3, 1, 7)]
+            return law._check_transform(equation.rhs, points)
+
+        return Definitions().with_numbers(check)
 
     def sample(self, size: int, seed: Any = None) -> Array:
         """`size` independent draws. `seed` is an integer, a NumPy generator, or None.

@@ -12,7 +12,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import each, positive, real, symbols_in, weights_from
 from lundberg.derivations.symbols import z
 from lundberg.numeric.evaluation.floats import Array
-from lundberg.numeric.evaluation.positivity import negative_point
+from lundberg.numeric.exponential_sums import negative_point
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
@@ -26,8 +26,9 @@ _MOST_PROPOSALS = 20
 class ExponentialMixture(RationalLaw):
     """The density Σ weights[k]·rates[k]·e^(−rates[k]·x).
 
-    A weight may be negative while the density is not. `check=False` admits a combination that is
-    no density, for reproducing a paper that uses one.
+    The `rates` are positive. The `weights` sum to 1, and some may be negative while the density is
+    not. `check=False` admits a combination that is no density, for reproducing a paper that uses
+    one. See Dufresne, *Fitting combinations of exponentials to probability distributions*.
 
     >>> ExponentialMixture([2, -1], [1, 2]).tail().expr
     2*exp(-x) - exp(-2*x)

@@ -36,6 +36,11 @@ _MOST_SAMPLED_JUMPS = 1_000_000
 class PhaseType(RationalLaw):
     """The density α·e^(Tx)·t, with α = `initial`, T = `generator` and the exit rates t = −T·1.
 
+    It is the time until a Markov chain leaves its phases. `initial` holds the chances of starting
+    in each, which sum to 1. `generator` is a square matrix, or a list of rows: entry (i, j) is the
+    rate of a jump from i to j, the diagonal is negative, and no row sums to more than 0. See Neuts,
+    *Matrix-Geometric Solutions in Stochastic Models*.
+
     >>> PhaseType([1, 0], [[-2, 2], [0, -3]]).transform
     6/((z + 2)*(z + 3))
     """

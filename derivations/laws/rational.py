@@ -8,9 +8,9 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Solution, scales_of
-from lundberg.derivations.laws.law import DENSITY, TAIL, Law
+from lundberg.derivations.laws.law import DENSITY, Law
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
 from lundberg.symbolic.errors import ModelError, brief
@@ -73,12 +73,12 @@ class RationalLaw(Law):
         function = PiecewiseExpPoly.whole(self._tail if is_tail else self._density)
 
         def steps() -> list[Step]:
+            density = notation.expr(self._density, x)
             found = [
-                step("The transform of the law.", sp.Function("fhat")(z), self.transform),
-                step("Invert it, pole by pole.", DENSITY(x), notation.expr(self._density, x)),
+                given("The transform of the law.", sp.Function("fhat")(z), self.transform),
+                step("Invert it, pole by pole.", DENSITY(x), density, self._step_check()),
             ]
-            tail = step("Integrate from x to ∞.", TAIL(x), notation.piecewise(function, x))
-            return [*found, tail] if is_tail else found
+            return [*found, self._tail_step(notation.piecewise(function, x))] if is_tail else found
 
         return Solution(
             expr=lambda: notation.piecewise(function, x),

@@ -20,7 +20,7 @@ from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import sampled
-from lundberg.symbolic.numbers.exponents import Exponent
+from lundberg.symbolic.numbers.exponents import released
 from lundberg.symbolic.numbers.roots import polynomials_in
 from lundberg.symbolic.numbers.substitution import substituted
 from lundberg.symbolic.numbers.tidy import is_larger_than, tidy
@@ -40,11 +40,11 @@ def as_law(kernel: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, Law] | None:
         return _rational(kernel, x)
     if is_larger_than(kernel, _LONGEST):
         return None
-    plain = kernel.xreplace({e: e.value for e in kernel.atoms(Exponent)})
+    plain = released(kernel)
     for law in _families(plain, x):
         density = law._written(Notation(), x)
         if are_proportional(kernel, density, x):
-            ratio = plain / density.xreplace({e: e.value for e in density.atoms(Exponent)})
+            ratio = plain / released(density)
             with precision(512):  # SymPy leaves 10^(1/50)/100^(1/100) as it is
                 mass = short_fraction(enclose(ratio.subs(x, 1)), 100)
             return sp.simplify(ratio.subs(x, 1)) if mass is None else mass, law
@@ -97,9 +97,6 @@ class _ByTransform(RationalLaw):
 
     def __init__(self, top: tuple[sp.Expr, ...], bottom: tuple[sp.Expr, ...]) -> None:
         self._hold(top=top, bottom=bottom)
-
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return []
 
     @cached_property
     def _fraction(self) -> RationalFunction:

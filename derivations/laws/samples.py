@@ -98,11 +98,8 @@ def read_sample(values: Any) -> Sample:
 
 def _entries(values: Any) -> Any:
     is_table = getattr(values, "ndim", 1) != 1
-    if (
-        is_table
-        or isinstance(values, str | bytes | Mapping | Set)
-        or not isinstance(values, Iterable)
-    ):
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | Set)
+    if is_table or not is_list:
         found = f"the shape {values.shape}" if is_table else brief(values)
         raise ModelError(f"values must be a list, a 1-D array or a Series of claims, got {found}")
     if isinstance(values, np.ma.MaskedArray):

@@ -35,7 +35,8 @@ class AnyLaw(Law):
 
     Results are written in the density f, the tail F̄, the transform f̂, the mean and the roots of
     Lundberg's equation. They are checked on several unlike laws, and `subs` makes them concrete. In
-    an equation for `derive`, write the density as `law(x)` or `law.density().expr`.
+    an equation for `derive`, write the density as `law(x)` or `law.density().expr`. For results
+    of this kind, see Gerber and Shiu, *On the time value of ruin*.
 
     >>> import lundberg as lb
     >>> law, (rate, c) = lb.AnyLaw("f"), sp.symbols("lambda c", positive=True)
@@ -77,9 +78,6 @@ class AnyLaw(Law):
 
     def _symbols(self) -> set[sp.Symbol]:
         return {self.mean}
-
-    def _assumed_positive(self) -> list[sp.Expr]:
-        return []
 
     def _with_values(self, values: Mapping[Any, Any]) -> Law:
         if self not in values:

@@ -51,6 +51,13 @@ WARNED_TOLERANCE = 1e-6
 _CHUNK = 1 << 14
 
 
+def warn_of_error(relative: float, stacklevel: int) -> None:
+    """Warn of a float's relative error, unless it is 0. `stacklevel` counts from the caller."""
+    if relative:
+        message = f"the relative error may be as large as {relative:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel + 1)
+
+
 class Form(ABC):
     """A real function of some variables, with no free parameter."""
 
@@ -118,9 +125,7 @@ class Form(ABC):
                     if not errors[k] < WARNED_TOLERANCE * sizes[k]:
                         raise
                     worst = max(worst, errors[k] / sizes[k])
-        if worst:
-            message = f"the relative error may be as large as {worst:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn_of_error(worst, stacklevel=4)
         return result
 
 

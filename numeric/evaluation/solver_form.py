@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 import mpmath
@@ -13,8 +12,14 @@ from flint import acb
 
 from lundberg.numeric.evaluation.digits import FLOAT_UNDERFLOW, bits_for, to_mpf
 from lundberg.numeric.evaluation.floats import Array, Estimate
-from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, WARNED_TOLERANCE, Form, Point
-from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
+from lundberg.numeric.evaluation.forms import (
+    FLOAT_TOLERANCE,
+    WARNED_TOLERANCE,
+    Form,
+    Point,
+    warn_of_error,
+)
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
 from lundberg.symbolic.numbers.estimates import (
     note_estimates,
@@ -28,7 +33,11 @@ _FLOAT_BITS = 44
 
 
 class SolverForm(Form):
-    """`edge(point)` is another form and a point of it, wherever the solver does not apply."""
+    """`values` runs the solver, and `exact` writes the value at a point as an expression.
+
+    Where the solver does not apply, as below 0, `edge(point)` gives another form and the point at
+    which to evaluate that instead. Elsewhere it gives None.
+    """
 
     def __init__(
         self,
@@ -94,7 +103,5 @@ class SolverForm(Form):
             worst = np.max(errors[is_rough] / abs(values[is_rough]), initial=0.0)
         if not worst < WARNED_TOLERANCE:
             raise PrecisionError(f"no method reaches 6 digits here: the error may be {worst:.0e}")
-        if worst:
-            message = f"the relative error may be as large as {worst:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        warn_of_error(worst, stacklevel=5)
         return values

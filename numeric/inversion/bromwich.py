@@ -25,7 +25,6 @@ from lundberg.symbolic.numbers.balls import (
     ball_function,
     compile_node,
     current_precision,
-    enclose,
     log2_size,
     precision,
     unknown,
@@ -58,9 +57,6 @@ class Inverted(Unevaluated, sp.InverseLaplaceTransform):
     def free_symbols(self) -> set[sp.Symbol]:
         transform, variable, *others = self.args
         return set((transform.free_symbols - {variable}) | sp.Tuple(*others).free_symbols)
-
-    def ball(self) -> Ball:
-        return enclose(self)
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self

@@ -6,8 +6,8 @@ summation) make smooth. One set of values of the transform serves every t from 2
 The sum is wrong if the transform is singular right of the line, or near it above the frequency
 that is given, and it converges slowly near a kink of f.
 
-See Abate and Whitt, "The Fourier-series method for inverting transforms of probability
-distributions".
+See Abate and Whitt, *The Fourier-series method for inverting transforms of probability
+distributions*.
 """
 
 from __future__ import annotations

@@ -50,7 +50,14 @@ _LONGEST_TIME = 1e250
 def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
     """f(at) to `digits` digits, where F is the Laplace transform of f; else `PrecisionError`.
 
-    Where the contours cannot vouch for the digits and F is rational, its residues are summed.
+    `F` is a SymPy expression in the symbol `z` alone, and may hold delays e^(−az). `at` is a number
+    from 0 up, and `digits` runs from 1 to 10,000. The result is an `mpmath.mpf`.
+
+    A value is accepted when two different methods agree on it: Talbot's contour, and Euler
+    summation on a vertical line. They cannot agree at or very near a jump or a kink of f, at a zero
+    of f, or after some thousands of its oscillations. If F is rational, its residues are summed
+    there instead. See Abate and Whitt, *A unified framework for numerically inverting Laplace
+    transforms*.
 
     >>> z = sp.Symbol("z")
     >>> mpmath.nstr(invert(1 / sp.sqrt(z**2 + 4), z, 150), 15)  # the Bessel function J₀(300)

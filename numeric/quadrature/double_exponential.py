@@ -4,6 +4,8 @@
 not say when it has failed. Here the error is relative to ∫|f| and becomes the radius of the
 result. It is estimated by halving the step, not proved. The interval is cut at the kinks and peaks
 that the form of the integrand shows, since the nodes crowd towards each end.
+
+See Takahasi and Mori, *Double exponential formulas for numerical integration*.
 """
 
 from __future__ import annotations
@@ -14,7 +16,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from itertools import count, pairwise
-from typing import Any
 
 import sympy as sp
 from flint import acb, arb
@@ -28,17 +29,16 @@ from lundberg.symbolic.numbers.balls import (
     Values,
     compile_node,
     current_precision,
-    enclose,
     log2_size,
     unknown,
 )
 from lundberg.symbolic.numbers.branches import boundaries, zeros
-from lundberg.symbolic.numbers.constants import evalf_parts
 from lundberg.symbolic.numbers.estimates import (
     EstimatedBall,
     estimated,
 )
 from lundberg.symbolic.numbers.landmarks import landmarks
+from lundberg.symbolic.numbers.unevaluated import evalf_by_balls
 
 Integrand = Callable[[Ball], Ball]
 # A node, and the integrand there times the slope of the map.
@@ -213,11 +213,7 @@ def _sum_until_steady(rule: TanhSinh | _Unbounded) -> EstimatedBall | None:
 class Quadrature(sp.Integral):
     """An `Integral` that `sympy.N` evaluates with this module's error control, nested or not."""
 
-    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
-        number = self.subs(options.get("subs", {}))
-        if number.free_symbols:
-            raise NotImplementedError
-        return evalf_parts(lambda: enclose(number), bits, options)
+    _evalf_parts = evalf_by_balls
 
     def _eval_evalf(self, bits: int) -> None:
         return None
@@ -228,7 +224,7 @@ class Quadrature(sp.Integral):
     _eval_is_extended_negative = _eval_is_zero = _eval_is_extended_positive
 
 
-evalf_table[Quadrature] = Quadrature._evalf_parts
+evalf_table[Quadrature] = evalf_by_balls
 
 
 def outermost(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr, list[sp.Expr]]:

@@ -96,6 +96,13 @@ def enclose(expr: sp.Expr) -> Ball:
     return expr.ball() if expr.is_Atom and hasattr(expr, "ball") else ball_function(expr)({})
 
 
+def may_be_real(number: sp.Expr) -> bool:
+    """Whether a number is finite, with an imaginary part that 256 bits cannot tell from zero."""
+    with precision(256):
+        ball = enclose(number)
+    return ball.is_finite() and ball.imag.contains(0)
+
+
 def ball_function(expr: sp.Basic) -> BallFunction:
     """Compile `expr` to a function from balls for its symbols to a ball."""
     return Compiler(_repeated(expr))(expr)

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.numbers.balls import RELATION_SIGNS, enclose, precision
+from lundberg.symbolic.numbers.balls import RELATION_SIGNS, may_be_real
 from lundberg.symbolic.numbers.decide import ascending, by_value, compare, sign
 from lundberg.symbolic.numbers.substitution import substituted
 
@@ -63,7 +63,7 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
         polynomial = sp.Poly(top, variable)
         found = sp.roots(polynomial, cubics=False, quartics=False)
         if sum(found.values()) == polynomial.degree():
-            return [root for root in found if root.free_symbols or _is_real(root)]
+            return [root for root in found if root.free_symbols or may_be_real(root)]
         if polynomial.domain in (sp.ZZ, sp.QQ):
             real_roots = sp.FiniteSet(*polynomial.real_roots())
             if not real_roots.has(sp.CRootOf):
@@ -94,11 +94,6 @@ def _zeros_at_turns(smooth: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     if any(a * b < 0 for a, b in pairwise([first, *signs, last])):
         raise ModelError(f"{brief(smooth)} has a zero with no closed form")
     return [turn for turn, side in zip(turns, signs, strict=True) if side == 0]
-
-
-def _is_real(number: sp.Expr) -> bool:
-    with precision(256):
-        return bool(enclose(number).imag.contains(0))
 
 
 def break_points(
@@ -147,10 +142,10 @@ def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp
         return expr.func(*(branch_at(arg, point, keep) for arg in expr.args))
     if isinstance(expr, sp.Min | sp.Max):
         choose = min if isinstance(expr, sp.Min) else max
-        return branch_at(choose(expr.args, key=lambda arg: by_value(_value(arg, point))), point)
+        return branch_at(choose(expr.args, key=lambda arg: by_value(value_at(arg, point))), point)
     if isinstance(expr, sp.Abs) and expr.has(sp.I):
         return expr
-    side = sign(_value(expr.args[0], point))
+    side = sign(value_at(expr.args[0], point))
     if isinstance(expr, sp.Abs):
         inner = branch_at(expr.args[0], point)
         return side * inner if side else sp.Abs(inner)  # |a|/a must not cancel at 0
@@ -167,15 +162,11 @@ def holds(condition: sp.Basic, point: Point) -> bool:
         return bool(condition)
     if condition.is_Relational:
         left, right = (
-            side if side.is_Rational else point[side] if side in point else _value(side, point)
+            side if side.is_Rational else point[side] if side in point else value_at(side, point)
             for side in condition.args
         )
         return compare(left, right) in RELATION_SIGNS[condition.rel_op]
     return bool(condition.func(*(holds(arg, point) for arg in condition.args)))
-
-
-def _value(expr: sp.Expr, point: Point) -> sp.Expr:
-    return substituted(branch_at(expr, point), point)
 
 
 def value_at(expr: sp.Expr, point: Point) -> sp.Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from bisect import bisect_left
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -81,17 +82,11 @@ def _from_binary(mpf: tuple[int, int, int, int], bits: int) -> sp.Expr:
 def _shortest_digits(mpf: tuple[int, int, int, int], bits: int) -> int:
     """The fewest decimal digits that read back as `mpf`, found by bisection."""
     bits = max(bits, mpf[3])
-    low, high = 1, libmp.repr_dps(bits)
-    while low < high:
-        middle = (low + high) // 2
-        top, bottom = _ratio(libmp.to_str(mpf, middle))
-        if bottom and libmp.from_rational(top, bottom, bits, libmp.round_nearest) == mpf:
-            high = middle
-        else:
-            low = middle + 1
-    return low
 
+    def reads_back(digits: int) -> bool:
+        number = Decimal(libmp.to_str(mpf, digits))
+        if not number.is_finite():
+            return False
+        return libmp.from_rational(*number.as_integer_ratio(), bits, libmp.round_nearest) == mpf
 
-def _ratio(text: str) -> tuple[int, int]:
-    number = Decimal(text)
-    return number.as_integer_ratio() if number.is_finite() else (0, 0)
+    return 1 + bisect_left(range(1, libmp.repr_dps(bits)), True, key=reads_back)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from lundberg.symbolic.numbers.balls import enclose, precision
+from lundberg.symbolic.numbers.balls import enclose, may_be_real, precision
 from lundberg.symbolic.numbers.branches import SWITCHES, all_branches, substituted
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
@@ -102,13 +102,7 @@ def evident_zeros(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     >>> evident_zeros((sp.log(x) - 2) * (x + sp.cos(x)), x)
     [exp(2)]
     """
-    return [zero for zero in _candidates(expr, variable) if zero.free_symbols or _is_real(zero)]
-
-
-def _is_real(number: sp.Expr) -> bool:
-    with precision(256):
-        ball = enclose(number)
-    return bool(ball.is_finite() and ball.imag.contains(0))
+    return [zero for zero in _candidates(expr, variable) if zero.free_symbols or may_be_real(zero)]
 
 
 def _candidates(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
@@ -141,9 +135,8 @@ def _roots(polynomial: sp.Poly) -> list[sp.Expr]:
     if polynomial.degree() == 2:
         a, b, c = polynomial.all_coeffs()
         return [(side * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a) for side in (-1, 1)]
-    if not polynomial.domain.is_Numerical or not 2 < polynomial.degree() <= _LARGEST_DEGREE:
-        return []
-    if not all(coefficient.is_Rational for coefficient in polynomial.coeffs()):
+    is_rational = all(coefficient.is_Rational for coefficient in polynomial.coeffs())
+    if not (is_rational and 2 < polynomial.degree() <= _LARGEST_DEGREE):
         return []
     factors = [factor for factor, _ in polynomial.factor_list()[1]]
     if factors[0].degree() < polynomial.degree():

@@ -9,11 +9,12 @@ signs that a textbook calls obvious. A failure proves nothing.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
 from lundberg.symbolic.limits import expanded_terms
+from lundberg.symbolic.numbers.tidy import with_stand_ins
 
 _MOST_TERMS = 200
 _DEPTH = 3
@@ -34,7 +35,7 @@ def is_positive(expr: sp.Expr, positives: Sequence[sp.Expr] = ()) -> bool:
     while pending:
         change = _through_margin(pending.pop(0))
         expr, pending = expr.xreplace(change), [p.xreplace(change) for p in pending]
-    return _side(_with_stand_ins(expr, {}), _DEPTH) == 2
+    return _side(with_stand_ins(expr, cache(_stand_in)), _DEPTH) == 2
 
 
 @lru_cache(maxsize=256)
@@ -49,17 +50,11 @@ def _through_margin(positive: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
     return min(found, key=lambda pair: pair[0])[1] if found else {}
 
 
-def _with_stand_ins(expr: sp.Expr, names: dict[sp.Expr, sp.Dummy]) -> sp.Expr:
-    """`expr` as a rational function, with a symbol for each part that is not arithmetic."""
-    if expr.is_Rational or expr.is_Symbol:
-        return expr
-    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-        return expr.func(*(_with_stand_ins(arg, names) for arg in expr.args))
-    if expr not in names:
-        is_root = expr.is_Pow and expr.exp.is_Rational and is_positive(expr.base)
-        is_plus = is_root or expr.is_positive
-        names[expr] = sp.Dummy(positive=True) if is_plus else sp.Dummy(real=bool(expr.is_real))
-    return names[expr]
+def _stand_in(node: sp.Expr) -> sp.Dummy:
+    """A symbol with what is known of the node's sign."""
+    is_root = node.is_Pow and node.exp.is_Rational and is_positive(node.base)
+    is_plus = is_root or node.is_positive
+    return sp.Dummy(positive=True) if is_plus else sp.Dummy(real=bool(node.is_real))
 
 
 @lru_cache(maxsize=1024)

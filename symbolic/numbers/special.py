@@ -12,7 +12,6 @@ from lundberg.symbolic.numbers.balls import (
     BallFunction,
     Compiler,
     compile_node,
-    enclose,
     unknown,
 )
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
@@ -33,9 +32,6 @@ class Special(Unevaluated):
     def on_balls(self, *arguments: Ball) -> Ball:
         """The value, from and as real balls."""
         raise NotImplementedError
-
-    def ball(self) -> Ball:
-        return enclose(self)
 
     def _sympystr(self, printer: Any) -> str:
         return f"{self.label}({', '.join(map(printer._print, self.args[: self.shown]))})"
@@ -89,10 +85,10 @@ def is_large(shape: sp.Expr) -> bool:
 def gamma_density(shape: sp.Expr, point: sp.Expr) -> sp.Expr:
     """x^(a − 1)·e^(−x)/Γ(a), through logarithms."""
     exponent = (shape - 1) * sp.log(point) - point - sp.loggamma(shape, evaluate=False)
-    return Exponential(exponent)
+    return _UnexpandedExp(exponent)
 
 
-class Exponential(Special):
+class _UnexpandedExp(Special):
     """exp. SymPy's own would turn its logarithms into powers with thousands of digits."""
 
     label, shown = "exp", 1

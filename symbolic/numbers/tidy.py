@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import sympy as sp
+from flint import fmpq, fmpq_poly
 
 from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
 from lundberg.symbolic.numbers.constants import ExactNumber, Member
-from lundberg.symbolic.numbers.quadratic import in_quadratic_field
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, ImaginaryPart, RealPart
 
 _LARGEST_TIDIED = 600
@@ -37,7 +39,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         return quadratic
     opaque: dict[sp.Expr, sp.Dummy] = {}
     radicals: dict[sp.Expr, sp.Dummy] = {}
-    plain = _as_rational_function(expr, opaque, radicals)
+    plain = with_stand_ins(expr, partial(_stand_in, opaque, radicals))
     if len(radicals) > _MOST_RADICALS or len(opaque) > (1 if radicals else _MOST_OPAQUE):
         return expr
     if expanded_terms(plain) > MAX_TERMS:
@@ -61,16 +63,19 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     return min((candidate.xreplace(back) for candidate in candidates), key=sp.count_ops)
 
 
-def _as_rational_function(
-    expr: sp.Expr, opaque: dict[sp.Expr, sp.Dummy], radicals: dict[sp.Expr, sp.Dummy]
-) -> sp.Expr:
-    """Stand a symbol in for each square root and for each node that is not arithmetic."""
+def with_stand_ins(expr: sp.Expr, stand_in: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """`expr` as a rational function, with `stand_in(node)` for each part that is not arithmetic."""
     if expr.is_Rational or expr.is_Symbol:
         return expr
-    if expr.is_Add or expr.is_Mul:
-        return expr.func(*(_as_rational_function(arg, opaque, radicals) for arg in expr.args))
-    if expr.is_Pow and expr.exp.is_Integer:
-        return _as_rational_function(expr.base, opaque, radicals) ** expr.exp
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        return expr.func(*(with_stand_ins(arg, stand_in) for arg in expr.args))
+    return stand_in(expr)
+
+
+def _stand_in(
+    opaque: dict[sp.Expr, sp.Dummy], radicals: dict[sp.Expr, sp.Dummy], expr: sp.Expr
+) -> sp.Expr:
+    """A power of the symbol for a square root, or else of a symbol for the whole node."""
     if expr is sp.I:
         return radicals.setdefault(sp.S.NegativeOne, sp.Dummy())
     if expr.is_Pow and (2 * expr.exp).is_Integer and _is_plain_polynomial(expr.base):
@@ -78,6 +83,48 @@ def _as_rational_function(
     if isinstance(expr, sp.exp) and expr.exp.could_extract_minus_sign():
         return 1 / opaque.setdefault(sp.exp(-expr.exp), sp.Dummy())
     return opaque.setdefault(expr, sp.Dummy())
+
+
+def in_quadratic_field(number: sp.Expr) -> sp.Expr | None:
+    """`number` as a + b·√d, if it is built from rationals and either i or one square root of an
+    integer. SymPy's `cancel` does this far more slowly.
+
+    >>> in_quadratic_field((3 + sp.sqrt(5)) ** 2 / (1 - sp.sqrt(5)))
+    -5*sqrt(5) - 11
+    """
+    roots = {power for power in number.atoms(sp.Pow) if not power.exp.is_Integer}
+    if number.has(sp.I):
+        roots.add(sp.I)
+    if len(roots) != 1:
+        return None
+    (root,) = roots
+    square, exponent = (-sp.S.One, sp.S.Half) if root is sp.I else root.args
+    if exponent != sp.S.Half or not square.is_Integer:
+        return None
+    try:
+        value = _as_pair(number, root, fmpq_poly([-square.p, 0, 1]))
+    except (TypeError, ZeroDivisionError):
+        return None
+    a, b = (sp.Rational(int(value[k].p), int(value[k].q)) for k in (0, 1))
+    return a + b * root
+
+
+def _as_pair(expr: sp.Expr, root: sp.Expr, modulus: fmpq_poly) -> fmpq_poly:
+    """(a, b), as a polynomial in the root."""
+    if expr.is_Rational or expr == root:
+        return fmpq_poly([fmpq(expr.p, expr.q)] if expr.is_Rational else [0, 1])
+    if expr.is_Pow:
+        base = _as_pair(expr.base, root, modulus)
+        if expr.exp < 0:
+            conjugate = fmpq_poly([base[0], -base[1]])
+            base = conjugate / (base * conjugate % modulus)[0]
+        return base ** abs(int(expr.exp)) % modulus
+    if not (expr.is_Add or expr.is_Mul):
+        raise TypeError
+    result, *others = (_as_pair(arg, root, modulus) for arg in expr.args)
+    for other in others:
+        result = result + other if expr.is_Add else result * other % modulus
+    return result
 
 
 def _is_plain_polynomial(expr: sp.Expr) -> bool:
@@ -153,10 +200,9 @@ class StandIns:
         self._symbols: dict[sp.Expr, sp.Dummy] = {}
 
     def hide(self, expr: sp.Expr) -> sp.Expr:
-        if expr.is_Rational or expr.is_Symbol:
-            return expr
-        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-            return expr.func(*map(self.hide, expr.args))
+        return with_stand_ins(expr, self._symbol)
+
+    def _symbol(self, expr: sp.Expr) -> sp.Dummy:
         if expr not in self._symbols:
             self._symbols[expr] = sp.Dummy(f"hidden_{len(self._symbols):04}")
         return self._symbols[expr]

@@ -20,7 +20,17 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.constants import Constant, ExactNumber, Member, evalf_parts
+from lundberg.symbolic.numbers.estimates import note_estimates
 from lundberg.symbolic.numbers.exact import without_floats
+
+
+def evalf_by_balls(expr: sp.Expr, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
+    """The rule for SymPy's `evalf_table`, so that `sympy.N` gives only digits that are right."""
+    number = without_floats(expr.subs(options.get("subs", {})))
+    if number.free_symbols:
+        raise NotImplementedError
+    compute = number.ball if isinstance(number, Unevaluated) else lambda: enclose(number)
+    return evalf_parts(compute, bits, options)
 
 
 class Unevaluated(sp.Function):
@@ -30,16 +40,11 @@ class Unevaluated(sp.Function):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        evalf_table[cls] = Unevaluated._evalf_parts
+        evalf_table[cls] = evalf_by_balls
 
     def ball(self) -> Ball:
-        raise NotImplementedError
-
-    def _evalf_parts(self, bits: int, options: dict[str, Any]) -> tuple[Any, ...]:
-        number = self.subs(options.get("subs", {}))
-        if number.free_symbols:
-            raise NotImplementedError
-        return evalf_parts(without_floats(number).ball, bits, options)
+        """The value. A subclass overrides this, or registers a rule with `compile_node`."""
+        return enclose(self)
 
     def _eval_evalf(self, bits: int) -> None:
         return None
@@ -59,7 +64,7 @@ class Unevaluated(sp.Function):
 class Slope(Unevaluated):
     """`Slope(Lambda(v, f), point, order)`: a derivative of f that has no closed form.
 
-    `numeric.differences` evaluates it by difference quotients at a higher precision.
+    `numeric/evaluation/differences.py` evaluates it by difference quotients.
     """
 
     @staticmethod
@@ -68,9 +73,6 @@ class Slope(Unevaluated):
         while function.has(bound):
             bound = sp.Symbol(bound.name + "'", **symbol.assumptions0)
         return Slope(sp.Lambda(bound, function.xreplace({symbol: bound})), symbol, 1)
-
-    def ball(self) -> Ball:
-        return enclose(self)
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self
@@ -100,13 +102,10 @@ class Slope(Unevaluated):
 
 
 class RealPart(Unevaluated):
-    """Re. SymPy's own `re` would rewrite itself at each substitution."""
+    """The real part. SymPy's own `re` would rewrite itself at each substitution."""
 
     is_real = True
     _name = "Re"
-
-    def ball(self) -> Ball:
-        return enclose(self)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return self.func(self.args[0].diff(symbol))
@@ -120,7 +119,7 @@ class RealPart(Unevaluated):
 
 
 class ImaginaryPart(RealPart):
-    """Im."""
+    """The imaginary part."""
 
     _name = "Im"
 
@@ -147,7 +146,10 @@ class MemberAt(Unevaluated):
 
 
 def sort_key_of_a_name(node: sp.Expr, name: str) -> tuple[Any, ...]:
-    """That of a symbol, so that a product prints as ρ·e^(ρu). Like names sort by definition."""
+    """The sort key of a symbol, so that a product prints as ρ·e^(ρu).
+
+    Nodes with the same name sort by their definitions.
+    """
     kind, _, power, coefficient = sp.Symbol(name).sort_key()
     return kind, (1, (name, tuple(arg.sort_key() for arg in node.args[1:]))), power, coefficient
 
@@ -255,6 +257,7 @@ def _at_midpoints(expr: Unevaluated) -> BallFunction:
             {s: as_exact(end(values[s].real)) for s in symbols} for end in (arb.lower, arb.upper)
         )
         low, high = (enclose(expr.xreplace(point)) for point in ends)
+        note_estimates("values at the ends of a ball")
         return low.union(high)
 
     return evaluate

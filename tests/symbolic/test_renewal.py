@@ -8,8 +8,8 @@ from routes import assert_digits
 import lundberg as lb
 from lundberg import u, z
 from lundberg.symbolic.numbers.constants import Constant
-from lundberg.symbolic.numbers.quadratic import in_quadratic_field
 from lundberg.symbolic.numbers.rank import independent_columns
+from lundberg.symbolic.numbers.tidy import in_quadratic_field
 
 A, B = Constant("A", sp.exp(-1)), Constant("B", 1 / sp.pi**2)
 SYSTEMS = {

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
 from flint import arb
 
+from lundberg.numeric.roots import secant_root
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
 from lundberg.symbolic.numbers.decide import by_value, sign
 
 Terms = list[tuple[Ball, Ball]]  # (coefficient, rate), by falling rate
 
-_BITS = 320
-_BISECTIONS = 200
+_BITS, _ROOT_BITS = 320, 200
 
 
 def negative_point(poly: ExpPoly) -> float | None:
@@ -63,10 +64,6 @@ def _zeros(terms: Terms) -> list[Ball]:
     end = _beyond_all_zeros(terms)
     found = []
     for low, high in pairwise([arb(0), *(p for p in _zeros(_reduced(terms)) if p < end), end]):
-        left, right = _value(terms, low), _value(terms, high)
-        if left * right < 0:
-            for _ in range(_BISECTIONS):
-                middle = ((low + high) / 2).mid()
-                low, high = (middle, high) if _value(terms, middle) * left > 0 else (low, middle)
-            found.append(low)
+        if _value(terms, low) * _value(terms, high) < 0:
+            found.append(secant_root(partial(_value, terms), low, high, _ROOT_BITS))
     return found
