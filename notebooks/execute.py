@@ -7,6 +7,7 @@ A notebook fails on an error, on a warning, and on a verdict that differs from t
 from __future__ import annotations
 
 import argparse
+import doctest
 import io
 import os
 import re
@@ -20,10 +21,9 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 
-import lundberg as lb
-
 FOLDER = Path(__file__).resolve().parent
-README_PLOT = FOLDER.parent / "docs" / "images" / "ruin.png"
+ROOT = FOLDER.parent
+IMAGE = re.compile(r"!\[.*\]\((.*\.png)\)")
 SECONDS_FOR_A_CELL = 600
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -75,14 +75,22 @@ def compare_verdicts(saved: NotebookNode, fresh: NotebookNode) -> None:
             raise NotebookError(f"the verdicts of this cell changed from {change}:\n{after.source}")
 
 
-def readme_plot() -> bytes:
+def figures() -> dict[Path, bytes]:
+    """Each image of the manual, drawn by the examples that stand above it on its page."""
     plt.switch_backend("Agg")
-    model = lb.CramerLundberg(lb.Erlang(shape=3, rate=3), arrival_rate=1, premium_rate=1.2)
-    image = io.BytesIO()
-    with plt.style.context(["default", {"figure.figsize": (6.4, 3.0)}]):
-        model.ruin_probability().plot(linewidth=2).set_ylim(bottom=0)
-        plt.savefig(image, format="png", dpi=100, metadata={"Software": None})
-    return image.getvalue()
+    sys.path.insert(0, str(ROOT / "examples"))
+    images = {}
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
+        parts, names = IMAGE.split(page.read_text(encoding="utf-8")), {}
+        for text, target in zip(parts[::2], parts[1::2], strict=False):
+            image = io.BytesIO()
+            with plt.style.context(["default", {"figure.figsize": (6.4, 3.0)}]):
+                for example in doctest.DocTestParser().get_examples(text):
+                    exec(example.source, names)
+                plt.savefig(image, format="png", bbox_inches="tight", metadata={"Software": None})
+            plt.close("all")
+            images[(page.parent / target).resolve()] = image.getvalue()
+    return images
 
 
 def write_whole(contents: dict[Path, bytes]) -> None:
@@ -104,7 +112,7 @@ def main() -> int:
     parser.add_argument(
         "--write",
         action="store_true",
-        help="save the outputs; with no notebook named, redraw the README's plot too",
+        help="save the outputs; with no notebook named, redraw the manual's figures too",
     )
     arguments = parser.parse_args()
     for path in arguments.notebooks:
@@ -126,7 +134,7 @@ def main() -> int:
     if failures:
         return 1
     if arguments.write:
-        write_whole(contents if arguments.notebooks else contents | {README_PLOT: readme_plot()})
+        write_whole(contents if arguments.notebooks else contents | figures())
     return 0
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import lundberg
+
 ROOT = Path(__file__).parent.parent
 INDEX = ROOT / "docs" / "README.md"
 PAGES = sorted(ROOT.glob("docs/**/*.md"))
@@ -45,3 +47,23 @@ def test_the_readme_lists_the_pages_in_the_order_of_the_index():
     listed = [target for target, _ in links(INDEX)]
     in_readme = [target for target, _ in links(ROOT / "README.md")]
     assert in_readme[-len(listed) :] == listed
+
+
+def _lines(code):
+    """Without indentation and blank lines, which change when a method is quoted alone."""
+    return "".join(f"\n{line.strip()}" for line in code.splitlines() if line.strip()) + "\n"
+
+
+def test_the_worked_model_is_quoted_from_its_module():
+    page = (ROOT / "docs" / "guides" / "adding-a-model.md").read_text("utf-8")
+    module = (ROOT / "examples" / "random_premiums.py").read_text("utf-8")
+    quotes = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert quotes
+    assert [quote for quote in quotes if _lines(quote) not in _lines(module)] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_an_example_uses_public_names_only(path):
+    source = path.read_text("utf-8")
+    assert not re.search(r"(from|import) lundberg\.|from lundberg |\._[a-z]", source)
+    assert set(re.findall(r"\blb\.(\w+)", source)) <= set(lundberg.__all__)

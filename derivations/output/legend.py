@@ -84,11 +84,8 @@ def legend_lines(
         meaning = meanings.get(kind, default) if new([kind]) else default
         return rf"\text{{{'and' if lines else 'where'} }}{meaning}".splitlines() if meaning else []
 
-    lines = [
-        line
-        for radicand, name in radicand_names(exprs if has_radicands else ()).items()
-        for line in equation_lines(tex(name), radicand)
-    ]
+    short = radicand_names(exprs if has_radicands else ())
+    lines = _radicand_lines(short)
     if systems := _systems(exprs, new, known):
         lines += clause("equations", r"\text{the amplitudes solve}")
         lines += [rf"\qquad {line}" for eq in systems for line in equation_lines(*eq.args)]
@@ -117,9 +114,16 @@ def legend_lines(
         lines += clause("parametric")
         names = [name for name in names if name not in unwritten]
     if names:
-        lines += clause("definitions", "\n".join(line for a in names for line in _definition(a)))
+        is_free = has_radicands and not short  # no Δ is in use yet
+        short = radicand_names(a.args[1] for a in names if is_free and _is_written(a))
+        definitions = [line for a in names for line in _definition(a, short)]
+        lines += clause("definitions", "\n".join(definitions + _radicand_lines(short)))
     written = [*exprs, *(name.args[1] for name in names if _is_written(name))]
     return lines + _root_lines(new(r for e in written for r in _visible(e).atoms(RootFunction)))
+
+
+def _radicand_lines(short: Mapping[sp.Expr, sp.Symbol]) -> list[str]:
+    return [line for radicand, name in short.items() for line in equation_lines(name, radicand)]
 
 
 def _group_of(constant: Constant) -> str | None:
@@ -175,7 +179,7 @@ def _is_written(name: Named) -> bool:
     return not (is_hidden or is_larger_than(_visible(definition), _LONGEST_DEFINITION))
 
 
-def _definition(name: Named) -> list[str]:
+def _definition(name: Named, short: Mapping[sp.Expr, sp.Symbol]) -> list[str]:
     if hasattr(name, "defined_by"):
         equation, words = name.defined_by
         return [
@@ -185,7 +189,7 @@ def _definition(name: Named) -> list[str]:
     if isinstance(function := name.args[1], sp.Lambda) and len(name.args) == 2:
         return equation_lines(sp.Function(name_of(name))(*function.variables), function.expr)
     if _is_written(name):
-        return equation_lines(tex(name), name.args[1])
+        return equation_lines(tex(name), name.args[1].xreplace(short))
     symbols = ", ".join(map(tex, sorted(name.free_symbols, key=str)))
     return [rf"{tex(name)} \text{{ is a function of }} {symbols}"]
 
