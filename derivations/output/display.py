@@ -14,18 +14,30 @@ from lundberg.derivations.output.legend import legend_lines, radicand_names
 
 
 def formula_latex(
-    left: sp.Expr, expr: sp.Expr, conditions: Sequence[sp.Basic], meanings: Mapping[str, str]
+    left: sp.Expr,
+    expr: sp.Expr,
+    conditions: Sequence[sp.Basic],
+    meanings: Mapping[str, str],
+    definitions: Sequence[sp.Eq] = (),
 ) -> str:
-    short = radicand_names([expr, *conditions])
+    """left = expr for math mode. Under it come its conditions, the equations in `definitions`, and
+    one legend for the named constants of them all. See `legend_lines` for `meanings`."""
+    shown = [expr, *conditions, *definitions]
+    short = radicand_names(shown)
     lines = equation_lines(left_latex(left), expr.xreplace(short))
     if conditions:
         *others, last = (chunks(_with_short_radicands(c, short)) for c in conditions)
         pieces = [piece for own in others for piece in (*own[:-1], own[-1] + r",\ ")]
         lines += broken([r"\text{if }", *pieces, *last])
-    return aligned(lines + legend_lines([expr, *conditions], meanings))
+    lines += [r"\text{with}"] * bool(definitions)
+    for equation in definitions:
+        sides = (side.xreplace(short) for side in equation.args)
+        lines += [rf"\qquad {line}" for line in equation_lines(*sides)]
+    return aligned(lines + legend_lines(shown, meanings))
 
 
 def left_latex(left: sp.Expr) -> str:
+    """The name of a formula, such as ψ(u), with plain brackets that Matplotlib can set too."""
     if not isinstance(left, AppliedUndef):
         return tex(left)
     name = tex(sp.Symbol(left.func.__name__))

@@ -8,6 +8,7 @@ from test_export import compile_cleanly, needs_pdflatex
 
 import lundberg as lb
 from lundberg.derivations.formula.derivation import Derivation, given
+from lundberg.derivations.output.display import formula_latex
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.output.matrices import equation_text
 from lundberg.derivations.output.text import sentence_in_math
@@ -55,6 +56,22 @@ def test_two_wide_columns_are_equal_entry_by_entry():
 def test_the_constants_in_a_matrix_are_defined_under_it():
     column = sp.ImmutableMatrix([lb.inverse_laplace(1 / (z**3 + 3 * z + 1), z, u), 1])
     assert r"\approx 0.3221853546" in Derivation([given("Define.", m(u), column)], {}).latex()
+
+
+def test_a_formula_and_its_definitions_share_one_legend():
+    wave = lb.inverse_laplace(1 / (z**3 + 3 * z + 1), z, u)
+    definition = sp.Eq(H, sp.ImmutableMatrix([[wave, 0], [0, 1]]), evaluate=False)
+    tex = formula_latex(m(u), wave, [], {}, [definition])
+    assert tex.index("m(u) =") < tex.index(r"\qquad H") < tex.index(r"\approx 0.3221853546")
+    assert tex.count(r"\approx 0.3221853546") == 1
+
+
+def test_a_long_radicand_that_two_roots_share_is_written_once():
+    a, b, c, d = sp.symbols("a b c d", positive=True)
+    slope = (a * b + c * d + a) * m(u).diff(u)
+    equation = sp.Eq((a + d) * m(u).diff(u, 2) + slope, (b + c) * m(u))
+    tex = lb.derive(equation, m(u), [sp.Eq(m(0), 0), sp.Eq(m(1), 1)], upto=1).latex()
+    assert (tex.count(r"\sqrt{\Delta}"), tex.count(r"\Delta =")) == (2, 1)
 
 
 def test_a_piecewise_coefficient_shows_its_ranges_at_full_size():
