@@ -10,10 +10,10 @@ from flint import arb
 
 from lundberg.numeric.roots import secant_root
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.numbers.balls import Ball, enclose, precision
+from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.decide import by_value, sign
 
-Terms = list[tuple[Ball, Ball]]  # (coefficient, rate), by falling rate
+Terms = list[tuple[arb, arb]]  # (coefficient, rate), by falling rate
 
 _BITS, _ROOT_BITS = 320, 200
 
@@ -39,7 +39,7 @@ def negative_point(poly: ExpPoly) -> float | None:
         return next((float(point) for point in candidates if _value(terms, point) < 0), None)
 
 
-def _value(terms: Terms, point: Ball) -> Ball:
+def _value(terms: Terms, point: arb) -> arb:
     return sum((a * (rate * point).exp() for a, rate in terms), arb(0))
 
 
@@ -50,14 +50,14 @@ def _reduced(terms: Terms) -> Terms:
     return [(a * (rate - terms[pivot][1]), rate) for k, (a, rate) in enumerate(terms) if k != pivot]
 
 
-def _beyond_all_zeros(terms: Terms) -> Ball:
+def _beyond_all_zeros(terms: Terms) -> arb:
     """A point from which on the slowest term outweighs the others together."""
     (lead, slowest), (_, second) = terms[:2]
     others = sum((abs(a) for a, _ in terms[1:]), arb(0))
     return ((2 + 2 * others / abs(lead)).log() / (slowest - second)).mid()
 
 
-def _zeros(terms: Terms) -> list[Ball]:
+def _zeros(terms: Terms) -> list[arb]:
     """The positive points where the sum changes sign."""
     if len({bool(a > 0) for a, _ in terms}) < 2:
         return []

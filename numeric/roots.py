@@ -29,6 +29,7 @@ from lundberg.numeric.progress import progress
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import (
+    AnyBall,
     Ball,
     as_exact,
     ball_function,
@@ -110,17 +111,17 @@ def float_root(
 
 
 class _Value(NamedTuple):
-    point: Ball
-    value: Ball
+    point: arb
+    value: arb
 
 
 # From a point, and the bits wanted after the binary point, to the value of the function there.
-_Function = Callable[[Ball, float], Ball]
+_Function = Callable[[arb, float], arb]
 
 
 def _by_secants(
-    falling: _Function, before: _Value, last: _Value, low: Ball, high: Ball, bits: int
-) -> tuple[Ball, Ball]:
+    falling: _Function, before: _Value, last: _Value, low: arb, high: arb, bits: int
+) -> tuple[arb, arb]:
     """The root to about `bits`, and the relative error that the function's own errors leave in it.
 
     A value may cost a quadrature, so more bits are asked for only as the secants close in. One
@@ -150,14 +151,14 @@ def _by_secants(
     return point, abs(last.value.rad() / slope / point).upper()
 
 
-def secant_root(function: Callable[[Ball], Ball], low: Ball, high: Ball, bits: int) -> Ball:
+def secant_root(function: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
     """A point near the zero of a function with opposite signs at `low` ≥ 0 and `high`, unproved."""
     side = function(low).sgn()
     first, last = (_Value(end, side * function(end)) for end in (low, high))
     return _by_secants(lambda x, _: side * function(x), first, last, low, high, bits)[0]
 
 
-def _proved(falling: _Function, point: Ball, error: Ball, bits: int) -> list[_Value]:
+def _proved(falling: _Function, point: arb, error: arb, bits: int) -> list[_Value]:
     """A positive sample and a negative one, as close around `point` as can be; or none."""
     radius, growth = (2 * error).max(arb(2) ** -bits), 2
     while radius < 0.5:
@@ -169,10 +170,10 @@ def _proved(falling: _Function, point: Ball, error: Ball, bits: int) -> list[_Va
     return []
 
 
-def _costly_value(compute: Callable[[], Ball], bits: float, is_relative: bool = False) -> Ball:
+def _costly_value(compute: Callable[[], Ball], bits: float, is_relative: bool = False) -> arb:
     """A real value with an error under 2^(−bits), if a few doublings of the precision reach it."""
 
-    def is_enough(value: Ball) -> bool:
+    def is_enough(value: arb) -> bool:
         scale = log2_size(value) if is_relative else 0
         return bool(value.is_zero()) or log2_size(value.rad()) < scale - bits
 
@@ -223,7 +224,7 @@ class _ExactRoot(Family):
         self._samples: list[_Value] = []  # the last enclosure, from which the next one starts
 
     @cached_property
-    def _function(self) -> Callable[[Ball], Ball]:
+    def _function(self) -> Callable[[AnyBall], Ball]:
         function = ball_function(self._arguments[0])
         return lambda point: function({self._variable: acb(point)})
 
@@ -251,7 +252,7 @@ class _ExactRoot(Family):
                 return ends
         raise PrecisionError(f"found no solution for {name} {self._range}")
 
-    def _rough_sample(self, point: Ball) -> _Value:
+    def _rough_sample(self, point: arb) -> _Value:
         value = _costly_value(partial(self._function, point), _ROUGH_BITS, is_relative=True)
         return _Value(point, value)
 
@@ -260,7 +261,7 @@ class _ExactRoot(Family):
         bits = max(current_precision() - 40, current_precision() // 2)
         low, high = (enclose(end).real.mid() for end in self.ends)
 
-        def falling(point: Ball, wanted: float) -> Ball:
+        def falling(point: arb, wanted: float) -> arb:
             """Near 0 it takes more bits to place the point to the same relative accuracy."""
             report(f"about {float(point):.8g}, to {int(wanted * 0.3)} digits")
             nearness = max(log2_size(high) - log2_size(point) - 2, 0)
@@ -333,14 +334,14 @@ class Crossing:
     ) -> None:
         self._place, self._level, self._low, self._scale = place, level, float(low), scale
         self._rough, self.guess = cache(self._rough_excess), cache(self._guess)
-        self._limit: Ball | None = None  # the best that a function with few digits allows
+        self._limit: arb | None = None  # the best that a function with few digits allows
 
-    def _excess(self, x: sp.Expr) -> Ball:
+    def _excess(self, x: sp.Expr) -> arb:
         """function/level − 1, at the working precision."""
         form, point = self._place(x)
         return form.ball(point).real / enclose(self._level).real - 1
 
-    def _rough_excess(self, x: float) -> Ball:
+    def _rough_excess(self, x: float) -> arb:
         """By the float path where that has six digits, and the crossing is not right at `low`."""
         form, point = self._place(exact(x, "x"))
         with np.errstate(all="ignore"):
@@ -373,7 +374,7 @@ class Crossing:
         refusal = "the target is not reached in the range of float64"
         return float_root(logarithm, low, guess=first, rtol=4e-15, refusal=refusal)
 
-    def ball(self, bits: int) -> Ball:
+    def ball(self, bits: int) -> arb:
         """As sharp as asked for, or as the function's own errors allow."""
         note_estimates("float64")  # its signs are taken on trust
         if (guess := self.guess()) is None:
@@ -384,7 +385,7 @@ class Crossing:
         if bits <= _FLOAT_BITS + 2 and self._rough(ends[0]) > 0 > self._rough(ends[1]):
             return arb(guess, 1.01 * guess * 2.0**-_FLOAT_BITS)
 
-        def falling(point: Ball, wanted: float = 0) -> Ball:
+        def falling(point: arb, wanted: float = 0) -> arb:
             return self._excess(as_exact(point))
 
         with precision(bits + 48 + max(math.log2(self._scale / guess), 0)):

@@ -29,14 +29,14 @@ class _LinearSolution(Family):
     def __init__(self, rows: list[list[sp.Expr]], right_side: list[list[sp.Expr]]) -> None:
         super().__init__(rows, right_side)
 
-        def solve() -> Ball:
+        def solve() -> acb_mat:
             a, b = (acb_mat([[*map(enclose, row)] for row in m]) for m in (rows, right_side))
             return a.solve(b, nonstop=True)
 
         self._solution = remember_best(solve)
 
     def ball(self, index: tuple[int, ...]) -> Ball:
-        return self._solution()[index]
+        return self._solution()[index[0], index[1]]
 
     def is_real(self, index: tuple[int, ...]) -> bool:
         return False

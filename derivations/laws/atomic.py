@@ -256,8 +256,8 @@ def _sample_transform(expr: SampleTransform, compiler: Compiler) -> BallFunction
     argument, held, order = compiler(expr.args[0]), expr.args[1].family, expr.order
 
     def evaluate(values: Any) -> Ball:
-        rate = -argument(values)
-        rate = rate.real if rate.imag.is_zero() else rate
+        point = argument(values)
+        rate = -point.real if point.imag.is_zero() else -point
         pairs = zip(held.sizes(), held.sample.counts.tolist(), strict=True)
         terms = ((rate * size).exp() * (n * (-size) ** order if order else n) for size, n in pairs)
         return acb(sum(terms)) / held.sample.total

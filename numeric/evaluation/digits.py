@@ -12,7 +12,7 @@ from flint import arb
 from mpmath import libmp
 
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
+from lundberg.symbolic.numbers.balls import AnyBall, current_precision, log2_size
 from lundberg.symbolic.numbers.refinement import MAX_EXTRA_BITS, sharpen
 
 MAX_DIGITS = 10_000
@@ -39,11 +39,11 @@ def bits_for(digits: int) -> int:
 
 
 def refine(
-    compute: Callable[[], Ball],
+    compute: Callable[[], AnyBall],
     bits: int,
     negligible: float = -math.inf,
     is_exactly_zero: Callable[[], bool] = lambda: False,
-) -> Ball:
+) -> arb:
     """The real part of `compute()`, to `bits` of relative accuracy or inside ±2^negligible.
 
     >>> from flint import acb
@@ -53,7 +53,7 @@ def refine(
     """
     is_tested = False
 
-    def real_part() -> Ball:
+    def real_part() -> arb:
         nonlocal is_tested
         ball = compute()
         real = ball.real
@@ -73,7 +73,7 @@ def refine(
     raise PrecisionError(f"the value {cause} at {bits + MAX_EXTRA_BITS} bits of precision")
 
 
-def to_mpf(real: Ball, bits: int) -> mpmath.mpf:
+def to_mpf(real: arb, bits: int) -> mpmath.mpf:
     """The midpoint with `bits` bits, whatever precision mpmath is set to."""
     mantissa, exponent = real.mid().man_exp()
     rounded = libmp.from_man_exp(int(mantissa), int(exponent), bits, libmp.round_nearest)
@@ -81,6 +81,6 @@ def to_mpf(real: Ball, bits: int) -> mpmath.mpf:
 
 
 def to_float(
-    compute: Callable[[], Ball], is_exactly_zero: Callable[[], bool] = lambda: False
+    compute: Callable[[], AnyBall], is_exactly_zero: Callable[[], bool] = lambda: False
 ) -> float:
     return float(refine(compute, FLOAT_BITS, FLOAT_UNDERFLOW, is_exactly_zero)) + 0.0

@@ -107,7 +107,7 @@ def _to_mpmath(context: Any, ball: Ball) -> Any:
     return context.mpc(real, imaginary) if imaginary else real
 
 
-def _to_arb(mpf: tuple[int, int, int, int]) -> Ball:
+def _to_arb(mpf: tuple[int, int, int, int]) -> arb:
     negative, mantissa, exponent, _ = mpf
     return arb((int(-mantissa if negative else mantissa), int(exponent)))
 

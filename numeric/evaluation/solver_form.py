@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import mpmath
 import numpy as np
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from lundberg.numeric.evaluation.digits import FLOAT_UNDERFLOW, bits_for, to_mpf
 from lundberg.numeric.evaluation.floats import Array, Estimate
@@ -27,7 +27,7 @@ from lundberg.symbolic.numbers.estimates import (
 from lundberg.symbolic.numbers.exact import exact
 
 # For points, the bits wanted, and the logarithm below which a value may be given as 0.
-Values = Callable[[Sequence[Point], int, float], list[Ball]]
+Values = Callable[[Sequence[Point], int, float], Sequence[arb]]
 
 _FLOAT_BITS = 44
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -100,14 +101,13 @@ def _inverted(expr: Inverted, compiler: Compiler) -> BallFunction:
             depth = dict(zip(frequency.variables, (0.7 * aim / t, t), strict=True))
             turns = float((highest({**values, **depth}) * t).real.upper())
         with precision(1.6 * aim + 96):
-            t = time_at(values).real
-            return _agreed(lambda *line: on_line(values, *line), shift, t, turns, aim)
+            return _agreed(partial(on_line, values), shift, time_at(values).real, turns, aim)
 
     return evaluate
 
 
 def _agreed(
-    on_line: Callable[..., list[Ball]], shift: Ball, t: Ball, turns: float, aim: int
+    on_line: Callable[..., list[Ball]], shift: arb, t: arb, turns: float, aim: int
 ) -> EstimatedBall:
     """More terms are taken until two sums agree, as is needed near a kink. The lines are laid for
     the time scaled to 1, where the highest frequency is `turns`."""
@@ -138,7 +138,7 @@ def _on_line(transform: sp.Expr, z: sp.Symbol) -> Callable[..., list[Ball]]:
     outer = ball_function(transform.xreplace(names))
     inner = {name: _LaplaceIntegral(node, z) for node, name in names.items()}
 
-    def evaluate(values: Any, first: Ball, t: Ball, size: int) -> list[Ball]:
+    def evaluate(values: Any, first: arb, t: arb, size: int) -> list[Ball]:
         columns = {name: integral(values, first, t, size) for name, integral in inner.items()}
         columns[z] = [acb(first, arb.pi() * (k + 0.5) / t) for k in range(size)]
         rows = zip(*columns.values(), strict=True)
@@ -158,10 +158,10 @@ class _LaplaceIntegral:
         self._function, self._lower = ball_function(integrand), ball_function(lower)
         self._upper = None if upper == sp.oo else ball_function(upper)
 
-    def __call__(self, values: Any, first: Ball, t: Ball, size: int) -> list[Ball]:
+    def __call__(self, values: Any, first: arb, t: arb, size: int) -> list[Ball]:
         lower, bits = self._lower(values).real, current_precision() - 72
 
-        def damped(s: Ball) -> Ball:
+        def damped(s: arb) -> arb:
             return self._function({**values, self._variable: acb(s)}).real * (-first * s).exp()
 
         upper = self._upper and self._upper(values).real
@@ -186,7 +186,7 @@ class _ForWaves(Rule):
 
     least_reach, most_reach = (3.25, 3.25), (10_000, 10_000)
 
-    def __init__(self, f: Integrand, lower: Ball, unit: Ball) -> None:
+    def __init__(self, f: Integrand, lower: arb, unit: arb) -> None:
         self._f, self._lower, self._unit = f, lower, unit
         sizes = {}
         for k in range(0, 700, 2):
@@ -203,7 +203,7 @@ class _ForWaves(Rule):
         return x, self._f(x) * self._unit * (1 + crowding) * growth / (1 + growth)
 
 
-def _fourier(terms: list[Term], t: Ball, size: int) -> list[Ball]:
+def _fourier(terms: list[Term], t: arb, size: int) -> list[Ball]:
     """Σ a·e^(−iπ(k + ½)s/t) for k below `size`, as a product of two matrices with √size rows."""
     side, totals = math.isqrt(size) + 1, None
     for start in range(0, len(terms), 2000):

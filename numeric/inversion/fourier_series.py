@@ -93,7 +93,7 @@ class Line:
         return [acb(abscissa, step * (k + 0.5)).mid() for k in range(self.size)]
 
     @cached_property
-    def _weights(self) -> list[Ball]:
+    def _weights(self) -> list[arb]:
         count, scale = self._averaged, 1 / arb(self._half_period)
         weights, left, binomial = [scale] * self._plain, 2**count, 1
         if self.taper:
@@ -104,7 +104,7 @@ class Line:
             weights.append(scale * left / 2**count)
         return weights
 
-    def kernel(self, point: Ball) -> list[Ball]:
+    def kernel(self, point: arb) -> list[Ball]:
         """f(point) is the real part of the sum of these times the transform at the nodes."""
         wave, turn, kernel = (self.nodes[0] * point).exp(), self._turn(point), []
         for weight in self._weights:
@@ -112,20 +112,22 @@ class Line:
             wave = (wave * turn).mid()
         return kernel
 
-    def at_centre(self, transform: Sequence[Ball]) -> Ball:
+    def at_centre(self, transform: Sequence[Ball]) -> arb:
         """f halfway from `first` to `last`, where the series alternates. The radius carries the
         errors of the transform."""
         terms = [
             weight * value.imag for weight, value in zip(self._weights, transform, strict=True)
         ]
-        return (sum(terms[1::2]) - sum(terms[::2])) * (self.nodes[0].real * self._half_period).exp()
+        return (sum(terms[1::2], arb(0)) - sum(terms[::2])) * (
+            self.nodes[0].real * self._half_period
+        ).exp()
 
-    def inverse(self, transform: Sequence[Ball], points: Sequence[Ball]) -> list[Ball]:
+    def inverse(self, transform: Sequence[Ball], points: Sequence[arb]) -> list[arb]:
         """f at the points, from its transform at the nodes, in floating point."""
         series = acb_poly([(w * f).mid() for w, f in zip(self._weights, transform, strict=True)])
         return [(series(self._turn(x)) * (self.nodes[0] * x).exp()).real.mid() for x in points]
 
-    def _turn(self, point: Ball) -> Ball:
+    def _turn(self, point: arb) -> Ball:
         return acb(point / self._half_period).exp_pi_i().mid()
 
 

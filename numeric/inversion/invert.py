@@ -35,6 +35,7 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.decide import cancels, compare, sign
 from lundberg.symbolic.numbers.estimates import (
+    EstimatedBall,
     estimated,
 )
 from lundberg.symbolic.numbers.exact import exact
@@ -127,7 +128,7 @@ def _by_residues(F: sp.Expr, z: sp.Symbol, point: sp.Expr) -> sp.Expr:
 
 def inverted(
     F: sp.Expr, z: sp.Symbol, point: sp.Expr, bits: int, poles: Sequence[sp.Expr] = ()
-) -> Ball:
+) -> EstimatedBall:
     """f(point) to `bits` of relative accuracy, from the contours alone.
 
     `poles` spares the search for singularities, where F is too involved for it. They only place
@@ -160,7 +161,7 @@ def inverted(
     )
 
 
-def _agreed(contours: list[_Contour], bits: int, aim: int) -> Ball:
+def _agreed(contours: list[_Contour], bits: int, aim: int) -> EstimatedBall:
     """The value on which two methods agree best, with their gap as its radius.
 
     A third method is tried when the first two differ: Talbot's contour crosses any branch cut
@@ -180,6 +181,7 @@ def _agreed(contours: list[_Contour], bits: int, aim: int) -> Ball:
         best = min(pairs, key=lambda ball: log2_size(ball.rad()), default=None)
         if best is not None and (best.is_zero() or best.rel_accuracy_bits() >= bits):
             break
+    assert best is not None
     return best
 
 

@@ -15,7 +15,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from itertools import count, pairwise
+from itertools import count
+from typing import Any
 
 import sympy as sp
 from flint import acb, arb
@@ -23,6 +24,7 @@ from sympy.core.evalf import evalf_table
 
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.numbers.balls import (
+    AnyBall,
     Ball,
     BallFunction,
     Compiler,
@@ -40,9 +42,9 @@ from lundberg.symbolic.numbers.estimates import (
 from lundberg.symbolic.numbers.landmarks import landmarks
 from lundberg.symbolic.numbers.unevaluated import evalf_by_balls
 
-Integrand = Callable[[Ball], Ball]
+Integrand = Callable[[Any], AnyBall]  # of a real ball between real limits, else of a `Ball`
 # A node, and the integrand there times the slope of the map.
-Term = tuple[Ball, Ball]
+Term = tuple[AnyBall, AnyBall]
 
 _MOST_BITS = 4000
 _SLACK_BITS = 20
@@ -52,7 +54,7 @@ _MOST_BISECTIONS = 8
 PROBES = range(-60, 61, 2)
 
 
-def integrate(f: Integrand, lower: Ball, upper: Ball | None, depth: int = 0) -> EstimatedBall:
+def integrate(f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 0) -> EstimatedBall:
     """∫ f from `lower` to `upper` (None for ∞), for f smooth inside. The ends may be singular.
 
     >>> from lundberg.symbolic.numbers.balls import precision
@@ -118,14 +120,14 @@ class Rule(ABC):
         return [self.term(k * step) for k in range(1 - left, right, 2)]
 
 
-def mass_of(terms: list[Term]) -> Ball:
+def mass_of(terms: list[Term]) -> arb:
     return sum((abs(term) for _, term in terms), arb(0))
 
 
 class TanhSinh(Rule):
     """The tanh-sinh map of t in (−∞, ∞) onto a finite interval."""
 
-    def __init__(self, f: Integrand, lower: Ball, upper: Ball) -> None:
+    def __init__(self, f: Integrand, lower: AnyBall, upper: AnyBall) -> None:
         self._f, self._lower, self._upper, self._width = f, lower, upper, upper - lower
         self.middle = (lower + upper) / 2
         reach = math.asinh((current_precision() - _SLACK_BITS) * math.log(2) / math.pi)
@@ -136,7 +138,7 @@ class TanhSinh(Rule):
         x = self._lower + self._width * gap if t < 0 else self._upper - self._width * gap
         return x, self._f(x) * self._width * weight
 
-    def unseen(self, left: float, right: float) -> Ball:
+    def unseen(self, left: float, right: float) -> arb:
         """A bound on the mass between the outermost nodes and the ends."""
         first, last = (self._width * tanh_sinh(t, current_precision())[0] for t in (left, right))
         return _sliver(self._f, self._lower, first) + _sliver(self._f, self._upper, -last)
@@ -145,7 +147,7 @@ class TanhSinh(Rule):
 class _Unbounded(Rule):
     """The map x = lower + scale·exp(t − e^(−t)), with the scale at which f has most of its mass."""
 
-    def __init__(self, f: Integrand, lower: Ball) -> None:
+    def __init__(self, f: Integrand, lower: AnyBall) -> None:
         self._f, self._lower = f, lower
         sizes = {}
         for k in PROBES:
@@ -165,12 +167,12 @@ class _Unbounded(Rule):
         x = self._lower + self._scale * offset
         return x, self._f(x) * self._scale * weight
 
-    def unseen(self, left: float, right: float) -> Ball:
+    def unseen(self, left: float, right: float) -> arb:
         """A bound on the mass before the first node."""
         return _sliver(self._f, self._lower, self._scale * _exp_exp(-left, current_precision())[0])
 
 
-def _sliver(f: Integrand, end: Ball, width: Ball) -> Ball:
+def _sliver(f: Integrand, end: AnyBall, width: AnyBall) -> arb:
     """A bound on ∫|f| over `width` from `end`; 0 at a singular end, which the last terms cover."""
     try:
         height = f(end + width * arb(0.5, 0.5))
@@ -180,13 +182,13 @@ def _sliver(f: Integrand, end: Ball, width: Ball) -> Ball:
 
 
 @lru_cache(maxsize=20_000)
-def tanh_sinh(t: float, bits: int) -> tuple[Ball, Ball]:
+def tanh_sinh(t: float, bits: int) -> tuple[arb, arb]:
     gap = 1 / (1 + (arb.pi() * arb(t).sinh()).exp())
     return gap, arb.pi() * arb(t).cosh() * gap * (1 - gap)
 
 
 @lru_cache(maxsize=20_000)
-def _exp_exp(t: float, bits: int) -> tuple[Ball, Ball]:
+def _exp_exp(t: float, bits: int) -> tuple[arb, arb]:
     decay = arb(-t).exp()
     offset = (t - decay).exp()
     return offset, offset * (1 + decay)
@@ -206,7 +208,7 @@ def _sum_until_steady(rule: TanhSinh | _Unbounded) -> EstimatedBall | None:
         settled = not change > step * (mass * tolerance + 4 * total.rad()) + rule.cut_off
         if settled and level >= _FIRST_TRUSTED_LEVEL:
             error = change + rule.cut_off + rule.unseen(*rule.reach)
-            return estimated(step * total, error, "quadrature")
+            return estimated(acb(step * total), error, "quadrature")
     return None
 
 
@@ -263,9 +265,8 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
                 points.append(acb(cut.real))
         if b is not None and (b - a).is_zero():
             return acb(0)
-        return side * sum(
-            integrate(lambda x: f({**values, variable: x}), left, right)
-            for left, right in pairwise([*points, b])
-        )
+        pieces = zip(points, [*points[1:], b], strict=True)
+        parts = (integrate(lambda x: f({**values, variable: x}), *ends) for ends in pieces)
+        return side * sum(parts, acb(0))
 
     return evaluate

@@ -8,7 +8,7 @@ from functools import lru_cache
 from flint import arb, arb_mat, arb_poly, fmpq_poly
 
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, current_precision, precision
+from lundberg.symbolic.numbers.balls import current_precision, precision
 
 
 class Gauss:
@@ -39,7 +39,7 @@ class Gauss:
                 ]
             ).mid()
 
-    def _legendre_at(self, x: Ball) -> list[Ball]:
+    def _legendre_at(self, x: arb) -> list[arb]:
         values = [arb(1), 2 * x - 1]
         for n in range(1, self.count):
             values.append(
@@ -47,12 +47,12 @@ class Gauss:
             )
         return values[: self.count]
 
-    def interpolation(self, points: Sequence[Ball]) -> Ball:
+    def interpolation(self, points: Sequence[arb]) -> arb_mat:
         """From values at the nodes to values at `points`."""
         return arb_mat([self._legendre_at(x) for x in points]) * self.analysis
 
     @cached_property
-    def from_left(self) -> Ball:
+    def from_left(self) -> arb_mat:
         """∫ from 0 to each node. The term of degree `count` is folded into the one below, as in a
         discontinuous Galerkin step, which damps what a stiff equation cannot resolve."""
         last = self.count - 1
@@ -67,32 +67,30 @@ class Gauss:
             return (arb_mat(integrals) * self.analysis).mid()
 
     @cached_property
-    def from_right(self) -> Ball:
+    def from_right(self) -> arb_mat:
         """∫ from each node to 1, likewise."""
         return arb_mat([row[::-1] for row in self.from_left.tolist()[::-1]])
 
     @cached_property
-    def _to_powers(self) -> Ball:
+    def _to_powers(self) -> arb_mat:
         rows = [fmpq_poly.legendre_p(n).coeffs() for n in range(self.count)]
         with precision(self._bits + 2 * self.count):
             return arb_mat([[arb(a) for a in row] + [0] * (self.count - len(row)) for row in rows])
 
-    def polynomial(self, values: Ball) -> Ball:
+    def polynomial(self, values: arb_mat) -> arb_poly:
         """The interpolant as a polynomial in 2x − 1. Evaluate it with 2·count extra bits."""
         with precision(current_precision() + 2 * self.count):
             return arb_poly(
                 ((self.analysis * values).mid().transpose() * self._to_powers).entries()
             )
 
-    def missed(
-        self, values: Sequence[Ball], points: Sequence[Ball], truths: Sequence[Ball]
-    ) -> Ball:
+    def missed(self, values: Sequence[arb], points: Sequence[arb], truths: Sequence[arb]) -> arb:
         """How far the interpolant is from the truth at these points, where that is finite."""
         expected = (self.interpolation(points) * arb_mat([[value] for value in values])).entries()
         pairs = zip(expected, truths, strict=True)
         return sum((abs((a - b).mid()) for a, b in pairs if b.is_finite()), arb(0))
 
-    def unresolved(self, values: Ball) -> Ball:
+    def unresolved(self, values: arb_mat) -> arb:
         """The size of the last Legendre coefficients: the error of the interpolant."""
         return sum((abs(a.mid()) for a in (self.analysis * values).entries()[-3:]), arb(0)).mid()
 
@@ -105,17 +103,17 @@ def gauss(count: int) -> Gauss:
 _rule = lru_cache(maxsize=128)(Gauss)
 
 
-def identity(size: int) -> Ball:
+def identity(size: int) -> arb_mat:
     return diagonal([arb(1)] * size)
 
 
-def diagonal(entries: Sequence[Ball]) -> Ball:
+def diagonal(entries: Sequence[arb]) -> arb_mat:
     matrix = arb_mat(len(entries), len(entries))
     for k, entry in enumerate(entries):
         matrix[k, k] = entry
     return matrix
 
 
-def solve(matrix: Ball, right_side: Ball) -> Ball:
+def solve(matrix: arb_mat, right_side: arb_mat) -> arb_mat:
     """In floating point: callers estimate their error, rounding included, by a second run."""
     return matrix.mid().solve(right_side.mid(), nonstop=True, algorithm="approx").mid()

@@ -23,8 +23,9 @@ from lundberg.symbolic.numbers.estimates import (
     note_estimates,
 )
 
-# python-flint's stubs omit most mixed arithmetic, so balls are not narrowed further.
 Ball = Any
+# A real ball is an `arb`. Only those can be ordered, and mixed arithmetic gives a `Ball`.
+AnyBall = acb | arb
 T = TypeVar("T")
 Values = Mapping[sp.Symbol, Ball]
 BallFunction = Callable[[Values], Ball]
@@ -51,7 +52,7 @@ def unknown() -> Ball:
     return acb(arb.nan(), arb.nan())
 
 
-def log2_size(ball: Ball) -> float:
+def log2_size(ball: AnyBall) -> float:
     """An upper bound on log₂|ball|, with no overflow; −∞ for an exact zero."""
     if not ball.is_finite():
         return float("inf")
@@ -61,7 +62,7 @@ def log2_size(ball: Ball) -> float:
     return float(max(min(int(exponent) + mantissa.bit_length(), 2**1000), -(2**1000)))
 
 
-def as_exact(ball: Ball) -> sp.Expr:
+def as_exact(ball: arb) -> sp.Expr:
     """The midpoint of a real ball, as a rational."""
     if not ball.is_finite():
         raise PrecisionError("a value is not finite")
@@ -162,7 +163,7 @@ class Compiler:
         return self._varies[expr]
 
 
-def _step(ball: Ball, below: Ball, at_zero: Ball, above: Ball) -> Ball:
+def _step(ball: Ball, below: int, at_zero: Ball | int, above: int) -> Ball:
     if ball.is_zero():
         return acb(at_zero)
     if not ball.imag.contains(0):
@@ -170,7 +171,7 @@ def _step(ball: Ball, below: Ball, at_zero: Ball, above: Ball) -> Ball:
     return acb(above) if ball.real > 0 else acb(below) if ball.real < 0 else unknown()
 
 
-def _extreme(choose: Callable[[Ball, Ball], Ball]) -> Callable[..., Ball]:
+def _extreme(choose: Callable[[arb, arb], arb]) -> Callable[..., Ball]:
     return lambda *balls: acb(reduce(choose, (ball.real for ball in balls)))
 
 
@@ -319,7 +320,7 @@ def _condition(condition: sp.Basic, compiler: Compiler) -> Callable[[Values], bo
 
         def compare(values: Values) -> bool | None:
             side = _step(gap(values), -1, 0, 1)
-            return int(side.real.unique_fmpz()) in signs if side.is_finite() else None
+            return float(side.real) in signs if side.is_finite() else None
 
         return compare
     if not isinstance(condition, sp.And | sp.Or):

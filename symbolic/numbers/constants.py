@@ -14,7 +14,7 @@ from typing import Any
 
 import mpmath
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 from mpmath import libmp
 from sympy.core.evalf import evalf_table, scaled_zero
 
@@ -157,7 +157,7 @@ def evalf_parts(compute: Callable[[], Ball], bits: int, options: dict[str, Any])
     return real, imaginary, real_bits, imaginary_bits
 
 
-def _evalf_part(part: Ball, bits: int) -> tuple[Any, int | None]:
+def _evalf_part(part: arb, bits: int) -> tuple[Any, int | None]:
     if part.is_zero():
         return None, None
     if part.contains(0):

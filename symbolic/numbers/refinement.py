@@ -6,10 +6,13 @@ import math
 from collections.abc import Callable
 from typing import TypeVar
 
+from flint import acb, arb
+
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.numbers.balls import Ball, current_precision, precision
+from lundberg.symbolic.numbers.balls import current_precision, precision
 
 T = TypeVar("T")
+SomeBall = TypeVar("SomeBall", acb, arb)
 
 # The most that is ever added to the precision of the first attempt: about 21,000 digits.
 MAX_EXTRA_BITS = 70_000
@@ -53,13 +56,13 @@ def raise_precision(
 
 
 def sharpen(
-    compute: Callable[[], Ball],
+    compute: Callable[[], SomeBall],
     bits: int,
     *,
-    accept: Callable[[Ball], object] = lambda ball: False,
+    accept: Callable[[SomeBall], object] = lambda ball: False,
     attempts: float = math.inf,
     refusal: str | None = None,
-) -> Ball:
+) -> SomeBall:
     """`compute()` to `bits` of relative accuracy, or as soon as `accept` is content with it.
 
     A ball with some right digits shows how many bits are missing, and those are added. One with
@@ -70,7 +73,7 @@ def sharpen(
     '1.00000000000000e-200'
     """
 
-    def step(ball: Ball) -> int:
+    def step(ball: SomeBall) -> int:
         extra, accuracy = current_precision() - bits, ball.rel_accuracy_bits()
         return max(bits - accuracy + 32, extra // 2) if accuracy > 8 else max(2 * extra, bits // 4)
 

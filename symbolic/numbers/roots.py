@@ -64,15 +64,15 @@ class RootSet(Family):
         return centre, fmpq(2) ** round(max(sizes[:2]))
 
     @staticmethod
-    def _balls(coefficients: Sequence[sp.Expr]) -> Ball:
+    def _balls(coefficients: Sequence[sp.Expr]) -> acb_poly:
         return acb_poly([enclose(a) for a in reversed(coefficients)])
 
-    def in_frame(self, coefficients: Sequence[sp.Expr]) -> Ball:
+    def in_frame(self, coefficients: Sequence[sp.Expr]) -> acb_poly:
         """p(centre + radius·w) as a polynomial in w, for p given by its falling coefficients."""
         with precision(current_precision() + 4 * len(coefficients)):
             return self._balls(coefficients)(acb_poly([acb(self._centre), acb(self._radius)]))
 
-    def taylor(self, in_frame: Ball, index: int, count: int) -> list[Ball]:
+    def taylor(self, in_frame: acb_poly, index: int, count: int) -> list[Ball]:
         """The first Taylor coefficients in z, at a root, of a polynomial from `in_frame`."""
         w, series = self._framed(index), []
         for k in range(count):

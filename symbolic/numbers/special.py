@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -29,7 +29,7 @@ class Special(Unevaluated):
     # Whether a solver stands behind it, so that checks must not ask for thousands of bits.
     is_costly: ClassVar[bool] = False
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         """The value, from and as real balls."""
         raise NotImplementedError
 
@@ -57,7 +57,8 @@ def _hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
     argument = compiler(expr.argument)
 
     def evaluate(values: Any) -> Ball:
-        a, b = ([f(values) for f in row] for row in (tops, bottoms))
+        a: list[Any] = [top(values) for top in tops]
+        b: list[Any] = [bottom(values) for bottom in bottoms]
         x = argument(values)
         return x.hypgeom_1f1(*a, *b) if len(a) == len(b) == 1 else x.hypgeom(a, b)
 
@@ -69,7 +70,7 @@ class GammaTail(Special):
 
     label, shown = "Q", 2
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         shape, point = arguments
         return point.gamma_upper(shape, regularized=1)
 
@@ -93,7 +94,7 @@ class _UnexpandedExp(Special):
 
     label, shown = "exp", 1
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         return arguments[0].exp()
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
