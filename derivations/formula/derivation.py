@@ -11,9 +11,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.verdict import Report, Verdict, guarded
+from lundberg.derivations.output.large_matrices import equation_text
 from lundberg.derivations.output.latex import aligned, equation_lines, text_lines
 from lundberg.derivations.output.legend import legend_lines, radicand_names
-from lundberg.derivations.output.matrices import equation_text
 from lundberg.symbolic.numbers.names import name_of
 from lundberg.symbolic.numbers.unevaluated import MemberAt, Named
 

@@ -17,6 +17,7 @@ from lundberg.derivations.output.latex import (
     broken,
     displayed,
     equation_lines,
+    with_power_of_ten,
 )
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import tex
@@ -116,8 +117,7 @@ def _number(text: str) -> str:
     """A real or complex number as mpmath prints it."""
     if text == "undefined":
         return text
-    math = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", text.strip("()"))
-    return "$" + math.replace("j", r"\,i").replace("inf", r"\infty") + "$"
+    return "$" + with_power_of_ten(text.strip("()")).replace("j", r"\,i") + "$"
 
 
 def _assignment(name: Any, value: Any) -> str:

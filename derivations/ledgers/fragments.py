@@ -11,8 +11,8 @@ from lundberg.derivations.formula.derivation import Derivation
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.ledgers.export import fragment
 from lundberg.derivations.ledgers.ledger import LedgerReport
+from lundberg.derivations.output.display import expression_latex
 from lundberg.derivations.output.latex import displayed
-from lundberg.derivations.output.legend import expression
 from lundberg.derivations.output.table import Table
 from lundberg.symbolic.errors import ModelError, brief
 
@@ -35,7 +35,7 @@ def latex(result: Any, name: str = "") -> str:
     if name and not is_expression:
         raise ModelError(f"name is for a SymPy expression or matrix, not for {brief(result)}")
     if is_expression or isinstance(result, sp.Basic):
-        return displayed(expression(result, name))
+        return displayed(expression_latex(result, name))
     if isinstance(result, Formula | Derivation):
         return displayed(result.latex())
     if isinstance(result, LedgerReport):

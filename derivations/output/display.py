@@ -1,4 +1,4 @@
-"""A formula as a display: its equation, its conditions and its legend."""
+"""A whole formula or expression for math mode: its equation, its conditions and its legend."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from lundberg.derivations.output.latex import aligned, broken, equation_lines
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import tex
 from lundberg.derivations.output.legend import legend_lines, radicand_names
+from lundberg.symbolic.numbers.names import Names
 
 
 def formula_latex(
@@ -34,6 +35,21 @@ def formula_latex(
         sides = (side.xreplace(short) for side in equation.args)
         lines += [rf"\qquad {line}" for line in equation_lines(*sides)]
     return aligned(lines + legend_lines(shown, meanings))
+
+
+def expression_latex(expr: sp.Basic, name: str = "") -> str:
+    """An expression, a relation or a matrix for math mode, with its constants under it."""
+    (expr,) = Names().distinct(
+        [sp.ImmutableMatrix(expr) if isinstance(expr, sp.MatrixBase) else expr]
+    )
+    short = radicand_names([expr])
+    if isinstance(expr, sp.Eq):
+        lines = equation_lines(expr.lhs.xreplace(short), expr.rhs.xreplace(short))
+    elif name or expr.has(sp.ImmutableMatrix):
+        lines = equation_lines(name, expr.xreplace(short))
+    else:
+        lines = broken(chunks(expr.xreplace(short)))
+    return aligned(lines + legend_lines([expr], {}))
 
 
 def left_latex(left: sp.Expr) -> str:

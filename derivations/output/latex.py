@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import mpmath
 import sympy as sp
 
+from lundberg.derivations.output.large_matrices import nonzero_entries, without_large_matrices
 from lundberg.derivations.output.latex_lines import LINE_WIDTH, chunks, wrapped
 from lundberg.derivations.output.latex_printer import piece_conditions, tex, width
-from lundberg.derivations.output.matrices import nonzero_entries, without_large_matrices
 from lundberg.derivations.output.text import sentence_in_math
 from lundberg.numeric.evaluation.digits import refine, to_mpf
 from lundberg.symbolic.errors import PrecisionError
@@ -28,9 +28,14 @@ _ANNOUNCEMENT = re.compile(r"^&\\text| matrix with\}$")
 _OPENING, _LINE_END, _CLOSING = "\\begin{aligned}\n", " \\\\\n", "\n\\end{aligned}"
 
 
-def _number(value: mpmath.mpf, digits: int) -> str:
-    mantissa, _, exponent = mpmath.nstr(value, digits).partition("e")
-    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+def with_power_of_ten(number: str) -> str:
+    r"""A number as Python or mpmath prints it, for math mode.
+
+    >>> print(with_power_of_ten("1.5e-07"), with_power_of_ten("-inf"))
+    1.5 \cdot 10^{-7} -\infty
+    """
+    math = re.sub(r"e([+-]?\d+)", lambda power: rf" \cdot 10^{{{int(power[1])}}}", number)
+    return math.replace("inf", r"\infty")
 
 
 def broken(pieces: Iterable[str]) -> list[str]:
@@ -108,7 +113,7 @@ def value_of(constant: Constant) -> str:
         if value.rel_accuracy_bits() < 14:
             raise
     digits = min(_LEGEND_DIGITS, int(0.3 * value.rel_accuracy_bits()) - 1)
-    return "0" if value.contains(0) else _number(to_mpf(value, 50), digits)
+    return "0" if value.contains(0) else with_power_of_ten(mpmath.nstr(to_mpf(value, 50), digits))
 
 
 def aligned(lines: list[str]) -> str:

@@ -10,7 +10,6 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from lundberg.derivations.output.latex import (
-    aligned,
     broken,
     equation_lines,
     value_of,
@@ -30,21 +29,6 @@ T = TypeVar("T")
 
 _LONGEST_RADICAND = 12
 _LONGEST_DEFINITION = 200
-
-
-def expression(expr: sp.Basic, name: str = "") -> str:
-    """An expression, a relation or a matrix for math mode, with its constants under it."""
-    (expr,) = Names().distinct(
-        [sp.ImmutableMatrix(expr) if isinstance(expr, sp.MatrixBase) else expr]
-    )
-    short = radicand_names([expr])
-    if isinstance(expr, sp.Eq):
-        lines = equation_lines(expr.lhs.xreplace(short), expr.rhs.xreplace(short))
-    elif name or expr.has(sp.ImmutableMatrix):
-        lines = equation_lines(name, expr.xreplace(short))
-    else:
-        lines = broken(chunks(expr.xreplace(short)))
-    return aligned(lines + legend_lines([expr], {}))
 
 
 def radicand_names(exprs: Iterable[sp.Basic]) -> dict[sp.Expr, sp.Symbol]:
@@ -69,9 +53,10 @@ def legend_lines(
 ) -> list[str]:
     """Lines that define each named constant of `exprs`, and give its value.
 
-    `meanings` holds the model's own words, in LaTeX, for the "roots" and the "amplitudes".
-    `has_radicands` says that the caller has put in the `radicand_names`. What is in `defined` has
-    been explained before and is left out; the rest is added to it.
+    `meanings` holds the model's own words, in LaTeX, with which to introduce a kind of name, such
+    as the "roots" or the "amplitudes". `has_radicands` says that the caller shows `exprs` with the
+    Δs of `radicand_names`, which must then be defined too. `defined` lets the steps of a derivation
+    explain each name once: what is in it is left out, and what is explained here is added to it.
     """
     exprs, known = list(exprs), set() if defined is None else defined
 
@@ -195,6 +180,7 @@ def _definition(name: Named, short: Mapping[sp.Expr, sp.Symbol]) -> list[str]:
 
 
 def _root_lines(roots: list[RootFunction]) -> list[str]:
+    """For roots that depend on symbols: their polynomial, and which of its roots each one is."""
     by_polynomial: dict[tuple[sp.Expr, ...], list[sp.Expr]] = defaultdict(list)
     for root in sorted(roots, key=lambda root: root.args[1]):
         by_polynomial[root.args[2:]].append(root)

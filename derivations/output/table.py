@@ -9,6 +9,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
+from lundberg.derivations.output.latex import with_power_of_ten
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import width
 from lundberg.derivations.output.tabular import Cell, html_table, latex_table, text_cell, text_table
@@ -64,7 +65,8 @@ class Table(Sequence[dict[str, Any]]):
         return dict(zip(self._columns, row, strict=True))
 
     def _shown(self) -> tuple[list[Sequence[str]], str]:
-        """The texts of the cells, without the middle of a large table, and its size if so."""
+        """The texts of the cells, and a caption. A large table is shown without its middle, and
+        its caption gives its full size."""
         rows = _ends(self._rows, _MOST_SHOWN_ROWS, _ROWS_AT_EACH_END, ("…",) * len(self._columns))
         digits = self._digits or _SHOWN_DIGITS
         texts: list[Sequence[str]] = [
@@ -96,6 +98,7 @@ class Table(Sequence[dict[str, Any]]):
 
 
 def _ends(items: Sequence[Any], most: int, kept: int, gap: Any) -> Sequence[Any]:
+    """The items; or, if there are more than `most`, `kept` from each end with `gap` between."""
     return items if len(items) <= most else [*items[:kept], gap, *items[-kept:]]
 
 
@@ -141,9 +144,8 @@ def _cell(cell: Any, digits: int) -> Cell:
     text = _text(cell, digits, _LONGEST_SET_TEXT)
     if not isinstance(cell, numbers.Real) or isinstance(cell, bool) or text.endswith(("nan", "…")):
         return text_cell(text)
-    mantissa, _, exponent = text.removeprefix("+").replace("inf", r"\infty").partition("e")
+    mantissa, mark, exponent = text.removeprefix("+").partition("e")
     size = len(mantissa) + 0.6 * mantissa.startswith("-") + (4 + len(exponent)) * bool(exponent)
     if len(mantissa) > _WIDEST_SET_MATH:
         mantissa = r"\allowbreak ".join(mantissa[k : k + 5] for k in range(0, len(mantissa), 5))
-    power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
-    return Cell(f"${mantissa}{power}$", size, True)
+    return Cell(f"${with_power_of_ten(mantissa + mark + exponent)}$", size, True)

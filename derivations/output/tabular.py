@@ -74,6 +74,7 @@ def latex_table(rows: Sequence[Sequence[Cell]]) -> str:
 
 
 def _column_groups(natural: list[float]) -> list[list[int]]:
+    """The columns of each table, given the width that each would take without wrapping."""
     least = [w if w <= _NARROWEST_PARAGRAPH + 8 else _NARROWEST_PARAGRAPH for w in natural]
     groups = [[0]] if natural else []
     for k in range(1, len(natural)):
@@ -100,6 +101,7 @@ def _format(column: Sequence[Cell], natural: float, width: float) -> str:
 
 
 def _blocks(body: list[list[Cell]], widths: list[float]) -> Iterator[list[list[Cell]]]:
+    """The rows in runs that fit a page, counting the lines of the cells that wrap."""
     block: list[list[Cell]] = []
     lines = 0
     for row in body:

@@ -9,8 +9,8 @@ from test_export import compile_cleanly, needs_pdflatex
 import lundberg as lb
 from lundberg.derivations.formula.derivation import Derivation, given
 from lundberg.derivations.output.display import formula_latex
+from lundberg.derivations.output.large_matrices import equation_text
 from lundberg.derivations.output.latex import equation_lines
-from lundberg.derivations.output.matrices import equation_text
 from lundberg.derivations.output.text import sentence_in_math
 
 u, z, m = lb.u, lb.z, sp.Function("m")
