@@ -54,8 +54,7 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.models.cramer_lundberg import CramerLundberg
     from lundberg.derivations.models.ladder.model import LadderAdaptive
     from lundberg.derivations.models.multilayer import MultiLayer
-    from lundberg.derivations.models.portfolio.customer import Customer
-    from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
+    from lundberg.derivations.models.portfolio.customer import Customer, certainty_equivalent
     from lundberg.derivations.models.portfolio.markets import (
         ExponentialDemand,
         LinearDemand,
@@ -92,8 +91,7 @@ _LATER = {
     "derivations.models.bayes.mixed": ("MixedPoisson",),
     "derivations.models.bayes.strategies": ("PremiumStrategies",),
     "derivations.models.ladder.model": ("LadderAdaptive",),
-    "derivations.models.portfolio.customer": ("Customer",),
-    "derivations.models.portfolio.equivalent": ("certainty_equivalent",),
+    "derivations.models.portfolio.customer": ("Customer", "certainty_equivalent"),
     "derivations.models.portfolio.markets": (
         "ExponentialDemand",
         "LinearDemand",

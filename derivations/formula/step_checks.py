@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -59,8 +59,7 @@ class Definitions:
 
     def samples(self) -> list[Point]:
         """The values of the parameters at which steps are tested; one empty set if it has none."""
-        first, second = map(self.regime.sample, _SEEDS)
-        return [first] if first == second else [first, second]
+        return _samples(self.regime, len(self.regime.conditions))
 
     def at(self, values: Point) -> Substitution:
         """The names as numbers and functions, for these values of the parameters."""
@@ -108,6 +107,13 @@ class Definitions:
             return check(values, sp.Eq(*sides, evaluate=False)).at(values)
 
         return combined(map(verdict, self.samples()))
+
+
+@lru_cache(maxsize=32)
+def _samples(regime: Regime, conditions: int) -> list[Point]:
+    """The search may be long, so it is repeated only when there are more `conditions`."""
+    first, second = map(regime.sample, _SEEDS)
+    return [first] if first == second else [first, second]
 
 
 def _resolved(expr: sp.Expr, known: Substitution) -> sp.Expr:
@@ -169,7 +175,8 @@ class Working:
         """A step that must pass `check`. By default it must be an identity."""
         self.steps.append(step(reason, left, right, check or self.known.holds))
         is_function = isinstance(left, AppliedUndef) and all(a.is_Symbol for a in left.args)
-        if left.is_Symbol or is_function:
+        is_value = any(n.func == left.func and n != left for n in self.known.meanings)
+        if left.is_Symbol or (is_function and not is_value):
             self.let(left, self.steps[-1].equation.rhs)
         return self.steps[-1]
 

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from routes import assert_by_all_routes, assert_digits
@@ -80,6 +81,40 @@ def test_wrong_formulas_do_not_pass():
     for number in (model.optimal_size(), model.adjustment_coefficient()):
         assert number.verify()
         assert [v.status for v in number.check(number.expr * slip)].count("refuted") == 2
+
+
+JUMPS = sp.Piecewise((1000, p < 2), (100, p < 5), (0, True))
+STEPS = {
+    "Lambert's W": lambda: portfolio(RANDOM),
+    "a named zero": lambda: portfolio(PARTIAL),
+    "the boundary": lambda: portfolio(DISCOUNT, min_premium=1.2),
+    "infinity": lambda: portfolio(power(0.5)),
+    "two peaks": lambda: portfolio(lb.Market(1e4 * exp(-2 * p) + 300 * exp(-p / 5), claim_rate=1)),
+    "a jump": lambda: portfolio(lb.Market(JUMPS, claim_rate=0.1)),
+    "a loss": lambda: portfolio(RANDOM, 514),
+    "no customers": lambda: portfolio(LINEAR, min_premium=2),
+    "symbols": lambda: portfolio(RANDOM, L),
+    "a symbol named R": lambda: portfolio(EXPONENTIAL, sp.Symbol("R")),
+}
+
+
+@pytest.mark.parametrize("case", STEPS)
+def test_each_step_to_the_ruin_probability_is_checked(case):
+    assert_steps_are_checked(STEPS[case]().ruin_probability(), at_least=2)
+
+
+@pytest.mark.parametrize("model", [portfolio(LINEAR), portfolio(DISCOUNT, L)], ids=["linear", "L"])
+def test_the_steps_of_the_other_formulas(model):
+    curves = model.size(), model.claim_rate(), model.drift(), model.variance()
+    numbers = model.optimal_premium(), model.optimal_size(), model.adjustment_coefficient()
+    for formula in (*curves, *numbers, model.ruin_probability(1), model.ruin_probability(sp.oo)):
+        assert_steps_are_checked(formula)
+
+
+def test_the_lower_of_two_peaks_is_only_a_local_maximum():
+    demand = sp.Piecewise((1000, p <= 2), (100, p <= 5), (0, True))
+    report = portfolio(lb.Market(demand, claim_rate=0.1)).optimal_premium().check(2)
+    assert report["local maximum"] and report["global maximum"].status == "refuted"
 
 
 def test_certain_ruin():

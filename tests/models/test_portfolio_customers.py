@@ -5,6 +5,7 @@ import math
 import mpmath
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 from routes import assert_digits, assert_simulated
 
 import lundberg as lb
@@ -29,6 +30,14 @@ def test_the_present_values_meet_at_the_threshold():
         assert [v.status for v in formula.check(formula.expr * 1.001)] == ["refuted"] * 2
     with pytest.raises(lb.ModelError, match="discount must be above"):
         lb.Customer(0.1, discount=0.04, **SHARED)
+
+
+@pytest.mark.parametrize("values", [(0.1, 0.04, 0.05, 3), sp.symbols("alpha r d w_0")], ids=str)
+def test_each_step_of_a_customer_is_checked(values):
+    rate, r, d, wealth = values
+    customer = lb.Customer(rate, interest=r, discount=d, certainty_equivalent=4, wealth=wealth)
+    for formula in (customer.cost_of_insuring, customer.cost_of_not_insuring, customer.threshold):
+        assert_steps_are_checked(formula(), at_least=2)
 
 
 @pytest.mark.parametrize(

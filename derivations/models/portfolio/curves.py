@@ -1,25 +1,18 @@
-"""Solutions that are functions of the premium, and solutions that are numbers."""
+"""How a function of the premium, and a number that may be infinite, are evaluated."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equalities, Equality
-from lundberg.derivations.checks.sampling import spread_over
-from lundberg.derivations.formula.derivation import Step
-from lundberg.derivations.formula.solution import Fixed, Scales, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
+from lundberg.derivations.formula.step_checks import Working, worked_solution
 from lundberg.derivations.models.portfolio.limits import P, limit
 from lundberg.derivations.symbols import p
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point, UndefinedForm
-from lundberg.symbolic.numbers.branches import branch_at, smooth_parts, value_at
-
-
-def public(steps: Sequence[Step]) -> list[Step]:
-    """The steps in `lb.p`."""
-    sides = ([side.xreplace({P: p}) for side in s.equation.args] for s in steps)
-    return [Step(s.reason, sp.Eq(*e, evaluate=False)) for s, e in zip(steps, sides, strict=True)]
+from lundberg.symbolic.numbers.branches import branch_at, smooth_parts
 
 
 def at_premium(curve: sp.Expr, premium: sp.Expr) -> sp.Expr:
@@ -48,56 +41,24 @@ class _Curve(ExpressionForm):
         return at_premium(self._expr, point[0])
 
 
-def number_solution(
-    value: sp.Expr,
-    steps: Callable[[], list[Step]],
-    relations: Callable[[sp.Expr], dict[str, Equalities]],
-    meanings: Callable[[], Mapping[str, str]] = dict,
-) -> Solution:
-    return Solution(
-        expr=lambda: value,
-        form=lambda: _Number(value),
-        steps=steps,
-        defining=lambda candidate, fixed: relations(candidate),
-        meanings=meanings,
-    )
+class _Cells(CellForm):
+    def _special_value(self, point: Point) -> sp.Expr | None:
+        return sp.nan if sp.nan in point else self._form_at(point)._special_value(point)
+
+
+def number_solution(value: sp.Expr, work: Callable[[], Working], **others: Any) -> Solution:
+    return worked_solution(value, work, form=lambda: _Number(value), **others)
 
 
 def curve_solution(
-    curve: sp.Expr,
-    steps: Callable[[], list[Step]],
-    features: Callable[[], tuple[Sequence[sp.Expr], float]],
-    second_route: Callable[[sp.Expr], sp.Expr | None],
+    curve: sp.Expr, work: Callable[[], Working], scales: Callable[[], Scales]
 ) -> Solution:
-    """`features` gives the kinks and a typical premium; `second_route` the value at a premium."""
+    """For a `curve` in `lb.p`."""
+    own = curve.xreplace({p: P})
 
     def cell(key: tuple[int, ...]) -> Form:
         if key[0] < 0:
             return UndefinedForm("the premium must not be negative")
-        return _Number(at_premium(curve, sp.oo)) if key[0] else _Curve(curve, [P])
+        return _Number(at_premium(own, sp.oo)) if key[0] else _Curve(own, [P])
 
-    def scales() -> Scales:
-        breaks, typical = features()
-        return Scales(breaks, typical, typical / 8 if breaks else typical)
-
-    def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-        own = scales()
-        premiums = spread_over(own.breaks, own.short, own.long, 3)
-        found = [(a, second_route(a)) for a in premiums]
-        equalities = [
-            Equality({p: a}, value_at(candidate, {p: a}), b) for a, b in found if b is not None
-        ]
-        return {"quadrature": lambda: equalities} if equalities else {}
-
-    return Solution(
-        expr=lambda: curve.xreplace({P: p}),
-        form=lambda: _Cells([[sp.S.Zero]], cell),
-        steps=lambda: public(steps()),
-        defining=defining,
-        scales=scales,
-    )
-
-
-class _Cells(CellForm):
-    def _special_value(self, point: Point) -> sp.Expr | None:
-        return sp.nan if sp.nan in point else self._form_at(point)._special_value(point)
+    return worked_solution(curve, work, form=lambda: _Cells([[sp.S.Zero]], cell), scales=scales)

@@ -1,26 +1,41 @@
-"""One customer's choice: pay the premium for ever, or bear the claims."""
+"""One customer's choice: pay the premium for ever, or bear the claims.
+
+The present values are worked out once, in private symbols, and each customer puts in their own.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equality
-from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
-from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.models.portfolio.curves import curve_solution, number_solution, public
-from lundberg.derivations.models.portfolio.limits import P
+from lundberg.derivations.formula.solution import Scales
+from lundberg.derivations.formula.step_checks import Definitions, Working
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.models.portfolio.curves import curve_solution, number_solution
+from lundberg.derivations.models.portfolio.limits import P, limit
 from lundberg.derivations.models.portfolio.markets import NOT_IN_A_PARAMETER, positives
-from lundberg.derivations.parameters import Parametrised, known_sign, nonnegative
-from lundberg.derivations.symbols import p, t
+from lundberg.derivations.models.portfolio.signs import named, signs, zero_between
+from lundberg.derivations.parameters import Parametrised, known_sign, nonnegative, real
+from lundberg.derivations.symbols import p, t, u, x, y, z
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.reading import read_exppoly
+from lundberg.symbolic.numbers.branches import SWITCHES
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exponents import held
+from lundberg.symbolic.numbers.tidy import tidy
 
 INSURED, UNINSURED, THRESHOLD = sp.Function("V_1"), sp.Symbol("V_0"), sp.Symbol("p_0")
+_INTEGRATE = "Carry out the integral."
+CLAIMS = sp.Dummy("M")
 _SYMBOLS = ALPHA, R, D, Z_HAT, WEALTH = sp.symbols("alpha r d zhat w_0", cls=sp.Dummy)
 
 
@@ -32,57 +47,48 @@ def check_discount(interest: sp.Expr, discount: sp.Expr) -> None:
         )
 
 
-def _present_value(flow: sp.Expr) -> sp.Expr:
-    """∫ e^(−dt)·flow over t > 0, for a flow c·e^(gt) with g < d."""
-    growth = sp.cancel(flow.diff(t) / flow)
-    return flow.xreplace({t: sp.S.Zero}) / (D - growth)
+def _present_value(flow: sp.Expr) -> sp.Integral:
+    return sp.Integral(sp.exp(-D * t) * flow, (t, 0, sp.oo))
 
 
-def _wealth() -> sp.Expr:
-    """The solution of w′ = p + rw."""
-    return sp.exp(R * t) * (WEALTH + P / R) - P / R
+def _integrated(integral: sp.Integral) -> sp.Expr:
+    """For an integrand c·e^(−gt) with g > 0, it is c/g."""
+    integrand = integral.function
+    return integrand.xreplace({t: sp.S.Zero}) / sp.cancel(-integrand.diff(t) / integrand)
 
 
-@cache
-def _cost_of_insuring() -> sp.Expr:
-    return sp.together(_present_value(_wealth().diff(t)))
-
-
-@cache
-def _first_claim() -> sp.Expr:
-    """M₁ = E e^(−dT₁)."""
-    return _present_value(ALPHA * sp.exp(-ALPHA * t))
+_SAVINGS = sp.exp(R * t) * (WEALTH + p / R) - p / R
+_INSURING = _present_value(_SAVINGS.diff(t))
+_COUNTING = _present_value(ALPHA)
+_BEARING = _present_value(R * (WEALTH + CLAIMS * Z_HAT) * sp.exp(R * t))
 
 
 @cache
-def _discounted_claims() -> sp.Expr:
-    """M = E Σ e^(−dTᵢ), from M = M₁ + M·M₁."""
-    return sp.cancel(_first_claim() / (1 - _first_claim()))
-
-
-def _cost_of_not_insuring() -> sp.Expr:
-    own, claim = (_cost_of_insuring().xreplace({P: 0, WEALTH: w}) for w in (WEALTH, Z_HAT))
-    return own + claim * _discounted_claims()
-
-
-@cache
-def _threshold() -> sp.Expr:
-    gap = _cost_of_not_insuring() - _cost_of_insuring()
-    return sp.cancel(-gap.xreplace({P: 0}) / gap.diff(P))
+def _costs() -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """V₁, V₀, and the premium at which they are equal."""
+    insured = sp.together(_integrated(_INSURING))
+    own = _integrated(_BEARING).xreplace({CLAIMS: 0})
+    uninsured = own + _integrated(_BEARING).diff(CLAIMS) * _integrated(_COUNTING)
+    gap = uninsured - insured
+    return insured, uninsured, sp.cancel(-gap.xreplace({p: 0}) / gap.diff(p))
 
 
 def threshold(claim_rate: Any, interest: Any, discount: Any, certainty_equivalent: Any) -> sp.Expr:
     """The premium at which V₁ = V₀."""
     values = claim_rate, interest, discount, certainty_equivalent
-    return _threshold().xreplace(dict(zip(_SYMBOLS, values, strict=False)))
+    return _costs()[2].xreplace(dict(zip(_SYMBOLS, values, strict=False)))
 
 
 class Customer(Parametrised):
-    """A customer who earns `interest` on savings, discounts at a higher rate, and counts each
-    claim at its `certainty_equivalent`.
+    """A customer who chooses between paying a premium for ever and bearing their own claims.
 
-    Money that is spent is valued by what it would have earned. As in the paper, V₁ counts the
+    Claims arrive at the `claim_rate` α, and each counts as the sure loss `certainty_equivalent` ẑ.
+    Savings start at `wealth` w₀ and earn `interest` r, and the future is discounted at the higher
+    rate `discount` d. Money that is spent is valued by what it would have earned: V₁ counts the
     premiums as well as their interest, while V₀ counts only the interest on a claim.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Section 2.
 
     >>> customer = Customer(0.1, interest=0.04, discount=0.05, certainty_equivalent=4)
     >>> customer.cost_of_insuring().expr, customer.cost_of_not_insuring().expr
@@ -121,87 +127,114 @@ class Customer(Parametrised):
     def _own(self, expr: sp.Expr) -> sp.Expr:
         return expr.xreplace(dict(zip(_SYMBOLS, self._arguments.values(), strict=True)))
 
-    def _formula(self, method: str, heading: Heading, derive: Callable[[], Solution]) -> Formula:
-        return Formula(Request(self, method), heading, derive)
-
-    def _insuring_steps(self) -> list[Step]:
-        return [
-            step("Invest the premiums: w' = p + rw.", sp.Symbol("w_t"), self._own(_wealth())),
-            step("Discount the growth of w at d.", INSURED(P), self._own(_cost_of_insuring())),
-        ]
-
-    def _bearing_steps(self) -> list[Step]:
-        return [
-            step(
-                "Discount the time of the first claim.", sp.Symbol("M_1"), self._own(_first_claim())
-            ),
-            step(
-                "Sum over all claims: M = M₁ + M·M₁.",
-                sp.Symbol("M"),
-                self._own(_discounted_claims()),
-            ),
-            step(
-                "Each claim forgoes the interest on its certainty equivalent.",
-                UNINSURED,
-                self._own(_cost_of_not_insuring()),
-            ),
-        ]
-
-    def _integrated(self, flow: sp.Expr) -> sp.Expr:
-        return Quadrature(self._own(sp.exp(-D * t) * flow), (t, 0, sp.oo))
-
-    def _insuring_by_quadrature(self, premium: sp.Expr) -> sp.Expr:
-        """Each deposit counts once, and its interest from then on."""
-        return self._integrated(premium + R * WEALTH + (R * WEALTH + premium) * (sp.exp(R * t) - 1))
-
-    def _bearing_by_quadrature(self) -> sp.Expr:
-        """By Campbell's formula, the claims so far would have grown to αẑ·(e^(rt) − 1)/r."""
-        return self._integrated(R * WEALTH * sp.exp(R * t) + ALPHA * Z_HAT * (sp.exp(R * t) - 1))
-
-    def cost_of_insuring(self) -> Formula:
-        """V₁(p) = (r·w₀ + p)/(d − r), as a formula in `lb.p`."""
-
-        def derive() -> Solution:
-            return curve_solution(
-                self._own(_cost_of_insuring()),
-                self._insuring_steps,
-                lambda: ((), float(self._own(_threshold()))),
-                self._insuring_by_quadrature,
-            )
-
-        return self._formula(
-            "cost_of_insuring", Heading("cost of insuring", INSURED(p), (p,)), derive
+    def _insuring(self, work: Working) -> Working:
+        w, own = sp.Function("w"), self._own
+        premium, reason = own(_costs()[2]), "Invest the premiums."
+        growth = work.state(reason, w(t).diff(t), p + self.interest * w(t))
+        start = work.state("The savings at the start.", w(0), self.wealth)
+        known = Definitions({p: premium / 3}, [{t: k / self.interest} for k in (1, 3)])
+        savings = work.claim("Solve.", w(t), own(_SAVINGS), known.solves(growth, start))
+        work.define("Discount the growth w′(t) of the savings.", INSURED(p), own(_INSURING))
+        check = replace(work.known, points=[{p: premium * k} for k in (0, 1, 3)]).holds
+        return work.conclude(
+            _INTEGRATE, INSURED(p), own(_costs()[0]), {"equation": check}, [savings]
         )
 
+    def _bearing(self, work: Working) -> Working:
+        own = self._own
+        work.define(
+            "The discounted number of claims, by Campbell's formula.", CLAIMS, own(_COUNTING)
+        )
+        count = work.claim(_INTEGRATE, CLAIMS, own(_integrated(_COUNTING)))
+        reason = "Each claim forgoes the interest on its certainty equivalent."
+        work.define(reason, UNINSURED, own(_BEARING))
+        relations = {"equation": work.known.holds}
+        return work.conclude(_INTEGRATE, UNINSURED, own(_costs()[1]), relations, [count])
+
+    def _indifference(self) -> Working:
+        work = self._bearing(self._insuring(Working()))
+        equal = work.state("The customer insures up to p₀.", INSURED(THRESHOLD), UNINSURED)
+        relations, value = {"equation": work.known.solves(equal)}, self._own(_costs()[2])
+        return work.conclude("V₁ rises in p: solve.", THRESHOLD, value, relations, work.steps[:])
+
+    def cost_of_insuring(self) -> Formula:
+        """V₁(p) = (r·w₀ + p)/(d − r), the present value of paying p for ever, in `lb.p`."""
+        cost, _, premium = map(self._own, _costs())
+
+        def scales() -> Scales:
+            return Scales((), float(premium), float(premium))
+
+        derive = partial(curve_solution, cost, lambda: self._insuring(Working()), scales)
+        heading = Heading("cost of insuring", INSURED(p), (p,))
+        return Formula(Request(self, "cost_of_insuring"), heading, derive)
+
     def cost_of_not_insuring(self) -> Formula:
-        """V₀ = r·(w₀ + ẑα/d)/(d − r)."""
-
-        def derive() -> Solution:
-            return number_solution(
-                self._own(_cost_of_not_insuring()),
-                lambda: public(self._bearing_steps()),
-                lambda cost: {
-                    "equation": lambda: [Equality({}, cost, self._bearing_by_quadrature())]
-                },
-            )
-
+        """V₀ = r·(w₀ + ẑα/d)/(d − r), the present value of bearing the claims."""
+        derive = partial(number_solution, self._own(_costs()[1]), lambda: self._bearing(Working()))
         heading = Heading("cost of not insuring", UNINSURED, ())
-        return self._formula("cost_of_not_insuring", heading, derive)
+        return Formula(Request(self, "cost_of_not_insuring"), heading, derive)
 
     def threshold(self) -> Formula:
-        """The premium r·α·ẑ/d below which the customer insures."""
+        """p₀ = r·α·ẑ/d, the premium below which the customer insures."""
+        derive = partial(number_solution, self._own(_costs()[2]), self._indifference)
+        return Formula(
+            Request(self, "threshold"), Heading("highest premium", THRESHOLD, ()), derive
+        )
 
-        def indifference(premium: sp.Expr) -> list[Equality]:
-            costs = self._insuring_by_quadrature(premium), self._bearing_by_quadrature()
-            return [Equality({}, *costs)]
 
-        def derive() -> Solution:
-            value = self._own(_threshold())
-            last = step("V₁ rises in p: solve V₁ = V₀.", THRESHOLD, value)
-            return number_solution(
-                value,
-                lambda: public([*self._insuring_steps(), *self._bearing_steps(), last]),
-                lambda premium: {"equation": lambda: indifference(premium)},
-            )
+def certainty_equivalent(claims: Law, cost: Any) -> sp.Expr:
+    """The sure loss ẑ that a risk-averse customer finds as bad as a claim Z: φ(ẑ) = E φ(Z).
 
-        return self._formula("threshold", Heading("highest premium", THRESHOLD, ()), derive)
+    `claims` is the law of Z, and `cost` a smooth, rising and convex φ in `lb.x`. The result is an
+    exact SymPy expression, which a market takes as its `certainty_equivalent`. If E φ(Z) is
+    infinite, `NoSolutionError` is raised. See Pratt, "Risk aversion in the small and in the large".
+
+    >>> import lundberg as lb
+    >>> certainty_equivalent(lb.Exponential(1), lb.x**2)
+    sqrt(2)
+    >>> certainty_equivalent(lb.Erlang(2, 3), sp.exp(lb.x))
+    log(9/4)
+    """
+    if not isinstance(claims, Law):
+        raise ModelError(f"claims must be a law such as lb.Exponential(1), got {brief(claims)}")
+    phi = real(cost, "cost", (u, z, t, y)).xreplace({x: P})
+    phi = held(phi, P)
+    if phi.has(*SWITCHES):
+        raise ModelError(f"cost must be smooth, got {brief(cost)}")
+    slope, bend = (signs(phi.diff(P, k), sp.S.Zero, sp.oo).signs for k in (1, 2))
+    if set(slope) != {1} or -1 in bend:
+        raise ModelError(f"cost must be rising and convex in lb.x > 0, got {brief(cost)}")
+    if _has_no_mean(claims, phi):
+        raise NoSolutionError(
+            f"the cost {brief(cost)} grows as fast as the tail of the claims falls"
+        )
+    return named(zero_between(_mean(claims, phi) - phi, sp.S.Zero, sp.oo), "zhat")
+
+
+def _has_no_mean(claims: Law, phi: sp.Expr) -> bool:
+    """By the rate of growth of φ and, where the tail is heavy, by its power."""
+    growth = phi.diff(P) / (phi - limit(phi, sp.S.Zero, 1))
+    rate, bound = limit(growth, sp.oo), claims._exponential_bound
+    if bound == 0 and rate == 0:
+        order = claims._moment_bound
+        return order != sp.oo and sign(order - limit(P * growth, sp.oo)) <= 0
+    return bound != sp.oo and sign(bound - rate) <= 0
+
+
+def _mean(claims: Law, phi: sp.Expr) -> sp.Expr:
+    """E φ(Z): by E Zᵏ·e^(rZ) = (−1)ᵏ·T⁽ᵏ⁾(−r) for an exponential polynomial, else by quadrature."""
+    if phi.is_polynomial(P):
+        return tidy(sp.Add(*(a * claims.moment(k) for (k,), a in sp.Poly(phi, P).terms())))
+    if isinstance(claims, AtomicLaw):
+        return sp.Add(*(w * phi.xreplace({P: size}) for size, w in claims._sample.exact_atoms))
+    with suppress(ModelError):
+        terms = (
+            a * (-1) ** k * claims.transform.diff(z, k).xreplace({z: -rate})
+            for rate, row in read_exppoly(phi, P).terms.items()
+            for k, a in enumerate(row)
+        )
+        return tidy(sp.Add(*terms))
+    mean = Quadrature(phi.xreplace({P: x}) * claims._written(Notation(), x), (x, 0, sp.oo))
+    if mean.free_symbols:
+        raise ModelError(f"the mean of the cost {brief(phi)} has no closed form: give it numbers")
+    return Constant("E_phi", mean)

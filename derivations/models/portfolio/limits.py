@@ -1,7 +1,8 @@
 """Limits and one-sided signs of a smooth function of the premium.
 
 At ∞ the leading term c·pᵈ·e^(g(p)) is read off the expression. That takes milliseconds, and works
-for exponents with symbols, where `sympy.limit` gives up; the latter serves for what is left.
+for exponents with symbols, where `sympy.limit` gives up; the latter serves for what is left. Unlike
+`symbolic.exppoly.leading`, it takes any g, as in the demand e^(−p²).
 """
 
 from __future__ import annotations

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lundberg.derivations import parameters
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.models.portfolio.limits import OutOfReach, P, limit
 from lundberg.derivations.models.portfolio.signs import signs
 from lundberg.derivations.parameters import RESERVED, Parametrised, real, symbols_in
@@ -28,6 +28,8 @@ NOT_IN_A_PARAMETER = (*RESERVED, p)
 
 # From, to, and the smooth n and α in between.
 Piece = tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]
+# A reason, a function of the premium, and what it stands for.
+Definition = tuple[str, sp.Expr, sp.Expr]
 
 _PROBES = [sp.Rational(k, 7) * sp.Integer(10) ** j for j in range(-3, 4) for k in (9, 19, 37)]
 
@@ -63,19 +65,33 @@ class BaseMarket(Parametrised, ABC):
         parts = smooth_parts(sp.Tuple(self._size, self._rate), P, low, sp.oo)
         return [(a, b, *functions) for a, b, functions in parts]
 
-    def _steps(self) -> list[Step]:
+    def _definitions(self) -> list[Definition]:
+        """Those that lead to n(p) and α(p), in `lb.p`."""
         return [
-            step("The demand of the market.", SIZE(P), self._size),
-            step("The claim rate of a customer.", RATE(P), self._rate),
+            ("The demand of the market.", SIZE(p), self._size.xreplace({P: p})),
+            ("The claim rate of a customer.", RATE(p), self._rate.xreplace({P: p})),
         ]
 
-    def _by_quadrature(self, premium: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-        """n and α as integrals over the customers, if the market has any."""
-        return None
+    def _typical_premium(self, claim_mean: sp.Expr) -> float:
+        """Where the demand has fallen to about a third, or else the net premium."""
+        net = rough_value(claim_mean * value_at(self._rate, {P: sp.Rational(1, 997)}))
+        start = sp.Rational(f"{abs(net) or 1:.2g}")
+        sizes = (rough_value(value_at(self._size, {P: start * 2**k})) for k in range(40))
+        first = next(sizes)
+        return float(start * 2 ** next((k for k, n in enumerate(sizes, 1) if n < first / 2), 0))
+
+    def _scales(self, claim_mean: sp.Expr) -> Scales:
+        breaks = [low for low, *_ in self._pieces(sp.S.Zero)[1:]]
+        typical = self._typical_premium(claim_mean)
+        return Scales(breaks, typical, typical / 8 if breaks else typical)
 
 
 class ExponentialDemand(BaseMarket):
-    """n(p) = size·e^(−decay·p), and one claim rate for all.
+    """A market for `Portfolio` with n(p) = `size`·e^(−`decay`·p) customers at the premium p, each
+    with the same `claim_rate`.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Example 4.
 
     >>> ExponentialDemand(size=10_000, decay=2, claim_rate=0.1)
     ExponentialDemand(size=10000, decay=2, claim_rate=1/10)
@@ -93,9 +109,16 @@ class ExponentialDemand(BaseMarket):
 
 
 class PowerDemand(BaseMarket):
-    """n(p) = size·(1 + decay·p)^(−power), and one claim rate for all.
+    """A market for `Portfolio` with n(p) = `size`·(1 + `decay`·p)^(−`power`) customers at the
+    premium p, each with the same `claim_rate`.
 
     A power with symbols is taken to be above 1; below 1 the best premium is infinite.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Example 5.
+
+    >>> PowerDemand(size=10_000, decay=2, power=2.5, claim_rate=0.1)
+    PowerDemand(size=10000, decay=2, power=5/2, claim_rate=1/10)
     """
 
     size: sp.Expr
@@ -114,7 +137,15 @@ class PowerDemand(BaseMarket):
 
 
 class LinearDemand(BaseMarket):
-    """n(p) = slope·max(max_premium − p, 0), and one claim rate for all."""
+    """A market for `Portfolio` with n(p) = `slope`·max(`max_premium` − p, 0) customers at the
+    premium p, each with the same `claim_rate`.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Example 6.
+
+    >>> LinearDemand(slope=3000, max_premium=1.5, claim_rate=0.1)
+    LinearDemand(slope=3000, max_premium=3/2, claim_rate=1/10)
+    """
 
     slope: sp.Expr
     max_premium: sp.Expr
@@ -128,10 +159,14 @@ class LinearDemand(BaseMarket):
 
 
 class Market(BaseMarket):
-    """Any demand n(p) ≥ 0 and claim rate α(p) > 0, as expressions in `lb.p`.
+    """A market for `Portfolio` with any `demand` n(p) ≥ 0 and `claim_rate` α(p) > 0, given as
+    expressions in `lb.p`.
 
     They may be piecewise. The optimum needs each piece to be built from rational functions, powers,
     exponentials and logarithms.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Sections 1 and 4.
 
     >>> Market(demand=1000 / (1 + sp.exp(p - 3)), claim_rate=0.1)
     Market(demand=1000/(exp(p - 3) + 1), claim_rate=1/10)

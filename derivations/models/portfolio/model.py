@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy as sp
 
-from lundberg.derivations.formula.derivation import Step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.laws.rational import checked_law
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
-from lundberg.derivations.models.portfolio import plot, simulation, solutions
-from lundberg.derivations.models.portfolio.curves import at_premium, curve_solution
-from lundberg.derivations.models.portfolio.limits import P
+from lundberg.derivations.models.portfolio import diffusion
+from lundberg.derivations.models.portfolio.curves import at_premium
+from lundberg.derivations.models.portfolio.diffusion import BEST, DRIFT, EXPONENT, VARIANCE
 from lundberg.derivations.models.portfolio.markets import (
     NOT_IN_A_PARAMETER,
     RATE,
@@ -24,9 +25,9 @@ from lundberg.derivations.models.portfolio.markets import (
     BaseMarket,
     positives,
 )
-from lundberg.derivations.models.portfolio.optimum import BEST, DRIFT, VARIANCE, Diffusion
+from lundberg.derivations.models.portfolio.optimum import Diffusion
 from lundberg.derivations.models.portfolio.populations import Population
-from lundberg.derivations.models.portfolio.solutions import EXPONENT, Ruin
+from lundberg.derivations.output.display import left_latex
 from lundberg.derivations.parameters import (
     ROUNDING_TOLERANCE,
     Parametrised,
@@ -38,11 +39,10 @@ from lundberg.derivations.parameters import (
 )
 from lundberg.derivations.quantities import capital
 from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.simulation.customers import SimulatedCustomers, count_insured
 from lundberg.derivations.symbols import p, u
-from lundberg.numeric.roots import rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.exact import exact
 
@@ -50,13 +50,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CUSTOMERS = 10**9
+_PLOTTED_POINTS = 400
 
 
 class Portfolio(Parametrised):
     """The diffusion approximation of an insurer that charges each of its n(p) customers p.
 
-    With α(p) their mean claim rate and L the `liability_rate`, the surplus has the drift
-    μ = n·(p − α·E Z) − L and the variance σ² = n·α·E Z², so ψ(u) = e^(−2uμ/σ²).
+    The `market` gives n(p) and the mean claim rate α(p) of those customers. A claim Z has the
+    moments `claim_mean` and `claim_second_moment`, and liabilities are paid at `liability_rate` L.
+    The surplus then has the drift μ = n·(p − α·E Z) − L and the variance σ² = n·α·E Z², so
+    ψ(u) = e^(−2uμ/σ²). The best premium is sought from `min_premium` on.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Sections 1 and 4.
 
     >>> import lundberg as lb
     >>> market = lb.RandomClaimRate(
@@ -114,60 +120,39 @@ class Portfolio(Parametrised):
         if symbols := symbols_in(self, others):
             raise ModelError(f"{task} needs a value for {', '.join(sorted(map(str, symbols)))}")
 
-    def _typical_premium(self) -> float:
-        """Where the demand has fallen to about a third, or else the net premium."""
-        net = rough_value(self.claim_mean * value_at(self.market._rate, {P: sp.Rational(1, 997)}))
-        start = sp.Rational(f"{abs(net) or 1:.2g}")
-        sizes = (rough_value(value_at(self.market._size, {P: start * 2**k})) for k in range(40))
-        first = next(sizes)
-        return float(start * 2 ** next((k for k, n in enumerate(sizes, 1) if n < first / 2), 0))
-
-    def _curve(self, method: str, title: str, left: sp.Expr, of: Callable[..., sp.Expr]) -> Formula:
-        """`of` gives the quantity from n, α and the premium."""
-        market = self.market
-
-        def second_route(premium: sp.Expr) -> sp.Expr | None:
-            counted = market._by_quadrature(premium)
-            return None if counted is None else of(*counted, premium)
-
-        def steps() -> list[Step]:
-            found = self._diffusion().setting_steps()
-            last = next(k for k, s in enumerate(found) if s.equation.lhs.func == left.func)
-            return [*found[: min(last, len(found) - 2)], found[last]]
-
-        def features() -> tuple[list[sp.Expr], float]:
-            return [a for a, *_ in market._pieces(sp.S.Zero)[1:]], self._typical_premium()
-
-        def derive() -> Solution:
-            return curve_solution(of(market._size, market._rate, P), steps, features, second_route)
-
-        return Formula(Request(self, method), Heading(title, left, (p,)), derive)
+    def _curve(self, method: str, title: str, left: sp.Expr) -> Formula:
+        heading = Heading(title, left, (p,))
+        return Formula(
+            Request(self, method), heading, lambda: diffusion.curve(left, self._diffusion())
+        )
 
     def size(self) -> Formula:
         """The number of customers n(p), as a formula in `lb.p`."""
-        return self._curve("size", "size of the portfolio", SIZE(p), lambda n, rate, premium: n)
+        return self._curve("size", "size of the portfolio", SIZE(p))
 
     def claim_rate(self) -> Formula:
         """The mean claim rate α(p) of one who insures; the insurer's claims arrive at n·α."""
-        title = "claim rate of a customer"
-        return self._curve("claim_rate", title, RATE(p), lambda n, rate, premium: rate)
+        return self._curve("claim_rate", "claim rate of a customer", RATE(p))
 
     def drift(self) -> Formula:
-        """μ(p) = n·(p − α·E Z) − L."""
-        return self._curve("drift", "drift", DRIFT(p), self._diffusion().drift)
+        """The mean gain in a unit of time, μ(p) = n·(p − α·E Z) − L, as a formula in `lb.p`."""
+        return self._curve("drift", "drift", DRIFT(p))
 
     def variance(self) -> Formula:
-        """σ²(p) = n·α·E Z², per unit of time."""
-        return self._curve("variance", "variance", VARIANCE(p), self._diffusion().variance)
+        """The variance in a unit of time, σ²(p) = n·α·E Z², as a formula in `lb.p`."""
+        return self._curve("variance", "variance", VARIANCE(p))
 
     def _number(
-        self, method: str, title: str, left: sp.Expr, solve: Callable[[Diffusion], Solution]
+        self, solve: Callable[..., Solution], title: str, left: sp.Expr, **given: sp.Expr | None
     ) -> Formula:
-        def derive() -> Solution:
-            return solve(self._diffusion())
+        """`solve` has the name of the method that asks."""
 
-        heading = Heading(title, left, (), sweep=lambda: derive().expr())
-        return Formula(Request(self, method), heading, derive)
+        def derive() -> Solution:
+            return solve(self._diffusion(), **given)
+
+        levels = tuple(value for value in given.values() if value is not None)
+        heading = Heading(title, left, (), levels, sweep=lambda: derive().expr())
+        return Formula(Request(self, solve.__name__, given), heading, derive)
 
     def optimal_premium(self) -> Formula:
         """The premium from `min_premium` on that minimises ψ, which may be ∞.
@@ -175,11 +160,11 @@ class Portfolio(Parametrised):
         It is found from the signs of (μ/σ²)′, so it is global. `NoSolutionError` is raised where
         ruin is certain at every premium.
         """
-        return self._number("optimal_premium", "optimal premium", BEST, solutions.premium)
+        return self._number(diffusion.optimal_premium, "optimal premium", BEST)
 
     def optimal_size(self) -> Formula:
         """The number of customers at the optimal premium."""
-        return self._number("optimal_size", "size at the optimum", SIZE(BEST), solutions.size)
+        return self._number(diffusion.optimal_size, "size at the optimum", SIZE(BEST))
 
     def _premium(self, premium: Any) -> sp.Expr:
         given = exact(premium.expr if isinstance(premium, Formula) else premium, "premium")
@@ -195,23 +180,18 @@ class Portfolio(Parametrised):
             PSI(u),
             (u,),
             levels=() if given is None else (given,),
-            sweep=lambda: Ruin(self._diffusion(), given).everywhere(),
+            sweep=lambda: diffusion.ruin_for_any_drift(self._diffusion(), given),
         )
         request = Request(self, "ruin_probability", {"premium": given})
-        return Formula(request, heading, lambda: Ruin(self._diffusion(), given).probability())
+        return Formula(
+            request, heading, lambda: diffusion.ruin_probability(self._diffusion(), given)
+        )
 
     def adjustment_coefficient(self, premium: Any = None) -> Formula:
         """R = 2μ/σ², for which ψ(u) = e^(−Ru), at `premium` or else at the optimum."""
         given = None if premium is None else self._premium(premium)
-
-        def derive() -> Solution:
-            return Ruin(self._diffusion(), given).coefficient()
-
-        levels = () if given is None else (given,)
-        heading = Heading(
-            "adjustment coefficient", EXPONENT, (), levels, sweep=lambda: derive().expr()
-        )
-        return Formula(Request(self, "adjustment_coefficient", {"premium": given}), heading, derive)
+        solve = diffusion.adjustment_coefficient
+        return self._number(solve, "adjustment coefficient", EXPONENT, premium=given)
 
     def profitable_premiums(self) -> sp.Set:
         """The premiums from `min_premium` on with a positive drift, as a SymPy set with exact ends.
@@ -258,9 +238,10 @@ class Portfolio(Parametrised):
 
     def simulate_customers(
         self, premium: Any = None, *, customers: Any = None, seed: Any = None
-    ) -> simulation.SimulatedCustomers:
+    ) -> SimulatedCustomers:
         """Let each of the N customers, or a sample of `customers`, draw their rates and decide.
 
+        The `premium` is by default the optimal one, and `seed` is an integer or a NumPy generator.
         The result's `size` and `claim_rate` estimate n(p) and α(p), each with an `estimate`, a
         `standard_error` and an `interval`.
         """
@@ -271,26 +252,65 @@ class Portfolio(Parametrised):
         self._require_numbers("simulate_customers", given)
         count = sp.ceiling(market.size) if customers is None else customers
         count = whole_number(count, "customers", 1, _MOST_CUSTOMERS)
-        return simulation.simulate(market, float(given), count, random_generator(seed))
+        draw = partial(market._draw, random_generator(seed))
+        worth = float(market.interest * market.certainty_equivalent)
+        return count_insured(draw, count, float(given), worth, float(market.size))
 
     def plot(self, ax: Any = None, *, upto: Any = None) -> list[Axes]:
         """Draw the size, the claim rate, the drift and the variance against the premium, with the
-        optimum and the range of positive drift. `ax` may hold four axes; they are returned."""
+        optimum and the range of positive drift, up to the premium `upto`. `ax` may hold four axes;
+        they are returned."""
         self._require_numbers("plot")
         best, profitable, low = None, self.profitable_premiums(), float(self.min_premium)
         with suppress(NoSolutionError):
             best = self.optimal_premium()()
         marks = [float(a) for a in profitable.boundary if a != sp.oo] + [best or 0.0, low]
-        end = 1.15 * max(1.5 * self._typical_premium(), *(a for a in marks if a < float("inf")))
+        least = 1.5 * self.market._typical_premium(self.claim_mean)
+        end = 1.15 * max(least, *(a for a in marks if a < float("inf")))
         if best is not None and best < float("inf"):
-            end = min(end, max(6 * best, 1.5 * self._typical_premium()))
+            end = min(end, max(6 * best, least))
         if upto is not None:
             end = float(positive(upto, "upto"))
         if end <= low:
             raise ModelError(f"upto must be above min_premium = {low:g}, got {brief(upto)}")
         curves = self.size(), self.claim_rate(), self.drift(), self.variance()
-        return plot.draw(curves, best, profitable, (low, end), ax)
+        return _draw(curves, best, profitable, (low, end), ax)
 
 
 def _named(value: sp.Expr, name: str) -> sp.Expr:
     return value if value.is_Rational or value.free_symbols else Constant(name, value)
+
+
+def _draw(
+    curves: Sequence[Formula],
+    best: float | None,
+    profitable: sp.Set,
+    span: tuple[float, float],
+    axes: Any,
+) -> list[Axes]:
+    """One panel for each curve, with the optimum marked and the positive drift shaded."""
+    import matplotlib.pyplot as plt
+
+    if axes is None:
+        axes = plt.subplots(2, 2, figsize=(8, 5.5), layout="constrained")[1]
+    panels = list(np.ravel(axes))
+    if len(panels) != len(curves) or not all(isinstance(ax, plt.Axes) for ax in panels):
+        raise ModelError(f"ax must hold {len(curves)} Matplotlib axes, got {brief(axes)}")
+    grid = np.linspace(*span, _PLOTTED_POINTS)
+    parts = profitable.args if isinstance(profitable, sp.Union) else (profitable,)
+    stretches = [
+        (float(i.start), min(float(i.end), span[1])) for i in parts if i is not sp.EmptySet
+    ]
+    for ax, curve in zip(panels, curves, strict=True):
+        ax.plot(grid, curve(grid))
+        for k, (low, high) in enumerate(s for s in stretches if s[0] < s[1]):
+            label = "positive drift" if k == 0 else None
+            ax.axvspan(low, high, color="tab:green", alpha=0.1, linewidth=0, label=label)
+        if best is not None and best <= span[1]:
+            ax.axvline(best, color="0.3", linestyle="--", linewidth=1, label=f"$p^* = {best:.4g}$")
+        title = curve._heading.title
+        ax.set(xlabel="premium $p$", ylabel=f"${left_latex(curve._left)}$", xlim=span)
+        ax.set_title(title[0].upper() + title[1:])
+    if panels[0].get_legend_handles_labels()[0]:
+        panels[0].legend(fontsize="small")
+    return panels

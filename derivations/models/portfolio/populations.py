@@ -15,19 +15,25 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import float_rate
 from lundberg.derivations.models.portfolio.customer import check_discount, threshold
 from lundberg.derivations.models.portfolio.limits import P
-from lundberg.derivations.models.portfolio.markets import RATE, SIZE, BaseMarket, positives
-from lundberg.derivations.symbols import x, z
+from lundberg.derivations.models.portfolio.markets import (
+    RATE,
+    SIZE,
+    BaseMarket,
+    Definition,
+    positives,
+)
+from lundberg.derivations.simulation.customers import Draws
+from lundberg.derivations.symbols import p, x, z
 from lundberg.numeric.evaluation.floats import Array
-from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exponents import held
 
-Draws = tuple[Array, Array, Array]
+LEVEL = sp.Function("a")
 
 
 class Population(BaseMarket):
@@ -47,7 +53,7 @@ class Population(BaseMarket):
 
     @abstractmethod
     def _draw(self, generator: np.random.Generator, count: int) -> Draws:
-        """Each customer's true claim rate, believed claim rate and discount rate."""
+        """The rates of `count` customers."""
 
     @property
     def _factor(self) -> Gamma | None:
@@ -82,29 +88,20 @@ class Population(BaseMarket):
     def _usual_case(self) -> list[sp.Expr]:
         return [] if self._factor is None else [self._factor.shape - 1]
 
-    def _steps(self) -> list[Step]:
-        rate = "The mean claim rate of those who insure."
-        if self._factor is not None:
-            rate += " Insuring tilts the gamma variable towards small values."
-        return [
-            step(f"A customer insures when V₁ < V₀: {self._reason}.", sp.Symbol("a"), self._level),
-            step("N times the chance of that.", SIZE(P), self._size),
-            step(rate, RATE(P), self._rate),
-        ]
-
-    def _claims_of(self, exponential: sp.Expr) -> sp.Expr:
-        """The claim rate of a customer with this X."""
-        return exponential
-
-    def _by_quadrature(self, premium: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """Over X, where the closed forms average over G."""
-        level, law = self._level.xreplace({P: premium}), self._factor
-        weight, start = self.beta * sp.exp(-self.beta * x), level
+    def _definitions(self) -> list[Definition]:
+        """Integrals over X, where the closed forms above average over G."""
+        insures, start, law = self.beta * sp.exp(-self.beta * x), LEVEL(p), self._factor
         if law is not None:
-            below = sp.lowergamma(law.shape, law.rate * x / level, evaluate=False)
-            weight, start = weight * below / sp.gamma(law.shape), sp.S.Zero
-        share, claims = (Quadrature(f * weight, (x, start, sp.oo)) for f in (1, self._claims_of(x)))
-        return self.size * share, claims / share
+            insures *= 1 - law._written(Notation(), x / LEVEL(p), is_tail=True)
+            start = sp.S.Zero
+        share, claims = (sp.Integral(f * insures, (x, start, sp.oo)) for f in (1, x))
+        rate = self._arguments.get("claim_rate", self.size * claims / SIZE(p))
+        reason = f"A customer insures when V₁ < V₀: {self._reason}."
+        return [
+            (reason, LEVEL(p), self._level.xreplace({P: p})),
+            ("N times the chance of that.", SIZE(p), self.size * share),
+            ("The mean claim rate of those who insure.", RATE(p), rate),
+        ]
 
     def _exponentials(self, generator: np.random.Generator, count: int) -> Array:
         return generator.exponential(1 / float_rate(self.beta), count)
@@ -115,9 +112,15 @@ class Population(BaseMarket):
 
 
 class RandomClaimRate(Population):
-    """Each customer knows their own claim rate A, which is exponential with rate `beta`.
+    """A market for `Portfolio` in which each customer knows their own claim rate A, which is
+    exponential with rate `beta`.
 
-    Those with A > a = pd/(rẑ) insure, so n = N·e^(−βa) and α = a + 1/β: the bad risks stay.
+    Each of the `size` N customers decides as a `Customer` does, with the `interest` r, the
+    `discount` d and the `certainty_equivalent` ẑ of a claim. Those with A > a = pd/(rẑ) insure, so
+    n = N·e^(−βa) and α = a + 1/β: the bad risks stay.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Sections 3 and 5.
 
     >>> RandomClaimRate(100, beta=10, interest=0.05, discount=0.04, certainty_equivalent=4)
     Traceback (most recent call last):
@@ -140,11 +143,19 @@ class RandomClaimRate(Population):
 
 
 class PartialInformation(Population):
-    """A customer with the exponential claim rate A believes it to be A·S, where 1/S is gamma with
-    shape `tau` and rate `delta`.
+    """A market for `Portfolio` in which a customer with the claim rate A believes it to be A·S,
+    where 1/S is gamma with shape `tau` and rate `delta`.
 
+    `size`, `beta`, `interest`, `discount` and `certainty_equivalent` are as in `RandomClaimRate`.
     With q = 1 + βpd/(δrẑ), n = N·q^(−τ) and α = (1 + τ(q − 1)/q)/β. A `tau` with symbols is taken
     to be above 1; below 1 the best premium is infinite.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Section 6. Its α overlooks that those who insure tend to have a large S.
+
+    >>> rates = dict(interest=0.04, discount=0.05, certainty_equivalent=4)
+    >>> PartialInformation(100, beta=10, **rates, tau=3, delta=2).tau
+    3
     """
 
     discount: sp.Expr
@@ -172,9 +183,17 @@ class PartialInformation(Population):
 
 
 class RandomDiscount(Population):
-    """All have one claim rate α, and 1/D is exponential with rate `beta` for the discount rate D.
+    """A market for `Portfolio` in which all have the same `claim_rate` α, and 1/D is exponential
+    with rate `beta` for a customer's discount rate D.
 
+    `size`, `interest` and `certainty_equivalent` are as in `RandomClaimRate`, and
     n = N·e^(−βp/(rαẑ)). There is no adverse selection, so the optimum is a logarithm.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Section 7.
+
+    >>> RandomDiscount(100, beta=0.05, interest=0.04, certainty_equivalent=4, claim_rate=0.1).beta
+    1/20
     """
 
     claim_rate: sp.Expr
@@ -191,17 +210,25 @@ class RandomDiscount(Population):
     def _rate(self) -> sp.Expr:
         return self.claim_rate
 
-    def _claims_of(self, exponential: sp.Expr) -> sp.Expr:
-        return self.claim_rate
-
     def _draw(self, generator: np.random.Generator, count: int) -> Draws:
         rates = np.full(count, float(self.claim_rate))
         return rates, rates, 1 / self._exponentials(generator, count)
 
 
 class RandomClaimRateAndDiscount(Population):
-    """The claim rate A is exponential with rate `beta`, and the discount rate D is gamma with shape
-    `tau` and rate `delta`. The curves are those of `PartialInformation` with d = 1."""
+    """A market for `Portfolio` in which the claim rate A is exponential with rate `beta`, and the
+    discount rate D is gamma with shape `tau` and rate `delta`.
+
+    `size`, `interest` and `certainty_equivalent` are as in `RandomClaimRate`. The curves are those
+    of `PartialInformation` with d = 1.
+
+    See Asmussen, Christensen and Taksar, "Portfolio size as function of the premium: modeling and
+    optimization", Section 8.
+
+    >>> rates = dict(interest=0.04, certainty_equivalent=4)
+    >>> RandomClaimRateAndDiscount(100, beta=10, **rates, tau=3, delta=60).delta
+    60
+    """
 
     _reason = "A/D is above a, for their claim rate A and discount rate D"
 

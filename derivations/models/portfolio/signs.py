@@ -3,15 +3,21 @@
 A sum of m terms, each a rational function times exponentials and powers, is divided by one of its
 terms. The derivative of the quotient has m − 1 terms, and between two of its zeros the sum has at
 most one. No sampling is involved, so no zero is missed, however narrow the feature or far the tail.
+
+It fails with `OutOfReach` on a function other than exp and log, and on a sum whose derivatives grow
+past a fixed size.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_right
+from contextlib import suppress
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from lundberg.derivations.models.portfolio.limits import (
     OutOfReach,
@@ -20,12 +26,17 @@ from lundberg.derivations.models.portfolio.limits import (
     side_sign,
     sign,
 )
-from lundberg.derivations.models.portfolio.zeros import zero_between
-from lundberg.symbolic.errors import ModelError, brief
+from lundberg.numeric.roots import exact_root
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.lambert.reduction import Reduction
 from lundberg.symbolic.lambert.terms import by_kernel, coefficients, factors
-from lundberg.symbolic.numbers.decide import ascending, by_value, is_zero
+from lundberg.symbolic.numbers.balls import Ball, enclose, unknown
+from lundberg.symbolic.numbers.branches import holds, inside
+from lundberg.symbolic.numbers.constants import Constant, Member
+from lundberg.symbolic.numbers.decide import ascending, by_value, compare, is_zero, sampled
 from lundberg.symbolic.numbers.exponents import released
 from lundberg.symbolic.numbers.tidy import is_larger_than
+from lundberg.symbolic.numbers.unevaluated import Named, implicit_slope
 
 _DEEPEST = 60
 _LARGEST = 1500
@@ -128,3 +139,61 @@ def _turns(terms: dict[sp.Expr, sp.Expr], low: sp.Expr, high: sp.Expr, depth: in
 def _is_plain_exponential(kernel: sp.Expr) -> bool:
     parts = sp.Mul.make_args(kernel)
     return all(f == 1 or (isinstance(f, sp.exp) and f.exp.is_polynomial(P)) for f in parts)
+
+
+class Zero(Named):
+    """`Zero(Str(name), f, low, high)`: where the `Lambda` f, which has symbols, falls through 0."""
+
+    is_real = True
+
+    def ball(self) -> Ball:
+        try:
+            return enclose(_enclosed_zero(self.args[1].expr, *self.args[2:]))
+        except (ModelError, PrecisionError):  # values of the symbols at which there is no zero
+            return unknown()
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return implicit_slope(self, self.args[1], symbol)
+
+
+def zero_between(falling: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """The zero of a function that changes sign once in (low, high), from plus to minus.
+
+    >>> zero_between(3 - P * sp.exp(P), sp.S.Zero, sp.oo)
+    LambertW(3)
+    >>> sp.N(zero_between(3 - P * sp.exp(P) - P**2, sp.S.Zero, sp.oo), 20)
+    0.89633816584815308858
+    """
+    with suppress(ModelError):
+        return _in_closed_form(falling, low, high)
+    if sp.Tuple(falling, low, high).free_symbols - {P}:
+        return Zero(Str("p_c"), sp.Lambda(P, falling), low, high)
+    return _enclosed_zero(falling, low, high)
+
+
+def named(value: sp.Expr, name: str) -> sp.Expr:
+    """A zero with no closed form gets a name."""
+    if isinstance(value, Zero):
+        return Zero(Str(name), *value.args[1:])
+    return Constant(name, value) if value.has(Member) else value
+
+
+def _in_closed_form(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    x = sp.Dummy("p", real=True)
+    unsigned = (s for s in expr.free_symbols - {P} if s.is_positive is None)
+    known = {s: sp.Dummy(s.name, positive=True) for s in unsigned if sign(s) > 0}
+    back = {dummy: symbol for symbol, dummy in known.items()}
+    for branch in Reduction().branches(expr.xreplace(known | {P: x}), x):
+        value = branch.value.xreplace(back)
+        # The signs assumed so far fix which solution it is, so one set of values shows it.
+        here = sampled(value)
+        if not holds(sampled(branch.condition.xreplace(back)), {}):
+            continue
+        if compare(here, sampled(low)) > 0 and compare(sampled(high), here) > 0:
+            return value
+    raise ModelError(f"{brief(expr)} has no zero in closed form")
+
+
+@lru_cache(maxsize=256)
+def _enclosed_zero(falling: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    return exact_root(falling, P, low, high, guess=inside(low, high))

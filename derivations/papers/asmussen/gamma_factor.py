@@ -9,7 +9,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
-from lundberg.derivations.models.portfolio.zeros import zero_between
+from lundberg.derivations.models.portfolio.signs import zero_between
 from lundberg.derivations.papers.asmussen.notation import (
     UNEVEN,
     L,

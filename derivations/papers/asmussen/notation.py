@@ -24,8 +24,8 @@ from lundberg.derivations.models.portfolio.populations import (
     RandomClaimRateAndDiscount,
     RandomDiscount,
 )
-from lundberg.derivations.models.portfolio.simulation import SimulatedCustomers
 from lundberg.derivations.papers.truths import Case, formula_of
+from lundberg.derivations.simulation.customers import SimulatedCustomers
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.exact import exact
 

@@ -12,8 +12,7 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.ledgers.ledger import Ledger
-from lundberg.derivations.models.portfolio.customer import Customer
-from lundberg.derivations.models.portfolio.equivalent import certainty_equivalent
+from lundberg.derivations.models.portfolio.customer import Customer, certainty_equivalent
 from lundberg.derivations.models.portfolio.markets import ExponentialDemand
 from lundberg.derivations.models.portfolio.populations import RandomClaimRate
 from lundberg.derivations.papers.asmussen.notation import (

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.models.portfolio.populations import Population
+from lundberg.numeric.evaluation.floats import Array
+
+# Each customer's true claim rate, believed claim rate and discount rate.
+Draws = tuple[Array, Array, Array]
 
 _BATCH = 1 << 18
 _CUT_OFF = "never: each customer decides once"
@@ -35,20 +39,21 @@ class SimulatedCustomers(NamedTuple):
     claim_rate: Simulation
 
 
-def simulate(
-    market: Population, premium: float, customers: int, generator: np.random.Generator
+def count_insured(
+    draw: Callable[[int], Draws], customers: int, premium: float, worth: float, size: float
 ) -> SimulatedCustomers:
-    worth = float(market.interest * market.certainty_equivalent)
+    """Let a sample of `customers` from a market of this `size` decide. One insures if the premium
+    is below `worth`·(believed claim rate)/(discount rate), where `worth` is rẑ."""
     insured, mean, spread = 0, 0.0, 0.0
     for start in range(0, customers, _BATCH):
         with np.errstate(divide="ignore", over="ignore"):
-            true, believed, discount = market._draw(generator, min(_BATCH, customers - start))
+            true, believed, discount = draw(min(_BATCH, customers - start))
             rates = true[premium < worth * believed / discount]
         if len(rates):  # Chan's update of the mean and of the sum of squares about it
             gap, total = float(rates.mean()) - mean, insured + len(rates)
             spread += float(rates.var()) * len(rates) + gap**2 * insured * len(rates) / total
             insured, mean = total, mean + gap * len(rates) / total
-    share, size = insured / customers, float(market.size)
+    share = insured / customers
     error = math.sqrt(share * (1 - share) / customers)
     rate_error = math.sqrt(spread / (insured - 1) / insured) if insured > 1 else math.nan
     return SimulatedCustomers(
