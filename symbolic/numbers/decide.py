@@ -19,7 +19,7 @@ from sympy.core.function import AppliedUndef
 from sympy.polys.polyerrors import BasePolynomialError
 
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
+from lundberg.symbolic.multivariate import expands_to_zero
 from lundberg.symbolic.numbers.balls import Ball, NoBallRule, current_precision, enclose, precision
 from lundberg.symbolic.numbers.constants import Member
 from lundberg.symbolic.numbers.positivity import is_positive
@@ -43,18 +43,8 @@ def is_zero(expr: sp.Expr) -> bool:
 
 def cancels(expr: sp.Expr) -> bool:
     """Whether exact algebra of bounded cost shows that `expr` is zero. False proves nothing."""
-    expr = tidy(unnamed(expr))
-    if expr == 0:
-        return True
-    if is_larger_than(expr, 400) or any(
-        abs(power.exp) > 20 for power in expr.atoms(sp.Pow) if power.exp.is_Rational
-    ):
-        return False
-    if expanded_terms(expr) > MAX_TERMS:
-        return False
-    expr = with_prime_logarithms(expr)
-    in_exponentials = expr.rewrite((sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh), sp.exp)
-    return bool(sp.expand(in_exponentials.as_numer_denom()[0]) == 0)
+    expr = unnamed(expr)
+    return not is_larger_than(expr, 2000) and expands_to_zero(with_prime_logarithms(expr))
 
 
 def with_prime_logarithms(expr: sp.Expr) -> sp.Expr:
