@@ -14,10 +14,13 @@ from sympy.core.symbol import Str
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import Equalities
-from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
+from lundberg.derivations.formula.reports import check_of_the_result
 from lundberg.derivations.formula.solution import Fixed, Solution
+from lundberg.derivations.formula.step_checks import Definitions
+from lundberg.derivations.formula.trials import on_each, trials_of, unspecified
 from lundberg.derivations.parameters import Parametrised, nonnegative, real, symbols_in, with_values
 from lundberg.derivations.symbols import u
 from lundberg.numeric.evaluation.forms import Form, Point
@@ -26,6 +29,7 @@ from lundberg.numeric.roots import Crossing
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose, precision
+from lundberg.symbolic.numbers.branches import at_values
 from lundberg.symbolic.numbers.constants import Constant, Family, Member, fingerprint
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.exact import without_floats
@@ -37,7 +41,9 @@ CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
 def required_capital(self: Any, target: Any, **options: Any) -> Formula:
     """The least surplus u* ≥ 0 with ψ(u*) ≤ `target`, as a formula with no variable.
 
-    `options` are the arguments of `ruin_probability`, such as `start` or `horizon`.
+    `target` is a probability, and `options` are the arguments of `ruin_probability`, such as
+    `start` or `horizon`. `NoSolutionError` is raised if ψ never falls that far. See Asmussen and
+    Albrecher, *Ruin Probabilities*.
 
     >>> import lundberg as lb
     >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
@@ -57,23 +63,23 @@ def _required(
     psi = self.ruin_probability(**options)
     if psi._variables != (u,):
         raise ModelError(f"{method} needs a horizon other than lb.t")
-    given = dict(psi._request.arguments)
-    given = {name: given[name] for name in options if name in given}
+    chosen = {name: value for name, value in psi._request.arguments.items() if name in options}
     heading = Heading(
         method.replace("_", " "),
         CAPITAL if surplus is None else PREMIUM,
         (),
         (level, 1 - level, *psi._heading.levels, *([] if surplus is None else [surplus])),
     )
-    solution = _Target(self, level, surplus, tuple(given.items())).solution
-    arguments = given | {"target": level} | ({} if surplus is None else {"u": surplus})
+    solution = _Target(self, level, surplus, tuple(chosen.items())).solution
+    arguments = chosen | {"target": level} | ({} if surplus is None else {"u": surplus})
     return Formula(Request(self, method, arguments), heading, solution)
 
 
 def required_premium(self: Any, u: Any, target: Any, **options: Any) -> Formula:
     """The least premium rate c* at which ψ(`u`) ≤ `target`. The model's own rate plays no part.
 
-    `options` are the arguments of `ruin_probability`, such as `horizon`.
+    `u` is the initial surplus, `target` a probability, and `options` are the arguments of
+    `ruin_probability`, such as `horizon`. See Asmussen and Albrecher, *Ruin Probabilities*.
 
     >>> import lundberg as lb
     >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1)
@@ -132,24 +138,32 @@ class _Target(Family):
             return self._psi._form, (x,)
         return self._at_rate(x)._form, (self._surplus,)
 
+    def _require_a_capital(self, floor: sp.Expr) -> None:
+        """`floor` is ψ(∞). With symbols, this becomes a condition."""
+        if sign(self._level - floor) <= 0:
+            least = brief(floor) if floor.free_symbols else f"{float(floor):.6g}"
+            cause = "ruin is certain" if floor == 1 else f"ψ only falls to {least}"
+            raise NoSolutionError(f"no capital meets the target: {cause}")
+
     @cached_property
-    def _crossing(self) -> Crossing:
+    def _range(self) -> tuple[sp.Expr, float]:
+        """Where the search starts, and a guess at how far it must go."""
         if self._surplus is None:
             with suppress(PrecisionError):
-                if sign((floor := self._psi._form.exact((sp.oo,))) - self._level) >= 0:
-                    cause = (
-                        "ruin is certain" if floor == 1 else f"ψ only falls to {float(floor):.6g}"
-                    )
-                    raise NoSolutionError(f"no capital meets the target: {cause}")
+                self._require_a_capital(self._psi._form.exact((sp.oo,)))
             assert self._psi._solution.scales is not None
-            return Crossing(self._place, self._level, sp.S.Zero, self._psi._solution.scales().long)
+            return sp.S.Zero, self._psi._solution.scales().long
         even = self._model._break_even_rate()
         if even == sp.oo and not self._options:
             raise NoSolutionError(
                 "no premium meets the target: with no mean claim, ruin is certain"
             )
         scale = float(even) if 0 < even < sp.oo else self._model.claims._length
-        return Crossing(self._place, self._level, sp.Rational(scale) / 2**60, scale * 1.37)
+        return sp.Rational(scale) / 2**60, scale * 1.37
+
+    @cached_property
+    def _crossing(self) -> Crossing:
+        return Crossing(self._place, self._level, *self._range)
 
     def _closed_form(self) -> sp.Expr | None:
         """log(a/target)/R where ψ = a·e^(−Ru)."""
@@ -158,7 +172,9 @@ class _Target(Family):
         # Derived afresh with symbols, so that this formula records what ψ assumes.
         solution = self._psi._derive() if self._symbols else self._psi._solution
         if (psi := solution.expr()) == 1:
-            raise NoSolutionError("no capital meets the target: ruin is certain")
+            self._require_a_capital(psi)
+        if self._symbols and hasattr(self._model, "_ruin_floor"):
+            self._require_a_capital(self._model._ruin_floor())
         size, decay = psi.as_independent(u, as_Add=False)
         if not isinstance(decay, sp.exp) or (rate := -decay.args[0] / u).has(u):
             return None
@@ -180,36 +196,53 @@ class _Target(Family):
         return psi(CAPITAL, *rest) if self._surplus is None else psi(self._surplus, *rest, PREMIUM)
 
     def _steps(self, result: sp.Expr) -> list[Step]:
+        check = partial(self._check_step, Definitions(), result)
         if result == 0:
-            return [step("The target is met from the start.", self._name, result)]
-        what = "surplus" if self._surplus is None else "premium rate"
-        first = [step("The ruin probability.", self._psi._left, self._psi.expr)] * (
-            what == "surplus"
-        )
+            return [step("The target is met from the start.", self._name, result, check)]
+        steps, what = [], "premium rate"
+        if self._surplus is None:
+            psi, what = self._psi, "surplus"
+            check_of_psi = partial(check_of_the_result, psi)
+            steps.append(step("The ruin probability.", psi._left, psi.expr, check_of_psi))
+        reason = f"ψ falls as the {what} rises, so it meets the target once."
         how = "Enclose the root between a point above and a point below the target."
         return [
-            *first,
+            *steps,
+            given(reason, self._relation, self._level),
             step(
-                f"ψ falls as the {what} rises, so it meets the target once.",
-                self._relation,
-                self._level,
+                how if result.has(Member) or result.is_Atom else "Solve.", self._name, result, check
             ),
-            step(how if result.has(Member) or result.is_Atom else "Solve.", self._name, result),
         ]
 
+    def _check_step(self, known: Definitions, result: sp.Expr, equation: sp.Eq) -> Verdict:
+        """`_check` at sample values. For an unspecified law the `result` is only a name, and stands
+        for that of each law which is tried."""
+
+        def check(values: Any) -> Verdict:
+            own = _Target(*with_values(self._arguments, values)) if self._symbols else self
+            if means:
+                return own._check(equation.rhs.xreplace({result: own._expression()}))
+            return own._check(at_values(equation.rhs, values)).at(values)
+
+        if means := unspecified(self._symbols):
+            return on_each(trials_of(means, known.regime), lambda trial: check(trial.values))
+        return combined(map(check, known.samples()))
+
     def _check(self, candidate: sp.Expr) -> Verdict:
-        """ψ at the candidate is the target; or the candidate is 0, and ψ is below it there."""
-        if self._crossing.guess() is None:
-            return judge([Trial({}, partial(enclose, without_floats(candidate)), acb)], DIGITS)
-        with precision(4 * self._digits() + 60):
+        """ψ at the candidate is the target; or the candidate is 0, and ψ is no higher there."""
+        digits, level = self._digits(), partial(enclose, self._level)
+        with precision(4 * digits + 60):
             place = as_exact(enclose(without_floats(candidate)).real)
-        if place <= 0:
+        if place < 0:
             return judge([Trial({}, partial(enclose, place), partial(self.ball, ()))], 3)
-        form, point = self._place(place)
-        trial = Trial(
-            {self._name: sp.N(place, 12)}, partial(form.ball, point), partial(enclose, self._level)
-        )
-        return judge([trial], self._digits())
+        # Just above 0, since ψ may fall by a jump. A solver's ψ does not.
+        start = self._range[0] or (sp.S.Zero if digits < DIGITS else sp.Integer(10) ** -200)
+        form, point = self._place(place or start)
+
+        def psi() -> acb:
+            return acb(form.ball(point) if place else form.ball(point).real.max(level().real))
+
+        return judge([Trial({self._name: sp.N(place, 12)}, psi, level)], digits)
 
     def _digits(self) -> int:
         solution = self._psi._solution

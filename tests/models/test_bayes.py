@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 from routes import assert_by_all_routes, assert_digits, assert_simulated
 
 import lundberg as lb
@@ -41,7 +42,17 @@ def test_the_papers_examples(example, values):
     ] == values
     for premium in premiums:
         assert premium.verify()
-        assert premium.derivation[-1].equation.rhs == premium.expr
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("classical_premium", "bayesian_premium", "adaptive_premium", "premium_bound"),
+        *("adaptive_threshold", "bad_risk_probability"),
+    ],
+)
+def test_each_step_of_a_strategy_is_checked(name):
+    assert_steps_are_checked(getattr(EXAMPLE_3, name)())
 
 
 @pytest.mark.parametrize(
@@ -58,6 +69,7 @@ def test_the_classical_premium_is_a_lambert_w_in_symbols():
     premium = general.classical_premium()
     assert premium.expr == rate * u / sp.LambertW(beta * u * target * sp.exp(beta * u))
     assert premium.verify()
+    assert_steps_are_checked(premium, at_least=3)
     assert premium.subs({u: 0}).expr == rate / (beta * target)
 
 
@@ -90,6 +102,13 @@ def test_a_threshold_from_the_error():
     assert_digits(risk(threshold()), "0.3", 11)
     assert threshold.verify()
     assert threshold.check(1.001 * threshold())["equation"].status == "refuted"
+    assert_steps_are_checked(threshold, at_least=3)
+
+
+def test_no_wait_is_needed_when_the_error_is_met_at_once():
+    threshold = strategies(error=0.9).adaptive_threshold()
+    assert threshold.expr == 0
+    assert_steps_are_checked(threshold)
 
 
 def test_the_chance_of_a_bad_risk():
@@ -106,6 +125,7 @@ def test_a_threshold_too_short_for_any_higher_rate():
 def test_no_higher_rate_is_needed_when_the_classical_one_is_enough():
     example = strategies(target=0.5, threshold=1)
     assert example.adaptive_premium()() == example.classical_premium()()
+    assert_steps_are_checked(example.adaptive_premium())
 
 
 def test_the_adaptive_policy_meets_its_target_in_simulation():
@@ -176,6 +196,7 @@ def test_mixed_ruin_verifies_and_simulates(claims, prior):
     model = lb.MixedPoisson(claims, prior=prior, premium_rate=3)
     psi = model.ruin_probability()
     assert psi.verify()
+    assert_steps_are_checked(psi)
     np.testing.assert_allclose(psi([-1, math.inf]), [1, prior.tail()(3)], rtol=1e-12)
     assert_simulated(psi(2), model.simulate(2, 10_000, seed=1, max_claims=3000))
 
@@ -197,6 +218,12 @@ def test_mixed_ruin_verifies_and_simulates(claims, prior):
 def test_bad_input(call, cause):
     with pytest.raises(lb.ModelError, match=cause):
         call()
+
+
+def test_the_steps_of_mixed_ruin_with_symbols():
+    beta, shape, c = sp.symbols("beta k c", positive=True)
+    model = lb.MixedPoisson(Exponential(beta), prior=Gamma(shape, 2), premium_rate=c)
+    assert_steps_are_checked(model.ruin_probability(), at_least=2)
 
 
 def test_a_concentrated_prior_tends_to_the_classical_model():

@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -88,6 +89,35 @@ def test_symbols():
     capital = lb.CramerLundberg(X, arrival_rate=1, premium_rate=c).required_capital(target)
     assert capital.verify()
     np.testing.assert_allclose(capital(at={c: 2, target: [0.05, 0.9]}), [2 * np.log(10), 0])
+
+
+RATE, TARGET = sp.symbols("c epsilon", positive=True)
+STEPS = {
+    "capital": lambda: CLASSICAL.required_capital(0.01),
+    "no capital": lambda: CLASSICAL.required_capital(0.9),
+    "heavy tail": lambda: PARETO.required_capital(0.01),
+    "premium": lambda: RENEWAL.required_premium(5, 0.05),
+    "symbolic capital": lambda: RENEWAL.required_capital(TARGET),
+    "symbolic premium": lambda: CLASSICAL.required_premium(RATE, TARGET),
+    "any law": lambda: lb.CramerLundberg(
+        lb.AnyLaw("f"), arrival_rate=1, premium_rate=RATE
+    ).required_capital(0.01),
+}
+
+
+@pytest.mark.parametrize("case", STEPS)
+def test_each_step_is_checked(case):
+    assert_steps_are_checked(STEPS[case]())
+
+
+def test_zero_does_not_pass_where_a_little_is_needed():
+    capital = lb.CramerLundberg(X, arrival_rate=1, premium_rate=2).required_capital("0.4999999999")
+    assert capital.check(0)["equation"].status == "refuted"
+
+
+def test_a_symbolic_target_must_lie_above_the_floor_of_mixed_ruin():
+    conditions = sp.And(*MIXED.required_capital(TARGET).conditions)
+    assert [conditions.subs(TARGET, a) for a in (0.0012, 0.0013)] == [False, True]  # 10·e⁻⁹
 
 
 def test_a_sample_warns_with_its_error():

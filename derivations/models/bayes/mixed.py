@@ -1,37 +1,50 @@
-"""`MixedPoisson`: the classical model with an arrival rate that is drawn once from a prior."""
+"""`MixedPoisson`: the classical model with an arrival rate that is drawn once from a prior.
+
+Averages over the prior are closed forms, or quadratures in balls. The second route at the end of
+this file shares neither: it is SciPy's quadrature in float64, over the models' own closed forms.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
+from flint import acb, arb
 
-from lundberg.derivations.checks.equation import Equalities, Equality
+from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.formula import Formula, Heading
-from lundberg.derivations.formula.solution import Fixed, Scales, Solution
+from lundberg.derivations.formula.solution import Scales, Solution
+from lundberg.derivations.formula.step_checks import Working, worked_solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
-from lundberg.derivations.models.bayes import cross_checks
 from lundberg.derivations.models.bayes.functions import RATE, ClassicalRuin, over_prior
 from lundberg.derivations.models.ladder.drops import Phases
-from lundberg.derivations.parameters import positive
+from lundberg.derivations.models.ladder.model import LadderAdaptive
+from lundberg.derivations.parameters import positive, with_values
 from lundberg.derivations.quantities import capital
 from lundberg.derivations.quantities.base import RiskModel
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.strategies import MixedSimulator
 from lundberg.derivations.symbols import u, z
+from lundberg.numeric.evaluation.digits import to_float
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
-from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.branches import Point, value_at
 from lundberg.symbolic.numbers.special import is_large
 
+# What the second route can vouch for.
+CHECKED_DIGITS = 8
 MIXED_RUIN = sp.Function("psi_b")
 MEANINGS = {
     "roots": r"\text{the exponents are the poles of the prior's transform:}",
@@ -103,7 +116,12 @@ def mixed_ruin(
 
 
 class MixedPoisson(RiskModel):
-    """A constant premium rate, and Poisson arrivals at a rate Λ with the law `prior`.
+    """A constant `premium_rate`, and Poisson arrivals at a rate Λ that has the law `prior`.
+
+    The `claims` must be mixed Erlang, and the prior must have a density and a finite mean.
+
+    See Landriault, Lemieux and Willmot, "An adaptive premium policy with a Bayesian motivation in
+    the classical risk model", Section 3.
 
     >>> import lundberg as lb
     >>> model = MixedPoisson(lb.Exponential(1), prior=lb.Gamma(2, 1), premium_rate=3.78483527616)
@@ -135,6 +153,10 @@ class MixedPoisson(RiskModel):
     def _break_even_rate(self) -> sp.Expr:
         return self.prior.mean * self.claims.mean
 
+    def _ruin_floor(self) -> sp.Expr:
+        """ψ_b(∞), the chance of an arrival rate at which ruin is certain."""
+        return self.prior._written(Notation(), self.premium_rate / self.claims.mean, is_tail=True)
+
     def ruin_probability(self) -> Formula:
         """ψ_b(u). It falls to P(Λ ≥ c/μ), not to 0. With exponential claims it is a closed form."""
         heading = Heading("mixed ruin probability", MIXED_RUIN(u), (u,))
@@ -157,46 +179,33 @@ class MixedPoisson(RiskModel):
             kappa = c * z - RATE + RATE * claims.transform
             return averaged(1 / z - (c - RATE * claims.mean) / kappa) + certain / z
 
-        def defining(psi: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-            points = [round_number(k * float(claims.mean)) for k in (0.4, 3, 40)]
-            if not has_closed_form(phases, prior):
-                at = {u: points[1]}
-                return {
-                    "mixture": lambda: cross_checks.agrees(
-                        at,
-                        value_at(psi, at),
-                        cross_checks.average_ruin(
-                            claims, prior, float(at[u]), [cross_checks.as_float(c)]
-                        ),
-                    )
-                }
-            sides = ((a, averaged(classical_ruin(phases, a, c, RATE)) + certain) for a in points)
-            return {
-                "mixture": lambda: [Equality({u: a}, value_at(psi, {u: a}), b) for a, b in sides]
-            }
+        def working() -> Working:
+            work = Working(points=[{u: k * claims.mean / 7} for k in (3, 20, 300)])
+            reason = "Average the classical ψ over Λ; from c/μ on, ruin is certain."
+            check = work.known.with_numbers(self._check_average)
+            if has_closed_form(phases, prior):
+                mixture = averaged(classical_ruin(phases, u, c, RATE)) + certain
+                work.claim(reason, MIXED_RUIN(u), mixture, check)
+                check = work.known.holds
+                reason = "Each term of the prior gives a confluent hypergeometric function."
+            return work.conclude(reason, MIXED_RUIN(u), expr, {"mixture": check})
 
-        def steps() -> list[Step]:
-            mixture = averaged(classical_ruin(phases, u, c, RATE)) + certain
-            first = step("Average over Λ; from c/μ on, ruin is certain.", MIXED_RUIN(u), mixture)
-            second = step(
-                "Each term of the prior gives Euler's integral for a confluent hypergeometric "
-                "function. Apply Kummer's transformation to it.",
-                MIXED_RUIN(u),
-                expr,
-            )
-            return [first, second] if has_closed_form(phases, prior) else [first]
-
-        return Solution(
-            expr=lambda: expr,
+        return worked_solution(
+            expr,
+            working,
             form=lambda: CellForm([[sp.S.Zero]], cell),
-            steps=steps,
-            defining=defining,
             transform=transform,
             scales=lambda: Scales(
                 (), float(claims.mean), 5 * float(claims.mean), poles=[sp.S.Zero, -phases.rate]
             ),
             meanings=lambda: MEANINGS,
         )
+
+    def _check_average(self, values: Point, equation: sp.Eq) -> Verdict:
+        own = with_values(self, values)
+        surplus = round_number(3 * float(own.claims.mean))
+        actual = average_ruin(own.claims, own.prior, surplus, [own.premium_rate])
+        return agrees({u: surplus}, value_at(equation.rhs, {u: surplus}), actual)
 
     def simulate(
         self,
@@ -208,8 +217,60 @@ class MixedPoisson(RiskModel):
         max_claims: int = 20_000,
         executor: Any = None,
     ) -> Simulation:
-        """Estimate ψ_b(u): each path draws its own arrival rate."""
+        """Estimate ψ_b(`u`) from `paths` paths, each of which draws its own arrival rate. The other
+        arguments are those of `CramerLundberg.simulate`."""
         run = Run.checked(u, paths, seed, 0, 1, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
         simulator = MixedSimulator(self.claims, self.prior, [self.premium_rate], (), run)
         return simulator.result(executor)
+
+
+def as_float(number: sp.Expr) -> float:
+    return to_float(lambda: enclose(number))
+
+
+def agrees(
+    point: Mapping[Any, Any], claimed: sp.Expr, actual: arb, digits: int = CHECKED_DIGITS
+) -> Verdict:
+    return judge([Trial(point, partial(enclose, claimed), partial(acb, actual))], digits)
+
+
+def average(function: Callable[[float], float], prior: Law, edges: Sequence[float]) -> arb:
+    """∫ function·b over the intervals between the edges, with SciPy's estimate of the error."""
+    from scipy.integrate import quad
+
+    density, total = prior.density(), arb(0)
+    for a, b in pairwise(edges):
+        points = [float(prior.mean)] if a < float(prior.mean) < b < math.inf else None
+        value, error, *_ = quad(
+            lambda rate: function(rate) * density(rate),
+            a,
+            b,
+            epsabs=0,
+            epsrel=1e-9,
+            points=points,
+            full_output=1,
+        )
+        total += arb(value, error)
+    return total
+
+
+def average_ruin(
+    claims: RationalLaw,
+    prior: Law,
+    surplus: sp.Expr,
+    premiums: Sequence[sp.Expr],
+    thresholds: Sequence[sp.Expr] = (),
+) -> arb:
+    """E ψ(u, Λ) from the last of the premium rates."""
+    rates, times = [*map(as_float, premiums)], [*map(as_float, thresholds)]
+    if not all(math.isfinite(c) and c > 0 for c in (*rates, *times)) or rates[0] < rates[-1]:
+        raise PrecisionError("the value makes no premium policy")
+    start = as_float(surplus)
+
+    def ruin(rate: float) -> float:
+        model = LadderAdaptive(claims, arrival_rate=rate, premium_rates=rates, thresholds=times)
+        return float(model.ruin_probability(len(rates) - 1)(start))
+
+    edges = [0.0, *sorted({c / float(claims.mean) for c in rates})]
+    return average(ruin, prior, edges) + prior.tail()(edges[-1])

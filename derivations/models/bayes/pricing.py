@@ -1,4 +1,8 @@
-"""The premiums of Section 3 of the paper, each as the solution of its own equation."""
+"""The premiums of the three strategies. Each is the root c of "a ruin probability = the target".
+
+The steps show that equation and test it at the root. The root is then tested by a second route, in
+the models themselves.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +12,13 @@ from functools import partial
 
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equality
-from lundberg.derivations.checks.verdict import Verdict, combined
-from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Scales, Solution
+from lundberg.derivations.checks.equation import Equality, check_equalities
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.step_checks import Working, all_of, worked_solution
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.bayes.cross_checks import agrees, as_float, average, average_ruin
+from lundberg.derivations.models.bayes.bad_risk import THRESHOLD, BadRisk
 from lundberg.derivations.models.bayes.functions import (
     MAX_PHASES,
     RATE,
@@ -23,27 +27,29 @@ from lundberg.derivations.models.bayes.functions import (
     over_prior,
 )
 from lundberg.derivations.models.bayes.mixed import (
+    CHECKED_DIGITS,
     MEANINGS,
+    agrees,
+    average_ruin,
     classical_ruin,
     has_closed_form,
     mixed_ruin,
 )
-from lundberg.derivations.models.bayes.threshold import BadRisk
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder.drops import Phases
-from lundberg.derivations.symbols import t
-from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.derivations.parameters import with_values
+from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.numeric.roots import exact_root, rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.symbolic.numbers.branches import Point, substituted
 from lundberg.symbolic.numbers.constants import Constant
-
-Outcome = list[Equality] | Verdict
+from lundberg.symbolic.numbers.exact import without_floats
 
 C = sp.Dummy("c", positive=True)
 ZERO = sp.S.Zero
+LOWER, MIXED, HIGHER, BOUND = map(sp.Symbol, ("c_0", "c_b,0", "c_1", "cbar"))
 # Rates up to this multiple of c₀ are tried before asking whether any rate is enough.
 _PLAUSIBLE_RISE = 4
 
@@ -66,29 +72,24 @@ class Pricing:
     def phases(self) -> Phases:
         return Phases.of(self.claims)
 
-    def _meeting_target(self, name: str, ruin: sp.Expr, low: sp.Expr) -> sp.Expr:
+    def _meeting_target(self, name: sp.Symbol, ruin: sp.Expr, low: sp.Expr) -> sp.Expr:
         """The premium at which `ruin`, falling in C from `low` on, is the target."""
-        return Constant(name, exact_root(sp.log(ruin / self.target), C, low, guess=2 * low))
+        return Constant(name.name, exact_root(sp.log(ruin / self.target), C, low, guess=2 * low))
 
-    def _number(
-        self,
-        value: sp.Expr,
-        steps: Callable[[], list[Step]],
-        check: Callable[[sp.Expr], Outcome],
-        legend: str = "",
-    ) -> Solution:
-        return Solution(
-            expr=lambda: value,
-            form=lambda: ExpressionForm(value),
-            steps=steps,
-            defining=lambda candidate, fixed: {"equation": partial(check, candidate)},
-            is_costly=value.has(Constant) and not self._is_cheap(value),
-            meanings=lambda: {**MEANINGS, "amplitudes": legend or MEANINGS["amplitudes"]},
-        )
+    def _set_to_target(self, reason: str, ruin: sp.Expr, root: sp.Expr) -> Working:
+        work = Working(digits=CHECKED_DIGITS) if ruin.has(sp.Integral) else Working()
+        work.let(C, root)
+        work.claim(reason, ruin, self.target)
+        return work
 
-    def _is_cheap(self, value: sp.Expr) -> bool:
-        """Whether it is Strategy 2's premium, and needs no quadrature."""
-        return str(value) == "c_b,0" and has_closed_form(self.phases, self.prior)
+    def _check_on_average(
+        self, lower: list[sp.Expr], times: list[sp.Expr], may_be_less: bool, equation: sp.Eq
+    ) -> Verdict:
+        """The claimed premium, above any `lower` one, meets the target on average."""
+        premiums = [without_floats(equation.rhs), *lower]
+        ruin = average_ruin(self.claims, self.prior, self.surplus, premiums, times)
+        ruin = ruin.max(float(self.target)) if may_be_less else ruin
+        return agrees({"c": float(premiums[0])}, self.target, ruin)
 
     @property
     def _classical_ruin(self) -> sp.Expr:
@@ -99,34 +100,34 @@ class Pricing:
         """c₀. With w = λu/c, the equation for exponential claims is w·eʷ = βu·ψ₀·e^(βu)."""
         rate, beta, u = self.assumed_rate, self.phases.rate, self.surplus
         if len(self.phases.weights) > 1:
-            return self._meeting_target("c_0", self._classical_ruin, rate * self.claims.mean)
+            return self._meeting_target(LOWER, self._classical_ruin, rate * self.claims.mean)
         if u == 0:
             return rate / (beta * self.target)
         return rate * u / sp.LambertW(beta * u * self.target * sp.exp(beta * u))
 
     def classical(self) -> Solution:
-        def steps() -> list[Step]:
-            w, size = sp.Symbol("w"), self.phases.rate * self.surplus
-            lambert = step(
-                "Put w = λu/c. The right side is positive, so W has one real value.",
-                w * sp.exp(w),
-                size * self.target * sp.exp(size),
-            )
-            return [
-                step("ψ falls in c, so set it to the target.", self._classical_ruin, self.target),
-                *[lambert] * self.lower_premium.has(sp.LambertW),
-                step("Solve for c.", sp.Symbol("c_0"), self.lower_premium),
-            ]
+        value = self.lower_premium
 
-        def check(c: sp.Expr) -> list[Equality]:
-            rate = Constant("c", c)
-            model = CramerLundberg(self.claims, arrival_rate=self.assumed_rate, premium_rate=rate)
-            return [
-                Equality({}, model.ruin_probability()._form.exact((self.surplus,)), self.target)
-            ]
+        def working() -> Working:
+            reason = "The classical ψ falls in c, so set it to the target."
+            work = self._set_to_target(reason, self._classical_ruin, value)
+            if value.has(sp.LambertW):
+                w, size = sp.Dummy("w"), self.phases.rate * self.surplus
+                work.define("Substitute.", w, self.assumed_rate * self.surplus / C)
+                reason = "The right side is positive, so Lambert's W has one real value."
+                work.claim(reason, w * sp.exp(w), size * self.target * sp.exp(size))
+            check = work.known.with_numbers(self._check_classical)
+            return work.conclude("Solve for c.", LOWER, value, {"equation": check})
 
         legend = r"c_0 \text{ is the premium at which } \psi_{cl} \text{ is the target:}"
-        return self._number(self.lower_premium, steps, check, legend)
+        return _number(value, working, legend)
+
+    def _check_classical(self, values: Point, equation: sp.Eq) -> Verdict:
+        arguments = self.claims, self.assumed_rate, self.surplus, self.target
+        claims, rate, surplus, target = with_values(arguments, values)
+        model = CramerLundberg(claims, arrival_rate=rate, premium_rate=Constant("c", equation.rhs))
+        ruin = model.ruin_probability()._form.exact((surplus,))
+        return check_equalities([Equality({}, ruin, target)])
 
     def mixed_ruin(self, c: sp.Expr) -> sp.Expr:
         return mixed_ruin(self.claims, self.prior, self.surplus, c, self.notation)
@@ -137,27 +138,19 @@ class Pricing:
         low = self.prior.mean * self.claims.mean
         while rough_value(self.mixed_ruin(low)) <= self.target:
             low /= 2
-        return self._meeting_target("c_b,0", self.mixed_ruin(C), low)
-
-    def _meets_target(self, rates: list[sp.Expr], times: list[sp.Expr]) -> Verdict:
-        numbers = [*map(as_float, rates)], [*map(as_float, times)]
-        ruin = average_ruin(self.claims, self.prior, as_float(self.surplus), *numbers)
-        return agrees({"c": numbers[0][0]}, self.target, ruin)
+        return self._meeting_target(MIXED, self.mixed_ruin(C), low)
 
     def bayesian(self) -> Solution:
-        return self._number(
-            self.mixed_premium,
-            lambda: [
-                step(
-                    "Average ψ over the prior, and set it to the target.",
-                    self.mixed_ruin(C),
-                    self.target,
-                ),
-                step("The left side falls in c: solve.", sp.Symbol("c_b,0"), self.mixed_premium),
-            ],
-            lambda c: self._meets_target([c], []),
-            r"c_{b,0} \text{ is the premium at which } \psi_b \text{ is the target:}",
-        )
+        value = self.mixed_premium
+
+        def working() -> Working:
+            reason = "Average ψ over the prior, and set it to the target."
+            work = self._set_to_target(reason, self.mixed_ruin(C), value)
+            relations = {"equation": partial(self._check_on_average, [], [], False)}
+            return work.conclude("The left side falls in c: solve.", MIXED, value, relations)
+
+        legend = r"c_{b,0} \text{ is the premium at which } \psi_b \text{ is the target:}"
+        return _number(value, working, legend, is_cheap=has_closed_form(self.phases, self.prior))
 
     @cached_property
     def _named_lower(self) -> sp.Expr:
@@ -165,60 +158,28 @@ class Pricing:
         return c if c.is_Atom else Constant("c_0", c)
 
     @cached_property
-    def _bad_risk(self) -> BadRisk:
+    def bad_risk(self) -> BadRisk:
         rates = self.assumed_rate, self._named_lower
         return BadRisk(self.claims, self.prior, *rates, self.counts_no_drop, self.notation)
 
-    def _posterior_step(self) -> Step:
-        reason = "Bayes' rule, with S the chance that the first drop comes, and later than t."
-        return step(reason, sp.Function("P")(t), self._bad_risk.expr)
-
-    def posterior(self) -> Solution:
-        risk = self._bad_risk
-
-        def cell(key: tuple[int, ...]) -> Form:
-            return ExpressionForm(
-                (risk.expr, risk.limit, risk.expr.xreplace({t: ZERO}))[key[0]], [t]
-            )
-
-        def check(candidate: sp.Expr) -> Verdict:
-            times = (sp.Rational(f"{k * risk.time_unit:.3g}") for k in (1, 9))
-            return combined(risk.check(float(a), value_at(candidate, {t: a})) for a in times)
-
-        return Solution(
-            expr=lambda: risk.expr,
-            form=lambda: CellForm([[ZERO]], cell),
-            steps=lambda: [self._posterior_step()],
-            defining=lambda candidate, fixed: {"inversion": lambda: check(candidate)},
-            scales=lambda: Scales((), risk.time_unit, 4 * risk.time_unit),
-            meanings=lambda: MEANINGS,
-        )
-
     @cached_property
     def time(self) -> sp.Expr:
-        """x₁."""
+        """x₁, the time within which a drop counts as early."""
         if self.threshold is not None:
             return self.threshold
         if self.error is None:
             raise ModelError("the adaptive strategy needs one of threshold and error")
-        time = self._bad_risk.first_below(self.error)
-        return Constant("x_1", time) if time != 0 else time
+        return self.bad_risk.first_below(self.error)
 
     def waiting(self) -> Solution:
-        name, error = sp.Symbol("x_1"), self.error
+        def working() -> Working:
+            if self.error is not None:
+                return self.bad_risk.to_the_threshold(self.error, self.time)
+            work = Working()
+            relations = {"equation": work.known.solves(sp.Eq(THRESHOLD, self.threshold))}
+            return work.conclude("It is given.", THRESHOLD, self.time, relations)
 
-        def steps() -> list[Step]:
-            if error is None:
-                return [step("It is given.", name, self.time)]
-            reason = f"Take the least t with P(t) ≤ {error}."
-            return [self._posterior_step(), step(reason, name, self.time)]
-
-        def check(time: sp.Expr) -> Outcome:
-            if error is None or self.time == 0:
-                return [Equality({}, time, self.time)]
-            return self._bad_risk.check(as_float(time), error)
-
-        return self._number(self.time, steps, check)
+        return _number(self.time, working)
 
     def _edges(self, *premiums: sp.Expr) -> list[sp.Expr]:
         return [ZERO, *(c / self.claims.mean for c in (self._named_lower, *premiums))]
@@ -233,7 +194,7 @@ class Pricing:
 
     @cached_property
     def higher_premium(self) -> sp.Expr:
-        """c₁."""
+        """c₁, the rate that the adaptive policy charges after an early drop."""
         lower, time = self._named_lower, self.time
         if (phases := float(self.phases.rate * lower * time)) > MAX_PHASES:
             raise ModelError(
@@ -251,48 +212,65 @@ class Pricing:
                     f"no higher rate reaches target = {float(self.target):g} with the threshold "
                     f"{float(time):g}: the ruin probability never falls below {least:.6g}"
                 )
-        return self._meeting_target("c_1", self._adaptive_ruin, lower)
+        return self._meeting_target(HIGHER, self._adaptive_ruin, lower)
 
     def adaptive(self) -> Solution:
-        value, name = self.higher_premium, sp.Symbol("c_1")
+        value, lower = self.higher_premium, self.lower_premium
 
-        def steps() -> list[Step]:
-            if value == self.lower_premium:
-                return [step("The classical premium meets the target on average.", name, value)]
-            reason = "Average ψ of the two-rate policy over the prior, and set it to the target."
-            return [
-                step(reason, self._adaptive_ruin, self.target),
-                step("The left side falls in the higher rate c: solve.", name, value),
-            ]
-
-        def check(c: sp.Expr) -> Outcome:
-            if value == self.lower_premium:
-                return [Equality({}, c, value)]
-            return self._meets_target([c, self.lower_premium], [self.time])
+        def working() -> Working:
+            if value == lower:
+                work, reason = Working(), "The classical premium meets the target on average."
+                is_enough = partial(self._check_on_average, [], [], True)
+                check = all_of(work.known.solves(sp.Eq(HIGHER, lower)), is_enough)
+            else:
+                reason = (
+                    "Average ψ of the two-rate policy over the prior, and set it to the target."
+                )
+                work = self._set_to_target(reason, self._adaptive_ruin, value)
+                reason = "The left side falls in the higher rate c: solve."
+                check = partial(self._check_on_average, [lower], [self.time], False)
+            return work.conclude(reason, HIGHER, value, {"equation": check})
 
         legend = (
             r"c_1 \text{ is the higher rate at which the mean of } \psi_2 \text{ is the target:}"
         )
-        return self._number(value, steps, check, legend)
+        return _number(value, working, legend)
+
+    @cached_property
+    def _drop_chance(self) -> sp.Expr:
+        """A drop below the start is ruin from the surplus 0."""
+        ruin = mixed_ruin(self.claims, self.prior, ZERO, self._named_lower, self.notation)
+        return Constant("P", ruin)
 
     @cached_property
     def mean_bound(self) -> sp.Expr:
-        """c̄."""
-        lower = self._named_lower
-        ever = mixed_ruin(self.claims, self.prior, ZERO, lower, self.notation)
-        return lower + (self.higher_premium - lower) * Constant("P", ever)
+        """c̄, which bounds the mean premium rate of the adaptive policy."""
+        return self._named_lower + (self.higher_premium - self._named_lower) * self._drop_chance
 
     def bound(self) -> Solution:
-        def check(bound: sp.Expr) -> Verdict:
-            lower, higher = as_float(self.lower_premium), as_float(self.higher_premium)
-            edge = lower / float(self.claims.mean)
-            ever = average(lambda rate: min(rate / edge, 1), self.prior, [0, edge, float("inf")])
-            return agrees({}, bound, lower + (higher - lower) * ever)
+        def working() -> Working:
+            work, lower = Working(digits=CHECKED_DIGITS), self._named_lower
+            drop = sp.Min(RATE * self.claims.mean / lower, 1)
+            ever = over_prior(drop, self.prior, self.notation, ZERO, sp.oo)
+            work.claim("The chance that a drop ever comes.", self._drop_chance, ever)
+            work.let(BOUND, lower * (1 - ever) + self.higher_premium * ever)
+            reason = "With no drop the rate stays c₀, and after one it is at most c₁."
+            return work.conclude(reason, BOUND, self.mean_bound, {"equation": work.known.holds})
 
-        reason = (
-            "With no drop the rate stays c₀, and after one it is at most c₁. A drop comes with the "
-            "chance P = E min(Λμ/c₀, 1)."
-        )
-        return self._number(
-            self.mean_bound, lambda: [step(reason, sp.Symbol("cbar"), self.mean_bound)], check
-        )
+        return _number(self.mean_bound, working)
+
+
+def _number(
+    value: sp.Expr,
+    working: Callable[[], Working],
+    legend: str = MEANINGS["amplitudes"],
+    is_cheap: bool = False,
+) -> Solution:
+    """A named constant is taken to need a quadrature for each digit, unless it `is_cheap`."""
+    return worked_solution(
+        value,
+        working,
+        form=lambda: ExpressionForm(value),
+        is_costly=value.has(Constant) and not is_cheap,
+        meanings=lambda: {**MEANINGS, "amplitudes": legend},
+    )

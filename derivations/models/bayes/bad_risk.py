@@ -4,22 +4,34 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 import sympy as sp
+from flint import acb, arb
 
-from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.formula.solution import Scales, Solution
+from lundberg.derivations.formula.step_checks import Working, all_of, worked_solution
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.bayes import cross_checks
 from lundberg.derivations.models.bayes.functions import MAX_PHASES, RATE, LateDrop, over_prior
+from lundberg.derivations.models.bayes.mixed import MEANINGS, agrees, as_float, average
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.symbols import t
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
+from lundberg.numeric.inversion.fourier_series import Line
 from lundberg.numeric.progress import progress
 from lundberg.numeric.roots import exact_root, rough_value
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.balls import precision
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.exact import exact, without_floats
+
+POSTERIOR, THRESHOLD = sp.Function("P"), sp.Symbol("x_1")
 
 # The times that are scanned, in mean times between the events of the walk.
 _SCANNED = [2.0**k for k in range(-3, 9)]
@@ -61,6 +73,24 @@ class BadRisk:
     def limit(self) -> sp.Expr:
         """At t = ∞. The latest drops come from a loading near zero, which is a bad risk."""
         return self._given(sp.S.Zero) if self.counts_no_drop else sp.S.One
+
+    def _bayes_rule(self) -> Working:
+        reason = "Bayes' rule, with S the chance that the first drop comes, and later than t."
+        work = Working(digits=_CHECKED_DIGITS)
+        return work.conclude(reason, POSTERIOR(t), self.expr, {"inversion": self._check_curve})
+
+    def solution(self) -> Solution:
+        def cell(key: tuple[int, ...]) -> Form:
+            cells = self.expr, self.limit, self.expr.xreplace({t: sp.S.Zero})
+            return ExpressionForm(cells[key[0]], [t])
+
+        return worked_solution(
+            self.expr,
+            self._bayes_rule,
+            form=lambda: CellForm([[sp.S.Zero]], cell),
+            scales=lambda: Scales((), self.time_unit, 4 * self.time_unit),
+            meanings=lambda: MEANINGS,
+        )
 
     @cached_property
     def time_unit(self) -> float:
@@ -107,23 +137,70 @@ class BadRisk:
                 raise PrecisionError(f"the threshold lies beyond {scan[-1][0]:.4g}, out of reach")
             scan.append((time, self._at(time)))
         k = next(k for k, (_, value) in enumerate(scan) if value < error)
-        return exact_root(self.expr - error, t, _short(scan[k - 1][0]), _short(scan[k][0]))
+        bracket = _short(scan[k - 1][0]), _short(scan[k][0])
+        return Constant(THRESHOLD.name, exact_root(self.expr - error, t, *bracket))
 
-    def check(self, time: float, claimed: sp.Expr) -> Verdict:
-        """Against the law of T by numerical inversion."""
-        c, rate, edge = map(
-            cross_checks.as_float, (self.premium_rate, self.assumed_rate, self._edge)
+    def to_the_threshold(self, error: sp.Expr, time: sp.Expr) -> Working:
+        """The steps to the `time` that `first_below` found."""
+        work, check = self._bayes_rule(), partial(self._check_threshold, error)
+        if time == 0:
+            check_of_zero = all_of(work.known.solves(sp.Eq(THRESHOLD, 0)), check)
+            return work.conclude(f"P(0) ≤ {error}.", THRESHOLD, time, {"equation": check_of_zero})
+        work.let(THRESHOLD, time)
+        work.claim("Set it to the error that is allowed.", POSTERIOR(THRESHOLD), error)
+        return work.conclude("Take the least solution.", THRESHOLD, time, {"equation": check})
+
+    def _check_curve(self, equation: sp.Eq) -> Verdict:
+        points = ({t: _short(k * self.time_unit)} for k in (1, 9))
+        return combined(
+            agrees(
+                a,
+                value_at(without_floats(equation.rhs), a),
+                self._by_inversion(float(a[t])),
+                _CHECKED_DIGITS,
+            )
+            for a in points
         )
+
+    def _check_threshold(self, error: sp.Expr, equation: sp.Eq) -> Verdict:
+        """At the time 0, the probability may also be below the error."""
+        chance = self._by_inversion(time := as_float(without_floats(equation.rhs)))
+        return agrees(
+            {t: time}, error, chance if time else chance.max(float(error)), _CHECKED_DIGITS
+        )
+
+    def _by_inversion(self, time: float) -> arb:
+        """The second route, in float64. It takes the law of T from its Laplace transform."""
+        c, rate, edge = map(as_float, (self.premium_rate, self.assumed_rate, self._edge))
+        phases = Phases.of(self.claims)
 
         def late(arrivals: float) -> float:
             never = max(1 - arrivals / edge, 0.0) * self.counts_no_drop
-            return cross_checks.late_drop(Phases.of(self.claims), arrivals, c, time) + never
+            return _late_drop(phases, arrivals, c, time) + never
 
         good, bad = (
-            cross_checks.average(late, self.prior, edges)
-            for edges in ([0, rate], [rate, edge, math.inf])
+            average(late, self.prior, ends) for ends in ([0, rate], [rate, edge, math.inf])
         )
-        return cross_checks.agrees({t: time}, claimed, 1 / (1 + good / bad), _CHECKED_DIGITS)
+        return 1 / (1 + good / bad)
+
+
+def _late_drop(phases: Phases, rate: float, c: float, time: float) -> float:
+    """P(time < T < ∞), by inverting its transform (E[1] − E[e^(−δT)])/δ."""
+    beta, weights = float(phases.rate), np.array([float(q) for q in phases.weights])
+
+    def discounted(delta: complex) -> complex:
+        """E[e^(−δT)] = 1 − δ/(cρ), with G = β/(β + ρ) the least root of Lundberg's equation."""
+        rising = [beta * c, -(rate + beta * c + delta), *(rate * weights)]
+        G = min(np.roots(rising[::-1]), key=abs)
+        return complex(1 - delta * G / (c * beta * (1 - G)))
+
+    whole = min(rate * float(weights @ np.arange(1, len(weights) + 1)) / beta / c, 1.0)
+    if not time:
+        return whole
+    line = Line(time, time, shift=0.0, depth=23.0, stretch=2.0)
+    with precision(line.bits):
+        nodes = map(complex, line.nodes)
+        return float(line.at_centre([acb((whole - discounted(s)) / s) for s in nodes]))
 
 
 def _short(time: float) -> sp.Expr:
