@@ -44,6 +44,8 @@ class Unevaluated(sp.Function):
 
     def ball(self) -> Ball:
         """The value. A subclass overrides this, or registers a rule with `compile_node`."""
+        if compile_node.dispatch(type(self)) is _unevaluated:
+            raise NotImplementedError  # SymPy then leaves it unevaluated
         return enclose(self)
 
     def _eval_evalf(self, bits: int) -> None:
@@ -237,8 +239,11 @@ class PositiveAbbreviation(Abbreviation):
 def _unevaluated(expr: Unevaluated, compiler: Compiler) -> BallFunction:
     if isinstance(expr, Abbreviation):
         return compiler(expr.args[1])
-    if not isinstance(expr, RealPart):
-        return _at_midpoints(expr) if expr.free_symbols else lambda values: expr.ball()
+    return _at_midpoints(expr) if expr.free_symbols else lambda values: expr.ball()
+
+
+@compile_node.register(RealPart)
+def _part(expr: RealPart, compiler: Compiler) -> BallFunction:
     whole = compiler(expr.args[0])
     if isinstance(expr, ImaginaryPart):
         return lambda values: acb(whole(values).imag)

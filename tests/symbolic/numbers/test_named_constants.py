@@ -9,7 +9,7 @@ import sympy as sp
 import lundberg as lb
 from lundberg import u, z
 from lundberg.symbolic.numbers.constants import Constant
-from lundberg.symbolic.numbers.unevaluated import unnamed
+from lundberg.symbolic.numbers.unevaluated import Unevaluated, unnamed
 
 CUBIC = [1, 2, 3, 1]
 
@@ -96,3 +96,11 @@ def test_a_constant_whose_definition_cancels_keeps_its_digits():
 
 def test_a_formula_with_named_constants_transforms_back(inverse):
     assert abs(sp.N(lb.laplace(inverse, u, z).subs(z, 1), 40) - sp.Rational(1, 7)) < 1e-38
+
+
+def test_a_function_with_no_rule_for_its_value_stays_as_it_is():
+    class Opaque(Unevaluated):
+        pass
+
+    assert sp.N(Opaque(1)) == Opaque(1)
+    assert str(Opaque(1) + lb.u) == "u + Opaque(1)"
