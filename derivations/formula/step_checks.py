@@ -63,11 +63,12 @@ class Definitions:
 
     def at(self, values: Point) -> Substitution:
         """The names as numbers and functions, for these values of the parameters."""
-        numbers, functions = dict(values), {}
+        numbers, functions = dict(values), dict[sp.FunctionClass, sp.Lambda]()
         for name, meaning in self.meanings.items():
-            own = at_values(without_floats(meaning), numbers)
+            known = Substitution(functions, numbers, sp.oo)
+            own = _resolved(at_values(without_floats(meaning), numbers), known)
             if name.is_Symbol:
-                numbers[name] = Substitution(functions, numbers, sp.oo).value(own, {})
+                numbers[name] = known.value(own, {})
             else:
                 functions[name.func] = sp.Lambda(name.args, own)
         return Substitution(functions, numbers, sp.oo)
@@ -135,11 +136,8 @@ def all_of(*checks: Check | Step) -> Check:
 
 
 def _passes_all(checks: Iterable[Check | Step], equation: sp.Eq) -> Verdict:
-    return combined(
-        own.check(own.equation) if isinstance(own, Step) and own.check else own(equation)
-        for own in checks
-        if callable(own) or own.check
-    )
+    pairs = ((c.check, c.equation) if isinstance(c, Step) else (c, equation) for c in checks)
+    return combined(check(own) for check, own in pairs if check is not None)
 
 
 class Working:

@@ -226,6 +226,12 @@ def test_the_steps_of_mixed_ruin_with_symbols():
     assert_steps_are_checked(model.ruin_probability(), at_least=2)
 
 
+def test_a_premium_far_beyond_the_prior_is_not_refuted():
+    psi = lb.MixedPoisson(Exponential(1), prior=Gamma(2, 1), premium_rate=1e6).ruin_probability()
+    assert psi.derivation.verify()
+    assert strategies(target=1e-30).bayesian_premium().verify()
+
+
 def test_a_concentrated_prior_tends_to_the_classical_model():
     psi = lb.MixedPoisson(
         Exponential(1), prior=Gamma(1e6, 1e6), premium_rate=1.25

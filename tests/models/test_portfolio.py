@@ -111,6 +111,11 @@ def test_the_steps_of_the_other_formulas(model):
         assert_steps_are_checked(formula)
 
 
+def test_the_steps_for_a_gamma_factor_of_a_large_shape():
+    market = lb.PartialInformation(10_000, discount=0.05, tau=1000, delta=700, **CUSTOMERS)
+    assert_steps_are_checked(portfolio(market).claim_rate(), at_least=2)
+
+
 def test_the_lower_of_two_peaks_is_only_a_local_maximum():
     demand = sp.Piecewise((1000, p <= 2), (100, p <= 5), (0, True))
     report = portfolio(lb.Market(demand, claim_rate=0.1)).optimal_premium().check(2)

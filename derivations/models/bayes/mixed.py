@@ -236,22 +236,25 @@ def agrees(
 
 
 def average(function: Callable[[float], float], prior: Law, edges: Sequence[float]) -> arb:
-    """∫ function·b over the intervals between the edges, with SciPy's estimate of the error."""
+    """∫ function·b from the first edge to the last, with SciPy's estimate of the error.
+
+    On a long interval the rule would step over the mass of the prior and report no error. So the
+    range is also cut beside the mean, and at rising multiples of it.
+    """
     from scipy.integrate import quad
 
-    density, total = prior.density(), arb(0)
-    for a, b in pairwise(edges):
-        points = [float(prior.mean)] if a < float(prior.mean) < b < math.inf else None
-        value, error, *_ = quad(
-            lambda rate: function(rate) * density(rate),
-            a,
-            b,
-            epsabs=0,
-            epsrel=1e-9,
-            points=points,
-            full_output=1,
-        )
-        total += arb(value, error)
+    density, mean, total = prior.density(), float(prior.mean), arb(0)
+    spread = 10 * math.sqrt(float(prior.moment(2) - prior.mean**2))
+    last = max(edge for edge in edges if edge < math.inf)
+    cuts = [mean * 16.0**k for k in range(math.ceil(math.log(last / mean, 16)))]
+    cuts += [mean - spread, mean + spread] if spread < mean else []
+
+    def integrand(rate: float) -> float:
+        return function(rate) * weight if (weight := density(rate)) else 0.0
+
+    for a, b in pairwise(sorted({*edges, *(c for c in cuts if edges[0] < c < edges[-1])})):
+        enough = 1e-11 * float(total)
+        total += arb(*quad(integrand, a, b, epsabs=enough, epsrel=1e-9, full_output=1)[:2])
     return total
 
 

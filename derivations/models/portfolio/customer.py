@@ -67,8 +67,8 @@ _BEARING = _present_value(R * (WEALTH + CLAIMS * Z_HAT) * sp.exp(R * t))
 def _costs() -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """V₁, V₀, and the premium at which they are equal."""
     insured = sp.together(_integrated(_INSURING))
-    own = _integrated(_BEARING).xreplace({CLAIMS: 0})
-    uninsured = own + _integrated(_BEARING).diff(CLAIMS) * _integrated(_COUNTING)
+    bearing = _integrated(_BEARING)  # linear in M, and written as savings plus claims
+    uninsured = bearing.xreplace({CLAIMS: 0}) + bearing.diff(CLAIMS) * _integrated(_COUNTING)
     gap = uninsured - insured
     return insured, uninsured, sp.cancel(-gap.xreplace({p: 0}) / gap.diff(p))
 
