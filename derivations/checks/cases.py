@@ -14,6 +14,7 @@ from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.numbers.branches import smooth_parts, substituted
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.transforms.switches import with_plain_steps
 
 Case = Mapping[Any, Any]
 Cases = Iterable[Case] | None
@@ -52,7 +53,7 @@ def checked_domain(where: Any) -> Domain:
 
 
 def left_free(domain: Domain, case: Case) -> dict[Any, Any]:
-    bound = {str(key) for key in case if isinstance(key, sp.Symbol)}
+    bound = set(map(str, symbol_values(case)))
     return {
         symbol: tuple(instance(limit, case) for limit in limits)
         for symbol, limits in domain.items()
@@ -70,14 +71,26 @@ def shown(case: Case) -> dict[Any, Any]:
 
 def instance(expr: sp.Basic, case: Case) -> Any:
     """`expr` with the values and the functions of `case` put in. Symbols match by name."""
-    values = {s: exact(value, str(s)) for s, value in case.items() if isinstance(s, sp.Symbol)}
+    values = {s: exact(value, str(s)) for s, value in symbol_values(case).items()}
     by_name = {s.name: value for s, value in values.items() if not s.is_Dummy}
     namesakes = {s: by_name[str(s)] for s in expr.free_symbols if str(s) in by_name}
     values = namesakes | values
-    expr = expr.replace(sp.Sum, _with_own_indices)
+    expr = with_plain_steps(expr).replace(sp.Sum, _with_own_indices)
     differentiated = {s for node in expr.atoms(sp.Derivative) for s in node.variables}
     last = {s: values.pop(s) for s in differentiated & values.keys()}
     return substituted(_evaluated(substituted(expr, values), case, is_inside_integral=False), last)
+
+
+def symbol_values(case: Case) -> dict[sp.Symbol, Any]:
+    return {key: value for key, value in case.items() if isinstance(key, sp.Symbol)}
+
+
+def true_value(actual: Any, case: Case) -> sp.Expr:
+    """`actual` in this case. A formula is derived afresh, since the case may break the conditions
+    under which its expression holds."""
+    if parameters := {str(symbol) for symbol in getattr(actual, "_parameters", ())}:
+        actual = actual.subs({s: a for s, a in symbol_values(case).items() if str(s) in parameters})
+    return instance(as_expression(actual, "actual"), case)
 
 
 def _with_own_indices(term: sp.Expr, *limits: sp.Tuple) -> sp.Expr:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.cases import (
     Case,
@@ -19,6 +20,8 @@ from lundberg.derivations.checks.cases import (
     left_free,
     listed,
     shown,
+    symbol_values,
+    true_value,
 )
 from lundberg.derivations.checks.comparison import DIGITS
 from lundberg.derivations.checks.identity import check_identity
@@ -31,6 +34,9 @@ from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import enclose
 from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.exact import exact, without_floats
+from lundberg.symbolic.transforms.laplace import real_expression
+
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,9 +48,12 @@ class Claim:
     string key only describes the case, in a witness. A finite `Sum` is written out, so its terms
     may hold such functions of the index.
 
+    Trying some functions or values proves no general law. So such a claim is at best "confirmed",
+    and the `scope` of its verdict says what was tried.
+
     >>> a, f = sp.Symbol("a"), sp.Function("f")
-    >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.cos}]).check().status
-    'proved'
+    >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.cos}]).check()
+    confirmed by exact algebra, for 1 choice of f
     >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.sin, a: 0}]).check()
     refuted at a = 0: claimed -1.0, actual 0.0, gap -1.0
     """
@@ -65,19 +74,35 @@ class Claim:
 
     def check(self) -> Verdict:
         """The verdict over all cases, computed now."""
-        return combined(
+        verdict = combined(
             guarded(partial(self._check_in, case)).at(shown(case)) for case in self._cases
         )
+        if not verdict or not any(not isinstance(key, str) for c in self._cases for key in c):
+            return verdict
+        names = sorted({part.name for case in self._cases for part in self._chosen(case)})
+        count, plural = len(self._cases), "s" * (len(self._cases) > 1)
+        if not 0 < len(names) <= _MOST_NAMED:
+            return replace(verdict, scope=f"in {count} case{plural}")
+        return replace(verdict, scope=f"for {count} choice{plural} of {', '.join(names)}")
+
+    def _chosen(self, case: Case) -> list[sp.Expr]:
+        """The symbols and the calls in the statement to which `case` gives a meaning."""
+        statement, names = (
+            sp.Tuple(self.printed, 0 if self._subject is None else self._subject),
+            set(map(str, case)),
+        )
+        parts = (*statement.free_symbols, *statement.atoms(AppliedUndef))
+        return [part for part in parts if part.name in names]
 
     def _check_in(self, case: Case) -> Verdict:
         verdict = self._judge(instance(self.printed, case), case)
-        is_particular = any(
-            isinstance(key, sp.Symbol) and exact(case[key], str(key)).is_number for key in case
-        )
-        if verdict.status == "proved" and is_particular:
-            return Verdict(
-                "confirmed", digits=DIGITS, points=1
-            )  # one instance proves no general claim
+        if verdict.status != "proved":
+            return verdict
+        if any(exact(value, str(s)).is_number for s, value in symbol_values(case).items()):
+            return Verdict("confirmed", digits=DIGITS, points=1)
+        # A function of no argument only names an expression, and makes no law more special.
+        if any(part.is_Symbol or part.args for part in self._chosen(case)):
+            return Verdict("confirmed", digits=DIGITS, reason="by exact algebra")
         return verdict
 
     @classmethod
@@ -96,7 +121,7 @@ class Claim:
 
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             return check_identity(
-                claimed, instance(truth, case), left_free(domain, case), digits=digits
+                claimed, true_value(actual, case), left_free(domain, case), digits=digits
             )
 
         return cls(as_expression(printed, "printed"), judge, listed(cases), _name(actual, truth))
@@ -158,7 +183,13 @@ class Claim:
             raise ModelError(f"u and z must be SymPy symbols, got {brief(u)} and {brief(z)}")
 
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
-            return check_transform(instance(function, case), claimed, u, z, left_free(domain, case))
+            values = {str(symbol): value for symbol, value in symbol_values(case).items()}
+            own = instance(function, {key: a for key, a in case.items() if str(key) != str(u)})
+            if str(z) not in values:
+                return check_transform(own, claimed, u, z, left_free(domain, case))
+            weight = sp.exp(-exact(values[str(z)], str(z)) * u)
+            integral = sp.Integral(weight * real_expression(own, "f", u), (u, 0, sp.oo))
+            return check_identity(claimed, integral, left_free(domain, case))
 
         subject = sp.Integral(sp.exp(-z * u) * function, (u, 0, sp.oo))
         return cls(as_expression(printed, "printed"), judge, listed(cases), subject)
@@ -170,7 +201,7 @@ class Claim:
         truth = as_expression(actual, "actual")
 
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
-            return check_printed(claimed, unit, digits, instance(truth, case))
+            return check_printed(claimed, unit, digits, true_value(actual, case))
 
         return cls(value, judge, listed(cases), _name(actual, truth), unit)
 
@@ -188,6 +219,9 @@ class Claim:
             made = formula if hasattr(formula, "check") else formula()
             if not hasattr(made, "check"):
                 raise TypeError(f"{wanted}; it returned {brief(made)}")
+            made = made.subs(symbol_values(case))
+            if made._bound.keys() & made._heading.variables[:1]:  # one value, and no curve
+                return check_identity(claimed, made.expr, digits=made._digits_for_checks())
             return combined(made.check(claimed))
 
         return cls(as_expression(printed, "printed"), judge, listed(cases), _name(formula, None))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import mpmath
@@ -13,7 +14,8 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.verdict import Verdict, Witness, combined, guarded
 from lundberg.numeric.evaluation.digits import bits_for, to_mpf
-from lundberg.symbolic.numbers.balls import Ball, log2_size, precision
+from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size, precision
+from lundberg.symbolic.numbers.refinement import raise_precision
 
 DIGITS = 30
 
@@ -35,6 +37,8 @@ class Trial:
     exact_gap: Callable[[], Ball] | None = None
     # Whether each side has no value at all here, as with 0/0.
     is_undefined: Callable[[], tuple[bool, bool]] = lambda: (False, False)
+    # If so, whether the two sides meet as the point is approached.
+    is_removable: Callable[[], bool] = lambda: False
 
 
 def judge(trials: Iterable[Trial], digits: int) -> Verdict:
@@ -43,37 +47,42 @@ def judge(trials: Iterable[Trial], digits: int) -> Verdict:
 
 
 def _judge(trial: Trial, digits: int) -> Verdict:
-    agreed = Verdict("confirmed", digits=digits, points=1)
-    bits, first_size = bits_for(digits) + 24, math.inf
-    for rounds_left in reversed(range(_STRICT_ROUNDS if trial.exact_gap else _ROUNDS)):
-        with precision(bits):
-            claimed, actual = acb(trial.claimed()), acb(trial.actual())
+    """The precision doubles until the sides clearly agree, or differ with a sharp witness."""
+    agreed, gap_sizes = Verdict("confirmed", digits=digits, points=1), []
+    place = ", ".join(f"{name} = {value}" for name, value in trial.point.items())
+    unclear = Verdict("undecided", reason=f"cannot evaluate both sides sharply at {place or 'all'}")
+
+    def attempt() -> tuple[Verdict, bool]:
+        """The verdict so far, and whether it is final."""
+        claimed, actual, bits = acb(trial.claimed()), acb(trial.actual()), current_precision()
         with precision(bits + _STRICT_EXTRA_BITS):
             gap = trial.exact_gap() if trial.exact_gap else claimed - actual
             allowed = abs(claimed).max(abs(actual)) * arb(10) ** -digits
-        is_finite = claimed.is_finite() and actual.is_finite() and gap.is_finite()
-        if not is_finite:
+        gap_sizes.append(log2_size(gap))
+        if not (claimed.is_finite() and actual.is_finite() and gap.is_finite()):
             undefined = trial.is_undefined()
+            if any(undefined) and trial.is_removable():
+                return replace(agreed, points=0), True
             if sum(undefined) == 1 and (actual if undefined[0] else claimed).is_finite():
-                return _refuted(trial.point, claimed, actual, gap)
-        elif abs(gap) > allowed or (trial.exact_gap and not gap.contains(0)):
+                return refuted(trial.point, claimed, actual, gap), True
+            return unclear, False
+        if abs(gap) > allowed or (trial.exact_gap and not gap.contains(0)):
             is_sharp = all(b.is_zero() or b.rel_accuracy_bits() > 40 for b in (claimed, actual))
-            if is_sharp or not rounds_left or bits > 1000 or not trial.exact_gap:
-                return _refuted(trial.point, claimed, actual, gap)
-        elif gap.is_zero() or abs(gap) <= allowed:
-            return agreed
-        if first_size == math.inf:
-            first_size = log2_size(gap)
-        bits *= 2
-    # Both sides vanish here, to far more digits of their terms than were asked for.
-    vanish = is_finite and claimed.contains(0) and actual.contains(0)
-    if vanish and log2_size(gap) < first_size - 2 * bits_for(digits):
-        return agreed
-    place = ", ".join(f"{name} = {value}" for name, value in trial.point.items())
-    return Verdict("undecided", reason=f"cannot evaluate both sides sharply at {place or 'all'}")
+            is_final = is_sharp or bits > 1000 or not trial.exact_gap
+            return refuted(trial.point, claimed, actual, gap), is_final
+        if gap.is_zero() or abs(gap) <= allowed:
+            return agreed, True
+        # Both sides may vanish here, to far more digits of their terms than were asked for.
+        first = next(size for size in gap_sizes if size < math.inf)
+        vanish = claimed.contains(0) and actual.contains(0)
+        return agreed if vanish and gap_sizes[-1] < first - 2 * bits_for(digits) else unclear, False
+
+    rounds = _STRICT_ROUNDS if trial.exact_gap else _ROUNDS
+    start = bits_for(digits) + 24
+    return raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)[0]
 
 
-def _refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:
+def refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:
     return Verdict("refuted", witness=Witness(point, *map(as_number, (claimed, actual, gap))))
 
 

@@ -8,8 +8,8 @@ from functools import partial
 import sympy as sp
 from flint import acb
 
-from lundberg.derivations.checks.comparison import as_number
-from lundberg.derivations.checks.verdict import Verdict, Witness
+from lundberg.derivations.checks.comparison import refuted
+from lundberg.derivations.checks.verdict import Verdict
 from lundberg.numeric.evaluation.digits import bits_for, refine
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import enclose, precision
@@ -43,4 +43,4 @@ def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr)
     wanted = (printed, 100), (actual, max(bits_for(digits + 2), 36)), (gap, 12)
     balls = [refine(partial(enclose, e), bits) for e, bits in wanted]
     with precision(128):
-        return Verdict("refuted", witness=Witness({}, *(as_number(acb(ball)) for ball in balls)))
+        return refuted({}, *map(acb, balls))

@@ -57,11 +57,9 @@ def checked_where(where: Any) -> Domain:
 
 def domain_of(symbols: set[sp.Symbol], where: Any) -> Domain:
     """An open interval for each symbol: from `where`, cut to what its assumptions allow."""
-    by_name = {symbol.name: symbol for symbol in symbols}
+    by_name = {symbol.name: symbol for symbol in symbols if not symbol.is_Dummy}
     given = {
-        by_name.get(
-            getattr(key, "name", key), sp.Symbol(key) if isinstance(key, str) else key
-        ): limits
+        by_name.get(str(key), sp.Symbol(key) if isinstance(key, str) else key): limits
         for key, limits in checked_where(where).items()
     }
     in_limits = {s for limits in given.values() for limit in limits for s in limit.free_symbols}

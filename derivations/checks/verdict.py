@@ -57,6 +57,10 @@ class Witness:
 class Verdict:
     """What a check found. Only "proved" and "confirmed" are truthy.
 
+    A confirmed verdict has the `digits` that agreed and the number of `points`, or the `confidence`
+    of a simulation. A refuted one has a `witness`, and an undecided one a `reason`. `scope` says
+    what was covered, where the statement is more general than that.
+
     >>> bool(Verdict("confirmed", digits=30, points=8)), bool(Verdict("undecided", reason="slow"))
     (True, False)
     """
@@ -68,7 +72,6 @@ class Verdict:
     witness: Witness | None = field(default=None, kw_only=True)
     reason: str | None = field(default=None, kw_only=True)
     name: str = field(default="", kw_only=True)
-    # What it was tried on, where the claim is more general than that.
     scope: str | None = field(default=None, kw_only=True)
     # In a chain, the step that breaks, counted from 1.
     step: int | None = field(default=None, kw_only=True)
@@ -94,7 +97,7 @@ class Verdict:
         if self.status == "proved":
             return "by exact algebra"
         grounds = []
-        if self.digits is not None:
+        if self.points:
             grounds.append(
                 f"to {self.digits} digits at {self.points} point{'s' * (self.points != 1)}"
             )
@@ -140,10 +143,10 @@ def combined(verdicts: Iterable[Verdict]) -> Verdict:
         return Verdict("undecided", reason="there was nothing to check")
     if not all(found):
         return next(verdict for verdict in found if not verdict)
-    if all(verdict.status == "proved" for verdict in found):
-        return Verdict("proved")
+    scopes = {verdict.scope for verdict in found if verdict.scope}
     return Verdict(
-        "confirmed",
+        "proved" if all(verdict.status == "proved" for verdict in found) else "confirmed",
+        scope="in the cases given" if len(scopes) > 1 else min(scopes, default=None),
         digits=min((v.digits for v in found if v.digits is not None), default=None),
         points=sum(v.points for v in found if v.digits is not None and v.points) or None,
         confidence=min((v.confidence for v in found if v.confidence is not None), default=None),

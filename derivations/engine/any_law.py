@@ -24,7 +24,7 @@ from lundberg.derivations.engine.stated import condition_names, stated_steps
 from lundberg.derivations.engine.symbols import Alphabet, in_words
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Solution, needs_numbers, transform_variable
-from lundberg.derivations.formula.trials import Trial, on_each, trials_of
+from lundberg.derivations.formula.trials import TrialLaws, on_each, trials_of
 from lundberg.derivations.laws.unspecified import laws_in
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.integrals import integrated
@@ -69,14 +69,14 @@ class LawCheck:
     the exact solver's, which knows nothing of these steps."""
 
     problem: Any
-    trials: Sequence[Trial]
+    trials: Sequence[TrialLaws]
     functions: dict[Any, sp.Lambda]
     z: sp.Symbol
 
     def __call__(self, equation: sp.Eq) -> Verdict:
         return on_each(self.trials, lambda trial: self._on(trial, equation))
 
-    def _on(self, trial: Trial, equation: sp.Eq) -> Verdict:
+    def _on(self, trial: TrialLaws, equation: sp.Eq) -> Verdict:
         concrete, u = self.problem._with_values(trial.values), self.problem.variable
         formulas = [concrete.formula(j) for j in range(len(concrete.unknowns))]
         pairs = zip(concrete.unknowns, formulas, strict=True)

@@ -14,8 +14,9 @@ import sympy as sp
 from lundberg.derivations.checks.comparison import DIGITS
 from lundberg.derivations.checks.verdict import Report
 from lundberg.derivations.formula import evaluation
+from lundberg.derivations.formula.candidates import as_candidate
 from lundberg.derivations.formula.derivation import Derivation, step
-from lundberg.derivations.formula.reports import as_candidate, check_of_the_result, report_on
+from lundberg.derivations.formula.reports import check_of_the_result, report_on
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.trials import trials_of, unspecified
 from lundberg.derivations.output.display import formula_latex, left_latex

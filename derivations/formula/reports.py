@@ -6,39 +6,24 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.comparison import Trial, judge
-from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.checks.verdict import Report, Verdict, combined
+from lundberg.derivations.checks.sampling import Point, round_number
+from lundberg.derivations.checks.verdict import Report, Verdict, combined, guarded
+from lundberg.derivations.formula.candidates import check_over_all_values
 from lundberg.derivations.formula.solution import transform_variable
 from lundberg.derivations.formula.trials import report_on_trials, unspecified
 from lundberg.derivations.formula.verification import Instance
-from lundberg.derivations.symbols import matched_by_name
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.numbers.balls import enclose
 from lundberg.symbolic.numbers.branches import at_values, value_at
-from lundberg.symbolic.numbers.exact import exact, without_floats
+from lundberg.symbolic.numbers.exact import without_floats
 
 if TYPE_CHECKING:
     from lundberg.derivations.formula.formula import Formula
-
-
-def as_candidate(formula: Formula, raw: Any) -> sp.Expr:
-    """A user's expression, in the symbols of the formula."""
-    # Floats stay as they are, so that the checks can tell a rounded constant from an exact one.
-    candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
-    own = (*formula._variables, *formula._parameters)
-    candidate = matched_by_name(candidate, own)
-    laws = {mean.law.name for mean in unspecified(own)}
-    calls = {f for f in candidate.atoms(AppliedUndef) if getattr(f, "law", None) not in laws}
-    if strangers := (candidate.free_symbols - set(own)) | calls:
-        names = ", ".join(sorted(map(str, strangers)))
-        raise ModelError(f"the expression has {names}, which {formula._left} does not have")
-    return candidate
 
 
 def report_on(formula: Formula, candidate: sp.Expr | None) -> Report:
@@ -48,13 +33,18 @@ def report_on(formula: Formula, candidate: sp.Expr | None) -> Report:
     if unspecified(formula._parameters):
         return report_on_trials(formula, candidate)
     verdicts: dict[str, list[Verdict]] = defaultdict(list)
+    tried: list[Point] = []
     for values, instance in _instances(formula):
         is_infinite = instance.expr == sp.oo  # there are no digits to compare
         checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
         if candidate is not None:
             checks = instance.checks_of(at_values(candidate, values))
+            tried += [values | point for point in instance.all_points()]
         for name, verdict in checks:
             verdicts[name].append(verdict.at(values))
+    if candidate is not None and all(v.status != "refuted" for v in verdicts["closed form"]):
+        elsewhere = partial(check_over_all_values, formula, candidate, tried)
+        verdicts["closed form"].append(guarded(elsewhere))
     results = {name: combined(found) for name, found in verdicts.items()}
     tested = formula.expr if candidate is None else candidate
     if results.get("equation") and formula._in_regime(

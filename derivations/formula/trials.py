@@ -16,7 +16,9 @@ from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Report, Verdict, combined, guarded
 from lundberg.derivations.formula.solution import transform_variable
 from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.symbolic.errors import brief
 from lundberg.symbolic.exppoly.integrals import integrated
+from lundberg.symbolic.numbers.branches import SWITCHES
 from lundberg.symbolic.numbers.decide import Regime
 from lundberg.symbolic.numbers.exact import without_floats
 from lundberg.symbolic.numbers.unevaluated import Named, Unevaluated
@@ -25,7 +27,7 @@ _COUNT = 3
 
 
 @dataclass(frozen=True)
-class Trial:
+class TrialLaws:
     """`values` has a law for each unspecified one, and a number for each symbol."""
 
     name: str
@@ -62,7 +64,7 @@ def unspecified(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
     return [symbol for symbol in symbols if hasattr(symbol, "law")]
 
 
-def trials_of(means: Sequence[Any], regime: Regime) -> list[Trial]:
+def trials_of(means: Sequence[Any], regime: Regime) -> list[TrialLaws]:
     """Each at its own sample of the symbols. Two laws in one statement never get the same kind."""
     trials = []
     for k in range(_COUNT):
@@ -72,12 +74,12 @@ def trials_of(means: Sequence[Any], regime: Regime) -> list[Trial]:
             name, law = [*mean.law._trials(values[mean]).items()][(k + shift) % _COUNT]
             values[mean.law] = law
             names.append(name)
-        trials.append(Trial(names[0], values, min(float(values[mean]) for mean in means)))
+        trials.append(TrialLaws(names[0], values, min(float(values[mean]) for mean in means)))
     return trials
 
 
-def on_each(trials: Sequence[Trial], check: Callable[[Trial], Verdict]) -> Verdict:
-    def one(trial: Trial) -> Verdict:
+def on_each(trials: Sequence[TrialLaws], check: Callable[[TrialLaws], Verdict]) -> Verdict:
+    def one(trial: TrialLaws) -> Verdict:
         laws = {law.name: own for law, own in trial.values.items() if not isinstance(law, sp.Basic)}
         numbers = {s: value for s, value in trial.values.items() if isinstance(s, sp.Basic)}
         return guarded(lambda: check(trial)).at(laws | numbers)
@@ -94,7 +96,7 @@ def report_on_trials(formula: Any, candidate: sp.Expr | None) -> Report:
     trials = trials_of(unspecified(formula._parameters), formula._regime)
     variables = formula._variables
 
-    def compared(general: sp.Expr, side: str, trial: Trial) -> Verdict:
+    def compared(general: sp.Expr, side: str, trial: TrialLaws) -> Verdict:
         concrete = formula._with_parameters(trial.values)
         length = min(trial.length, float(concrete._heading.end) / 2)
         points = [dict.fromkeys(variables, round_number(k * length)) for k in (0.4, 1.3)]
@@ -112,4 +114,8 @@ def report_on_trials(formula: Any, candidate: sp.Expr | None) -> Report:
     has_transform = candidate is None and variables and formula._solution.transform is not None
     if has_transform and not isinstance(formula.transform, Quadrature):  # that says nothing new
         checks["transform"] = partial(compared, formula.transform, "transform")
-    return Report(replace(on_each(trials, check), name=name) for name, check in checks.items())
+    verdicts = {name: on_each(trials, check) for name, check in checks.items()}
+    if verdicts["closed form"] and (new := expr.atoms(*SWITCHES) - formula.expr.atoms(*SWITCHES)):
+        reason = f"give the law a value: the branches of {brief(min(new, key=str))} need numbers"
+        verdicts["closed form"] = Verdict("undecided", reason=reason)
+    return Report(replace(verdict, name=name) for name, verdict in verdicts.items())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,19 +17,14 @@ from lundberg.derivations.checks.equation import (
     check_equalities,
 )
 from lundberg.derivations.checks.identity import check_on_points
-from lundberg.derivations.checks.sampling import round_number, spread_over
+from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.transform import check_by_inversion, forward_equality
-from lundberg.derivations.checks.verdict import Verdict, Witness, guarded
+from lundberg.derivations.checks.verdict import Verdict, guarded
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form
 from lundberg.numeric.evaluation.lambdified import by_mpmath
-from lundberg.numeric.inversion.bromwich import Inverted
-from lundberg.symbolic.numbers.branches import branch_at, break_points, value_at
+from lundberg.symbolic.numbers.branches import branch_at, value_at
 from lundberg.symbolic.numbers.constants import ExactNumber
-from lundberg.symbolic.numbers.decide import ascending, sign
-from lundberg.symbolic.numbers.exact import without_floats
-from lundberg.symbolic.numbers.landmarks import landmarks
-from lundberg.symbolic.numbers.special import Special
 
 _FLOAT_DIGITS = 12
 _MOST_POINTS = 8
@@ -111,45 +106,21 @@ class Instance:
 
     def _check_against_closed_form(self, candidate: sp.Expr) -> Verdict:
         if not (self._is_rough or self.solution.is_costly or candidate.has(sp.Integral)):
-            return check_on_points(candidate, self.expr, self._all_points(candidate), DIGITS)
-        gap = without_floats(candidate) - self.expr
-        if gap != 0 and not gap.has(sp.Integral, Special, ExactNumber):  # the costly parts cancel
-            verdict = check_on_points(gap, sp.S.Zero, self._all_points(candidate), DIGITS)
-            if verdict.witness is not None:
-                return replace(verdict, witness=self._whole_witness(verdict.witness))
+            return check_on_points(candidate, self.expr, self.all_points(), DIGITS)
         points = self._points()[: 2 if self.solution.is_costly else None]
-        points += [{self.variable: a} for a in self._features(candidate)[:_MOST_POINTS]]
         pairs = (Equality(p, value_at(candidate, p), value_at(self.expr, p)) for p in points)
         if self.solution.is_costly:
             return check_equalities(pairs, digits=self.solution.costly_digits())
         return check_equalities(pairs, self._is_rough)
 
-    def _whole_witness(self, of_gap: Witness) -> Witness:
-        values = (*of_gap.point.values(), *self.fixed.values())
-        actual = self.form.to_digits(values, min(_FLOAT_DIGITS, self.solution.costly_digits()))
-        return replace(of_gap, claimed=actual + of_gap.gap, actual=actual)
-
-    def _features(self, candidate: sp.Expr) -> list[sp.Expr]:
-        """Points on, between and beyond the breaks and narrow peaks that only the candidate has."""
-        if self.variable is None:
-            return []
-        expr, scales = _transparent(without_floats(candidate)), self._scales
-        peaks = (mark.point for mark in landmarks(expr - _transparent(self.expr), self.variable))
-        found = [*break_points(expr, self.variable, sp.S.Zero, sp.oo), *peaks]
-        own = ascending(a for a in found if a.is_number and a not in scales.breaks and sign(a) > 0)
-        points = [*own, *spread_over(own, scales.short, scales.long, None)[2:-2]] if own else []
-        return [point for point in points if point <= scales.end]
-
-    def _all_points(self, candidate: sp.Expr) -> list[dict[sp.Symbol, sp.Expr]]:
+    def all_points(self) -> list[dict[sp.Symbol, sp.Expr]]:
+        """0, points between all breaks, and two far out in the tail."""
         if self.variable is None:
             return [{}]
-        scales, own = self._scales, self._features(candidate)
-        breaks = ascending([*scales.breaks, *own])
-        points = [sp.S.Zero, *own, *scales.points(None, breaks)]
-        points += [round_number(k * scales.long) + max([0, *breaks]) for k in (30, 300)]
-        return [
-            {self.variable: point} for point in dict.fromkeys(min(a, scales.end) for a in points)
-        ]
+        scales = self._scales
+        far = [round_number(k * scales.long) + max([0, *scales.breaks]) for k in (30, 300)]
+        points = (min(a, scales.end) for a in (sp.S.Zero, *scales.points(None), *far))
+        return [{self.variable: point} for point in dict.fromkeys(points)]
 
     def _check_forward(self, candidate: sp.Expr) -> Verdict:
         assert self.variable is not None and self.transform is not None
@@ -180,9 +151,3 @@ class Instance:
             _FLOAT_DIGITS if is_nested else DIGITS,
             scales.poles,
         )
-
-
-def _transparent(expr: sp.Expr) -> sp.Expr:
-    """Without the solvers and sums, whose written form shows no break or peak."""
-    costly = (node for node in expr.atoms(Special, Inverted) if node.is_costly)
-    return expr.xreplace(dict.fromkeys([*costly, *expr.atoms(sp.Sum)], sp.S.One))

@@ -32,7 +32,7 @@ from lundberg.symbolic.numbers.tidy import is_complex
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 from lundberg.symbolic.transforms.degenerate import Cases, by_sign_of_radicands, for_all_values
 from lundberg.symbolic.transforms.delays import Parts, finite_series, split_delays
-from lundberg.symbolic.transforms.switches import as_steps
+from lundberg.symbolic.transforms.switches import as_steps, with_plain_steps
 
 MAX_RATES = 2000
 MAX_WORK = 150_000
@@ -275,21 +275,23 @@ def real_expression(value: Any, name: str, variable: sp.Symbol, *absent: sp.Symb
     for symbol in (variable, *absent):
         if not isinstance(symbol, sp.Symbol):
             raise ModelError(f"a variable must be a SymPy symbol, got {brief(symbol)}")
-    if any(symbol.name == variable.name for symbol in absent):
+    if any(str(symbol) == str(variable) for symbol in absent):
         raise ModelError(f"the two variables must differ, got {variable} for both")
     if isinstance(value, sp.Basic):
         check_size(value, name)
-    expr = with_long_exponents_held(with_prime_logarithms(exact(value, name)))
+    expr = with_long_exponents_held(with_prime_logarithms(with_plain_steps(exact(value, name))))
     if is_complex(expr) or expr in (sp.nan, sp.oo, -sp.oo) or expr.has(sp.zoo):
         raise ModelError(f"{name} must be finite and written without i, got {brief(value)}")
-    names = {symbol.name: symbol for symbol in expr.free_symbols}
+    names = {str(symbol): symbol for symbol in expr.free_symbols}
     for symbol in absent:
-        if symbol.name in names:
+        if str(symbol) in names:
             raise ModelError(f"{name} must not contain {symbol}, got {brief(value)}")
     for symbol in names.values():
-        if symbol.is_real is False and symbol.name != variable.name:
+        if symbol.is_real is False and str(symbol) != str(variable):
             raise ModelError(f"the symbols of {name} must be real, but {symbol} is not")
-    return expr.xreplace({s: variable for s in expr.free_symbols if s.name == variable.name})
+    return expr.xreplace(
+        {s: variable for s in names.values() if str(s) == str(variable) and not s.is_Dummy}
+    )
 
 
 def _rational_parts(F: sp.Expr, z: sp.Symbol) -> list[tuple[sp.Expr, RationalFunction]]:

@@ -14,6 +14,17 @@ MAX_SWITCHES = 8
 _KINDS = (Relational, sp.Heaviside, sp.Abs, sp.sign, sp.Min, sp.Max)
 
 
+def with_plain_steps(expr: sp.Basic) -> sp.Basic:
+    """`expr` with each `SingularityFunction` as the step or the spike that it stands for. Its
+    values alone would hide both from a sample."""
+    plain = expr.replace(
+        sp.SingularityFunction, lambda *args: sp.SingularityFunction(*args).rewrite(sp.Heaviside)
+    )
+    for node in plain.atoms(sp.SingularityFunction):
+        raise ModelError(f"{brief(node)} may be a spike: give its order a value")
+    return plain
+
+
 def as_steps(f: sp.Expr, u: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
     """The smooth g for each start. Each switch must be linear in u, with a slope of known sign.
 
