@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.regions import check_everywhere, has_value
 from lundberg.derivations.checks.sampling import Domain, Point, domain_of, sample
-from lundberg.derivations.checks.verdict import Verdict, guarded
+from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.symbolic.limits import check_size, within_the_stack
@@ -107,7 +107,11 @@ def check_on_points(
         for e in (claimed, actual)
     )
     sides = without_floats(claimed), without_floats(actual)
-    return judge((_trial(*sides, point, is_exact) for point in points), digits)
+
+    def at(point: Point) -> Verdict:
+        return judge([_trial(*sides, point, is_exact)], digits)
+
+    return combined(guarded(partial(at, point)) for point in points)
 
 
 def _trial(claimed: sp.Expr, actual: sp.Expr, point: Point, is_exact: bool) -> Trial:

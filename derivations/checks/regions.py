@@ -5,27 +5,14 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from itertools import combinations, islice, pairwise
+from itertools import combinations, pairwise
 
 import sympy as sp
-from flint import acb, arb
-from sympy.core.function import AppliedUndef
 
+from lundberg.derivations.checks.analyticity import changes_of_form, past_cuts
 from lundberg.derivations.checks.sampling import Domain, Point, is_inside
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
-from lundberg.symbolic.multivariate import TRIGONOMETRIC
-from lundberg.symbolic.numbers.balls import (
-    Ball,
-    BallFunction,
-    Values,
-    ball_function,
-    enclose,
-    precision,
-    unknown,
-)
 from lundberg.symbolic.numbers.branches import (
-    SWITCHES,
     boundaries,
     inside,
     substituted,
@@ -34,22 +21,12 @@ from lundberg.symbolic.numbers.branches import (
 )
 from lundberg.symbolic.numbers.decide import ascending, by_value, compare
 from lundberg.symbolic.numbers.landmarks import evident_zeros, landmarks, width
-from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 _BASES_FOR_BRANCHES = 4
 _MOST_STARTS = 24
 _MOST_LANDMARK_STARTS = 4
 _MOST_PROJECTED = 8
 _LARGEST_PROJECTED_DEGREE = 4
-
-_OPAQUE = (Unevaluated, AppliedUndef, sp.Sum, sp.Derivative)
-_SINGLE_VALUED = (sp.exp, *TRIGONOMETRIC, sp.erf, sp.erfc, sp.erfi, *SWITCHES, *_OPAQUE)
-_SEARCH_BITS = 192
-_MOST_CHANGES = 2
-_DOUBLING = [side * sp.Rational(8, 7) * sp.S(2) ** k for side in (1, -1) for k in range(-66, 67)]
-
-# A place as a ball, and exactly: as a centre and a step from it.
-Rung = tuple[Ball, sp.Expr, sp.Expr]
 
 
 def check_everywhere(
@@ -73,8 +50,11 @@ def hidden_points(
     >>> hidden_points(sp.Max(a, 7), {a: (sp.S.Zero, sp.oo)}, [{a: sp.S.One}])
     [{a: 7/2}, {a: 8}, {a: 7}]
     """
-    found = _around_breaks(expr, domain, bases, {*cuts, *_changes_of_form(expr)})
-    return found + _beside_landmarks(expr, domain, bases[0]) + _past_cuts(expr, domain, bases[0])
+    found = _around_breaks(expr, domain, bases, {*cuts, *changes_of_form(expr)})
+    for symbol in domain:
+        values = past_cuts(expr, bases[0], symbol, *_line(bases[0], symbol, domain)[1:])
+        found += _moved(bases[0], symbol, values, domain)
+    return found + _beside_landmarks(expr, domain, bases[0])
 
 
 def _around_breaks(
@@ -89,7 +69,7 @@ def _around_breaks(
     free = domain.keys() - {v for integral in expr.atoms(sp.Integral) for v in integral.variables}
     edges = {s: [e for e in boundaries(expr, s) if e.free_symbols <= free] for s in domain}
     soft_edges = {edge for edge in soft_edges if edge.free_symbols <= domain.keys()}
-    shadows = _shadows({edge for group in edges.values() for edge in group}, domain)
+    shadows = _shadows(soft_edges.union(*edges.values()), domain)
     for symbol in domain:
         shadows[symbol] += sp.ordered(edge for edge in soft_edges if edge.has(symbol))
     starts = found = bases[:_BASES_FOR_BRANCHES]
@@ -105,123 +85,6 @@ def _around_breaks(
             values += [c for c in cuts if c in breaks or has_value(expr, {**base, symbol: c})]
             found = found + [p for p in _moved(base, symbol, values, domain) if p not in found]
     return found[len(starts) :]
-
-
-def _changes_of_form(expr: sp.Basic) -> set[sp.Expr]:
-    """What vanishes where an integral in `expr` may stop being an analytic function of its symbols.
-
-    That is where a kink or a singularity of the integrand reaches a limit, turns back, or meets
-    another. With a whole number n it is also where a wave stands still, as cos(n·s) does at n = 0.
-    """
-    found: set[sp.Expr] = set()
-    for integral in (node for node in expr.atoms(sp.Integral) if node.free_symbols):
-        f = integral.function
-        edges = _changes_of_form(f) | {p.base for p in f.atoms(sp.Pow) if p.exp.is_negative}
-        edges |= {argument for _, argument in _branch_arguments(f)}
-        for s, *ends in integral.limits:
-            moving = {edge for edge in (*edges, *boundaries(f, s)) if edge.has(s)}
-            moving = {e for e in moving if not e.has(sp.Integral, *_OPAQUE, *SWITCHES)}
-            places = {end for end in ends if not end.is_infinite}
-            places |= {a for e in moving for g in (e, e.diff(s)) for a in evident_zeros(g, s)}
-            edges = {e for e in edges if not e.has(s)}
-            edges |= {substituted(edge, {s: place}) for edge in moving for place in places}
-            if wholes := {n for n in integral.free_symbols if n.is_integer}:
-                waves = {g.args[0].diff(s) for g in f.atoms(sp.sin, sp.cos, sp.exp)} | {sp.S.Zero}
-                edges |= {a + side * b for a, b in combinations(waves, 2) for side in (1, -1)}
-                edges |= {n - k for n in wholes for k in (0, 1)}
-        found |= {e for e in edges if e.free_symbols and not e.has(sp.nan, sp.zoo)}
-    return found
-
-
-def _branch_arguments(expr: sp.Basic) -> set[tuple[sp.Expr, sp.Expr]]:
-    """Each root, logarithm and other function that may have a cut, with each of its arguments."""
-    powers = {(p, p.base) for p in expr.atoms(sp.Pow) if not p.exp.is_integer}
-    functions = (f for f in expr.atoms(sp.Function) if not isinstance(f, _SINGLE_VALUED))
-    return powers | {(f, arg) for f in functions for arg in f.args if isinstance(arg, sp.Expr)}
-
-
-def _past_cuts(expr: sp.Basic, domain: Domain, base: Point) -> list[Point]:
-    """Points just past where an argument may cross a branch cut, or an integral stop converging.
-
-    Along each symbol the search walks away from `base` in steps that double, over 40 orders of
-    magnitude, and watches some signs: those of Re w, Im w, |w| − 1 and the trend of Re w, for each
-    argument w, and whether an integrand dies out at each limit. So it needs no closed form, and
-    finds asin(sin(a/10⁴)) = a/10⁴ false, but it can step over a region that is narrow.
-    """
-    found: list[Point] = []
-    for symbol in domain:
-        if not (watched := _watched(expr, symbol, domain)):
-            continue
-        others, lower, upper = _line(base, symbol, domain)
-        with precision(_SEARCH_BITS):
-            known = {s: enclose(value) for s, value in others.items()}
-            rungs = _rungs(base[symbol], lower, upper)
-            places = {k for w in watched for k in _sign_changes(w, known, symbol, rungs)}
-        values = [sp.Add(*rungs[side][k][1:]) for side, k in sorted(places)]
-        found += _moved(base, symbol, values, domain)
-    return found
-
-
-def _watched(expr: sp.Basic, symbol: sp.Symbol, domain: Domain) -> list[BallFunction]:
-    """The arguments that move with `symbol`, and the decay of each integrand at each limit."""
-    watched = []
-
-    def is_plain(e: sp.Expr, *bound: sp.Symbol) -> bool:
-        return e.free_symbols <= {*domain, *bound} and not e.has(sp.Integral, *_OPAQUE)
-
-    for w in {
-        w
-        for node, w in _branch_arguments(expr)
-        if w.has(symbol) and is_plain(w)
-        if w.diff(symbol).has(symbol) or not isinstance(node, sp.Pow | sp.log)
-    }:
-        watched.append(ball_function(w))
-    for integral in expr.atoms(sp.Integral):
-        (s, *ends), f = integral.limits[0], integral.function
-        if len(integral.limits) == 1 and f.has(symbol) and is_plain(f, s) and len(ends) == 2:
-            sides = (pair for pair in zip(ends, (1, -1), strict=True) if is_plain(pair[0]))
-            watched += [_decay(f, s, end, side) for end, side in sides]
-    return watched
-
-
-def _decay(f: sp.Expr, s: sp.Symbol, end: sp.Expr, side: int) -> BallFunction:
-    """2 where the mass of f beside `end` shrinks as that end is approached, and −2 where not."""
-    function, limit = ball_function(f), ball_function(sp.S.Zero if end.is_infinite else end)
-
-    def decay(values: Values) -> Ball:
-        steps = (-side * acb(2) ** k if end.is_infinite else side / acb(2) ** k for k in (70, 90))
-        far, near = ((function({**values, s: limit(values) + h}) * h).abs_upper() for h in steps)
-        return acb(2 if near <= far else -2) if (far + near).is_finite() else unknown()
-
-    return decay
-
-
-def _rungs(start: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[list[Rung]]:
-    """The places below `start` and those above, each list from the nearest: at distances that
-    double from 0 and from each limit, and evenly between finite limits."""
-    steps = [(centre, step) for centre in {lower, upper, sp.S.Zero} for step in _DOUBLING]
-    steps += [(lower, (upper - lower) * sp.Rational(k, 17)) for k in range(1, 17)]
-    ball = cache(lambda number: enclose(number).real if number.is_finite else float(number))
-    rungs = sorted(
-        ((ball(a) + ball(b), a, b) for a, b in steps if a.is_finite and b.is_finite),
-        key=lambda rung: rung[0].mid(),
-    )
-    here = (ball(start), start, sp.S.Zero)
-    below = [rung for rung in reversed(rungs) if ball(lower) < rung[0] < here[0]]
-    return [[here, *below], [here, *(rung for rung in rungs if here[0] < rung[0] < ball(upper))]]
-
-
-def _sign_changes(
-    w: BallFunction, known: Values, symbol: sp.Symbol, rungs: list[list[Rung]]
-) -> Iterator[tuple[int, int]]:
-    """The list and the place in it of the first few changes of each sign."""
-    for side, row in enumerate(rungs):
-        values = [w({**known, symbol: acb(rung[0])}) for rung in row]
-        trend = [arb(0), *((b - a).real for a, b in pairwise(values))]
-        for sizes in (*zip(*((a.real, a.imag, abs(a) - 1) for a in values), strict=True), trend):
-            signs = [(k, size > 0) for k, size in enumerate(sizes) if size > 0 or size < 0]
-            changes = (k for (_, before), (k, after) in pairwise(signs) if before != after)
-            yield from ((side, k) for k in islice(changes, _MOST_CHANGES))
 
 
 def _shadows(edges: set[sp.Expr], domain: Domain) -> dict[sp.Symbol, list[sp.Expr]]:

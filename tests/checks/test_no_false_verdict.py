@@ -61,7 +61,7 @@ def test_a_break_in_a_formula_for_any_law_is_no_pass():
     [
         (POISSON, pi / (1 - a**2), {a: (0, R(11, 10))}),
         (Integral(cos(n * s), (s, 0, 2 * pi)), 0, None),
-        (Integral(cos(n * s) * cos(7 * s), (s, 0, pi)) + 1, 1, None),
+        (Integral(cos(n * s) * sin(9 * s) ** 2, (s, 0, pi)) + 1, 1, {n: (10, oo)}),
         (Integral(sp.Abs(s - a), (s, 0, 1)), a**2 - a + R(1, 2), {a: (0, R(1001, 1000))}),
     ],
     ids=["pole", "standing wave", "resonance", "kink"],
@@ -83,6 +83,11 @@ def test_an_integral_is_tried_where_it_changes_its_form(integral, value, where):
 def test_an_integral_passes_only_where_it_converges_to_its_value(integral, value, wide, narrow):
     assert not lb.check_identity(integral, value, {a: (0, wide)}, digits=15)
     assert lb.check_identity(integral, value, {a: (0, narrow)}, digits=15)
+
+
+def test_an_integral_that_diverges_in_a_corner_of_the_domain_is_no_pass():
+    integral = Integral(exp((b - a) * s), (s, 0, oo))
+    assert not lb.check_identity(integral, 1 / (a - b), {a: (1, oo), b: (0, R(101, 100))})
 
 
 INVERSES = [
