@@ -9,7 +9,6 @@ from itertools import islice, pairwise
 import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
-from sympy.functions.special.bessel import BesselBase
 
 from lundberg.derivations.checks.sampling import Point
 from lundberg.symbolic.multivariate import TRIGONOMETRIC
@@ -29,7 +28,7 @@ from lundberg.symbolic.numbers.unevaluated import Unevaluated
 _OPAQUE = (Unevaluated, AppliedUndef, sp.Sum, sp.Derivative)
 _SINGLE_VALUED = (sp.exp, *TRIGONOMETRIC, sp.erf, sp.erfc, sp.erfi, *SWITCHES, *_OPAQUE)
 # Functions that are quick to evaluate at any argument, however large.
-_QUICK = (*_SINGLE_VALUED, sp.log, sp.atan, sp.asinh, sp.LambertW, sp.gamma, BesselBase)
+_QUICK = (*_SINGLE_VALUED, sp.log, sp.atan, sp.asinh, sp.LambertW, sp.gamma)
 _SEARCH_BITS = 192
 _MOST_CHANGES = 2
 _MOST_RATES = 64

@@ -227,9 +227,7 @@ class Claim:
         return cls(as_expression(printed, "printed"), judge, listed(cases), _name(formula, None))
 
     @classmethod
-    def simulated(
-        cls, printed: Any, simulate: Callable[[], Simulation], *, cases: Cases = None
-    ) -> Claim:
+    def simulated(cls, printed: Any, simulate: Callable[[], Any], *, cases: Cases = None) -> Claim:
         """`printed` lies in the 99.99% confidence interval of `simulate()`."""
         wanted = "simulate must be a function that returns the result of a model's simulate()"
         if not callable(simulate):
@@ -237,8 +235,10 @@ class Claim:
 
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             value, result = _as_float(claimed), simulate()
-            if not hasattr(result, "standard_error"):
+            if not (hasattr(result, "estimate") and hasattr(result, "standard_error")):
                 raise TypeError(f"{wanted}; it returned {brief(result)}")
+            if not isinstance(result, Simulation):
+                result = Simulation(float(result.estimate), float(result.standard_error), 0, "")
             return check_simulation(value, result)
 
         return cls(as_expression(printed, "printed"), judge, listed(cases))

@@ -67,6 +67,7 @@ def check_simulation(value: float, simulation: Simulation) -> Verdict:
         return Verdict("undecided", reason="the simulation has no finite confidence interval")
     if low <= value <= high:
         return Verdict("confirmed", confidence=CHECK_CONFIDENCE)
-    point = {"paths": simulation.paths, "interval": f"({low:.5g}, {high:.5g})"}
+    point: dict[str, object] = {"paths": simulation.paths} if simulation.paths else {}
+    point["interval"] = f"({low:.5g}, {high:.5g})"
     numbers = value, simulation.estimate, value - simulation.estimate
     return Verdict("refuted", witness=Witness(point, *map(mpmath.mpf, numbers)))

@@ -90,6 +90,8 @@ class Solution:
     costly_digits: Callable[[], int] = lambda: 12
     # LaTeX for the legend: where the "roots" and the "amplitudes" come from.
     meanings: Callable[[], Mapping[str, str]] = dict
+    # Equations, from the steps, that say what the names in `expr` are; `latex` sets them under it.
+    definitions: Callable[[], Sequence[sp.Eq]] = tuple
     # Conditions beside those of the regime, which only ever says that something is positive.
     conditions: Callable[[], Sequence[sp.Basic]] = tuple
     # The leading term as the variable grows, where theory gives one that `expr` does not show.

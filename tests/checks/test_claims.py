@@ -1,4 +1,5 @@
 from decimal import ROUND_HALF_EVEN, Decimal
+from types import SimpleNamespace
 
 import pytest
 import sympy as sp
@@ -223,6 +224,12 @@ def test_a_simulation_confirms_at_its_stated_confidence(deviations, status):
     verdict = claim.check()
     assert verdict.status == status
     assert verdict.confidence == (0.9999 if verdict else None)
+
+
+def test_a_users_own_simulator_gets_a_normal_interval():
+    own = SimpleNamespace(estimate=3.0, standard_error=0.1)
+    claims = (lb.Claim.simulated(value, lambda: own) for value in (3.38, 3.4))
+    assert [claim.check().status for claim in claims] == ["confirmed", "refuted"]
 
 
 def test_no_hits_do_not_refute_a_rare_event():
