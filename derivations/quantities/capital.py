@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 from sympy.core.symbol import Str
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
@@ -259,7 +259,7 @@ class _Target(Family):
             return {"equation": partial(self._check, candidate)}
 
         def form() -> Form:
-            def values(points: Any, bits: int, floor: float = -math.inf) -> list[Ball]:
+            def values(points: Any, bits: int, floor: float = -math.inf) -> list[arb]:
                 return [self._crossing.ball(bits)]
 
             return SolverForm(values, lambda point: None, lambda point: expr())

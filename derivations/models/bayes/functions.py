@@ -17,7 +17,6 @@ from lundberg.derivations.models.ladder.walk import EventCount, Walk
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.numbers.balls import Ball
 from lundberg.symbolic.numbers.special import Special
 
 RATE = sp.Dummy("lambda", positive=True)
@@ -25,7 +24,7 @@ RATE = sp.Dummy("lambda", positive=True)
 MAX_PHASES = 1000
 
 
-def _zetas(rate: Ball, c: Ball, law: Sequence[Ball], *times: Ball) -> list[list[Ball]]:
+def _zetas(rate: arb, c: arb, law: Sequence[arb], *times: arb) -> list[list[arb]]:
     beta, *weights = law
     walk = Walk(weights, rate, beta * c)
     totals = walk.totals(walk.chance_of_rising())
@@ -34,7 +33,7 @@ def _zetas(rate: Ball, c: Ball, law: Sequence[Ball], *times: Ball) -> list[list[
     return walk.windows(totals, [EventCount.poisson(walk.event_rate * time) for time in times])
 
 
-def _ruin(zetas: list[list[list[Ball]]], phases: Ball) -> Ball:
+def _ruin(zetas: list[list[list[arb]]], phases: arb) -> arb:
     """ψ from the last rate, for a surplus of βu = `phases`."""
     depth, flat = len(zetas[0][0]), [[a for row in rows for a in row] for rows in zetas]
     size = len(flat[0])
@@ -52,7 +51,7 @@ class ClassicalRuin(Special):
 
     label, shown = "psi_cl", 3
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         surplus, c, rate, *law = arguments
         return _ruin([_zetas(rate, c, law)], law[0] * surplus)
 
@@ -62,7 +61,7 @@ class AdaptiveRuin(Special):
 
     label, shown = "psi_2", 3
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         surplus, higher, rate, lower, time, *law = arguments
         return _ruin([_zetas(rate, c, law, time) for c in (higher, lower)], law[0] * surplus)
 
@@ -72,7 +71,7 @@ class RuinBeforeSwitch(Special):
 
     label, shown = "psi_infty", 2
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         surplus, rate, lower, time, *law = arguments
         row = _zetas(rate, lower, law, time)
         return _ruin([[[arb(0)] * len(row[0])] * 2, row], law[0] * surplus)
@@ -83,7 +82,7 @@ class LateDrop(Special):
 
     label, shown = "S", 2
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         time, rate, c, *law = arguments
         if law[0] * c * time > MAX_PHASES:
             raise PrecisionError(f"a time beyond {MAX_PHASES}/(βc₀) is out of reach")
