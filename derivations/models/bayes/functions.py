@@ -86,7 +86,7 @@ class LateDrop(Special):
         time, rate, c, *law = arguments
         if law[0] * c * time > MAX_PHASES:
             raise PrecisionError(f"a time beyond {MAX_PHASES}/(βc₀) is out of reach")
-        return sum(_zetas(rate, c, law, time)[1])
+        return sum(_zetas(rate, c, law, time)[1], arb(0))
 
 
 def over_prior(function: sp.Expr, prior: Law, notation: Notation, *edges: sp.Expr) -> sp.Expr:
