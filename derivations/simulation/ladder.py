@@ -10,17 +10,25 @@ import sympy as sp
 
 from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.ladder.drops import Threshold
-from lundberg.derivations.models.premium_states import estimated_stationary_law
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.numeric.evaluation.floats import Array
 
 _PILOT_PATHS = 30_000
 
 
+def estimated_stationary_law(next_states: Sequence[Array]) -> Array:
+    """The stationary law of a chain, from simulated steps out of each state."""
+    size = len(next_states)
+    moves = np.array([np.bincount(to, minlength=size) / max(len(to), 1) for to in next_states])
+    balance = np.vstack([moves.T - np.eye(size), np.ones(size)])
+    shares = np.linalg.lstsq(balance, np.eye(size + 1)[-1])[0].clip(0)
+    return np.asarray(shares / shares.sum())
+
+
 class LadderSimulator(Simulator):
     """Starts at the rate `start`, or, if that is None, in the stationary law as pilot drops
-    estimate it. A subclass may draw an arrival rate for each path."""
+    estimate it. A threshold is its mean and its number of Erlang stages, or 0 if it is fixed. A
+    subclass may draw an arrival rate for each path."""
 
     _steps_are = "claims"
 
@@ -29,7 +37,7 @@ class LadderSimulator(Simulator):
         claims: RationalLaw,
         arrival_rate: sp.Expr,
         premium_rates: Sequence[sp.Expr],
-        thresholds: Sequence[Threshold],
+        thresholds: Sequence[tuple[sp.Expr, int]],
         run: Run,
         start: int | None,
     ) -> None:

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import sympy as sp
 
 from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.models.premium_states import estimated_stationary_law
-from lundberg.derivations.models.review.period import Period
+from lundberg.derivations.simulation.ladder import estimated_stationary_law
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.numeric.evaluation.floats import Array
 from lundberg.symbolic.errors import ModelError
@@ -46,22 +46,28 @@ class ReviewSimulator(Simulator):
     _steps_are = "reviews"
 
     def __init__(
-        self, periods: Sequence[Period], run: Run, start: int | None, end: int | None
+        self,
+        claims: RationalLaw,
+        arrival_rate: sp.Expr,
+        premium_rates: Sequence[sp.Expr],
+        review_times: Sequence[RationalLaw],
+        thresholds: Sequence[RationalLaw] | None,
+        run: Run,
+        start: int | None,
+        end: int | None,
     ) -> None:
         super().__init__(run)
-        self._periods, self._start, self._end = periods, start, end
-        self._arrival_rate = float(periods[0].arrival_rate)
-        self._rates = np.array([float(period.premium_rate) for period in periods])
-        self._means = np.array([float(period.review_time.mean) for period in periods])
+        self._claims, self._review_times, self._start, self._end = claims, review_times, start, end
+        self._arrival_rate = float(arrival_rate)
+        self._rates = np.array([float(c) for c in premium_rates])
+        self._means = np.array([float(law.mean) for law in review_times])
         if self._arrival_rate * self._means.max() > _MOST_CLAIMS_IN_A_PERIOD:
             raise ModelError(
                 f"simulate draws every claim, and allows {_MOST_CLAIMS_IN_A_PERIOD} in a mean "
                 f"period; this model has {self._arrival_rate * self._means.max():.3g}"
             )
-        self._draw_claims = periods[0].claims._checked_sampler()
-        self._draw_lengths = _ByState([period.review_time for period in periods])
-        thresholds = [period.threshold for period in periods if period.threshold]
-        self._draw_thresholds = _ByState(thresholds) if thresholds else None
+        self._draw_claims, self._draw_lengths = claims._checked_sampler(), _ByState(review_times)
+        self._draw_thresholds = _ByState(thresholds) if thresholds and len(thresholds) > 1 else None
         self._safe = self._safe_level(run.pilot_generator)
 
     def _period(self, generator: np.random.Generator, states: Array) -> tuple[Array, Array, Array]:
@@ -94,9 +100,9 @@ class ReviewSimulator(Simulator):
     def _safe_level(self, generator: np.random.Generator) -> float:
         """If M(r) = E[e^(−r·increment); next rate] has an eigenvalue under 1 with the vector v > 0,
         then ψ(u) ≤ e^(−ru)·max v/min v. Its row sums are known; a pilot run splits them."""
-        size, claims = len(self._rates), moment_function(self._periods[0].claims)
+        size, claims = len(self._rates), moment_function(self._claims)
         pilots = self._pilots(generator)
-        lengths = [moment_function(period.review_time) for period in self._periods]
+        lengths = [moment_function(law) for law in self._review_times]
 
         def matrix(r: float) -> Array:
             forces = self._arrival_rate * (claims(r) - 1) - self._rates * r
@@ -110,7 +116,7 @@ class ReviewSimulator(Simulator):
                 M = matrix(r)
             return bool(np.isfinite(M).all() and np.abs(np.linalg.eigvals(M)).max() < 1)
 
-        r = _MARGIN * largest_exponent(is_below_one, first_pole(self._periods[0].claims))
+        r = _MARGIN * largest_exponent(is_below_one, first_pole(self._claims))
         if not r:
             return math.inf
         v = np.linalg.solve(np.eye(size) - matrix(r), np.ones(size))

@@ -13,7 +13,8 @@ So the structure is settled exactly, and the rest is done in balls:
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
@@ -37,6 +38,7 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.constants import Keyed, Member
 from lundberg.symbolic.numbers.rank import independent_columns
 from lundberg.symbolic.numbers.roots import root_set
+from lundberg.symbolic.numbers.unevaluated import unnamed
 
 Kernel = tuple[tuple[ExpPoly, ...], ...]
 Orders = Mapping[sp.Expr, int]
@@ -86,20 +88,30 @@ class Resolvent(Keyed):
     def pole_columns(self) -> dict[sp.Expr, list[int]]:
         """For each pole, independent columns of the Hankel matrix of its principal part; for a
         simple pole that is its residue. Their number is its degree."""
-        return {
-            rate: independent_columns(
-                [
-                    [
-                        f.coefficient(rate, a + b) * math.factorial(a + b)
-                        for b in range(n)
-                        for f in row
-                    ]
-                    for a in range(n)
-                    for row in self.kernel
-                ]
-            )
-            for rate, n in self._pole_orders.items()
+
+        def rows(rate: sp.Expr, n: int) -> Iterator[tuple[sp.Expr, ...]]:
+            for a, row in product(range(n), self.kernel):
+                terms = (
+                    f.coefficient(rate, k) * math.factorial(k) for k in range(a, a + n) for f in row
+                )
+                yield tuple(map(unnamed, terms))
+
+        orders = self._pole_orders.items()
+        return {rate: independent_columns([*dict.fromkeys(rows(rate, n))]) for rate, n in orders}
+
+    def absorbed(self, is_continuation: bool = False) -> Absorbed:
+        """For each row, the orders of its poles that cancel from (I − K̂)⁻¹·b̂.
+
+        A pole cancels for any b if its principal parts in the rows are independent. Otherwise it
+        does only if b is a mixture of shifted columns of K, which `is_continuation` says.
+        """
+        rows = [_surviving(row, ()) for row in self.kernel]
+        cancelling = {
+            rate
+            for rate, columns in self.pole_columns.items()
+            if is_continuation or len(columns) == sum(row.get(rate, 0) for row in rows)
         }
+        return tuple(tuple((r, n) for r, n in row.items() if r in cancelling) for row in rows)
 
     @cached_property
     def roots(self) -> dict[sp.Expr, int]:
@@ -190,13 +202,8 @@ class Resolvent(Keyed):
     def solve(
         self, weights: Sequence[sp.Expr], forcing: Sequence[PiecewiseExpPoly]
     ) -> list[ExpPoly]:
-        """The pieces of weights·m, in balls, where m = forcing + K * m.
-
-        Where K̂ has a pole in every direction, the inverse vanishes and cancels that of the forcing.
-        """
-        orders = self._pole_orders.items()
-        full = tuple((r, n) for r, n in orders if len(self.pole_columns[r]) == n * self.size)
-        return respond(weights, self.row(weights), forcing, (full,) * self.size, {})[0]
+        """The pieces of weights·m, in balls, where m = forcing + K * m."""
+        return respond(weights, self.row(weights), forcing, self.absorbed(), {})[0]
 
 
 def _total(matrices: list[Ball]) -> Ball:

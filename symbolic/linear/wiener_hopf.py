@@ -22,7 +22,7 @@ from lundberg.symbolic.errors import NoSolutionError
 from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
-from lundberg.symbolic.linear.resolvent import NOTHING, Absorbed, Resolvent, convolved, respond
+from lundberg.symbolic.linear.resolvent import NOTHING, Resolvent, convolved, respond
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, remember_best
 from lundberg.symbolic.numbers.constants import Keyed
@@ -69,7 +69,8 @@ class WienerHopf(Keyed):
         return {rate: self.resolvent.roots[rate] for rate, _ in self.excluded}
 
     @cached_property
-    def _allowed(self) -> dict[sp.Expr, int]:
+    def allowed(self) -> dict[sp.Expr, int]:
+        """For each root, how many powers the solution may have there."""
         return self.resolvent.roots | dict(reversed(self.excluded))
 
     def _source(self, constants: Sequence[Ball]) -> list[ExpPoly]:
@@ -99,26 +100,23 @@ class WienerHopf(Keyed):
         return list((self._inverse() * acb_mat([[a] for a in terms])).entries())
 
     def _constants(self, forcing: Forcing) -> list[Ball]:
+        if not self.unknowns:
+            return []
         probe = [f.truncated(self.ahead) for f in self._probe()]
         growth = respond(self.resolvent.generic_weights, probe, forcing, (), self.ahead)[1]
         return self._cancelling(self._excluded_terms(growth))
-
-    def constants(self, forcing: Forcing) -> list[ExpPoly]:
-        """C·e^(ρu) for each of `unknowns`."""
-        pairs = zip(self.unknowns, self._constants(forcing), strict=True)
-        return [ExpPoly({rate: [constant]}, BALLS) for (rate, _), constant in pairs]
 
     def source(self, forcing: Forcing) -> list[ExpPoly]:
         """The column E."""
         return self._source(self._constants(forcing))
 
     def solve(
-        self, weights: Sequence[sp.Expr], forcing: Forcing, absorbed: Absorbed = ()
+        self, weights: Sequence[sp.Expr], forcing: Forcing, is_continuation: bool
     ) -> list[ExpPoly]:
-        """The pieces of weights·m."""
-        row = self.resolvent.row(weights)
+        """The pieces of weights·m. `is_continuation` is as in `Resolvent.absorbed`."""
+        row, absorbed = self.resolvent.row(weights), self.resolvent.absorbed(is_continuation)
         pieces, growth = respond(weights, row, forcing, absorbed, self.ahead)
-        free = (growth + convolved(row, self.source(forcing))).truncated(self._allowed)
+        free = (growth + convolved(row, self.source(forcing))).truncated(self.allowed)
         return [f + free.shifted(start) for f, start in zip(pieces, forcing[0].starts, strict=True)]
 
     def _point_source(self, j: int) -> dict[tuple[sp.Expr, int], list[ExpPoly]]:
@@ -166,7 +164,7 @@ class WienerHopf(Keyed):
         for (gamma, k), column in self._point_source(j).items():
             shifted = [a * math.comb(n, k) for n, a in enumerate(row[j].terms.get(gamma, ()))][k:]
             free = ExpPoly({gamma: shifted}, BALLS) + convolved(row, column)
-            by_term[gamma, k] = free.truncated(self._allowed)
+            by_term[gamma, k] = free.truncated(self.allowed)
         factors = []
         for shape in self.shapes:
             share = 2 if imaginary_sign(next(iter(shape.terms))) else 1

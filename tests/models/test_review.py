@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from falsify import assert_steps_are_checked
 from routes import assert_by_all_routes, assert_digits, assert_simulated
 
 import lundberg as lb
@@ -151,8 +152,14 @@ def test_formula_verifies_and_has_a_derivation(make):
     formula = make()
     report = formula.verify()
     assert report, report
-    assert formula.derivation[-1].equation.rhs == formula.expr
+    steps = formula.derivation.verify()
+    assert steps, steps
     assert r"\begin{aligned}" in formula.derivation.latex()
+
+
+@pytest.mark.parametrize("name", ["constants by quadrature", "loss", "phi", "stationary premium"])
+def test_a_slip_in_any_step_is_caught(name):
+    assert_steps_are_checked(FORMULAS[name]())
 
 
 @pytest.mark.parametrize(

@@ -10,20 +10,37 @@ from functools import lru_cache
 import sympy as sp
 from flint import arb, arb_poly
 
+from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
+from lundberg.derivations.checks.sampling import round_number
+from lundberg.derivations.formula.derivation import given, step
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.ladder.walk import MOST_EVENTS, EventCount, Walk
 from lundberg.derivations.parameters import known_sign
+from lundberg.derivations.symbols import t, y, z
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, remember_best
 from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.roots import RootFunction, polynomials_in
 from lundberg.symbolic.numbers.special import Special
 from lundberg.symbolic.numbers.tidy import tidy
 
 # A threshold: its mean, and its number of Erlang stages, which is 0 for a fixed time.
 Threshold = tuple[sp.Expr, int]
+JOINT_DROP = sp.Function("k")
+_NEGLIGIBLE_NATS = 120
+SERIES_MEANING = (
+    r"a(v, t) = \theta e^{-\theta t} \sum_{n \ge 0} \frac{(\theta t)^n}{n!}\, [s^{n+1}]\,"
+    r" \frac{\lambda}{\beta c} \sum_{h \ge 0} q_{v+h} G(s)^{h+1},"
+    "\n"
+    r"\qquad \theta = \lambda + \beta c, \quad"
+    r" \theta G = s \Big(\beta c + \lambda \sum_k q_k G^{k+1}\Big)"
+)
 
 
 @dataclass(frozen=True)
@@ -159,3 +176,66 @@ def _series(parameters: Sequence[Ball], length: int) -> list[Ball]:
 @lru_cache(maxsize=32)
 def _kept_series(parameters: tuple[sp.Expr, ...], length: int, bits: int) -> list[Ball]:
     return _series([enclose(a).real for a in parameters], length)
+
+
+def solve_joint_drop(drop: Drop) -> Solution:
+    """k(t, y), for a drop with no discount. It is checked by its transform in t, which is the
+    discounted density of the drop in the classical model."""
+    e, phases, notation = drop.equation, drop.phases, Notation()
+    expr = phases.mixture(drop.in_time(t)).at(y)
+
+    def scales() -> Scales:
+        length = float(1 / (e.arrival_rate + phases.rate * e.premium_rate))
+        return Scales((), length, 4 * length)
+
+    def transform() -> sp.Expr:
+        """The discounted density of the drop, with z as the discount."""
+        r, fraction = sp.Dummy("r"), e.claims._fraction
+        line = e.premium_rate * r - e.arrival_rate - z
+        lundberg = line * fraction.denominator.as_expr(
+            r
+        ) + e.arrival_rate * fraction.numerator.as_expr(r)
+        rho = RootFunction(1, 0, *polynomials_in(r, lundberg).all_coeffs())
+        density = e.claims._density.bounded_response(r).at(y).xreplace({r: rho})
+        return e.arrival_rate / e.premium_rate * density
+
+    def defining(k: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        def transformed(point: sp.Expr) -> Equality:
+            """k is at most λ, so the integral may stop. ρ is known on the real axis only."""
+            integral = integral_by_branch(
+                k, sp.exp(-point * t), t, sp.S.Zero, _NEGLIGIBLE_NATS / point
+            )
+            return Equality({z: point}, integral, transform().xreplace({z: point, **fixed}))
+
+        at_once = e.arrival_rate * e.claims._written(notation, fixed[y])
+        return {
+            "transform": lambda: (transformed(round_number(n / scales().long)) for n in (1, 9)),
+            "start": lambda: [Equality({t: 0}, k.xreplace({t: sp.S.Zero}), at_once)],
+        }
+
+    inside = ExpressionForm(expr, (t, y))
+    return Solution(
+        expr=lambda: expr,
+        form=lambda: CellForm(
+            [[sp.S.Zero], [sp.S.Zero]],
+            lambda key: inside if key == (0, 0) else ExpressionForm(sp.S.Zero),
+        ),
+        steps=lambda: [
+            given(
+                "In phases of the claims, the surplus is a random walk with events at the rate θ.",
+                sp.Symbol("theta"),
+                e.arrival_rate + phases.rate * e.premium_rate,
+            ),
+            step(
+                "Event n + 1 comes at an Erlang time, and a drop of v phases has an Erlang size. "
+                "Sum over both, with the chances of the walk's first passage below 0.",
+                JOINT_DROP(t, y),
+                expr,
+            ),
+        ],
+        defining=defining,
+        transform=transform,
+        checks_transform=False,
+        scales=scales,
+        meanings=lambda: {"special": SERIES_MEANING},
+    )

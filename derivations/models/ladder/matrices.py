@@ -2,71 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import sympy as sp
 
-from lundberg.derivations.models.ladder.chain import Chain
-from lundberg.derivations.models.ladder.drops import Phases
-from lundberg.derivations.models.premium_states import Weights, unit
+from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty
+from lundberg.derivations.models.ladder.ladder_walk import LadderWalk
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.exppoly.computed import computed
-from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.linear.resolvent import Kernel, Resolvent
 from lundberg.symbolic.locking import cached_property
-
-# Up to this many rates, an adjugate is short enough to read.
-_MOST_EXPLICIT_RATES = 3
-
-
-def kernel_transform(phases: Phases, zetas: Sequence[Sequence[Sequence[sp.Expr]]]) -> sp.Matrix:
-    """Σ ζ·(β/(β + z))^v."""
-    beta = phases.rate
-    return sp.ImmutableMatrix(
-        [
-            [sp.Add(*(a * beta**v / (z + beta) ** v for v, a in enumerate(row, 1))) for row in rows]
-            for rows in zetas
-        ]
-    )
-
-
-def _adjugate_and_determinant(H: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
-    """Those of I − H, with its entries kept whole."""
-    blanks = sp.Matrix(H.rows, H.rows, lambda i, j: sp.Dummy())
-    entries = dict(zip(blanks, sp.eye(H.rows) - H, strict=True))
-    return blanks.adjugate().xreplace(entries), blanks.det().xreplace(entries)
-
-
-def solved_transform(
-    chain: Chain, weights: Weights, forcing: Sequence[ExpPoly], notation: Notation
-) -> sp.Expr:
-    """weights·(I − H(z))⁻¹·v(z), which is (3). For many rates it is written as the quotient
-    det(I − H + v·weights)/det(I − H) − 1, with both expanded in z."""
-    if chain.size <= _MOST_EXPLICIT_RATES:
-        adjugate, determinant = _adjugate_and_determinant(
-            kernel_transform(chain.phases, chain.zetas)
-        )
-        v = sp.Matrix([notation.transform(f, z) for f in forcing])
-        return (sp.Matrix([weights]) * adjugate * v)[0] / determinant
-    mix, column = chain.merged(weights, forcing)
-    bordered = tuple(
-        tuple(h - v.scaled(w) for h, w in zip(row, mix, strict=True))
-        for row, v in zip(chain.resolvent.kernel, column, strict=True)
-    )
-    return (
-        _expanded(bordered, chain, notation) / _expanded(chain.resolvent.kernel, chain, notation)
-        - 1
-    )
-
-
-def _expanded(kernel: Kernel, chain: Chain, notation: Notation) -> sp.Expr:
-    """det(I − K̂(z)) times the denominator of det(I − H), expanded with named coefficients."""
-    *lower, _ = computed(Resolvent(kernel).characteristic, chain.resolvent.poles)[0].terms[
-        sp.S.Zero
-    ]
-    return z ** len(lower) + sp.Add(*(notation.real(a) * z**k for k, a in enumerate(lower)))
 
 
 def two_rate_solution(beta: sp.Expr) -> sp.ImmutableMatrix:
@@ -104,62 +46,53 @@ class MatrixEquations:
     (zeta_2,1,1/(z + 1), 0.49659510874068203532)
     """
 
-    def __init__(self, chain: Chain, penalty: sp.Expr) -> None:
-        self._chain, self._penalty, self._notation = chain, penalty, Notation()
+    def __init__(self, walk: LadderWalk, penalty: sp.Expr) -> None:
+        self._walk, self._problem = walk, ExpectedPenalty(walk, penalty)
+        self._notation = self._problem.notation
 
     def __repr__(self) -> str:
         members = "zeta, H, v, determinant, inverse, transform, in_zeta_symbols"
-        return f"<Matrix equations for {self._chain.size} rates: {members}>"
+        return f"<Matrix equations for {self._walk.size} rates: {members}>"
 
     @cached_property
     def zeta(self) -> sp.ImmutableDenseNDimArray:
         """`zeta[i, j, v]`: from the rate i to the rate j by a drop of v + 1 phases. The names
         count from 1, as the paper does."""
-        return sp.ImmutableDenseNDimArray(self._chain.zetas)
+        return sp.ImmutableDenseNDimArray(self._walk.zetas)
 
     @cached_property
     def H(self) -> sp.ImmutableMatrix:
-        return kernel_transform(self._chain.phases, self._chain.zetas)
+        """The transform of the first drop, by the rates before and after it."""
+        return self._walk.transform(self._notation)
 
     @cached_property
     def v(self) -> sp.ImmutableMatrix:
-        forcing = self._chain.forcing(self._penalty, self._notation)
-        return sp.ImmutableMatrix([self._notation.transform(f, z) for f in forcing])
+        """The transform of the penalty for ruin at the first drop."""
+        return sp.ImmutableMatrix(
+            [self._notation.piecewise_transform(f, z) for f in self._problem.column]
+        )
 
     @cached_property
     def determinant(self) -> sp.Expr:
-        """det(I − H)."""
-        if self._chain.size <= _MOST_EXPLICIT_RATES:
-            return _adjugate_and_determinant(self.H)[1]
-        kernel, phases = self._chain.resolvent.kernel, self._chain.phases
-        degree = len(kernel) * len(phases.weights)
-        return _expanded(kernel, self._chain, self._notation) / (z + phases.rate) ** degree
+        """det(I − H), which is factored if there are many rates."""
+        return self._walk.determinant(self._notation)
 
     @cached_property
     def inverse(self) -> sp.ImmutableMatrix:
         """(I − H)⁻¹: the adjugate over the determinant, or for many rates in partial fractions."""
-        chain, states = self._chain, range(self._chain.size)
-        if chain.size <= _MOST_EXPLICIT_RATES:
-            adjugate, determinant = _adjugate_and_determinant(self.H)
-            return sp.ImmutableMatrix(adjugate / determinant)
-        columns = [[row[j] for row in chain.kernel] for j in states]
-        rows = ([chain.solve(unit(i, chain.size), column) for column in columns] for i in states)
-        return sp.ImmutableMatrix(
-            sp.eye(chain.size)
-            + sp.Matrix([[self._notation.transform(f, z) for f in r] for r in rows])
-        )
+        return self._walk.inverse(self._notation)
 
     @cached_property
     def transform(self) -> sp.ImmutableMatrix:
-        """m̂ by (3)."""
+        """m̂ = (I − H)⁻¹·v, which is equation (3) of the paper."""
         return self.inverse * self.v
 
     @cached_property
     def in_zeta_symbols(self) -> sp.ImmutableMatrix:
-        """(17): ψ in `lb.u` for each first rate, with plain symbols named like the ζ."""
-        chain = self._chain
-        if (chain.size, len(chain.phases.weights), self._penalty) != (2, 1, 1):
+        """ψ in `lb.u` for each first rate, with plain symbols named like the ζ: equation (17)."""
+        walk = self._walk
+        if (walk.size, len(walk.phases.weights), self._problem.penalty) != (2, 1, 1):
             raise ModelError(
                 "the formula in ζ needs two rates, exponential claims and the penalty 1"
             )
-        return two_rate_solution(chain.phases.rate)
+        return two_rate_solution(walk.phases.rate)

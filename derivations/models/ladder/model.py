@@ -2,43 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
+from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.derivation import given, step
 from lundberg.derivations.formula.formula import Formula, Heading
-from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.formula.solution import Fixed, Solution
+from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.laws.rational import checked_law
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
-from lundberg.derivations.models.ladder import arguments, series, solutions
-from lundberg.derivations.models.ladder.chain import Chain, deficit_terms
-from lundberg.derivations.models.ladder.drops import Drop, Phases
-from lundberg.derivations.models.ladder.matrices import MatrixEquations
-from lundberg.derivations.models.named_terms import named_terms, only_written
-from lundberg.derivations.models.premium_states import (
-    STATIONARY,
-    PremiumStates,
-    Weights,
-    separated_tail,
-    unit,
+from lundberg.derivations.models.ladder import series
+from lundberg.derivations.models.ladder.drops import (
+    JOINT_DROP,
+    Drop,
+    Phases,
+    Threshold,
+    solve_joint_drop,
 )
-from lundberg.derivations.parameters import nonnegative, positive, symbols_in, whole_number
-from lundberg.derivations.penalty import Y, in_own_variables
-from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI
+from lundberg.derivations.models.ladder.ladder_walk import LadderWalk, holds_by_quadrature
+from lundberg.derivations.models.ladder.matrices import MatrixEquations
+from lundberg.derivations.models.premium_states import STATIONARY, PremiumStates
+from lundberg.derivations.parameters import (
+    check_rising,
+    each,
+    known_sign,
+    nonnegative,
+    positive,
+    whole_number,
+)
+from lundberg.derivations.penalty import checked_penalty, in_own_variables
+from lundberg.derivations.quantities.ruin import Expectation
 from lundberg.derivations.simulation.ladder import LadderSimulator
 from lundberg.derivations.simulation.monte_carlo import Run
-from lundberg.derivations.symbols import t, u, y, z
-from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import indicator
+from lundberg.derivations.symbols import t, x, y
+from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.symbolic.errors import ModelError, brief
 
+MAX_RATES = 32
+MAX_ROOTS = 128  # m·d, for claims of up to d phases
 _MOST_SERIES_TERMS = 2000
 
 
@@ -49,8 +57,10 @@ class LadderAdaptive(PremiumStates):
     rates fall. Loadings may have any sign. With `erlangization=n`, each step of the thresholds'
     greatest common divisor becomes an independent Erlang time of n stages.
 
+    `claims` is a finite mixed Erlang law, and `arrival_rate` the rate λ of their Poisson process.
     `start` is the index of the first rate, from 0, or "stationary" for the stationary law of the
-    rate from drop to drop, given that each drop occurs.
+    rate from drop to drop, given that each drop occurs. See Landriault, Lemieux and Willmot, *An
+    adaptive premium policy with a Bayesian motivation in the classical risk model*.
 
     >>> import lundberg as lb
     >>> model = LadderAdaptive(
@@ -62,6 +72,7 @@ class LadderAdaptive(PremiumStates):
 
     thresholds: tuple[sp.Expr, ...]
     erlangization: int | None
+    _walk_type = LadderWalk
 
     def __init__(
         self,
@@ -73,7 +84,7 @@ class LadderAdaptive(PremiumStates):
         erlangization: Any = None,
     ) -> None:
         law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
-        rates, times = arguments.policy(Phases.of(law), premium_rates, thresholds)
+        rates, times = _policy(Phases.of(law), premium_rates, thresholds)
         stages = (
             None
             if erlangization is None
@@ -86,7 +97,21 @@ class LadderAdaptive(PremiumStates):
             thresholds=times,
             erlangization=stages,
         )
-        arguments.with_stages(times, stages)
+        _ = self._with_stages
+
+    @property
+    def _with_stages(self) -> tuple[Threshold, ...]:
+        """Each threshold with its number of Erlang stages: n for each step of their divisor."""
+        times = self.thresholds
+        if self.erlangization is None or not times:
+            return tuple((time, 0) for time in times)
+        ratios = [time / times[0] for time in times]
+        if not all(ratio.is_Rational for ratio in ratios):
+            raise ModelError(
+                f"erlangization needs thresholds that are multiples of one step, got {brief(times)}"
+            )
+        stages = self.erlangization * sp.ilcm(1, *(ratio.q for ratio in ratios))
+        return tuple((time, int(stages * ratio)) for time, ratio in zip(times, ratios, strict=True))
 
     def _assumed_positive(self) -> list[sp.Expr]:
         rates, times = self.premium_rates, self.thresholds
@@ -94,129 +119,57 @@ class LadderAdaptive(PremiumStates):
         steps += [b - a for a, b in zip((0, *times), times, strict=False)]
         return [*self.claims._assumed_positive(), self.arrival_rate, *steps]
 
-    def _new_chain(self, discount: sp.Expr) -> Chain:
-        drops = [
-            Drop(LundbergEquation(self.claims, self.arrival_rate, c, discount))
-            for c in self.premium_rates
-        ]
-        chain = Chain(drops, arguments.with_stages(self.thresholds, self.erlangization))
-        arguments.check_events(chain)
-        return chain
-
-    @cached_property
-    def _kept_chain(self) -> Callable[[sp.Expr], Chain]:
-        return lru_cache(maxsize=4)(self._new_chain)
-
-    def _chain(self, task: str, discount: sp.Expr = sp.S.Zero) -> Chain:
-        self._require_numbers(task, discount)
-        return self._kept_chain(discount)
-
-    def _weights(self, start: int | str) -> Weights:
-        if isinstance(start, int):
-            return unit(start, len(self.premium_rates))
-        return self._chain("the stationary law").stationary
-
-    def _exponentials(self, discount: sp.Expr, penalty: sp.Expr, start: int | str) -> ExpPoly:
-        chain = self._chain("the closed form", discount)
-        return chain.solve(self._weights(start), chain.forcing(penalty, Notation()))
-
-    def _expectation(
-        self, method: str, heading: Heading, delta: sp.Expr, w: sp.Expr, start: Any, **given: Any
-    ) -> Formula:
-        first, name = self._start(start), heading.left.func
-
-        def derive() -> Solution:
-            if len(set(self.premium_rates)) == 1:
-                return self._at_one_rate(method, given)
-            if symbols_in(self, delta, w) - {Y}:
-                return self._with_symbols(delta, w, first, name)
-            return solutions.solve_gerber_shiu(
-                self._chain(method, delta), w, self._weights(first), name
-            )
-
-        return self._formula(method, heading, derive, start=first, **given)
-
-    def _at_one_rate(self, method: str, given: dict[str, Any]) -> Solution:
-        rate = self.premium_rates[0]
-        classical = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=rate)
-        solution: Solution = getattr(classical, method)(**given)._derive()
-        opening = step(
-            "All rates are equal, so the model is the classical one.", sp.Symbol("c"), rate
-        )
-        return replace(solution, steps=lambda: [opening, *solution.steps()])
-
-    def _with_symbols(
-        self, delta: sp.Expr, w: sp.Expr, start: int | str, m: sp.FunctionClass
+    def _solve(
+        self, expectation: Expectation, start: int | str, end: int | None = None
     ) -> Solution:
-        count = len(self.premium_rates) * self.claims._order
-        expr, transform = named_terms(count, self, delta, w, start)
+        """With one rate it is the classical model. Else the Erlang series is one more check."""
+        if len(set(self.premium_rates)) == 1:
+            rates = {"arrival_rate": self.arrival_rate, "premium_rate": self.premium_rates[0]}
+            return CramerLundberg(self.claims, **rates)._solve(expectation)
+        solution = super()._solve(expectation, start)
 
-        def steps() -> list[Step]:
-            solving = "Solve, and take partial fractions at the roots of det(I − H(z))."
-            return [
-                *solutions.opening_steps(w, len(self.premium_rates)),
-                step(solving, sp.Function(f"{m.__name__}hat")(z), transform),
-                step("Invert term by term.", m(u), expr),
-            ]
+        def defining(m: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+            assert solution.scales is not None
+            problem = self._walk(expectation.discount), expectation.penalty, self._weights(start)
+            by_series = partial(series.check_by_series, *problem, m, solution.scales())
+            return {**solution.defining(m, fixed), "series": by_series}
 
-        return only_written(expr, transform, steps, solutions.MEANINGS)
+        return replace(solution, defining=defining)
 
     def ruin_probability(self, start: Any = STATIONARY) -> Formula:
-        """ψ(u), a sum of exponentials. It is 1 if no rate has a positive loading."""
-        heading = Heading("ruin probability", PSI(u), (u,))
-        return self._expectation("ruin_probability", heading, sp.S.Zero, sp.S.One, start)
+        """ψ(u) from the rate `start`: a sum of exponentials, or 1 if no loading is positive."""
+        return self._ruin_probability(start=self._start(start))
+
+    def gerber_shiu(
+        self, discount: Any = 0, penalty: Any = 1, *, start: Any = STATIONARY
+    ) -> Formula:
+        """m(u) = E[e^(−discount·τ)·penalty; τ < ∞] from the rate `start`, where τ is the time of
+        ruin. The penalty may depend on the deficit `lb.y` alone."""
+        return self._gerber_shiu(discount, _deficit_penalty(penalty), start=self._start(start))
+
+    def deficit_tail(self, level: Any, *, start: Any = STATIONARY) -> Formula:
+        """D(u) = P(ruin with a deficit above `level`), from the rate `start`."""
+        return self._deficit_tail(level, start=self._start(start))
 
     def ruin_series(self, terms: Any, start: Any = STATIONARY) -> tuple[sp.Expr, sp.Expr]:
         """The first `terms` terms of ψ(u) = Σ κ_w·(Erlang density of w + 1 phases), and a bound:
         ψ lies between the sum and the sum plus the bound. Both are expressions in `lb.u`."""
         count = whole_number(terms, "terms", 1, _MOST_SERIES_TERMS)
-        return series.written(self._chain("ruin_series"), self._weights(self._start(start)), count)
-
-    def gerber_shiu(
-        self, discount: Any = 0, penalty: Any = 1, *, start: Any = STATIONARY
-    ) -> Formula:
-        """m(u) = E[e^(−discount·τ)·penalty; τ < ∞], for a penalty on the deficit `lb.y`."""
-        delta, w = nonnegative(discount, "discount"), arguments.deficit_penalty(penalty)
-        others = frozenset(w.free_symbols - {y})
-        heading = Heading("Gerber–Shiu function", sp.Function("m")(u), (u,), (delta,), others)
-        own = in_own_variables(w)
-        return self._expectation(
-            "gerber_shiu", heading, delta, own, start, discount=delta, penalty=w
-        )
-
-    def deficit_tail(self, level: Any, *, start: Any = STATIONARY) -> Formula:
-        """D(u) = P(ruin with a deficit above `level`)."""
-        height = nonnegative(level, "level", NOT_IN_A_LEVEL)
-        heading = Heading("tail of the deficit", sp.Function("D")(u), (u,), (height,))
-        w = indicator(height < Y)
-        return self._expectation("deficit_tail", heading, sp.S.Zero, w, start, level=height)
-
-    def deficit_quantile(
-        self, q: Any, u: Any, conditional: bool = False, *, start: Any = STATIONARY
-    ) -> Any:
-        """The least y ≥ 0 with D(u) ≤ 1 − q at the level y; with `conditional`, given ruin."""
-        terms = deficit_terms(self._chain("deficit_quantile"), self._weights(self._start(start)))
-        return self._deficit_quantiles(q, u, conditional, separated_tail(terms))
-
-    def adjustment_coefficient(self) -> Formula:
-        """R, the rate at which ψ decays from any start."""
-        return self._formula(
-            "adjustment_coefficient",
-            Heading("adjustment coefficient", sp.Symbol("R"), ()),
-            lambda: solutions.solve_adjustment(self._chain("the closed form of R")),
-        )
+        self._require_numbers("ruin_series")
+        return series.written(self._walk(), self._weights(self._start(start)), count)
 
     def first_drop_density(self, start: Any) -> Formula:
-        """k: the joint density of the time `lb.t` and the size `lb.y` of the first drop."""
+        """k: the joint density of the time `lb.t` and the size `lb.y` of the first drop below the
+        start, at the rate `start`."""
         state = self._state(start, "start")
-        heading = Heading("joint density of the first drop", solutions.JOINT_DROP(t, y), (t, y))
+        heading = Heading("joint density of the first drop", JOINT_DROP(t, y), (t, y))
         equation = LundbergEquation(
             self.claims, self.arrival_rate, self.premium_rates[state], sp.S.Zero
         )
         return self._formula(
             "first_drop_density",
             heading,
-            lambda: solutions.solve_joint_drop(Drop(equation)),
+            lambda: solve_joint_drop(Drop(equation)),
             start=state,
         )
 
@@ -226,22 +179,40 @@ class LadderAdaptive(PremiumStates):
         states = self._state(start, "start"), self._state(following, "following")
         depth = whole_number(phases, "phases", 1, self.claims._order)
         delta = nonnegative(discount, "discount")
-        return self._formula(
-            "zeta",
-            Heading("coefficient of a drop", sp.Symbol("zeta"), (), (delta,)),
-            lambda: solutions.solve_zeta(self._chain("the constant ζ", delta), *states, depth - 1),
-            start=states[0],
-            following=states[1],
-            phases=depth,
-            discount=delta,
-        )
+        heading = Heading("coefficient of a drop", sp.Symbol("zeta"), (), (delta,))
+
+        def derive() -> Solution:
+            self._require_numbers("the constant ζ", delta)
+            walk, place = self._walk(delta), (*states, depth - 1)
+            value, known = walk.zetas[place[0]][place[1]][place[2]], Definitions()
+            reason = "ζ is the chance that a drop of this depth falls between the thresholds."
+            definition = given(reason, heading.left, walk.as_integral(*place))
+            reason = (
+                "Count events at the rate λ + βc + δ: sum the chance of the drop at each event, "
+                "times that of the event falling there."
+            )
+
+            def defining(zeta: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+                meaning = known.including(sp.Eq(heading.left, zeta, evaluate=False))
+                return {"equation": partial(holds_by_quadrature, meaning, definition.equation)}
+
+            return Solution(
+                expr=lambda: value,
+                form=lambda: ExpressionForm(value),
+                steps=lambda: [definition, step(reason, heading.left, value)],
+                defining=defining,
+                meanings=lambda: walk.meanings,
+            )
+
+        arguments = {"start": states[0], "following": states[1], "phases": depth}
+        return self._formula("zeta", heading, derive, **arguments, discount=delta)
 
     def matrix_equations(self, discount: Any = 0, penalty: Any = 1) -> MatrixEquations:
-        """ζ, H(z), v(z) and (I − H(z))⁻¹: see `MatrixEquations`."""
-        chain = self._chain("matrix_equations", nonnegative(discount, "discount"))
-        w = arguments.deficit_penalty(penalty)
-        self._require_numbers("matrix_equations", *(w.free_symbols - {y}))
-        return MatrixEquations(chain, in_own_variables(w))
+        """ζ, H(z), v(z) and (I − H(z))⁻¹ for the Gerber–Shiu function with this `discount` and
+        `penalty`: see `MatrixEquations`."""
+        delta, w = nonnegative(discount, "discount"), _deficit_penalty(penalty)
+        self._require_numbers("matrix_equations", delta, *(w.free_symbols - {y}))
+        return MatrixEquations(self._walk(delta), in_own_variables(w))
 
     def simulate(
         self,
@@ -256,12 +227,47 @@ class LadderAdaptive(PremiumStates):
         max_claims: int = 20_000,
         executor: Any = None,
     ) -> Simulation:
-        """Estimate ψ(u), or the Gerber–Shiu function, by running the process."""
+        """Estimate ψ(u), or the Gerber–Shiu function, by running the process from the rate `start`.
+
+        The other arguments are those of `CramerLundberg.simulate`.
+        """
         first = self._start(start)
         run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
-        thresholds = arguments.with_stages(self.thresholds, self.erlangization)
         state = first if isinstance(first, int) else None
         return LadderSimulator(
-            self.claims, self.arrival_rate, self.premium_rates, thresholds, run, state
+            self.claims, self.arrival_rate, self.premium_rates, self._with_stages, run, state
         ).result(executor)
+
+
+def _policy(
+    phases: Phases, premium_rates: Any, thresholds: Any
+) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
+    rates = each(positive, premium_rates, "premium_rates", MAX_RATES)
+    times = each(positive, thresholds, "thresholds", MAX_RATES - 1)
+    if len(rates) != len(times) + 1:
+        raise ModelError(
+            f"premium_rates must have one entry more than thresholds, got {len(rates)} "
+            f"premium_rates and {len(times)} thresholds"
+        )
+    for k, (higher, lower) in enumerate(pairwise(rates), 1):
+        if known_sign(higher - lower) == -1:
+            raise ModelError(
+                f"premium_rates must fall or stay equal, but premium_rates[{k}] = {lower} follows "
+                f"{higher}"
+            )
+    check_rising(times, "thresholds")
+    if (roots := len(rates) * len(phases.weights)) > MAX_ROOTS:
+        raise ModelError(
+            f"rates times phases of the claims, m·d, is {roots}; the limit is {MAX_ROOTS}"
+        )
+    return rates, times
+
+
+def _deficit_penalty(value: Any) -> sp.Expr:
+    penalty = checked_penalty(value)
+    if penalty.has(x):
+        raise ModelError(
+            f"in this model the penalty may depend on the deficit lb.y alone, got {brief(value)}"
+        )
+    return penalty

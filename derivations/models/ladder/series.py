@@ -9,17 +9,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate
 
 import sympy as sp
 from flint import arb, arb_mat
 
-from lundberg.derivations.models.ladder.chain import Chain
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.equation import integral_by_branch
+from lundberg.derivations.checks.sampling import spread_over
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.engine.matrix.random_walk import Weights, unit
+from lundberg.derivations.formula.solution import Scales
+from lundberg.derivations.models.ladder.ladder_walk import LadderWalk
 from lundberg.derivations.models.ladder.walk import EventCount
-from lundberg.derivations.models.premium_states import Weights
+from lundberg.derivations.penalty import Y
 from lundberg.derivations.symbols import u
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.balls import Ball, enclose, remember_best
+from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.constants import Constant, Family, Member
+from lundberg.symbolic.numbers.exact import without_floats
 
 
 class Series(Family):
@@ -60,10 +70,10 @@ class Series(Family):
         return f"coefficient {index[0]} of the Erlang series"
 
 
-def summed(chain: Chain, costs: Sequence[sp.Expr], weights: Weights, point: sp.Expr) -> Ball:
+def _summed(walk: LadderWalk, costs: Sequence[sp.Expr], weights: Weights, point: sp.Expr) -> Ball:
     """m(point), with the bound on the remainder in its radius."""
-    count = EventCount.poisson(enclose(chain.phases.rate * point).real)
-    *values, bound = Series(chain.zetas, costs, weights, count.reach).values()
+    count = EventCount.poisson(enclose(walk.phases.rate * point).real)
+    *values, bound = Series(walk.zetas, costs, weights, count.reach).values()
     chances = [
         *accumulate(range(count.reach - 1), lambda p, n: p * count.ratio(n), initial=count.first)
     ]
@@ -71,10 +81,30 @@ def summed(chain: Chain, costs: Sequence[sp.Expr], weights: Weights, point: sp.E
     return total + arb(0, (bound * (1 - sum(chances))).abs_upper())
 
 
-def written(chain: Chain, weights: Weights, count: int) -> tuple[sp.Expr, sp.Expr]:
+def check_by_series(
+    walk: LadderWalk, penalty: sp.Expr, weights: Weights, m: sp.Expr, scales: Scales
+) -> Verdict:
+    """A candidate m against the series, at points where that has at most a few hundred terms."""
+    phases, reach = walk.phases, min(scales.long, 100 / float(walk.phases.rate))
+    erlangs = (
+        Notation().expr(phases.mixture(unit(k, k + 1)), Y) for k in range(len(phases.weights))
+    )
+    costs = [integral_by_branch(penalty, density, Y, sp.S.Zero, sp.oo) for density in erlangs]
+    trials = (
+        Trial(
+            {u: a},
+            partial(enclose, value_at(without_floats(m), {u: a})),
+            partial(_summed, walk, costs, weights, a),
+        )
+        for a in (sp.S.Zero, *spread_over((), scales.short, reach, 2))
+    )
+    return judge(trials, DIGITS)
+
+
+def written(walk: LadderWalk, weights: Weights, count: int) -> tuple[sp.Expr, sp.Expr]:
     """The first terms of the series for ψ, and a bound on the rest, which is positive."""
-    beta = chain.phases.rate
-    series = Series(chain.zetas, [sp.S.One] * len(chain.phases.weights), weights, count)
+    beta = walk.phases.rate
+    series = Series(walk.zetas, [sp.S.One] * len(walk.phases.weights), weights, count)
     terms = (
         Constant(f"kappa_{w}", Member(series, (w,)) / beta)
         * beta ** (w + 1)

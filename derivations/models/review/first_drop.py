@@ -1,50 +1,96 @@
 """The first review at which the surplus is below its start (Section 4.2 of the paper).
 
 Before it, the surplus is seen x above its start, with the rate j ahead, at the expected discounted
-density r_ij(x). So h₁(y) = g₋(y) and h₂(x, y) = r_ij(x)·g₋(x + y), and m = H * m + F. A drop is
-a loss, so after one at the rate j the process goes on at the next rate up, not at j.
+density rⱼ(x). A drop to y below the start is a loss of x + y from there, so h₂(x, y) = rⱼ(x)·g⁻ⱼ(x
++ y).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 
 import sympy as sp
 
-from lundberg.derivations.models.premium_states import Weights
-from lundberg.derivations.models.review.chain import Chain
-from lundberg.derivations.models.review.problem import Column, Problem, only
-from lundberg.symbolic.exppoly.computed import computed
+from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
+from lundberg.derivations.checks.sampling import spread_over
+from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty, visits
+from lundberg.derivations.engine.matrix.random_walk import DOWN, UP, unit
+from lundberg.derivations.engine.matrix.solve import meanings
+from lundberg.derivations.formula.derivation import Step, given, step
+from lundberg.derivations.formula.matrix_checks import MatrixDefinitions, matrix_function
+from lundberg.derivations.formula.solution import Fixed, Solution, scales_of
+from lundberg.derivations.models.review.review_walk import ReviewWalk
+from lundberg.derivations.symbols import x, y, z
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.linear.resolvent import Kernel, Resolvent
-from lundberg.symbolic.transforms.renewal import renewal_solution
+
+LATER_DROP = sp.Function("h_2")
 
 
-def visits(chain: Chain, start: int) -> list[ExpPoly]:
-    """r(x) for each rate j: a sum over the roots γ, as in (4.17)."""
-    entries = computed(chain.equation.green_at_zero)[start * chain.size :][: chain.size]
-    return [entry.stretched(-sp.S.One) for entry in entries]
-
-
-def renewal_forcing(chain: Chain, column: Sequence[PiecewiseExpPoly]) -> Column:
-    """F(u) = b(u) + ∫ r(x)·b(u + x) dx."""
-    pieces = iter(computed(chain.equation.ladder, tuple(column)))
-    return tuple(f.map(lambda _: next(pieces)) for f in column)
-
-
-def renewal_kernel(chain: Chain) -> Kernel:
-    """H(y): the density of a first drop y, by the rate at the start and the rate after it."""
-    losses, states = list(map(PiecewiseExpPoly.whole, chain.losses)), range(chain.size)
-    columns = (
-        renewal_forcing(chain, only(losses, [j for j in states if chain.up(j) == after]))
-        for after in states
+def solve_later_drop(walk: ReviewWalk, start: int, end: int) -> Solution:
+    """h₂ from the rate `start`, for a drop in a period at the rate `end`."""
+    notation, zero, loss = Notation(), sp.S.Zero, walk.losses[end]
+    polys, scales = visits(walk, start), scales_of(PiecewiseExpPoly.whole(loss), walk.length)
+    expr = notation.expr(polys[end], x) * notation.expr(loss, x + y)
+    r, first = matrix_function("r"), sp.Symbol("p", commutative=False)
+    renewal = given(
+        "A visit to x follows the start, or another visit, by one jump.",
+        r(x),
+        first * UP(x)
+        + sp.Integral(r(x - y) * UP(y), (y, 0, x))
+        + sp.Integral(r(x + y) * DOWN(y), (y, 0, sp.oo)),
     )
-    return tuple(tuple(f.pieces[0] for f in row) for row in zip(*columns, strict=True))
 
+    def stated() -> tuple[list[Step], MatrixDefinitions]:
+        law = given("The first rate.", first, sp.ImmutableMatrix([unit(start, walk.size)]))
+        steps = [*walk.statement(notation, y), law]
+        points = [{x: a} for a in spread_over((), scales.short, scales.long, 2)]
+        return steps, MatrixDefinitions(points=points).including(*steps)
 
-def by_renewal(problem: Problem, weights: Weights) -> PiecewiseExpPoly:
-    """The Gerber–Shiu function as the inverse transform of (I − Ĥ(z))⁻¹·F̂(z)."""
-    chain = problem.chain
-    resolvent = Resolvent(renewal_kernel(chain), zero_order=int(chain.is_ruin_certain))
-    return renewal_solution(resolvent, weights, renewal_forcing(chain, problem.column))
+    def row(own: sp.Expr | None = None) -> sp.Eq:
+        """r, with `own` as its entry for the rate `end`."""
+        entries = [notation.expr(poly, x) for poly in polys]
+        entries[end] = entries[end] if own is None else own
+        return sp.Eq(r(x), sp.ImmutableMatrix([entries]), evaluate=False)
+
+    def steps() -> list[Step]:
+        opening, known = stated()
+        reason = "Solve, as a sum over the roots of det(I − A(z)) on the right."
+        return [
+            *opening,
+            renewal,
+            step(reason, *row().args, known.solves(renewal)),
+            step("The drop is a loss of x + y from there.", LATER_DROP(x, y), expr),
+        ]
+
+    def mass(own: sp.Expr) -> list[Equality]:
+        """From 0, the first drop is ruin."""
+        tail = notation.expr(loss.antiderivative().scaled(-1), x)
+        total = integral_by_branch(own, tail, x, zero, sp.oo) + int(start == end) * tail.subs(x, 0)
+        ruin = ExpectedPenalty(walk, sp.S.One, end).function(unit(start, walk.size))
+        return [Equality({}, total, ruin.at(zero))]
+
+    def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        own = candidate / notation.expr(loss, x + fixed[y])
+        solves = stated()[1].solves(renewal)
+        return {"equation": partial(solves, row(own)), "total mass": partial(mass, own)}
+
+    def transform() -> sp.Expr:
+        parts = (
+            notation.transform(polys[end] * g, z) * notation.expr(h, y) for g, h in loss.separated()
+        )
+        return sp.Add(*parts)
+
+    inside = ExpressionForm(expr, (x, y))
+    return Solution(
+        expr=lambda: expr,
+        form=lambda: CellForm(
+            [[zero], [zero]], lambda key: inside if key == (0, 0) else ExpressionForm(zero)
+        ),
+        steps=steps,
+        defining=defining,
+        transform=transform,
+        scales=lambda: scales,
+        meanings=partial(meanings, walk),
+    )

@@ -6,11 +6,11 @@ from functools import lru_cache, partial
 
 import sympy as sp
 
+from lundberg.derivations.engine.matrix.expectation import deficit_terms
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.review.model import RandomReview
-from lundberg.derivations.models.review.problem import deficit_terms
 from lundberg.derivations.papers.li.notation import u, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.numeric.roots import exact_root
@@ -53,7 +53,7 @@ def _ruin(is_constant: bool, table: sp.Expr, alpha: sp.Expr, surplus: sp.Expr) -
 def deficit_tail(is_constant: bool) -> sp.Expr:
     """P(ruin with a deficit above y) from the surplus u, in Example 5.3."""
     model, write = example(2, _HALF, is_constant), Notation().expr
-    terms = deficit_terms(model._chain(), tuple(model.stationary_law()))
+    terms = deficit_terms(model._walk(), tuple(model.stationary_law()))
     return sp.Add(*(write(m, u) * write(h, y) for m, h in terms))
 
 

@@ -1,4 +1,4 @@
-"""Ruin at the first review happens at x = u exactly, so the surplus before ruin has an atom there.
+"""Ruin at the first jump happens at x = u exactly, so the surplus before ruin has an atom there.
 
 The solvers take a penalty at a jump in x from the right. Where the penalty itself takes another
 value at the jump, as x ≤ 1 does at 1, m(u) differs at that one point.
@@ -15,10 +15,10 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
+from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty
+from lundberg.derivations.engine.matrix.random_walk import Weights
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Solution
-from lundberg.derivations.models.premium_states import Weights
-from lundberg.derivations.models.review.problem import Problem
 from lundberg.derivations.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.symbols import u, x, y
 from lundberg.numeric.evaluation.floats import Array, Estimate
@@ -62,19 +62,23 @@ class _WithAtoms(Form):
 
 
 def with_atoms(
-    solution: Solution, problem: Problem, weights: Weights, penalty: sp.Expr, m: sp.FunctionClass
+    solution: Solution,
+    problem: ExpectedPenalty,
+    weights: Weights,
+    penalty: sp.Expr,
+    m: sp.FunctionClass,
 ) -> Solution:
     """`solution` with the penalty, in `lb.x` and `lb.y`, taken as written at its jumps."""
-    notation, losses = problem.notation, problem.chain.losses
+    notation, losses = problem.notation, problem.walk.losses
     counted = [i for i in problem.counted if weights[i] != 0]
 
-    def first_review(forcing: Forcing, place: sp.Expr) -> sp.Expr:
+    def at_once(forcing: Forcing, place: sp.Expr) -> sp.Expr:
         strips = forcing.strips(notation)
         own = next(b for start, _, b in reversed(strips) if compare(start, place) <= 0)
         return substituted(own, {X: place})
 
-    def later_reviews(place: sp.Expr) -> sp.Expr:
-        first = (weights[i] * first_review(problem.forcings[i], place) for i in counted)
+    def later(place: sp.Expr) -> sp.Expr:
+        first = (weights[i] * at_once(problem.forcings[i], place) for i in counted)
         return value_at(solution.expr(), {u: place}) - sp.Add(*first)
 
     def as_written(place: sp.Expr) -> sp.Expr:
@@ -84,10 +88,10 @@ def with_atoms(
     def values() -> dict[sp.Expr, sp.Expr]:
         def value(place: sp.Expr) -> sp.Expr:
             own = (
-                weights[i] * first_review(forcing_of(as_written(place), losses[i], notation), place)
+                weights[i] * at_once(forcing_of(as_written(place), losses[i], notation), place)
                 for i in counted
             )
-            return notation.named(sp.Add(later_reviews(place), *own))
+            return notation.named(sp.Add(later(place), *own))
 
         return {place: value(place) for place in jumps(penalty)}
 
@@ -100,17 +104,16 @@ def with_atoms(
         for place in values():
             density = sp.Add(*(weights[i] * notation.expr(losses[i], place + Y) for i in counted))
             first = integral_by_branch(as_written(place), density, Y, sp.S.Zero, sp.oo)
-            yield Equality(
-                {u: place}, value_at(candidate, {u: place}), later_reviews(place) + first
-            )
+            yield Equality({u: place}, value_at(candidate, {u: place}), later(place) + first)
 
     def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
         elsewhere = candidate.xreplace({sp.Eq(u, place): sp.false for place in values()})
         return {**solution.defining(elsewhere, fixed), "atoms": lambda: at_atoms(candidate)}
 
     def steps() -> list[Step]:
-        reason = "At a jump of the penalty, ruin at the first review takes its value at the jump."
-        return [*solution.steps(), step(reason, m(u), expr())]
+        *work, last = solution.steps()
+        reason = "Where the penalty jumps in x, ruin at once takes its value at that very point."
+        return [*work, step(f"{last.reason} {reason}", m(u), expr())]
 
     return replace(
         solution,

@@ -1,7 +1,7 @@
-"""The Gerber–Shiu function of the review model for a penalty whose forcing b has no closed form.
+"""The expected penalty of a `MarkovWalk` where the forcing b has no closed form.
 
-m(u) = b(u) + ∫ r(u, x)·b(x) dx, where r(u, x) is the expected discounted density of the reviews at
-the surplus x before ruin. With (I − A)⁻¹ = I + R̂, r is the decaying part of R(u − x) for x < u,
+m(u) = b(u) + ∫ r(u, x)·b(x) dx, where r(u, x) is the expected discounted density of the visits to
+the surplus x before ruin. With (I − H)⁻¹ = I + R̂, r is the decaying part of R(u − x) for x < u,
 less its growing part for x > u, plus a reflection from the edge at 0.
 """
 
@@ -13,12 +13,9 @@ from itertools import pairwise
 
 import sympy as sp
 
-from lundberg.derivations.formula.derivation import Step, step
-from lundberg.derivations.formula.solution import Scales, Solution, scales_of
-from lundberg.derivations.models.premium_states import Weights
-from lundberg.derivations.models.review import narration
-from lundberg.derivations.models.review.defining import FirstReview
-from lundberg.derivations.models.review.problem import Problem
+from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty
+from lundberg.derivations.engine.matrix.random_walk import Weights
+from lundberg.derivations.formula.solution import Scales, scales_of
 from lundberg.derivations.penalty import X
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
@@ -33,11 +30,9 @@ from lundberg.symbolic.numbers.balls import enclose, precision
 class ByQuadrature:
     """One integral for each strip of the forcing, and two for the strip that holds u."""
 
-    def __init__(
-        self, problem: Problem, weights: Weights, m: sp.FunctionClass, below_zero: Form
-    ) -> None:
-        self._problem, self._weights, self._m, self._below_zero = problem, weights, m, below_zero
-        self._equation, self._write = problem.chain.equation, problem.notation.expr
+    def __init__(self, problem: ExpectedPenalty, weights: Weights) -> None:
+        self._problem, self._weights = problem, weights
+        self._equation, self._write = problem.walk.equation, problem.notation.expr
         self._starts = problem.forcings[0].closed.starts
         self._strips = list(pairwise([*self._starts, sp.oo]))
         self._b = {
@@ -73,7 +68,7 @@ class ByQuadrature:
                 total += Quadrature(integrand, (X, a, b)) if integrand != 0 else 0
         return total
 
-    def _expr(self, weights: Weights) -> sp.Expr:
+    def expr(self, weights: Weights) -> sp.Expr:
         ends = (end for _, end in self._strips)
         return cases([(self._piece(weights, k), below(u, end)) for k, end in enumerate(ends)])
 
@@ -97,15 +92,18 @@ class ByQuadrature:
             )
         return self._over_x(kernels)
 
-    def _cell(self, key: tuple[int, ...]) -> Form:
-        if key[0] < 0:
-            return self._below_zero
-        is_limit = key[0] == len(self._strips)
-        return ExpressionForm(
-            self._limit() if is_limit else self._piece(self._weights, key[0]), [u]
-        )
+    def form(self, below_zero: Form) -> Form:
+        def cell(key: tuple[int, ...]) -> Form:
+            if key[0] < 0:
+                return below_zero
+            is_limit = key[0] == len(self._strips)
+            return ExpressionForm(
+                self._limit() if is_limit else self._piece(self._weights, key[0]), [u]
+            )
 
-    def _transform(self) -> sp.Expr:
+        return CellForm([self._starts], cell)
+
+    def transform(self) -> sp.Expr:
         """e^(−zx)·(I + R̂(z)), less the growing terms that C cancels, plus the reflection."""
         notation, kernels = self._problem.notation, {}
         for j in self._b:
@@ -118,29 +116,7 @@ class ByQuadrature:
             kernels[j] = sp.exp(-z * X) * inverse - sp.Add(*cancelled) + reflected
         return self._over_x(kernels)
 
-    def _scales(self) -> Scales:
+    def scales(self) -> Scales:
         decaying = self._parts(self._weights, next(iter(self._b)))[0]
-        free = scales_of(PiecewiseExpPoly.whole(decaying), self._problem.chain.claims.mean)
+        free = scales_of(PiecewiseExpPoly.whole(decaying), self._problem.walk.length)
         return replace(free, breaks=self._starts[1:])
-
-    def _steps(self) -> list[Step]:
-        problem, reason = self._problem, "Sum the responses to a point source b at each surplus x."
-        return [
-            *narration.opening_steps(problem),
-            *narration.root_steps(problem.chain, problem.notation),
-            *narration.mixing_steps(problem.chain, self._weights, self._m),
-            step(reason, self._m(u), self._expr(self._weights)),
-        ]
-
-    def solution(self) -> Solution:
-        return Solution(
-            expr=lambda: self._expr(self._weights),
-            form=lambda: CellForm([self._starts], self._cell),
-            steps=self._steps,
-            defining=lambda f, fixed: FirstReview(
-                self._problem, self._weights, self._expr, self._scales()
-            ).relations(f),
-            transform=self._transform,
-            scales=self._scales,
-            meanings=lambda: narration.MEANINGS,
-        )
