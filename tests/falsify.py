@@ -10,8 +10,8 @@ import lundberg as lb
 def falsified(equation):
     """The equation with its right side a little off, or finite where it was infinite."""
     left, right = equation.args
-    wrong = right * sp.Rational(1001, 1000) + sp.Rational(right == 0, 1000)
-    return sp.Eq(left, 1000 if right.is_infinite else wrong, evaluate=False)
+    wrong = right * sp.Rational(1001, 1000) if right != 0 else sp.Rational(1, 1000)
+    return sp.Eq(left, 1000 if right == sp.oo else wrong, evaluate=False)
 
 
 def assert_steps_are_checked(formula, at_least=1):

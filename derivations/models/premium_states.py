@@ -32,18 +32,18 @@ class PremiumStates(RuinModel):
     """A state is an index into `premium_rates`."""
 
     premium_rates: tuple[sp.Expr, ...]
-    _walk_type: ClassVar[Callable[[Any, sp.Expr], MarkovWalk]]
+    _walk_type: ClassVar[type[MarkovWalk]]
 
     adjustment_coefficient = adjustment.adjustment_coefficient
 
     @cached_property
     def _kept_walks(self) -> Callable[[sp.Expr], Any]:
-        return lru_cache(maxsize=4)(partial(type(self)._walk_type, self))
+        return lru_cache(maxsize=4)(partial(self._walk_type, self))
 
     def _walk(self, discount: sp.Expr = sp.S.Zero) -> Any:
         """With symbols it is not kept, since each formula must record the signs that it assumes."""
         if symbols_in(self, discount):
-            return type(self)._walk_type(self, discount)
+            return self._walk_type(self, discount)
         return self._kept_walks(discount)
 
     def _state(self, value: Any, name: str) -> int:

@@ -6,9 +6,9 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 from hypothesis import given
 from hypothesis import strategies as st
-from falsify import assert_steps_are_checked
 from routes import assert_by_all_routes, assert_digits, assert_simulated
 
 import lundberg as lb
@@ -143,7 +143,9 @@ def test_formula_verifies_and_has_a_derivation(make):
     assert r"\begin{aligned}" in formula.derivation.latex()
 
 
-@pytest.mark.parametrize("name", ["penalty by quadrature", "free symbol", "zeta", "adjustment coefficient"])
+@pytest.mark.parametrize(
+    "name", ["penalty by quadrature", "free symbol", "zeta", "adjustment coefficient"]
+)
 def test_a_slip_in_any_step_is_caught(name):
     assert_steps_are_checked(FORMULAS[name]())
 

@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
+from falsify import assert_steps_are_checked
 from hypothesis import given
 from hypothesis import strategies as st
-from falsify import assert_steps_are_checked
 from routes import assert_by_all_routes, assert_digits, assert_simulated
 
 import lundberg as lb

@@ -87,11 +87,14 @@ class ExpectedPenalty:
         if not self.is_closed or any(a.free_symbols for a in fixed):
             return None
         split = [[piece.by_symbolic_factor() for piece in f.pieces] for f in closed]
-        parts = {}
+        ruin, parts = ExpectedPenalty(self.walk, sp.S.One, self.end, self.notation), {}
         for factor in dict.fromkeys(key for row in split for own in row for key in own):
             parts[factor] = part = ExpectedPenalty(self.walk, self.penalty, self.end, self.notation)
             pieces = (tuple(own.get(factor, ExpPoly()) for own in row) for row in split)
             part.forcings = [Forcing(PiecewiseExpPoly(closed[0].starts, p), ()) for p in pieces]
+            # A part that is a certain ψ has amplitudes of exactly 0, which no ball could show.
+            if ruin.is_constant and all(map(_are_equal, part.forcings, ruin.forcings)):
+                parts[factor] = ruin
         return parts
 
     def by_renewal(self, weights: Weights) -> PiecewiseExpPoly:
@@ -99,6 +102,11 @@ class ExpectedPenalty:
         resolvent = Resolvent(renewal_kernel(self.walk), zero_order=int(self.walk.is_ruin_certain))
         pieces = computed(resolvent.solve, weights, renewal_forcing(self.walk, self.column))
         return PiecewiseExpPoly(self.column[0].starts, tuple(pieces))
+
+
+def _are_equal(first: Forcing, second: Forcing) -> bool:
+    (piece, *others), (other, *_) = first.closed.pieces, second.closed.pieces
+    return not (others or (piece - other).tidied().terms)
 
 
 def visits(walk: MarkovWalk, start: int) -> list[ExpPoly]:

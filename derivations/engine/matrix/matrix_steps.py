@@ -29,6 +29,7 @@ from lundberg.derivations.formula.matrix_checks import (
     det,
     matrix_function,
 )
+from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
@@ -36,6 +37,7 @@ from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.names import hatted
 from lundberg.symbolic.numbers.tidy import real_and_imaginary
+from lundberg.symbolic.numbers.unevaluated import unnamed
 
 _MOST_ROOTS_SHOWN = 6
 
@@ -70,7 +72,7 @@ class MatrixSteps:
         self._bhat, self._d = map(matrix_function, (hatted(self._b.__name__), names.name("d", "e")))
         self._column, self._hat = (matrix_function(f"{n}vec") for n in (name, hatted(name)))
         self._start = sp.Symbol(names.name("p", "w"), commutative=False)
-        self._determinant, self._numerator = names.function("Delta"), names.function("N", "P")
+        self._determinant, self._numerator = names.function("chi"), names.function("N", "P")
         self._entries = [sp.Function(indexed(name, i + 1)) for i in self._states]
         self._hats = [sp.Function(hatted(f.__name__)) for f in self._entries]
         self._rises = self._walk.rises
@@ -84,7 +86,7 @@ class MatrixSteps:
         (down,) = (s.equation.rhs for s in steps if s.equation.lhs == DOWN(y))
         penalty = problem.penalty.xreplace({X: u, Y: y})
         ruin = [
-            sp.Integral(penalty * sum(down[i, :]).xreplace({y: u + y}), (y, 0, sp.oo))
+            sp.Integral(penalty * sp.Add(*down[i, :]).xreplace({y: u + y}), (y, 0, sp.oo))
             if i in problem.counted
             else 0
             for i in self._states
@@ -102,7 +104,7 @@ class MatrixSteps:
             given("The equation: condition on the first jump.", m(u), jumps + self._b(u)),
         ]
 
-    def _known(self, weights: Weights | None = None, candidate: Any = None) -> MatrixDefinitions:
+    def _known(self, weights: Weights | None = None, candidate: Any = None) -> Definitions:
         """The names of the equation. A `candidate` takes the place of its own unknown."""
         own = (unit(i, len(self._states)) for i in self._states)
         functions = (candidate if w == weights else self._result.function(w) for w in own)
@@ -116,7 +118,7 @@ class MatrixSteps:
     ) -> Iterator[Equality]:
         """A candidate for weights·m in the stated equation. Our own solution stands in for the
         other states."""
-        known = self._known(weights, candidate).at({})
+        known: Any = self._known(weights, candidate).at({})
         right = sp.Matrix([weights]) * known.entries(self._stated[-1].equation.rhs, {})
         for a in points:
             parts = {
@@ -166,7 +168,7 @@ class MatrixSteps:
         point = growth + 5 / (7 * sp.Add(self._walk.length, *(1 / gap for gap in gaps)))
         return point if point.free_symbols or growth else round_number(float(point))
 
-    def _transformed(self, known: MatrixDefinitions) -> tuple[list[Step], MatrixDefinitions]:
+    def _transformed(self, known: Definitions) -> tuple[list[Step], Definitions]:
         """The steps up to the transformed equation, and their definitions."""
         notation, b, column = self._notation, self._b, self._problem.column
         starts, length = column[0].starts, self._walk.length
@@ -214,7 +216,7 @@ class MatrixSteps:
     def _right(self, point: sp.Expr) -> sp.Expr:
         return self._bhat(point) + (self._d(point) if self._rises else 0)
 
-    def _inverse(self, known: MatrixDefinitions) -> Iterator[Step]:
+    def _inverse(self, known: Definitions) -> Iterator[Step]:
         walk, matrix, determinant = self._walk, IDENTITY - self._H(z), self._determinant(z)
         yield given("Define the determinant.", determinant, det(matrix))
         inverse = adj(matrix) / determinant
@@ -226,7 +228,7 @@ class MatrixSteps:
             yield step("Find its roots.", determinant, factors, known.holds)
         yield step("Invert the matrix by its adjugate.", matrix**-1, inverse, known.holds)
 
-    def _solved(self, defined: MatrixDefinitions, closed: MatrixDefinitions) -> Iterator[Step]:
+    def _solved(self, defined: Definitions, closed: Definitions) -> Iterator[Step]:
         """Transforms are tested against quadrature by `defined`, and roots by `closed`."""
         result, hat = self._result, sp.Function(hatted(self._m.__name__))(z)
         assert result.fractions is not None
@@ -235,9 +237,7 @@ class MatrixSteps:
             "Define the numerator of the result's transform.", self._numerator(z), top
         )
         slope = sp.Function(f"{self._determinant.__name__}prime")
-        derivative = given(
-            "Define the slope of the determinant.", slope(z), self._determinant(z).diff(z)
-        )
+        derivative = _equal(slope(z), self._determinant(z).diff(z))
         closed = closed.including(numerator, derivative)
         at_roots = replace(closed, points=[{}]).holds
         yield from self._constants(replace(defined, points=[{}]), at_roots)
@@ -247,8 +247,6 @@ class MatrixSteps:
             "Solve for the transform.", hat, self._numerator(z) / self._determinant(z), holds
         )
         for k, (root, residue) in enumerate(_first(result.roots())):
-            if not k:
-                yield derivative
             if self._has_symbols:
                 reason = "Likewise." if k else "Each exponent is a root of the determinant."
                 yield step(reason, self._determinant(root), 0, at_roots)
@@ -257,7 +255,7 @@ class MatrixSteps:
         reason = "Sum the principal parts at all the poles."
         yield step(reason, hat, result.fractions(result.weights), holds)
 
-    def _constants(self, defined: MatrixDefinitions, at_roots: Any) -> Iterator[Step]:
+    def _constants(self, defined: Definitions, at_roots: Any) -> Iterator[Step]:
         for root in _first(self._result.cancelled()):
             adjugate = adj(IDENTITY - self._H(root))
             reason = f"The solution is bounded, so the pole at z = {in_words(root)} must cancel."
@@ -268,7 +266,7 @@ class MatrixSteps:
             assert self._result.fractions is not None
             value = self._result.fractions(state).xreplace({z: constant.args[0]})
             reason = "Likewise." if k else "Solve these linear equations for the constants."
-            yield step(reason, constant, self._notation.named(value), defined.holds)
+            yield step(reason, constant, self._notation.name(unnamed(value), "C"), defined.holds)
 
     def summary(self) -> list[sp.Eq]:
         """The equations that say what the named roots and amplitudes of the result are."""

@@ -20,10 +20,12 @@ from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.constants import Family, Member
-from lundberg.symbolic.numbers.decide import active_regime
+from lundberg.symbolic.numbers.decide import active_regime, sampled, sign
+from lundberg.symbolic.numbers.tidy import is_complex, tidy
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 
 # The first part of an index is a state, for an amplitude, or one of these.
@@ -61,6 +63,29 @@ class Parametric(Family):
 def _at_values(family: Parametric, values: tuple[sp.Expr, ...]) -> Parametric:
     point = dict(zip(family.symbols, values, strict=True))
     return type(family)(family.walk.at(point), *with_values(family._arguments[1:], point))
+
+
+class Abbreviating(Notation):
+    """A notation that also names rates and coefficients that are radicals in the symbols, so that
+    the entries of a matrix stay short. The rates of the jumps up are ρ, and the others r."""
+
+    def __init__(self, walk: MarkovWalk) -> None:
+        super().__init__(names_radicals=False)
+        self._gains = {tidy(-rate) for row in walk.up for g in row for rate in g.terms}
+
+    def _short(self, expr: sp.Expr, letter: str) -> sp.Expr | None:
+        has_radicals = any(not power.exp.is_Integer for power in expr.atoms(sp.Pow))
+        if not (expr.free_symbols and has_radicals) or is_complex(expr):
+            return None
+        side = sign(sampled(expr))
+        size = tidy(side * expr)
+        return side * self.name(size, "rho" if size in self._gains else letter) if side else None
+
+    def rate(self, rate: sp.Expr) -> sp.Expr:
+        return self._short(rate, "r") or super().rate(rate)
+
+    def real(self, expr: sp.Expr, letter: str = "C") -> sp.Expr:
+        return self._short(expr, "C") or super().real(expr, letter)
 
 
 class NamedTerms(Parametric):

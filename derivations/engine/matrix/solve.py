@@ -13,7 +13,7 @@ from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty
 from lundberg.derivations.engine.matrix.green import ByQuadrature
 from lundberg.derivations.engine.matrix.matrix_steps import MatrixSteps, Result
-from lundberg.derivations.engine.matrix.parametric import NamedTerms
+from lundberg.derivations.engine.matrix.parametric import Abbreviating, NamedTerms
 from lundberg.derivations.engine.matrix.random_walk import (
     MOST_WRITTEN_STATES,
     MarkovWalk,
@@ -123,6 +123,8 @@ def _with_symbols(problem: ExpectedPenalty, weights: Weights, m: sp.FunctionClas
             "with these free symbols, a penalty on lb.x has no closed form; give the symbols "
             "values with subs(), or in the call with at="
         )
+    if not parts:
+        problem = ExpectedPenalty(walk, problem.penalty, problem.end, Abbreviating(walk))
     named = NamedTerms(walk, problem.penalty, problem.end)
     result = _closed_form(parts, weights) if parts else named.result(weights)
     steps = MatrixSteps(problem, result, m)
@@ -135,7 +137,6 @@ def _with_symbols(problem: ExpectedPenalty, weights: Weights, m: sp.FunctionClas
         transform=partial(result.fractions, weights),
         scales=needs_numbers,
         meanings=partial(meanings, walk),
-        # definitions=list if parts else steps.summary,
     )
 
 

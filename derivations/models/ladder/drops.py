@@ -145,7 +145,8 @@ class DropTime(Special):
 
     label, shown = "a", 2
 
-    def on_balls(self, depth: Ball, time: Ball, *parameters: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
+        _, time, *parameters = arguments
         arrival_rate, premium_rate, beta, *_ = parameters
         mean = (arrival_rate + beta * premium_rate) * time
         reach = EventCount.poisson(mean).reach

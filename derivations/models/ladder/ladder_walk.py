@@ -186,6 +186,8 @@ class LadderWalk(MarkovWalk):
 class _Constants(Parametric):
     """ζ by three indices, and π by one."""
 
+    walk: LadderWalk
+
     def number(self, *index: int) -> sp.Expr:
         if len(index) == 1:
             return self.walk.stationary[index[0]]

@@ -19,6 +19,7 @@ from lundberg.derivations.engine.matrix.solve import meanings
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.matrix_checks import MatrixDefinitions, matrix_function
 from lundberg.derivations.formula.solution import Fixed, Solution, scales_of
+from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.models.review.review_walk import ReviewWalk
 from lundberg.derivations.symbols import x, y, z
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm
@@ -42,7 +43,7 @@ def solve_later_drop(walk: ReviewWalk, start: int, end: int) -> Solution:
         + sp.Integral(r(x + y) * DOWN(y), (y, 0, sp.oo)),
     )
 
-    def stated() -> tuple[list[Step], MatrixDefinitions]:
+    def stated() -> tuple[list[Step], Definitions]:
         law = given("The first rate.", first, sp.ImmutableMatrix([unit(start, walk.size)]))
         steps = [*walk.statement(notation, y), law]
         points = [{x: a} for a in spread_over((), scales.short, scales.long, 2)]
@@ -60,7 +61,7 @@ def solve_later_drop(walk: ReviewWalk, start: int, end: int) -> Solution:
         return [
             *opening,
             renewal,
-            step(reason, *row().args, known.solves(renewal)),
+            step(reason, r(x), row().rhs, known.solves(renewal)),
             step("The drop is a loss of x + y from there.", LATER_DROP(x, y), expr),
         ]
 
