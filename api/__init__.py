@@ -47,7 +47,7 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.laws.mixture import ExponentialMixture
     from lundberg.derivations.laws.phase_type import PhaseType
     from lundberg.derivations.laws.unspecified import AnyLaw
-    from lundberg.derivations.ledgers.fragments import latex
+    from lundberg.derivations.ledgers.export import latex
     from lundberg.derivations.ledgers.ledger import Ledger
     from lundberg.derivations.models.bayes.mixed import MixedPoisson
     from lundberg.derivations.models.bayes.strategies import PremiumStrategies
@@ -79,7 +79,7 @@ if _typing.TYPE_CHECKING:
 _LATER = {
     "derivations.checks.claim": ("Claim",),
     "derivations.engine.problem": ("derive",),
-    "derivations.ledgers.fragments": ("latex",),
+    "derivations.ledgers.export": ("latex",),
     "derivations.laws.atomic": ("Deterministic", "Empirical"),
     "derivations.laws.erlang": ("Erlang", "Exponential", "MixedErlang"),
     "derivations.laws.gamma": ("Gamma",),

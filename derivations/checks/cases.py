@@ -13,7 +13,7 @@ from lundberg.derivations.checks.sampling import Domain, checked_where
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.numbers.branches import smooth_parts, substituted
-from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.exact import exact, has_rounded_float, without_floats
 from lundberg.symbolic.transforms.switches import with_plain_steps
 
 Case = Mapping[Any, Any]
@@ -69,13 +69,20 @@ def shown(case: Case) -> dict[Any, Any]:
     }
 
 
+def ready_for_values(expr: sp.Basic) -> Any:
+    """`expr` with plain steps, and with a float such as 0.1 made exact before SymPy can round a
+    product with it. A constant rounded to many digits stays, so that a check can tell."""
+    short = (f for f in expr.atoms(sp.Float) if not has_rounded_float(f))
+    return with_plain_steps(expr.xreplace({f: without_floats(f) for f in short}))
+
+
 def instance(expr: sp.Basic, case: Case) -> Any:
     """`expr` with the values and the functions of `case` put in. Symbols match by name."""
     values = {s: exact(value, str(s)) for s, value in symbol_values(case).items()}
     by_name = {s.name: value for s, value in values.items() if not s.is_Dummy}
     namesakes = {s: by_name[str(s)] for s in expr.free_symbols if str(s) in by_name}
     values = namesakes | values
-    expr = with_plain_steps(expr).replace(sp.Sum, _with_own_indices)
+    expr = ready_for_values(expr).replace(sp.Sum, _with_own_indices)
     differentiated = {s for node in expr.atoms(sp.Derivative) for s in node.variables}
     last = {s: values.pop(s) for s in differentiated & values.keys()}
     return substituted(_evaluated(substituted(expr, values), case, is_inside_integral=False), last)

@@ -23,9 +23,8 @@ from lundberg.derivations.checks.cases import (
     symbol_values,
     true_value,
 )
-from lundberg.derivations.checks.comparison import DIGITS
+from lundberg.derivations.checks.comparison import DIGITS, check_printed, read_printed
 from lundberg.derivations.checks.identity import check_identity
-from lundberg.derivations.checks.printed import check_printed, read_printed
 from lundberg.derivations.checks.simulation import Simulation, check_simulation
 from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
@@ -115,7 +114,15 @@ class Claim:
         cases: Cases = None,
         digits: int = DIGITS,
     ) -> Claim:
-        """printed = actual, for all values in `where` of the symbols that a case leaves free."""
+        """printed = actual, for all values of the symbols that a case leaves free.
+
+        Args:
+            printed: The side under test, as the paper has it.
+            actual: Its true value: an expression, or a `Formula`.
+            where: An open interval (lower, upper) for some symbols. The others are any reals.
+            cases: The settings in which to check it; see the class.
+            digits: How many must agree where a side is an integral or holds a rounded constant.
+        """
         truth, domain = as_expression(actual, "actual"), checked_domain(where)
         checked_digits(digits)
 
@@ -135,7 +142,7 @@ class Claim:
         digits: int = DIGITS,
     ) -> Claim:
         """a = b = c = …, step by step. The verdict names the first `step` that breaks, with its
-        right side as the value claimed. Step 1 is a = b.
+        right side as the value claimed. Step 1 is a = b. The keywords are those of `identity`.
 
         >>> a = sp.Symbol("a")
         >>> Claim.chain((a + 1) ** 2, a * (a + 2) + 1, a**2 + 3, cases=[{a: 2}]).check()
@@ -156,7 +163,14 @@ class Claim:
     def holds(
         cls, relation: Any, *, where: Mapping[Any, Any] | None = None, cases: Cases = None
     ) -> Claim:
-        """An inequality, or any other SymPy condition, is true. A witness shows it as 1 or 0."""
+        """An inequality, or any other SymPy condition, is true. A witness shows it as 1 or 0.
+
+        `where` and `cases` are as in `identity`.
+
+        >>> a = sp.Symbol("a")
+        >>> Claim.holds(a**2 < a, where={a: (0, 1)}).check().status
+        'confirmed'
+        """
         if not isinstance(relation, sp.logic.boolalg.Boolean):
             raise ModelError(f"relation must be a SymPy condition, got {brief(relation)}")
         domain = checked_domain(where)
@@ -177,7 +191,10 @@ class Claim:
         where: Mapping[Any, Any] | None = None,
         cases: Cases = None,
     ) -> Claim:
-        """`printed`, in `z`, is the Laplace transform of `f` over `u`."""
+        """`printed`, in `z`, is the Laplace transform of `f` over `u`.
+
+        It is checked by `check_transform`. `where` and `cases` are as in `identity`.
+        """
         function, domain = as_expression(f, "f"), checked_domain(where)
         if not (isinstance(u, sp.Symbol) and isinstance(z, sp.Symbol)):
             raise ModelError(f"u and z must be SymPy symbols, got {brief(u)} and {brief(z)}")
@@ -196,7 +213,13 @@ class Claim:
 
     @classmethod
     def number(cls, printed: str, actual: Any, *, cases: Cases = None) -> Claim:
-        """The decimal `printed`, such as "0.2730", is `actual` rounded to its last place."""
+        """The decimal `printed`, such as "0.2730", is `actual` rounded to its last place.
+
+        Args:
+            printed: A string, so that trailing zeros count.
+            actual: A number or a `Formula`. Each case must give all its symbols values.
+            cases: As in `identity`.
+        """
         value, unit, digits = read_printed(printed)
         truth = as_expression(actual, "actual")
 
@@ -209,7 +232,10 @@ class Claim:
     def solves(cls, printed: Any, formula: Any, *, cases: Cases = None) -> Claim:
         """`printed` passes `formula.check`: both domains, the equation and its boundaries.
 
-        `formula` is a `Formula`, or a function that makes one when it is needed.
+        Args:
+            printed: An expression in the symbols of the formula.
+            formula: A `Formula`, or a function that makes one when it is needed.
+            cases: As in `identity`. Their values go into the formula too.
         """
         wanted = "formula must be an lb.Formula, or a function that returns one"
         if not callable(formula) or isinstance(formula, sp.Basic):
@@ -228,7 +254,14 @@ class Claim:
 
     @classmethod
     def simulated(cls, printed: Any, simulate: Callable[[], Any], *, cases: Cases = None) -> Claim:
-        """`printed` lies in the 99.99% confidence interval of `simulate()`."""
+        """`printed` lies in the 99.99% confidence interval of `simulate()`.
+
+        Args:
+            printed: A number, or an expression to whose symbols each case gives values.
+            simulate: A function of no argument. It returns the result of a model's `simulate`, or
+                any object with an `estimate` and a `standard_error`, which is taken to be normal.
+            cases: As in `identity`.
+        """
         wanted = "simulate must be a function that returns the result of a model's simulate()"
         if not callable(simulate):
             raise ModelError(f"{wanted}, got {brief(simulate)}")

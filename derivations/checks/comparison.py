@@ -1,20 +1,26 @@
-"""Compare two computed values, raising the precision until they clearly agree or clearly differ."""
+"""Compare two computed values, raising the precision until they clearly agree or clearly differ;
+or a printed decimal with the value of which it should be the rounding."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal, InvalidOperation
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import mpmath
+import sympy as sp
 from flint import acb, arb
 
 from lundberg.derivations.checks.verdict import Verdict, Witness, combined, guarded
-from lundberg.numeric.evaluation.digits import bits_for, to_mpf
-from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size, precision
+from lundberg.numeric.evaluation.digits import bits_for, refine, to_mpf
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
+from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.refinement import raise_precision
 
 DIGITS = 30
@@ -64,12 +70,12 @@ def _judge(trial: Trial, digits: int) -> Verdict:
             if any(undefined) and trial.is_removable():
                 return replace(agreed, points=0), True
             if sum(undefined) == 1 and (actual if undefined[0] else claimed).is_finite():
-                return refuted(trial.point, claimed, actual, gap), True
+                return _refuted(trial.point, claimed, actual, gap), True
             return unclear, False
         if abs(gap) > allowed or (trial.exact_gap and not gap.contains(0)):
             is_sharp = all(b.is_zero() or b.rel_accuracy_bits() > 40 for b in (claimed, actual))
             is_final = is_sharp or bits > 1000 or not trial.exact_gap
-            return refuted(trial.point, claimed, actual, gap), is_final
+            return _refuted(trial.point, claimed, actual, gap), is_final
         if gap.is_zero() or abs(gap) <= allowed:
             return agreed, True
         # Both sides may vanish here, to far more digits of their terms than were asked for.
@@ -82,7 +88,7 @@ def _judge(trial: Trial, digits: int) -> Verdict:
     return raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)[0]
 
 
-def refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:
+def _refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:
     return Verdict("refuted", witness=Witness(point, *map(as_number, (claimed, actual, gap))))
 
 
@@ -98,3 +104,32 @@ def as_number(ball: Ball) -> Any:
         for part in (ball.real, ball.imag)
     )
     return mpmath.mp.make_mpc((real._mpf_, imaginary._mpf_)) if imaginary else real
+
+
+def read_printed(text: str) -> tuple[sp.Expr, sp.Expr, int]:
+    """The value of a printed decimal, the unit of its last place, and its significant digits."""
+    try:
+        _, digits, exponent = Decimal(text if isinstance(text, str) else "").as_tuple()
+    except InvalidOperation:
+        exponent = "n"
+    if not isinstance(exponent, int):
+        raise ModelError(f"a printed number must be a string such as '0.2730', got {brief(text)}")
+    return exact(text, "a printed number"), sp.Integer(10) ** exponent, len(digits)
+
+
+def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr) -> Verdict:
+    """Whether `printed` lies within half a `unit` of `actual`, decided exactly.
+
+    >>> check_printed(*read_printed("3.142"), sp.pi).status
+    'confirmed'
+    >>> check_printed(*read_printed("3.141"), sp.pi)
+    refuted claimed 3.141, actual 3.141592654, gap -0.000593
+    """
+    actual = without_floats(actual)
+    gap = printed - actual
+    if sign(unit / 2 - gap) >= 0 and sign(unit / 2 + gap) >= 0:
+        return Verdict("confirmed", digits=digits, points=1)
+    wanted = (printed, 100), (actual, max(bits_for(digits + 2), 36)), (gap, 12)
+    balls = [refine(partial(enclose, e), bits) for e, bits in wanted]
+    with precision(128):
+        return _refuted({}, *map(acb, balls))

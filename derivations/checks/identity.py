@@ -15,14 +15,12 @@ from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.symbolic.limits import check_size, within_the_stack
-from lundberg.symbolic.multivariate import expands_to_zero
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
 from lundberg.symbolic.numbers.branches import branch_at, substituted, value_at
 from lundberg.symbolic.numbers.constants import Constant
-from lundberg.symbolic.numbers.decide import with_prime_logarithms
+from lundberg.symbolic.numbers.decide import cancels
 from lundberg.symbolic.numbers.exact import exact, has_rounded_float, without_floats
 from lundberg.symbolic.numbers.special import Special
-from lundberg.symbolic.numbers.unevaluated import unnamed
 from lundberg.symbolic.transforms.switches import with_plain_steps
 
 _SAMPLES = 24
@@ -85,7 +83,7 @@ def is_proved(gap: sp.Expr, domain: Domain) -> bool:
     if gap.has(sp.nan, sp.zoo, sp.oo, sp.Integral, Constant):
         return False
     known = {s: sp.Dummy(positive=True) for s, (lower, _) in domain.items() if lower.is_nonnegative}
-    return expands_to_zero(with_prime_logarithms(unnamed(gap.xreplace(known))))
+    return cancels(gap.xreplace(known))
 
 
 def check_on_points(

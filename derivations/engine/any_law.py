@@ -46,7 +46,7 @@ from lundberg.symbolic.numbers.decide import (
 from lundberg.symbolic.numbers.names import hatted
 from lundberg.symbolic.numbers.tidy import StandIns
 from lundberg.symbolic.transforms.equations import is_tail, tail_transform, transform_of
-from lundberg.symbolic.transforms.general import inverse, right_root, roots_by_side
+from lundberg.symbolic.transforms.implicit import inverse, right_root, roots_by_side
 
 _MOST_UNKNOWNS = 4
 

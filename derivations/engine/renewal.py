@@ -22,7 +22,7 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import DOWN, JUMP
 from lundberg.symbolic.linear.system import FORCING
 from lundberg.symbolic.numbers.tidy import in_lowest_terms
-from lundberg.symbolic.transforms.general import Convolved, NeumannSeries, named_function
+from lundberg.symbolic.transforms.implicit import Convolved, NeumannSeries, named_function
 
 if TYPE_CHECKING:
     from lundberg.derivations.engine.any_law import ForAnyLaw

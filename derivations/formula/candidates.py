@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lundberg.derivations.checks.cases import ready_for_values
 from lundberg.derivations.checks.comparison import DIGITS
 from lundberg.derivations.checks.equation import Equality, check_equalities
 from lundberg.derivations.checks.identity import check_on_points, is_proved
@@ -33,7 +34,6 @@ from lundberg.symbolic.numbers.decide import is_zero
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.landmarks import evident_zeros
 from lundberg.symbolic.numbers.special import Special
-from lundberg.symbolic.transforms.switches import with_plain_steps
 
 if TYPE_CHECKING:
     from lundberg.derivations.formula.formula import Formula
@@ -46,10 +46,9 @@ _WITNESS_DIGITS = 12
 
 def as_candidate(formula: Formula, raw: Any) -> sp.Expr:
     """A user's expression, in the symbols of the formula."""
-    # Floats stay as they are, so that the checks can tell a rounded constant from an exact one.
     candidate = raw if isinstance(raw, sp.Expr) else exact(raw, "the expression")
     own = (*formula._variables, *formula._parameters)
-    candidate = matched_by_name(with_plain_steps(candidate), own)
+    candidate = matched_by_name(ready_for_values(candidate), own)
     laws = {mean.law.name for mean in unspecified(own)}
     calls = {f for f in candidate.atoms(AppliedUndef) if getattr(f, "law", None) not in laws}
     if strangers := (candidate.free_symbols - set(own)) | calls:

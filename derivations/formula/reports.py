@@ -19,7 +19,7 @@ from lundberg.derivations.formula.trials import report_on_trials, unspecified
 from lundberg.derivations.formula.verification import Instance
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.numbers.balls import enclose
-from lundberg.symbolic.numbers.branches import at_values, value_at
+from lundberg.symbolic.numbers.branches import at_values, substituted, value_at
 from lundberg.symbolic.numbers.exact import without_floats
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ def report_on(formula: Formula, candidate: sp.Expr | None) -> Report:
         is_infinite = instance.expr == sp.oo  # there are no digits to compare
         checks = instance._shared_checks(sp.oo) if is_infinite else instance.own_checks()
         if candidate is not None:
-            checks = instance.checks_of(at_values(candidate, values))
+            put_in = substituted if candidate.has(sp.Float) else at_values  # that needs exact signs
+            checks = instance.checks_of(put_in(candidate, values) if values else candidate)
             tried += [values | point for point in instance.all_points()]
         for name, verdict in checks:
             verdicts[name].append(verdict.at(values))

@@ -137,7 +137,15 @@ class LedgerReport(Sequence[Outcome]):
 
 
 class Ledger:
-    """The statements of a paper. `name` is its short name, as the command line prints it.
+    """The statements of a paper as they are printed, each with the claims that check it.
+
+    Enter them with `define`, `add` and `erratum`. No verdict is stored: `verify` computes them all.
+
+    Args:
+        name: The short name that the command line prints.
+        title: The paper's title, for the heading of an export.
+        authors: Its authors.
+        note: Plain text that an export sets before the entries.
 
     >>> import sympy as sp
     >>> a = sp.Symbol("a")
@@ -174,7 +182,14 @@ class Ledger:
         self._enter(Entry(label, statement, note=note))
 
     def add(self, label: str, *claims: Claim, statement: str = "", note: str = "") -> None:
-        """Record a statement that is expected to hold: every one of its claims must be upheld."""
+        """Record a statement that is expected to hold: every one of its claims must be upheld.
+
+        Args:
+            label: Its name in the paper, such as "(2.1)". No two entries may share one.
+            claims: One or more `Claim`s.
+            statement: The statement in LaTeX. Without it, an export sets the claims themselves.
+            note: A remark in plain text.
+        """
         self._enter(Entry(label, statement, _claims(claims, label), note))
 
     def erratum(
@@ -187,8 +202,15 @@ class Ledger:
         corrected: str = "",
         note: str = "",
     ) -> None:
-        """Record a statement that is expected to be refuted, with the correction in words, the
-        claims that check the correction, and optionally the `corrected` formula in LaTeX."""
+        """Record a statement that is expected to be refuted: one of its claims must be.
+
+        `label`, `claims`, `statement` and `note` are as in `add`.
+
+        Args:
+            correction: What is right, in plain text.
+            correction_claims: The claims that check the correction. All must be upheld.
+            corrected: The corrected statement in LaTeX.
+        """
         repair = _claims(correction_claims, f"the correction of {label}")
         text = _text(correction, "correction")
         self._enter(Entry(label, statement, _claims(claims, label), note, text, corrected, repair))
@@ -208,7 +230,10 @@ class Ledger:
     ) -> LedgerReport:
         """Check every entry, here or on any `concurrent.futures.Executor`: the report is the same.
 
-        `progress` is called with each entry before it is checked, or as its verdict comes back.
+        Args:
+            progress: It is called with each entry before that is checked, or as its verdict comes
+                back from the executor.
+            executor: Where the entries are checked, in batches; by default, in this thread.
         """
         if progress is not None and not callable(progress):
             raise ModelError(

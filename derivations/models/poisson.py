@@ -37,7 +37,7 @@ from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.numbers.decide import sign
-from lundberg.symbolic.transforms.general import right_root
+from lundberg.symbolic.transforms.implicit import right_root
 
 # The default of `max_claims` for each method.
 _METHODS = {"crude": 20_000, "importance": 200_000, "asmussen-kroese": 200_000}

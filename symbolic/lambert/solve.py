@@ -34,6 +34,12 @@ def solve_lambert(equation: Any, x: sp.Symbol) -> list[sp.Expr]:
     it is vᵏ·e^(c·vᵐ) = C, or becomes that with v = eˢ. Any other is refused with a `ModelError`.
     Whether a = −1/e, where the two branches of W meet, is decided exactly.
 
+    Args:
+        equation: A SymPy `Eq` or expression. A float in it means its shortest decimal.
+        x: The unknown. If it is declared positive, say, only such solutions are returned.
+
+    Reference: Corless, Gonnet, Hare, Jeffrey and Knuth, "On the Lambert W function".
+
     >>> w, a = sp.symbols("w a")
     >>> solve_lambert(sp.Eq(sp.exp(w), 1 + 2 * w), w)
     [0, -1/2 - LambertW(-exp(-1/2)/2, -1)]

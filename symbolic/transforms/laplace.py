@@ -42,6 +42,16 @@ MAX_WORK = 150_000
 def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> Any:
     """∫ e^(−zu) f(u) du over u > 0, for an exponential polynomial, plain or piecewise.
 
+    Each term a·uᵏ·e^(ru) becomes a·k!/(z − r)^(k+1), and a break at b brings the factor e^(−bz).
+    Any other f is refused with a `ModelError`, and so is one with too many terms.
+
+    Args:
+        f: A SymPy expression in `u`, an `Eq`, or a list of these. Other symbols are real.
+        u: The variable of f.
+        z: The variable of the result.
+
+    Reference: Doetsch, "Introduction to the Theory and Application of the Laplace Transformation".
+
     >>> u, z, a = sp.symbols("u z a")
     >>> laplace(u * sp.exp(-2 * u) + sp.Heaviside(u - 1), u, z)
     (z + 2)**(-2) + exp(-z)/z
@@ -137,8 +147,19 @@ def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
 def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     """The f(u), u ≥ 0, whose transform is F: a sum of rational functions times delays e^(−bz).
 
+    f is the sum of the residues of F(z)·e^(zu), with the multiplicity of each pole decided exactly.
+    A root with no short form becomes a named constant.
+
     The result holds for all real values of any other symbols. It is a `Piecewise` where they can
     make poles meet or turn complex, and NaN where they make F the transform of no function.
+
+    Args:
+        F: A SymPy expression in `z`. One that does not tend to 0 raises `NoSolutionError`. One of
+            another kind, or of too high a degree for its symbols, raises `ModelError`.
+        z: The variable of F.
+        u: The variable of the result.
+
+    Reference: Doetsch, "Introduction to the Theory and Application of the Laplace Transformation".
 
     >>> u, z, a = sp.symbols("u z a")
     >>> inverse_laplace(z / (z**4 + 8 * z**2 + 16), z, u)
@@ -154,7 +175,25 @@ def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     )
 
 
-class InverseTransform(Unevaluated):
+class UnevaluatedInverse(Unevaluated):
+    """Prints its arguments `Lambda(z, F), u` as an inverse transform; a third is the order of a
+    derivative."""
+
+    def _primes(self) -> str:
+        return "'" * int(sum(self.args[2:]))
+
+    def _sympystr(self, printer: Any) -> str:
+        transform, point = self.args[:2]
+        arguments = map(printer._print, (transform.expr, *transform.variables, point))
+        return f"inverse_laplace{self._primes()}({', '.join(arguments)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        transform, point = printer._print(self.args[0].expr), printer._print(self.args[1])
+        text = rf"\mathcal{{L}}^{{-1}}\left[{transform}\right]{self._primes()}\left({point}\right)"
+        return f"{{{text}}}^{{{exp}}}" if exp else text
+
+
+class InverseTransform(UnevaluatedInverse):
     """`InverseTransform(Lambda(z, F), u)`: it takes its closed form once F has no other symbol."""
 
     @classmethod
@@ -171,16 +210,6 @@ class InverseTransform(Unevaluated):
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self._closed_form(*self.args)
-
-    def _sympystr(self, printer: Any) -> str:
-        transform, point = self.args
-        arguments = map(printer._print, (transform.expr, *transform.variables, point))
-        return f"inverse_laplace({', '.join(arguments)})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        transform, point = printer._print(self.args[0].expr), printer._print(self.args[1])
-        text = rf"\mathcal{{L}}^{{-1}}\left[{transform}\right]\left({point}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
 
     def _pythoncode(self, printer: Any) -> str:
         """Lambdified code has no value in this case, and keeps its values in the others."""
@@ -248,6 +277,10 @@ def partial_fractions(F: Any, z: sp.Symbol) -> sp.Expr:
     """F as a polynomial plus real partial fractions; a complex pair of poles shares a quadratic.
 
     Each delay keeps its own fractions. Other symbols give cases, as in `inverse_laplace`.
+
+    Args:
+        F: A sum of rational functions of `z`, each of which may have a factor e^(−bz).
+        z: The variable.
 
     >>> z = sp.Symbol("z")
     >>> partial_fractions(1 / (z**2 + 0.6 * z + 0.09), z)

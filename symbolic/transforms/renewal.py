@@ -30,8 +30,17 @@ _SINGULAR = "I − H(z) is singular for every z"
 def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMatrix:
     """The column m(u) whose transform is (I − H(z))⁻¹·v(z).
 
-    `H` is a square matrix of rational functions of z. `v` is a column of them, and may have delays
-    e^(−bz) as factors.
+    That is the solution of the Markov renewal equation m(u) = g(u) + ∫₀ᵘ h(x)·m(u − x) dx, where
+    g and h have the transforms v and H. Its rates are the poles of v and the zeros of
+    det(I − H(z)). If that determinant vanishes for every z, a `NoSolutionError` is raised.
+
+    Args:
+        H: A square matrix of rational functions of `z`, in SymPy or as a list of rows.
+        v: A column of them. It may have delays e^(−bz) as factors.
+        z: The variable of H and v.
+        u: The variable of the result.
+
+    Reference: Çinlar, "Markov renewal theory".
 
     >>> u, z = sp.symbols("u z")
     >>> H = sp.Matrix([[0, 1 / (z + 1)], [1 / (z + 1), 0]]) / 2

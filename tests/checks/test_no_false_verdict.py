@@ -211,6 +211,12 @@ def test_a_case_applies_to_both_sides_of_a_transform():
         assert lb.Claim.transform(exp(-u), 1 / (z + 2), u, z, cases=[case]).check().witness
 
 
+def test_a_decimal_stays_exact_when_values_are_put_in():
+    assert lb.Claim.identity(0.1 * a, a / 10, cases=[{a: R(1, 3)}]).check()
+    assert PSI.check(lam / (beta * c) * DECAY * (0.1 * c + 1) / (c + 10) * 10)
+    assert PSI.check(sp.Min(lam / (beta * c), sp.N(pi, 50)) * DECAY)
+
+
 TRUE = [
     (sp.erf(a) + sp.erfc(a), sp.S.One),
     (sp.atan(a) + sp.atan(1 / a), pi / 2),

@@ -32,6 +32,7 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.tidy import StandIns
 from lundberg.symbolic.numbers.unevaluated import Named, Unevaluated, implicit_slope
+from lundberg.symbolic.transforms.laplace import UnevaluatedInverse
 
 _MOST_TERMS = 2000
 
@@ -89,7 +90,7 @@ def _length() -> int:
     return 2 * current_precision() // 3
 
 
-class Inverse(Unevaluated):
+class Inverse(UnevaluatedInverse):
     """`Inverse(Lambda(z, F), u, order)`: a derivative of the function whose transform is F."""
 
     def ball(self) -> Ball:
@@ -113,17 +114,6 @@ class Inverse(Unevaluated):
             return own
         slope = sp.Lambda(transform.variables, transform.expr.diff(symbol))
         return own + Inverse(slope, point, order)
-
-    def _sympystr(self, printer: Any) -> str:
-        transform, point, order = self.args
-        arguments = map(printer._print, (transform.expr, *transform.variables, point))
-        return f"inverse_laplace{chr(39) * int(order)}({', '.join(arguments)})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        transform, point = printer._print(self.args[0].expr), printer._print(self.args[1])
-        primes = "'" * int(self.args[2])
-        text = rf"\mathcal{{L}}^{{-1}}\left[{transform}\right]{primes}\left({point}\right)"
-        return f"{{{text}}}^{{{exp}}}" if exp else text
 
 
 class NamedFunction(Named):
