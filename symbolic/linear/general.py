@@ -12,7 +12,7 @@ for the constants, and the rest of the work is the same for both:
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
@@ -48,21 +48,27 @@ class GeneralSolution:
         self._residues = cache(lambda spectrum: Residues(spectrum, arithmetic))
         self.functions = cache(self._functions)
 
-    def _functions(self, k: int, output: int, order: int) -> dict[Any, ExpPoly]:
-        """On layer k, from its start: what each constant adds to a derivative of an output."""
+    def _functions(
+        self, k: int, output: int, order: int, only: sp.Expr | None = None
+    ) -> dict[Any, ExpPoly]:
+        """On layer k, from its start: what each constant adds to a derivative of an output. A
+        condition at ∞ needs `only` the terms at one rate, which is far cheaper in expressions."""
         if order:
-            return {c: f.derivative() for c, f in self.functions(k, output, order - 1).items()}
+            lower = self.functions(k, output, order - 1, only)
+            return {c: f.derivative() for c, f in lower.items()}
         structure, spectrum = self.structure, self.structure.spectra[k]
         residues, layer = self._residues(spectrum), spectrum.layer
+        inverse = partial(residues.inverse, only=only)
         if structure.by_starting_values:
-            free = {
-                v: residues.inverse(layer.numerator(output, v)) for v in structure.own_constants
-            }
+            free = {v: inverse(layer.numerator(output, v)) for v in structure.own_constants}
         else:
-            modes = enumerate(spectrum.modes)
-            free = {Amplitude(k, n): residues.of_mode(*mode, output) for n, mode in modes}
+            free = {
+                Amplitude(k, n): residues.of_mode(root, mode, output)
+                for n, (root, mode) in enumerate(spectrum.modes)
+                if only in (None, root)
+            }
         forced = (
-            {constant: residues.inverse(numerator, source, structure.by_starting_values)}
+            {constant: inverse(numerator, source, structure.by_starting_values)}
             for i, sources in enumerate(structure.sources[k])
             for numerator in [layer.numerator(output, i)] * bool(sources)
             for constant, source in sources.items()
@@ -77,7 +83,7 @@ class GeneralSolution:
 
     def term(self, output: int, order: int, rate: sp.Expr, power: int) -> Row:
         """The coefficient of one term on the last layer."""
-        functions = self.functions(len(self.structure.spectra) - 1, output, order)
+        functions = self.functions(len(self.structure.spectra) - 1, output, order, rate)
         present = {c: f for c, f in functions.items() if power < f.orders.get(rate, 0)}
         row = {c: f.coefficient(rate, power) for c, f in present.items()}
         return {c: a for c, a in row.items() if not self.arithmetic.vanishes(a)}

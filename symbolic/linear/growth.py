@@ -29,6 +29,14 @@ def reaches(spectrum: Spectrum, rate: sp.Expr, line: sp.Expr, guess: int) -> boo
     return factor.roots.index(rate) < _count(spectrum, factor, line, guess)
 
 
+def side_at_a_sample(root: sp.Expr) -> int:
+    """The sign of the real part of a root that is known to keep it."""
+    side = sign(sampled(real_part(root)))
+    if root.free_symbols:
+        active_regime().facts |= {side * real_part(root)}
+    return side
+
+
 def _count(spectrum: Spectrum, factor: Factor, line: sp.Expr, guess: int) -> int:
     """How many roots of the factor reach the line."""
     shifted = sp.Poly(factor.polynomial.as_expr(Z + line), Z, composite=True)

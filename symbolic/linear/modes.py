@@ -195,7 +195,11 @@ class Residues:
         return [total(a[j] * b[k - j] for j in range(k + 1)) for k in range(len(a))]
 
     def inverse(
-        self, numerator: sp.Poly, source: ExpPoly | None = None, at_roots: bool = True
+        self,
+        numerator: sp.Poly,
+        source: ExpPoly | None = None,
+        at_roots: bool = True,
+        only: sp.Expr | None = None,
     ) -> ExpPoly:
         """The inverse of numerator/χ, times the transform of `source` if there is one.
 
@@ -205,8 +209,8 @@ class Residues:
         spectrum, chi = self._spectrum, self._spectrum.layer.characteristic
         orders = source.orders if source else {}
         poles = source and Poles(source.held_in(self._arithmetic).terms, self._arithmetic)
-        terms = {}
-        for rate in () if numerator.is_zero else {**orders, **(spectrum.roots if at_roots else {})}:
+        terms, rates = {}, {**orders, **(spectrum.roots if at_roots else {})}
+        for rate in () if numerator.is_zero else rates if only is None else rates.keys() & {only}:
             own = orders.get(rate, 0)
             count = own + (spectrum.roots[rate].multiplicity if rate in spectrum.roots else 0)
             if (count := count - spectrum.stripped(numerator, rate)[0]) > 0:
@@ -217,6 +221,12 @@ class Residues:
         return ExpPoly(terms, self._arithmetic)
 
     def of_mode(self, root: sp.Expr, mode: Mode, output: int) -> ExpPoly:
+        layer, factor = self._spectrum.layer, self._spectrum.roots[root]
+        if (place := output - layer.size) >= 0 and factor.multiplicity == 1:
+            divisor = layer.divisors[place]
+            if not self._spectrum.stripped(divisor, root)[0]:  # the memory of e^(ru) is e^(ru)/Q(r)
+                own = self.of_mode(root, mode, layer.memories[place].unknown)
+                return own.scaled(1 / self._at(divisor, root))
         arithmetic, unit = self._arithmetic, self._at(mode.terms[mode.pivot], root)
         row = [arithmetic.lift(sp.S.Zero)] * self._spectrum.roots[root].multiplicity
         for power in range(len(row)):

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -150,7 +151,7 @@ class ExactSolution(Keyed):
             return None
         if not has_symbols and (sparse := self._values_with_terms_absent()) is not None:
             return sparse
-        if not has_symbols and self._needs_named_roots():
+        if (not has_symbols or self._is_superposed) and self._needs_named_roots():
             return None
         rows = [row for _, _, row in self.requirements]
         own = [rows[k] for k in pivots.values()]
@@ -175,6 +176,30 @@ class ExactSolution(Keyed):
         )
         return {c: values[c] for c in guesses} if all(map(_vanishes, residuals)) else None
 
+    @cached_property
+    def _is_superposed(self) -> bool:
+        """Whether there are symbols, but only in the size of the forcing."""
+        if not self.system.free_symbols:
+            return False
+        entries = (a for *_, row in self.requirements for c, a in row.items() if c is not FORCING)
+        return not any(
+            a.free_symbols for a in chain(self.structure.rates, self.structure.starts, entries)
+        )
+
+    def _superposed_values(self) -> dict[Any, sp.Expr]:
+        """The equations are linear, so a forcing Σ factor·number is solved for each factor."""
+        rows, pivots = [row for *_, row in self.requirements], self.rank.pivots
+        parts = [ExpPoly.term(row.get(FORCING, 0)).by_symbolic_factor() for row in rows]
+        values = dict.fromkeys(pivots, sp.S.Zero)
+        for factor in sp.ordered({factor for part in parts for factor in part}):
+            sizes = (part.get(factor, ExpPoly()).coefficient(sp.S.Zero, 0) for part in parts)
+            own = [row | {FORCING: size} for row, size in zip(rows, sizes, strict=True)]
+            family = Solved.of(own, pivots, ())
+            for k, constant in enumerate(pivots):
+                if rows[pivots[constant]].keys() != {constant}:
+                    values[constant] += factor * Member(family, (k,))
+        return values
+
     def _needs_named_roots(self) -> bool:
         structure = self.structure
         if structure.by_starting_values and not structure.shared_constants:
@@ -191,6 +216,8 @@ class ExactSolution(Keyed):
         if not self.system.free_symbols:
             polys = zip(self.constants, computed(self.constants_in_balls), strict=True)
             return {c: poly.coefficient(self._rate_of(c), 0) for c, poly in polys}
+        if self._is_superposed:
+            return self._superposed_values()
         rows = [row for _, _, row in self.requirements]
         absent = {c for c, k in self.rank.pivots.items() if rows[k].keys() == {c}}
         rows = [{c: in_lowest_terms(a) for c, a in row.items() if c not in absent} for row in rows]
@@ -265,6 +292,9 @@ class ExactSolution(Keyed):
         return fractions
 
     def _simplified_piece(self, piece: ExpPoly) -> ExpPoly:
+        if self._is_superposed and (not self.is_written or any(r.has(Member) for r in piece.terms)):
+            parts = (part.scaled(factor) for factor, part in piece.by_symbolic_factor().items())
+            return sum(parts, ExpPoly())
         point = active_regime().sample() if self.system.free_symbols else {}
 
         def reduced(a: sp.Expr) -> sp.Expr:

@@ -14,7 +14,7 @@ from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.exppoly.leading import real_part
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.linear.convolutions import UP, Moment, as_convolutions, as_exppoly
-from lundberg.symbolic.linear.growth import reaches
+from lundberg.symbolic.linear.growth import reaches, side_at_a_sample
 from lundberg.symbolic.linear.modes import Spectrum
 from lundberg.symbolic.linear.system import FORCING, LinearSystem, S, Value, continuous_orders
 from lundberg.symbolic.linear.transformed import TransformedLayer, memories_of
@@ -49,7 +49,8 @@ class Structure:
 
     def __init__(self, system: LinearSystem, guess: int = 1) -> None:
         self.system, self.size, self._guess = system, len(system.unknowns), guess
-        if system.free_symbols and len(system.layers) > MAX_SYMBOLIC_LAYERS:
+        is_limited = system.has_size_limits
+        if is_limited and system.free_symbols and len(system.layers) > MAX_SYMBOLIC_LAYERS:
             raise ModelError(
                 f"the equations have {len(system.layers)} layers; with symbols the limit is "
                 f"{MAX_SYMBOLIC_LAYERS}"
@@ -66,7 +67,7 @@ class Structure:
             for own in equations
         ]
         layers = (
-            TransformedLayer(own, self.memories, start, self.size)
+            TransformedLayer(own, self.memories, start, self.size, is_limited)
             for own, start in zip(equations, self.starts, strict=True)
         )
         labels = [str(k + 1) if len(self.starts) > 1 else "" for k in range(len(self.starts))]
@@ -111,6 +112,8 @@ class Structure:
         layer = self.spectra[0].layer
         if len(self.spectra) > 1 or layer.characteristic.degree() < sum(layer.orders):
             return False
+        if self.system.free_symbols and len({m.direction for m in self.memories}) > 1:
+            return False  # they would bring in the roots on the right, which amplitudes leave out
         is_small = sum(layer.orders[: self.size]) == 1 and bool(self.system.free_symbols)
         return is_small or self.looks_only_at_the_ends
 
@@ -184,7 +187,7 @@ class Structure:
                     continue
                 if is_single and not self._has_term(output, rate):
                     continue
-                if not reaches(self.spectra[-1], rate, line, self._guess):
+                if not self._reaches(rate, line):
                     decaying |= {rate} if line == 0 else set()
                     continue
                 first = int(kind == "growth" and rate == 0)  # a constant has a limit
@@ -194,6 +197,11 @@ class Structure:
                     surviving[rate] = 0
                 surviving[output, rate] = min(surviving.get((output, rate), kept), kept)
         return list(dict.fromkeys(terms)), surviving
+
+    def _reaches(self, rate: sp.Expr, line: sp.Expr) -> bool:
+        if line == 0 and self.system.roots_keep_their_sides and rate in self.spectra[-1].roots:
+            return side_at_a_sample(rate) >= 0
+        return reaches(self.spectra[-1], rate, line, self._guess)
 
     def _has_term(self, output: int, root: sp.Expr) -> bool:
         layer, factor = self.spectra[-1].layer, self.spectra[-1].roots[root].polynomial
@@ -216,9 +224,7 @@ class Structure:
         """The terms of a function on the last layer for which an integral to ∞ converges."""
         line = _slowest(self._weights[moment].terms)
         return {
-            rate: count
-            for rate, count in function.orders.items()
-            if not reaches(self.spectra[-1], rate, line, self._guess)
+            rate: count for rate, count in function.orders.items() if not self._reaches(rate, line)
         }
 
     def limit_of(self, unknown: int) -> sp.Expr | None:

@@ -74,6 +74,11 @@ class LinearSystem(Keyed):
     _s - u
     """
 
+    # Limits on the size of a system keep a slip in a user's equation from costing hours.
+    has_size_limits = True
+    # Whether theory says that no root crosses the imaginary axis where the listed conditions hold.
+    roots_keep_their_sides = False
+
     def __init__(
         self,
         equations: tuple[sp.Eq, ...],
@@ -93,7 +98,8 @@ class LinearSystem(Keyed):
     @cached_property
     def layers(self) -> list[Layer]:
         sides = [with_own_dummies(equation.lhs - equation.rhs) for equation in self.equations]
-        cuts = [sp.S.Zero, *cut_points(sides, self.variable, self.upto, MAX_LAYERS), self.upto]
+        most = MAX_LAYERS if self.has_size_limits else sp.oo
+        cuts = [sp.S.Zero, *cut_points(sides, self.variable, self.upto, most), self.upto]
         smooth = zip(*(smooth_on_each(side, self.variable, cuts) for side in sides), strict=True)
         return [
             Layer(start, end, [self._equation(side, start, end) for side in own])

@@ -28,7 +28,7 @@ from sympy.polys.polyclasses import DMP
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.integrals import rational_transform
 from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.exppoly.reading import NotExpPoly
 from lundberg.symbolic.linear.convolutions import (
     JUMP,
@@ -72,7 +72,7 @@ class Memory(NamedTuple):
 @lru_cache(maxsize=256)
 def _transform_of_shape(kernel: sp.Expr) -> RationalFunction:
     poly = as_exppoly(kernel, JUMP, "kernel")
-    if (order := sum(poly.orders.values())) > MAX_ROOTS:
+    if (order := sum(poly.orders.values())) > MAX_ORDER:
         raise ModelError(f"a kernel has a transform of the order {order}; the limit is {MAX_ROOTS}")
     try:
         return rational_transform(poly, Z)
@@ -110,6 +110,7 @@ class TransformedLayer:
         memories: Sequence[Memory],
         start: sp.Expr,
         size: int,
+        has_size_limit: bool = True,
     ) -> None:
         self.equations, self.memories, self.start, self.size = equations, memories, start, size
         self._fractions = {
@@ -127,7 +128,8 @@ class TransformedLayer:
             max((k for equation in equations for i, k in equation.local if i == j), default=0)
             for j in range(size)
         ] + [memory.denominator.degree() for memory in memories]
-        self._check_size()
+        if has_size_limit:
+            self._check_size()
         self.numerator = cache(self._numerator)
 
     def _check_size(self) -> None:
