@@ -69,7 +69,7 @@ if _typing.TYPE_CHECKING:
         RandomDiscount,
     )
     from lundberg.derivations.models.review.model import RandomReview
-    from lundberg.derivations.models.sparre_andersen.model import SparreAndersen
+    from lundberg.derivations.models.sparre_andersen import SparreAndersen
     from lundberg.derivations.models.surplus_dependent import SurplusDependent
     from lundberg.derivations.sweep import sweep
     from lundberg.symbolic.lambert.solve import solve_lambert
@@ -106,7 +106,7 @@ _LATER = {
         "RandomDiscount",
     ),
     "derivations.models.review.model": ("RandomReview",),
-    "derivations.models.sparre_andersen.model": ("SparreAndersen",),
+    "derivations.models.sparre_andersen": ("SparreAndersen",),
     "derivations.models.cramer_lundberg": ("CramerLundberg",),
     "derivations.models.multilayer": ("MultiLayer",),
     "derivations.models.surplus_dependent": ("SurplusDependent",),

@@ -8,7 +8,7 @@ other kind leaves constants defined by quadrature, and what remains stays an int
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations, groupby, pairwise
 from typing import Any, NamedTuple
@@ -25,10 +25,11 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
-from lundberg.symbolic.numbers.balls import enclose, precision
+from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
 from lundberg.symbolic.numbers.branches import boundaries, branch_at, indicator, inside, zeros
 from lundberg.symbolic.numbers.decide import ascending, by_value, sampled, sign
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.tidy import real_and_imaginary
 
 # The penalty's own variables, so that a level may be the symbol `lb.y`.
 X, Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
@@ -62,6 +63,11 @@ def in_own_variables(penalty: sp.Expr) -> sp.Expr:
     return penalty.xreplace({x: X, y: Y})
 
 
+def constant_in(penalty: sp.Expr) -> sp.Expr | None:
+    """The penalty, if it is a constant."""
+    return None if penalty.has(X, Y) else penalty
+
+
 class Region(NamedTuple):
     """The penalty is smooth for start < x < end and lower(x) < y < upper(x)."""
 
@@ -92,6 +98,20 @@ class Forcing:
     @property
     def is_closed(self) -> bool:
         return not any(part != 0 for part in self.rest)
+
+    def growth(self, largest: Callable[[], sp.Expr]) -> sp.Expr:
+        """0 if ω decays. Otherwise a rate above that of ω and below the `largest` for which the
+        expected penalty is finite."""
+        last = self.closed.pieces[-1]
+        if last.grows_slower_than(sp.S.Zero):
+            return sp.S.Zero
+        if not last.grows_slower_than(largest()):
+            raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
+        own = max((real_and_imaginary(rate)[0] for rate in last.terms), key=by_value)
+        with precision(256):
+            return own + sp.Integer(2) ** (
+                math.floor(log2_size(enclose(sampled(largest() - own)))) - 2
+            )
 
     def strips(self, notation: Notation) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         """(start, end, ω as an expression in X)."""

@@ -28,10 +28,14 @@ class ClosedForm:
     def __init__(self, system: LinearSystem) -> None:
         self.system, self.exact, self.notation = system, solve_exactly(system), Notation()
         self.z = transform_variable(system.variable, *system.free_symbols)
+        self.expr = cache(self._expr)
+
+    def _expr(self, unknown: int) -> sp.Expr:
+        return self.notation.piecewise(self.exact.function(unknown), self.system.variable)
 
     @cached_property
     def exprs(self) -> list[sp.Expr]:
-        return [self.notation.piecewise(f, self.system.variable) for f in self.exact.functions]
+        return [*map(self.expr, range(len(self.system.unknowns)))]
 
     @cached_property
     def steps(self) -> ExactSteps:

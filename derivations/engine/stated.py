@@ -88,12 +88,12 @@ class StatedProblem:
         u, scales = self.system.variable, self.scales
         for condition in self._conditions:
             if not _has_limit(condition):
-                yield from known.equalities(condition, [{}])
+                yield from known.equalities(condition.replace(_is_from_below, _just_below), [{}])
                 continue
             # A limit of 0 has no digits, so it is measured against the size of the function.
             size = sp.Add(
                 *(
-                    abs(known.value(f, {u: a}))
+                    sp.Abs(known.value(f, {u: a}), evaluate=False)
                     for f in self.system.unknowns
                     for a in scales.points(3)
                 )
@@ -109,6 +109,16 @@ class StatedProblem:
             for order in range(counts[unknown]):
                 sides = [substituted(f.diff(u, order), {u: point}) for f in (below, -above)]
                 yield balanced({u: point}, sides)
+
+
+def _is_from_below(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Limit) and str(node.args[3]) == "-"
+
+
+def _just_below(limit: sp.Limit) -> sp.Expr:
+    """A limit from the left, read off nearer to its point than any check can tell."""
+    function, variable, point, _ = limit.args
+    return function.subs(variable, point * (1 - sp.Rational(1, 10**60)))
 
 
 def _has_limit(condition: sp.Eq) -> bool:

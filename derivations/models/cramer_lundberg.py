@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -12,10 +11,8 @@ import sympy as sp
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
+from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.models.poisson import PoissonModel
-from lundberg.derivations.models.step_premium.equations import with_derivation
-from lundberg.derivations.models.step_premium.gerber_shiu import GerberShiu
-from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import known_sign, positive, real
 from lundberg.derivations.quantities import (
     adjustment,
@@ -27,13 +24,10 @@ from lundberg.derivations.quantities import (
 )
 from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.quantities.ruin import Expectation
-from lundberg.derivations.symbols import u, z
+from lundberg.derivations.symbols import u
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.leading import in_the_end
-from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
-from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.numbers.decide import sign
-from lundberg.symbolic.numbers.roots import polynomials_in
 from lundberg.symbolic.numbers.tidy import tidy
 
 _FOR_ANY_LAW = (
@@ -107,28 +101,11 @@ class CramerLundberg(PoissonModel):
         return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount)
 
     def _solve(self, expectation: Expectation) -> Solution:
-        """The Pollaczek–Khinchine transform ψ̂ = 1/z − (c − λμ)/κ(z), inverted by residues."""
-        process = self._process()
-        if expectation != Expectation(PSI):
-            return super()._solve(expectation)
-        if self.claims._is_unspecified or self.claims.mean == sp.oo or sign(process.top.drift) <= 0:
-            return super()._solve(expectation)
-        if not self._is_rational:
-            return replace(super()._solve(expectation), asymptote=self._asymptote)
-        equation = process.top
-        if not self.claims._is_distribution:
-            _ = equation.largest_root  # refuses a false density whose ψ would grow
-        # With 1/κ = Q/(z·L), the transform is (L − (c − λμ)·Q)/(z·L), and z divides its numerator.
-        variable, scale = polynomials_in(z, [sp.S.One, sp.S.Zero]), equation.scale_transform
-        denominator = scale.denominator.quo(variable)
-        numerator = (denominator - polynomials_in(z, [equation.drift]) * scale.numerator).quo(
-            variable
-        )
-        psi = RationalFunction(*numerator.unify(denominator)).inverse_laplace()
-
-        solution = GerberShiu(process, sp.S.One, PSI).closed_form(PiecewiseExpPoly.whole(psi))
-        solution = with_derivation(solution, partial(self._problem, process, PSI, sp.S.One))
-        return replace(solution, transform=lambda: 1 / z - equation.drift / equation.kappa)
+        solution, claims = super()._solve(expectation), self.claims
+        if self._has_closed_forms or expectation != Expectation(PSI):
+            return solution
+        is_certain = claims.mean == sp.oo or sign(self._process().top.drift) <= 0
+        return solution if is_certain else replace(solution, asymptote=self._asymptote)
 
     def _asymptote(self) -> sp.Expr:
         """Cramér and Lundberg's for a light tail, Embrechts and Veraverbeke's for a heavy one."""

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.laws.rational import any_law
+from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.models.poisson import PoissonModel
-from lundberg.derivations.models.step_premium.process import Process
 from lundberg.derivations.parameters import check_rising, each, positive
 from lundberg.derivations.quantities import adjustment, first_passage
 from lundberg.symbolic.errors import ModelError

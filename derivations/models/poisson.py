@@ -9,33 +9,25 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.methods.volterra import solutions as general
 from lundberg.derivations.methods.volterra.equation import Equation
 from lundberg.derivations.methods.volterra.quantile import deficit_quantile
 from lundberg.derivations.methods.volterra.roots import decay_rate
-from lundberg.derivations.models.step_premium import first_passage, narration
-from lundberg.derivations.models.step_premium.equations import (
-    at_infinity,
-    for_any_law,
-    surplus_problem,
-)
-from lundberg.derivations.models.step_premium.gerber_shiu import solve_gerber_shiu
-from lundberg.derivations.models.step_premium.joint import JointLaw
-from lundberg.derivations.models.step_premium.process import Process
+from lundberg.derivations.models import step_premium
 from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
 from lundberg.derivations.quantities.first_passage import checked_maximum
 from lundberg.derivations.quantities.ruin import DeficitTail, Expectation, RuinModel
-from lundberg.derivations.simulation.layers import PathSimulator
+from lundberg.derivations.simulation.claim_paths import LayerSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.simulation.rare_events import LadderSumSimulator, TiltedSimulator
 from lundberg.derivations.simulation.ruin_bounds import is_heavy
-from lundberg.derivations.symbols import u, z
+from lundberg.derivations.symbols import z
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.transforms.implicit import right_root
 
@@ -57,41 +49,31 @@ class PoissonModel(RuinModel):
 
     @property
     def _premium(self) -> sp.Expr:
-        process = self._process()
-        ends = (below(u, end) for end in (*process.thresholds, sp.oo))
-        return cases(list(zip(process.premium_rates, ends, strict=True)))
+        return self._process().premium
 
     def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
         """For claims with no rational transform."""
         return Equation(self.claims, self.arrival_rate, self._premium, discount, penalty, *top)
 
-    @staticmethod
-    def _problem(process: Process, m: sp.FunctionClass, penalty: sp.Expr) -> Problem:
-        return surplus_problem(process, m, penalty, at_infinity(process, m, penalty))
+    @property
+    def _has_closed_forms(self) -> bool:
+        return self._is_rational or self.claims._is_unspecified
 
     def _solve(self, expectation: Expectation) -> Solution:
         m, discount, penalty, level, at_level, _ = expectation
-        process = self._process(discount)
-        problem = partial(self._problem, process, m, penalty)
-        if self.claims._is_unspecified:
-            return for_any_law(problem())
-        if not self._is_rational:
-            return general.solve(self._equation(discount, penalty, level, at_level), m)
-        if level != sp.oo:
-            return first_passage.solve_exit(process, level, penalty, at_level, m)
-        return solve_gerber_shiu(process, penalty, m, problem)
+        if self._has_closed_forms and level != 0:
+            return step_premium.solve(self._process(discount), expectation)
+        return general.solve(self._equation(discount, penalty, level, at_level), m)
 
     def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
-        if self.claims._is_unspecified:
-            return for_any_law(first_passage.scale_problem(self._process(discount)))
-        if self._is_rational:
-            return first_passage.solve_scale(self._process(discount))
+        if self._has_closed_forms:
+            return step_premium.solve_scale(self._process(discount), name)
         return general.solve(self._equation(discount, sp.S.Zero).of_scale(), name)
 
     def _solve_joint(
         self, name: sp.FunctionClass, discount: sp.Expr, maximum: sp.Expr, is_tail: bool
     ) -> Solution:
-        return JointLaw(self._process(discount), maximum, is_tail).solution()
+        return step_premium.solve_joint(self._process(discount), name, maximum, is_tail)
 
     def _assumed_positive(self) -> list[sp.Expr]:
         process = self._process()
@@ -128,8 +110,7 @@ class PoissonModel(RuinModel):
 
         if self._is_rational:
             value = -Notation().rate(top.largest_negative_root)
-            meanings = partial(narration.meanings, process)
-            return Adjustment(value, definition, kappa, lambda: top.kappa, meanings)
+            return Adjustment(value, definition, kappa, lambda: top.kappa, process.meanings)
         equation = self._equation(sp.S.Zero, sp.S.One).frozen()
         is_closed = not (isinstance(claims, AtomicLaw) or equation.kappa.has(sp.Integral))
         closed = (lambda: equation.kappa) if is_closed else None
@@ -139,7 +120,7 @@ class PoissonModel(RuinModel):
     def _simulator(self, run: Run, maximum: float) -> Simulator:
         process = self._process()
         layers = process.premium_rates, process.thresholds
-        return PathSimulator(self.claims, self.arrival_rate, *layers, run, maximum)
+        return LayerSimulator(self.claims, self.arrival_rate, *layers, run, maximum)
 
     def simulate(
         self,

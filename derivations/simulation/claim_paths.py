@@ -1,18 +1,23 @@
-"""Follow, claim by claim, a surplus whose premium depends on its level alone."""
+"""Follow, claim by claim, a surplus whose premium depends on its level alone. No derived formula
+is used."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.laws.explicit import ExplicitLaw
+from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
-from lundberg.derivations.simulation.ruin_bounds import NO_BOUND, Bound, is_heavy
+from lundberg.derivations.simulation.ruin_bounds import NO_BOUND, Bound, by_floors, is_heavy
 from lundberg.derivations.simulation.tally import Tally
 from lundberg.numeric.evaluation.floats import Array
 
@@ -109,3 +114,59 @@ class ClaimSimulator(Simulator):
             sizes = claims._size_with_tail(chances)
             near, far = chances * self._penalty(np.full(2, claims._length), sizes) ** 2
         return bool(far <= near / 2 < math.inf)
+
+
+class LayerSimulator(ClaimSimulator):
+    """For a premium that is a step function of the surplus."""
+
+    def __init__(
+        self,
+        claims: Law,
+        arrival_rate: sp.Expr,
+        premium_rates: Sequence[sp.Expr],
+        thresholds: Sequence[sp.Expr],
+        run: Run,
+        maximum: float,
+    ) -> None:
+        super().__init__(claims, float(arrival_rate), run, maximum)
+        self._rates = np.array([float(c) for c in premium_rates])
+        self._levels = np.array([0.0, *map(float, thresholds)])
+        # The time that the surplus needs to rise from 0 to each level.
+        self._clock = np.concatenate([[0.0], np.cumsum(np.diff(self._levels) / self._rates[:-1])])
+        floors = [(0.0, self._rates.min()), (self._levels[-1], self._rates[-1])]
+        self._stop_by(by_floors(claims, self._arrival_rate, floors, self._bias))
+
+    def _flow(self, surplus: Array, elapsed: Array) -> Array:
+        risen = np.asarray(surplus + self._rates[-1] * elapsed)
+        if len(self._rates) > 1:
+            low = np.flatnonzero(surplus < self._levels[-1])
+            risen[low] = self._across_layers(surplus[low], elapsed[low])
+        return risen
+
+    def _across_layers(self, surplus: Array, elapsed: Array) -> Array:
+        k = np.searchsorted(self._levels, surplus, side="right") - 1
+        clock = self._clock[k] + (surplus - self._levels[k]) / self._rates[k] + elapsed
+        k = np.searchsorted(self._clock, clock, side="right") - 1
+        return np.asarray(self._levels[k] + (clock - self._clock[k]) * self._rates[k])
+
+
+class RenewalSimulator(ClaimSimulator):
+    """For a constant premium, and any law of the time between claims."""
+
+    def __init__(self, claims: RationalLaw, waits: RationalLaw, premium: float, run: Run) -> None:
+        super().__init__(claims, 1 / float(waits.mean), run, math.inf)
+        self._premium, self._draw_waits = premium, waits._checked_sampler()
+        of_claim, of_wait = moment_function(claims), moment_function(waits)
+        rate = largest_exponent(
+            lambda r: of_claim(r) * of_wait(-premium * r) < 1, first_pole(claims), 48
+        )
+        if rate:
+            # A path stops just before a claim, so Lundberg's bound takes that claim's moment.
+            safe = math.log(of_claim(rate) / self._bias) / rate
+            self._stop_by(Bound(lambda surplus: np.exp(-rate * surplus), safe))
+
+    def _waits(self, generator: np.random.Generator, size: int) -> Array:
+        return self._draw_waits(generator, size)
+
+    def _flow(self, surplus: Array, elapsed: Array) -> Array:
+        return np.asarray(surplus + self._premium * elapsed)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import product, zip_longest
 from typing import Any
 
 import sympy as sp
@@ -77,8 +77,7 @@ class ExpPoly:
         for rate, row in self.terms.items():
             for power, a in enumerate(row):
                 for unit, side in zip((1, sp.I), real_and_imaginary(a), strict=True):
-                    for term in sp.Add.make_args(sp.expand_mul(side)):
-                        number, factor = term.as_independent(*term.free_symbols, as_Add=False)
+                    for number, factor in _monomials(side):
                         part = ExpPoly({rate: [*[sp.S.Zero] * power, unit * number]})
                         parts[factor] = parts.get(factor, ExpPoly()) + part
         return {factor: part for factor, part in parts.items() if part.terms}
@@ -150,7 +149,7 @@ class ExpPoly:
         return self._like({r: [a * factor for a in row] for r, row in self.terms.items()})
 
     def __mul__(self, other: ExpPoly) -> ExpPoly:
-        product: dict[sp.Expr, Sequence[Coefficient]] = {}
+        terms: dict[sp.Expr, Sequence[Coefficient]] = {}
         for r, a in self.terms.items():
             for s, b in other.terms.items():
                 row = [self._zero] * (len(a) + len(b) - 1)
@@ -158,8 +157,8 @@ class ExpPoly:
                     for j, y in enumerate(() if self.arithmetic.vanishes(x) else b):
                         row[i + j] += x * y
                 rate = r if s == 0 else s if r == 0 else tidy(r + s)
-                product[rate] = self._sum(product.get(rate, ()), row)
-        return self._like(product).aligned(())
+                terms[rate] = self._sum(terms.get(rate, ()), row)
+        return self._like(terms).aligned(())
 
     def at(self, point: sp.Expr) -> Coefficient:
         """The value at `point`."""
@@ -205,7 +204,7 @@ class ExpPoly:
 
     def derivative(self) -> ExpPoly:
         return self._map(
-            lambda r, a: self._sum([r * x for x in a], [k * x for k, x in enumerate(a)][1:])
+            lambda r, a: self._sum([r * x for x in a], [k * x for k, x in enumerate(a[1:], 1)])
         )
 
     def antiderivative(self) -> ExpPoly:
@@ -322,6 +321,18 @@ class ExpPoly:
                 value = real_and_imaginary(a)[0]
                 return value if power == 0 and sign(growth) == 0 else sign(value) * sp.oo
         raise NoSolutionError("the formula oscillates and has no limit at ∞")
+
+
+def _monomials(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Pairs of a number and a factor with symbols, whose products sum to `expr`."""
+    if not expr.free_symbols:
+        return [(expr, sp.S.One)]
+    if expr.is_Add:
+        return [pair for term in expr.args for pair in _monomials(term)]
+    if not expr.is_Mul:
+        return [(sp.S.One, expr)]
+    choices = (zip(*pairs, strict=True) for pairs in product(*map(_monomials, expr.args)))
+    return [(sp.Mul(*numbers), sp.Mul(*factors)) for numbers, factors in choices]
 
 
 def imaginary_sign(rate: sp.Expr) -> int:

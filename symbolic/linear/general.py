@@ -12,8 +12,9 @@ for the constants, and the rest of the work is the same for both:
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache, partial, reduce
 from itertools import pairwise
+from operator import add
 from typing import Any, Literal, NamedTuple
 
 import sympy as sp
@@ -79,7 +80,14 @@ class GeneralSolution:
         structure = self.structure
         if structure.by_starting_values and offset == 0 and order < structure.orders(0)[output]:
             return {Value(output, order, sp.S.Zero): self._one}
-        return {c: f.at(offset) for c, f in self.functions(k, output, order).items()}
+        functions = self.functions(k, output, order).items()
+        if offset == 0:
+            return {
+                c: reduce(add, (row[0] for row in f.terms.values()))
+                for c, f in functions
+                if f.terms
+            }
+        return {c: f.at(offset) for c, f in functions}
 
     def term(self, output: int, order: int, rate: sp.Expr, power: int) -> Row:
         """The coefficient of one term on the last layer."""

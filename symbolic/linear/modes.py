@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -73,6 +73,10 @@ class Spectrum:
     def _factor_at(self, rate: sp.Expr) -> sp.Poly | None:
         if rate in self.roots:
             return self.roots[rate].polynomial
+        if self.layer.field.is_FractionField and any(
+            not p.exp.is_Integer for p in rate.atoms(sp.Pow)
+        ):
+            return None  # that field takes a radical for a symbol, and would miss its square
         is_root = isinstance(rate, Member) and isinstance(rate.family, RootSet)
         with suppress(CoercionFailed, ValueError):
             return self.layer.polynomial(rate.family.coefficients if is_root else [1, -rate])
@@ -131,6 +135,9 @@ def _factors(layer: TransformedLayer) -> list[tuple[sp.Poly, sp.Poly, int, list[
     return [(f, own[0][0], count, own[0][2]) for f, count, own in parts]
 
 
+_square_free = lru_cache(maxsize=64)(sp.Poly.sqf_list)
+
+
 def _divided(polynomial: sp.Poly, factor: sp.Poly) -> tuple[int, sp.Poly]:
     order = 0
     while (parts := polynomial.div(factor))[1].is_zero:
@@ -163,16 +170,17 @@ class Residues:
         return acb_poly(rising) if isinstance(rising[0], acb) else rising
 
     def _at(self, polynomial: sp.Poly, rate: sp.Expr) -> Coefficient:
-        lifted, point = self._lifted(polynomial), self._arithmetic.lift(rate)
-        if isinstance(lifted, acb_poly):
-            return lifted(point)
-        return self._arithmetic.total(a * point**k for k, a in enumerate(lifted))
+        return self._taylor(polynomial, rate, 1)[0]
 
     def _taylor(self, polynomial: sp.Poly, rate: sp.Expr, count: int) -> list[Coefficient]:
-        series = [self._at(polynomial, rate)]
-        for k in range(1, count):
-            polynomial = polynomial.diff().quo_ground(k)
-            series.append(self._at(polynomial, rate))
+        lifted, point, series = self._lifted(polynomial), self._arithmetic.lift(rate), []
+        for k in range(count):
+            if isinstance(lifted, acb_poly):
+                lifted = lifted.derivative() * (1 / acb(k)) if k else lifted
+                series.append(lifted(point))
+            else:
+                lifted = [a * n / k for n, a in enumerate(lifted)][1:] if k else lifted
+                series.append(self._arithmetic.total(a * point**n for n, a in enumerate(lifted)))
         return series
 
     def _leading_series(self, polynomial: sp.Poly, rate: sp.Expr, count: int) -> list[Coefficient]:
@@ -220,18 +228,25 @@ class Residues:
                 terms[rate] = principal_part(top, self._series(chi, rate, count), self._arithmetic)
         return ExpPoly(terms, self._arithmetic)
 
+    def _in_factors(self, polynomial: sp.Poly, rate: sp.Expr) -> Coefficient:
+        """The value as a product. Multiplied out, a high power would cancel most of its digits."""
+        lead, factors = _square_free(polynomial)
+        powers = (self._at(factor, rate) ** count for factor, count in factors)
+        return math.prod(powers, start=self._arithmetic.lift(lead))
+
     def of_mode(self, root: sp.Expr, mode: Mode, output: int) -> ExpPoly:
         layer, factor = self._spectrum.layer, self._spectrum.roots[root]
         if (place := output - layer.size) >= 0 and factor.multiplicity == 1:
             divisor = layer.divisors[place]
             if not self._spectrum.stripped(divisor, root)[0]:  # the memory of e^(ru) is e^(ru)/Q(r)
                 own = self.of_mode(root, mode, layer.memories[place].unknown)
-                return own.scaled(1 / self._at(divisor, root))
-        arithmetic, unit = self._arithmetic, self._at(mode.terms[mode.pivot], root)
+                return own.scaled(1 / self._in_factors(divisor, root))
+        arithmetic = self._arithmetic
         row = [arithmetic.lift(sp.S.Zero)] * self._spectrum.roots[root].multiplicity
         for power in range(len(row)):
             if (output, power) == mode.pivot:
                 row[power] = arithmetic.lift(sp.S.One)
             elif (output, power) in mode.terms:
+                unit = self._at(mode.terms[mode.pivot], root)
                 row[power] = arithmetic.tidy(self._at(mode.terms[output, power], root) / unit)
         return ExpPoly({root: row}, arithmetic)

@@ -8,7 +8,9 @@ system again at whatever precision is asked of it.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from itertools import chain
@@ -25,6 +27,7 @@ from lundberg.symbolic.exppoly.integrals import rational_transform, short_fracti
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
+from lundberg.symbolic.limits import TooLarge
 from lundberg.symbolic.linear.convolutions import NoClosedForm
 from lundberg.symbolic.linear.elimination import Rank, Solved, rank_of, solved, solved_exactly
 from lundberg.symbolic.linear.general import GeneralSolution, Requirement
@@ -32,6 +35,7 @@ from lundberg.symbolic.linear.structure import Amplitude, Structure
 from lundberg.symbolic.linear.system import FORCING, LinearSystem, Value
 from lundberg.symbolic.linear.transformed import Z
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.multivariate import FunctionField
 from lundberg.symbolic.numbers.balls import (
     Ball,
     current_precision,
@@ -40,7 +44,13 @@ from lundberg.symbolic.numbers.balls import (
     remember_best,
 )
 from lundberg.symbolic.numbers.constants import ExactNumber, Keyed, Member
-from lundberg.symbolic.numbers.decide import active_regime, cancels, with_positive_factors
+from lundberg.symbolic.numbers.decide import (
+    Regime,
+    active_regime,
+    cancels,
+    positivity,
+    with_positive_factors,
+)
 from lundberg.symbolic.numbers.roots import RootFunction, RootSet
 from lundberg.symbolic.numbers.tidy import StandIns, in_lowest_terms, is_larger_than, tidy
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
@@ -48,6 +58,7 @@ from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 # Expressions as they come, since the constants are simplified once, at the end.
 _WRITTEN = replace(EXACT, tidy=lambda a: a)
 # The most constants that are solved for in expressions, not counting those that are simply 0.
+# With symbols it is one more, since a named constant then hides how the result depends on them.
 _MOST_WRITTEN, _MOST_RATIONAL = 3, 40
 _LONGEST_WRITTEN = 260  # nodes
 _GUESSING_BITS = 192
@@ -86,6 +97,7 @@ class ExactSolution(Keyed):
         self.constants = [*self.structure.own_constants, *self.structure.shared_constants]
         self.written = GeneralSolution(self.structure, _WRITTEN)
         self._in_balls = remember_best(self._solve_in_balls)
+        self.function = cache(self._function)
 
     def _general_in_balls(self) -> GeneralSolution:
         point = active_regime().sample() if self.system.free_symbols else {}
@@ -156,7 +168,10 @@ class ExactSolution(Keyed):
         rows = [row for _, _, row in self.requirements]
         own = [rows[k] for k in pivots.values()]
         is_rational = all(a.is_Rational for row in own for a in row.values())
-        if not is_rational and sum(len(row.keys() - {FORCING}) > 1 for row in own) > _MOST_WRITTEN:
+        if (
+            not is_rational
+            and sum(len(row.keys() - {FORCING}) > 1 for row in own) > _MOST_WRITTEN + has_symbols
+        ):
             return None
         values = {c: simplified(a) for c, a in solved_exactly(rows, pivots).items()}
         is_long = (is_larger_than(StandIns().hide(a), _LONGEST_WRITTEN) for a in values.values())
@@ -205,8 +220,8 @@ class ExactSolution(Keyed):
         if structure.by_starting_values and not structure.shared_constants:
             quantities = (q for form in structure.conditions for q in form if q is not FORCING)
             if all(isinstance(q, Value) for q in quantities):
-                return any(term.rate.has(Member) for _, term in structure.excluded)
-        return any(root.has(Member) for spectrum in structure.spectra for root in spectrum.roots)
+                return _are_long(term.rate for _, term in structure.excluded)
+        return _are_long(root for spectrum in structure.spectra for root in spectrum.roots)
 
     @cached_property
     def values(self) -> dict[Any, sp.Expr]:
@@ -235,17 +250,17 @@ class ExactSolution(Keyed):
 
     @cached_property
     def functions(self) -> list[PiecewiseExpPoly]:
-        """The unknowns. On a finite range, the last piece goes on beyond its end."""
-        starts, unknowns = tuple(self.structure.starts), range(self.structure.size)
-        piece_of = self._piece_maker()
-        functions = []
-        for j in unknowns:
-            *pieces, last = (piece_of(k, j) for k in range(len(starts)))
-            if (limit := self.structure.limit_of(j)) is not None:
-                last = last.with_coefficient(sp.S.Zero, 0, limit)
-            functions.append(PiecewiseExpPoly(starts, (*pieces, last)))
-        return functions
+        return [*map(self.function, range(self.structure.size))]
 
+    def _function(self, unknown: int) -> PiecewiseExpPoly:
+        """On a finite range, the last piece goes on beyond its end."""
+        starts = tuple(self.structure.starts)
+        *pieces, last = (self._piece_maker(k, unknown) for k in range(len(starts)))
+        if (limit := self.structure.limit_of(unknown)) is not None:
+            last = last.with_coefficient(sp.S.Zero, 0, limit)
+        return PiecewiseExpPoly(starts, (*pieces, last))
+
+    @cached_property
     def _piece_maker(self) -> Callable[[int, int], ExpPoly]:
         if not self.system.free_symbols:
             if self._fractions is not None:
@@ -304,14 +319,43 @@ class ExactSolution(Keyed):
                 may_vanish = enclose(a.xreplace(point)).contains(0)
             return sp.S.Zero if may_vanish and _vanishes(a) else simplified(a)
 
-        return ExpPoly({rate: [*map(reduced, row)] for rate, row in piece.terms.items()})
+        with self._usual_regime.active():
+            return ExpPoly({rate: [*map(reduced, row)] for rate, row in piece.terms.items()})
+
+    @cached_property
+    def _usual_regime(self) -> Regime:
+        """It only chooses between a − b and −(b − a): as a paper would, for a positive loading in
+        each layer. The result does not assume that."""
+        regime = deepcopy(active_regime())
+        for factor in (f for spectrum in self.structure.spectra[:-1] for f in spectrum.factors):
+            if len(factor.roots) == 1 and factor.roots[0].free_symbols:
+                regime.assume(-factor.roots[0], positivity(-factor.roots[0]))
+        return regime
+
+
+def _are_long(roots: Iterable[sp.Expr]) -> bool:
+    """Whether algebra in these numbers would be hard to read: they have no radical form, or hold
+    two different radicals."""
+    whole = sp.Tuple(*roots)
+    radicands = {p.base for p in whole.atoms(sp.Pow) if not p.exp.is_Integer}
+    return bool(whole.has(Member)) or len(radicands) > 1
 
 
 def simplified(a: sp.Expr) -> sp.Expr:
     """A coefficient as it is best read."""
+    if a.has(RootFunction) and is_larger_than(StandIns().hide(a), _LONGEST_WRITTEN):
+        with suppress(TooLarge):  # python-flint cancels what SymPy would leave alone
+            field = FunctionField(a)
+            top, bottom = (_in_factors(field, p) for p in field.quotient(a))
+            return with_positive_factors(top / bottom)
     if a.has(Abbreviation, RootFunction, sp.exp) and a.free_symbols:
         return with_positive_factors(in_lowest_terms(a))
     return tidy(a) if not is_larger_than(a, 200) else tidy(in_lowest_terms(a))
+
+
+def _in_factors(field: FunctionField, polynomial: Any) -> sp.Expr:
+    lead, factors = polynomial.factor()
+    return sp.Mul(field.expr(field.one * lead), *(field.expr(f) ** int(k) for f, k in factors))
 
 
 def _vanishes(a: sp.Expr) -> bool:

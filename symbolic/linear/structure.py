@@ -26,6 +26,7 @@ from lundberg.symbolic.numbers.tidy import real_and_imaginary
 from lundberg.symbolic.numbers.unevaluated import RealPart, unnamed
 
 MAX_SYMBOLIC_LAYERS = 12
+_MOST_STARTING_VALUES = 12
 
 
 class Amplitude(NamedTuple):
@@ -112,7 +113,8 @@ class Structure:
         layer = self.spectra[0].layer
         if len(self.spectra) > 1 or layer.characteristic.degree() < sum(layer.orders):
             return False
-        if self.system.free_symbols and len({m.direction for m in self.memories}) > 1:
+        is_long = bool(self.system.free_symbols) or sum(layer.orders) > _MOST_STARTING_VALUES
+        if is_long and len({memory.direction for memory in self.memories}) > 1:
             return False  # they would bring in the roots on the right, which amplitudes leave out
         is_small = sum(layer.orders[: self.size]) == 1 and bool(self.system.free_symbols)
         return is_small or self.looks_only_at_the_ends

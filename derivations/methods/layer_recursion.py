@@ -1,4 +1,4 @@
-"""Solve the surplus equation across thresholds and across jumps of its forcing term.
+"""Solve the surplus equation layer by layer: the fast method for a premium that is a step function.
 
 Where the premium changes from c to c̃ and λω jumps by the function k, the solution m continues as
 
@@ -9,23 +9,28 @@ p and q were simply carried upward from 0, the fastest-growing term would swamp 
 wide layer. So each segment is renormalised: p vanishes at its top and q is 1 there. Then p is the
 value of leaving downward, q the chance of leaving upward, and t = m(top) follows from the segment
 above with no subtraction.
+
+The claims need a rational transform, and the mean penalty ω a closed form. The work is linear in
+the number of segments, and builds no expression.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
 
-from lundberg.derivations.models.step_premium.process import Layer
+from lundberg.derivations.methods.lundberg_equation import Layer, Process
+from lundberg.derivations.penalty import Forcing, X, Y
 from lundberg.symbolic.exppoly.arithmetic import BALLS, EXACT, Arithmetic, Coefficient
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.numbers.balls import Ball, current_precision, precision, remember_best
 from lundberg.symbolic.numbers.constants import Family, Member
+from lundberg.symbolic.numbers.decide import ascending, compare, sign
 from lundberg.symbolic.numbers.unevaluated import MemberAt
 
 # Up to this many roots, one segment has coefficients short enough to write out.
@@ -46,7 +51,7 @@ class Segment(NamedTuple):
     largest_root: sp.Expr
     # The number of powers at each rate of the solution; all other terms cancel exactly.
     orders: tuple[tuple[sp.Expr, int], ...]
-    kick: ExpPoly = _NONE  # the jump of λω at the start
+    jump: ExpPoly = _NONE  # the jump of λω at the start
     enter: ExpPoly = _NONE  # free terms added at the start
     leave: ExpPoly = _NONE  # free terms added at the end
 
@@ -70,19 +75,19 @@ class Segment(NamedTuple):
 
 
 def _carried(
-    below: ExpPoly, previous: Segment, segment: Segment, kick: ExpPoly, orders: dict[sp.Expr, int]
+    below: ExpPoly, previous: Segment, segment: Segment, jump: ExpPoly, orders: dict[sp.Expr, int]
 ) -> ExpPoly:
     """m̃ from m, where `below` is m measured from the end of the previous segment."""
     arithmetic = below.arithmetic
     change = arithmetic.lift(previous.premium_rate - segment.premium_rate)
-    push = below.derivative().scaled(change) - kick
+    push = below.derivative().scaled(change) - jump
     correction = segment.scale.held_in(arithmetic).convolve(push, orders)
     return (below.truncated(orders) + correction).tidied()
 
 
 def _carried_free(below: ExpPoly, previous: Segment, segment: Segment) -> ExpPoly:
-    no_kick = _NONE.held_in(below.arithmetic)
-    return _carried(below.shifted(previous.width), previous, segment, no_kick, segment.scale.orders)
+    no_jump = _NONE.held_in(below.arithmetic)
+    return _carried(below.shifted(previous.width), previous, segment, no_jump, segment.scale.orders)
 
 
 def _vanishing_at_top(p: ExpPoly, q: ExpPoly, segment: Segment) -> tuple[ExpPoly, Coefficient]:
@@ -112,7 +117,10 @@ class _Bounded(Family):
     def __init__(self, segments: tuple[Segment, ...], top_value: sp.Expr) -> None:
         super().__init__(segments, top_value)
         self.segments, self.top_value = segments, top_value
-        self.symbols = sorted(_symbols_of(segments), key=sp.default_sort_key)
+        parts = (part for s in segments for part in (s.width, s.premium_rate, s.scale))
+        self.symbols = sorted(
+            {s for part in parts for s in part.free_symbols}, key=sp.default_sort_key
+        )
         self._in_balls = remember_best(self._solve_in_balls)
 
     def _solve_in_balls(self) -> list[ExpPoly]:
@@ -142,7 +150,7 @@ class _Bounded(Family):
                 p = p.shifted(previous.width) + previous.leave.held_in(arithmetic)
                 q = _carried_free(q, previous, segment)
             p = _carried(
-                p, previous, segment, segment.kick.held_in(arithmetic), dict(segment.orders)
+                p, previous, segment, segment.jump.held_in(arithmetic), dict(segment.orders)
             )
             p, share = _vanishing_at_top(p + segment.enter.held_in(arithmetic), q, segment)
             q_top = arithmetic.lift(sp.S.One) if segment.width == sp.oo else q.at(segment.width)
@@ -225,15 +233,6 @@ class _Rising(_Bounded):
         return False
 
 
-def _symbols_of(segments: Iterable[Segment]) -> set[sp.Symbol]:
-    return {
-        s
-        for g in segments
-        for part in (g.width, g.premium_rate, g.scale, g.kick)
-        for s in part.free_symbols
-    }
-
-
 @lru_cache(maxsize=16)
 def _at_values(family: _Bounded, values: tuple[sp.Expr, ...]) -> _Bounded:
     mapping = dict(zip(family.symbols, values, strict=True))
@@ -242,39 +241,56 @@ def _at_values(family: _Bounded, values: tuple[sp.Expr, ...]) -> _Bounded:
 
 def solve_segments(segments: Sequence[Segment], top_value: sp.Expr = sp.S.Zero) -> PiecewiseExpPoly:
     """The solution on the segments. Above a finite top it stays at `top_value`."""
-    starts = [segment.start for segment in segments]
-    only_in_forcing = _symbols_of(segments) and not _symbols_of(
-        s._replace(kick=_NONE) for s in segments
-    )
-    if only_in_forcing and top_value == 0 and _has_fixed_rates(segments):
-        pieces = [_NONE] * len(segments)
-        for factor, numeric in _by_symbolic_factor(segments).items():
-            part = _Bounded(numeric, top_value).pieces()
-            pieces = [
-                total + piece.scaled(factor) for total, piece in zip(pieces, part, strict=True)
-            ]
-    else:
-        pieces = _Bounded(tuple(segments), top_value).pieces()
+    starts, pieces = [s.start for s in segments], _Bounded(tuple(segments), top_value).pieces()
     if segments[-1].width != sp.oo:
         starts.append(segments[-1].start + segments[-1].width)
         pieces.append(ExpPoly.term(top_value))
     return PiecewiseExpPoly(tuple(starts), tuple(pieces))
 
 
-def _has_fixed_rates(segments: Sequence[Segment]) -> bool:
-    return not any(rate.free_symbols for segment in segments for rate in segment.kick.terms)
+def solve(
+    process: Process,
+    penalty: sp.Expr,
+    forcing: Callable[[], Forcing],
+    level: sp.Expr,
+    at_level: sp.Expr,
+) -> PiecewiseExpPoly:
+    """The expected discounted payment at the first exit from [0, level], for numbers only."""
+    top = process.top
+    if level == sp.oo and process.discount == 0 and not penalty.has(X, Y):
+        if sign(top.drift) <= 0:
+            return PiecewiseExpPoly.whole(ExpPoly.term(penalty))
+        if not process.thresholds and penalty == 1:
+            return PiecewiseExpPoly.whole(top.ruin_probability())
+    if level == sp.oo:
+        forcing().growth(lambda: top.largest_root)  # refuses a penalty with no mean
+    return solve_segments(
+        list(_segments(process, forcing().closed, level, penalty.has(X))), at_level
+    )
 
 
-def _by_symbolic_factor(segments: Sequence[Segment]) -> dict[sp.Expr, tuple[Segment, ...]]:
-    """The equation is linear, so a forcing Σ factor·(numeric part) is solved part by part."""
-    kicks: dict[sp.Expr, list[ExpPoly]] = defaultdict(lambda: [_NONE] * len(segments))
-    for k, segment in enumerate(segments):
-        for factor, part in segment.kick.by_symbolic_factor().items():
-            kicks[factor][k] = part
-    return {
-        factor: tuple(s._replace(kick=kick) for s, kick in zip(segments, parts, strict=True))
-        for factor, parts in kicks.items()
-    }
+def _segments(
+    process: Process, omega: PiecewiseExpPoly, level: sp.Expr, has_own_rates: bool
+) -> Iterator[Segment]:
+    """The layers below the level, split where ω changes branch, with the terms that the solution
+    can have. If ω has rates beside the claims', they may be roots under another spelling."""
+    density = process.claims._density
+    if has_own_rates:
+        roots = (root for layer in process.layers for root in layer.equation.scale.terms)
+        known = [*density.terms, *roots]
+        omega = omega.map(lambda piece: piece.aligned(known))
+    jumps, cuts = dict(omega.increments()), ascending([*omega.starts, *process.thresholds])
+    for start, end in pairwise([*(cut for cut in cuts if compare(level, cut) > 0), level]):
+        equation = process.layers[process.layer_of(start)].equation
+        orders = equation.scale.orders
+        for rate, order in omega.pieces[omega.index(start)].orders.items():
+            # W's transform vanishes at the poles of f̂, which cancels as many poles of ω̂.
+            orders[rate] = orders.get(rate, 0) + order - density.orders.get(rate, 0)
+        jump = next((k for place, k in jumps.items() if compare(place, start) == 0), _NONE)
+        yield Segment.of(Layer(start, end, equation))._replace(
+            orders=tuple((rate, order) for rate, order in orders.items() if order > 0),
+            jump=jump.scaled(process.arrival_rate),
+        )
 
 
 def scale_across(layers: Sequence[Layer]) -> PiecewiseExpPoly:

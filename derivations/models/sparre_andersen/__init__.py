@@ -1,1 +1,0 @@
-"""Claims that arrive as a renewal process."""
