@@ -11,7 +11,7 @@ docs/guides/adding-a-model.md walks through this file.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -65,6 +65,11 @@ class RandomPremiums:
         return self.gerber_shiu(discount=0, penalty=1)
 
 
+class Estimate(NamedTuple):
+    estimate: float
+    standard_error: float
+
+
 def simulate(
     model: RandomPremiums,
     start: float,
@@ -74,7 +79,7 @@ def simulate(
     penalty: Any = 1,
     paths: int = 20_000,
     seed: int | None = None,
-) -> tuple[float, float]:
+) -> Estimate:
     """An estimate of the Gerber–Shiu function at `start`, and its standard error.
 
     It follows the surplus from jump to jump, and uses nothing from the equation. A path that
@@ -95,7 +100,7 @@ def simulate(
         running = ~ruined & (surplus < safe)
         surplus, time = surplus[running], time[running]
     mean = total / paths
-    return float(mean), float(np.sqrt((squares / paths - mean**2) / paths))
+    return Estimate(float(mean), float(np.sqrt((squares / paths - mean**2) / paths)))
 
 
 def known_cases() -> lb.Ledger:

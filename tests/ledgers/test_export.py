@@ -1,8 +1,6 @@
-import shutil
-import subprocess
-
 import pytest
 import sympy as sp
+from pdflatex import compile_cleanly, needs_pdflatex
 
 import lundberg as lb
 from lundberg.derivations.ledgers.export import document
@@ -11,10 +9,6 @@ a, b = sp.symbols("a b")
 SQUARE = lb.Claim.identity(a**2 + 2 * a + 1, (a + 1) ** 2)
 WRONG_SQUARE = lb.Claim.identity(a**2 + 1, (a + 1) ** 2, cases=[{a: 3}])
 AWKWARD = r"50% of R&D_1 #2 {$x^2$} ~ \input{other} <ψ> [é]"
-
-needs_pdflatex = pytest.mark.skipif(
-    shutil.which("pdflatex") is None, reason="pdflatex is not installed"
-)
 
 
 def exported(ledger):
@@ -40,15 +34,6 @@ def awkward_ledger():
         note=AWKWARD,
     )
     return ledger
-
-
-def compile_cleanly(source, folder):
-    (folder / "out.tex").write_text(source, encoding="utf-8")
-    arguments = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "out.tex"]
-    run = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, errors="replace")
-    assert run.returncode == 0, run.stdout
-    assert "Overfull" not in run.stdout
-    return (folder / "out.pdf").read_bytes()
 
 
 def test_a_statement_is_set_as_given_with_its_verdict_and_note():

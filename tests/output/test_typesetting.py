@@ -4,7 +4,7 @@ import random
 
 import pytest
 import sympy as sp
-from test_export import compile_cleanly, needs_pdflatex
+from pdflatex import compile_cleanly, needs_pdflatex
 
 import lundberg as lb
 from lundberg.derivations.formula.derivation import Derivation, given
