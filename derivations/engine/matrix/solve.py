@@ -137,6 +137,7 @@ def _with_symbols(problem: ExpectedPenalty, weights: Weights, m: sp.FunctionClas
         transform=partial(result.fractions, weights),
         scales=needs_numbers,
         meanings=partial(meanings, walk),
+        definitions=list if parts else steps.summary,
     )
 
 
