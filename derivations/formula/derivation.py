@@ -54,8 +54,14 @@ class Derivation(Sequence[Step]):
     Eq(psi(u), exp(-u/2)/2)
     """
 
-    def __init__(self, steps: Iterable[Step], meanings: Mapping[str, str]) -> None:
-        self._steps, self._meanings = tuple(steps), dict(meanings)
+    def __init__(self, steps: Iterable[Step], meanings: Mapping[str, str], of: Any = None) -> None:
+        self._steps, self._meanings, self._formula = tuple(steps), dict(meanings), of
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is derived again, since SymPy would decide each equation that it unpickles."""
+        if self._formula is None:
+            return Derivation, (self._steps, self._meanings)
+        return getattr, (self._formula, "derivation")
 
     def __len__(self) -> int:
         return len(self._steps)

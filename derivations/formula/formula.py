@@ -220,13 +220,14 @@ class Formula:
     @cached_property
     def derivation(self) -> Derivation:
         """The steps taken, each an equation with a reason."""
-        result, steps = self.expr, self._in_regime(self._solution.steps)
-        if self._bound:
-            steps = [*steps, step("Substitute the given values.", self._left, result)]
-        steps = [replace(s, equation=self._distinct(s.equation)) for s in steps]
+        result, steps = self.expr, list(self._in_regime(self._solution.steps))
         if steps and steps[-1].check is None and not steps[-1].is_given:
-            steps[-1] = replace(steps[-1], check=partial(check_of_the_result, self))
-        return Derivation(steps, self._in_regime(self._solution.meanings))
+            steps[-1] = replace(steps[-1], check=partial(check_of_the_result, self._binding({})))
+        if self._bound:
+            check = partial(check_of_the_result, self)
+            steps.append(step("Substitute the given values.", self._left, result, check))
+        steps = [replace(s, equation=self._distinct(s.equation)) for s in steps]
+        return Derivation(steps, self._in_regime(self._solution.meanings), self)
 
     def _ball_at(self, point: Mapping[sp.Symbol, sp.Expr]) -> Ball:
         """The value where `point` gives each symbol a number, from the fast form."""
@@ -459,7 +460,9 @@ class Formula:
         \bar{F}(x) = e^{- 2 x}
         """
         meanings = self._in_regime(self._solution.meanings)
-        return formula_latex(self._left, self.expr, self.conditions, meanings)
+        stated = self._left, self.expr, self.conditions  # the result names its constants first
+        definitions = () if self._bound else self._in_regime(self._solution.definitions)
+        return formula_latex(*stated, meanings, [*map(self._distinct, definitions)])
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"

@@ -1,3 +1,4 @@
+import pickle
 import shutil
 import subprocess
 
@@ -94,3 +95,13 @@ def test_plot_draws_the_labelled_curve():
 def test_plot_names_what_is_unbound():
     with pytest.raises(lb.ModelError, match="x, y"):
         MODEL.joint_density().plot()
+
+
+def test_a_derivation_pickles_with_its_checks():
+    model = lb.LadderAdaptive(
+        lb.Exponential(1), arrival_rate=1, premium_rates=[2, 1], thresholds=[1]
+    )
+    steps = model.ruin_probability(0).subs({lb.u: 1}).derivation
+    copy = pickle.loads(pickle.dumps(steps))
+    assert repr(copy) == repr(steps)
+    assert copy.verify()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -270,14 +270,15 @@ class MatrixSteps:
 
     def summary(self) -> list[sp.Eq]:
         """The equations that say what the named roots and amplitudes of the result are."""
-        own = (self._H, self._bhat, self._d, self._determinant, self._numerator)
-        equations = [s.equation for s in (*self._stated, *self._work)]
-        latest: Mapping[Any, sp.Eq] = {
-            e.lhs: e for e in equations if e.lhs == self._start or e.lhs.func in own
-        }
-        residues = {residue for _, residue in self._result.roots()}
-        others = (e for e in equations if e.lhs in residues or e.lhs.has(adj))
-        return [*latest.values(), *others]
+        named = (self._H, self._bhat, self._d, self._determinant, self._numerator)
+        own = {self._start, *(residue for _, residue in self._result.roots())}
+        equations = (s.equation for s in (*self._stated, *self._work))
+        return [
+            e
+            for e in equations
+            if e.lhs in own or e.lhs.func in named or e.lhs.is_Pow or e.lhs.has(adj)
+            if not e.rhs.has(DOWN)
+        ]
 
 
 def _is_a_name(left: sp.Expr) -> bool:

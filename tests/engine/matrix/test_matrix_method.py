@@ -1,5 +1,6 @@
 """The matrix method shows what its results are, and agrees with the polynomial one of `derive`."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -27,9 +28,16 @@ def right_side(formula, left):
 @pytest.mark.parametrize("letter", MODELS)
 def test_a_symbolic_result_shows_its_matrix_and_what_its_amplitudes_are(letter):
     psi = MODELS[letter].ruin_probability(0)
-    for text in (psi.latex(), psi.derivation.latex()):
-        assert all(part in text for part in (f"{letter}(z)", "pmatrix", r"\chi(z)", "N(- R_{1})"))
-    assert rf"\det\left(I - {letter}(z)\right)" in psi.derivation.latex()
+    matrix = f"I-{letter}(z)"
+    parts = (
+        f"{letter}(z)=\\begin{{pmatrix}}",
+        f"\\det({matrix})",
+        f"({matrix})^{{-1}}",
+        "N(-R_{1})",
+    )
+    for latex in (psi.latex(), psi.derivation.latex()):
+        text = re.sub(r"\\left|\\right|\s", "", latex).replace("{(", "(").replace(")}", ")")
+        assert all(part.rstrip(")") in text for part in parts), text
     assert psi.derivation.verify()
 
 
