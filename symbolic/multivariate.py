@@ -8,7 +8,7 @@ allowance before it is made, so an input is finished or refused whatever the mac
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -134,7 +134,8 @@ def expands_to_zero(expr: sp.Expr) -> bool:
             top = field.quotient(expr)[0]
         except ModelError:
             return False
-        if top.is_zero() or len(top) > _MOST_REWRITTEN_TERMS:
+        has_relations = not all(generator.is_Symbol for generator in field.generators)
+        if top.is_zero() or not has_relations or len(top) > _MOST_REWRITTEN_TERMS:
             return bool(top.is_zero())
         rest = field.expr(top)
         opened = rest.xreplace({g: _opened(g) for g in set(generators_of(rest))})
@@ -144,6 +145,7 @@ def expands_to_zero(expr: sp.Expr) -> bool:
     return bool(expr == 0)
 
 
+@lru_cache(maxsize=4096)
 def _opened(generator: sp.Expr) -> sp.Expr:
     """With its inside multiplied out, unless that is large: each level multiplies the copies."""
     terms = expanded_terms(generator)
