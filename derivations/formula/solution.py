@@ -98,3 +98,5 @@ class Solution:
     asymptote: Callable[[], sp.Expr] | None = None
     # The same for the limit as one of the variables grows.
     limit: Callable[[sp.Symbol], sp.Expr] | None = None
+    # The value at a point of the first variable, where the problem gives it outright; else None.
+    outright: Callable[[sp.Expr], sp.Expr | None] = lambda point: None
