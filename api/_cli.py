@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
@@ -49,9 +50,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             reports = _verified(_loaded(options.sources or PAPERS), options.jobs)
         if options.command == "export":
             write_whole(options.output, document(reports))
-            print(f"Wrote {options.output}. " + " ".join(report.summary for report in reports))
+            print(f"Wrote {options.output}. " + "\n".join(report.summary for report in reports))
         elif options.json:
-            print(json.dumps({"entries": [_record(r, o) for r in reports for o in r]}, indent=1))
+            entries = [_record(report, outcome) for report in reports for outcome in report]
+            print(json.dumps({"entries": entries, "ledgers": [*map(_about, reports)]}, indent=1))
         else:
             _print_tables(reports)
     except WrongCall as error:
@@ -170,6 +172,12 @@ def _progress(total: int, seen: list[Entry]) -> Iterator[Callable[[Entry], None]
         yield show
 
 
+def _about(report: LedgerReport) -> dict[str, Any]:
+    ledger = report.ledger
+    texts = {name: getattr(ledger, name) or None for name in ("title", "authors", "note")}
+    return {"paper": ledger.name, **texts, "summary": report.summary}
+
+
 def _record(report: LedgerReport, outcome: Outcome) -> dict[str, Any]:
     verdict, repair, witness = outcome.verdict, outcome.correction_verdict, None
     if verdict.witness is not None:
@@ -188,6 +196,10 @@ def _record(report: LedgerReport, outcome: Outcome) -> dict[str, Any]:
         "as_expected": outcome.as_expected,
         "reason": verdict.reason,
         "step": verdict.step,
+        "kind": outcome.entry.kind,
+        "follows_from": outcome.entry.follows_from,
+        "note": outcome.entry.note or None,
+        "ours": outcome.entry.ours,
     }
 
 
@@ -219,6 +231,12 @@ def _print_tables(reports: list[LedgerReport]) -> None:
         console.print(table)
         for text in filter(None, (ledger.note, report.summary)):
             console.print(Text(printable(text)))
+        for cause, fallen in report._findings():
+            console.print(Text(printable(f"  {cause.kind or 'refuted'}: {cause.label}")))
+            if fallen:
+                console.print(
+                    Padding(Text(printable(f"consequences: {fallen}")), (0, 4), expand=False)
+                )
 
 
 def _check_target(path: Path, sources: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lundberg.derivations.checks.verdict import calls_behind
+from lundberg.derivations.ledgers.kinds import causes
 from lundberg.derivations.ledgers.ledger import Entry, Ledger, LedgerReport
 
 Call = tuple[str, int]
@@ -49,6 +50,8 @@ class UserFile:
             )
         for position, ledger in enumerate(found):
             ledger._source = _Again(self, position)
+            with self.blamed():
+                causes(ledger)
         return found
 
     def _check_encoding(self) -> None:

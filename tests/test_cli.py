@@ -85,6 +85,78 @@ def test_json_has_the_documented_fields(run, write):
     ]
 
 
+def erratum(label, options):
+    repair = f'correction="Add 2a.", correction_claims=[{RIGHT}]'
+    return f'ledger.erratum("{label}", {WRONG}, {repair}, {options})\n'
+
+
+KINDS = (
+    'ledger.note = "Converted by machine."\n'
+    + erratum("(1)", 'kind="misprint", note="Harmless."')
+    + erratum("(2)", 'follows_from="(3)"')
+    + erratum("(3)", 'kind="consequence", follows_from="(4)"')
+    + erratum("(4)", 'kind="error"')
+    + erratum("(5)", "")
+    + f'ledger.add("(6)", {RIGHT}, ours=True)\nledger.define("(7)", "b := a", {RIGHT})\n'
+)
+SUMMARY = (
+    "1 error, 1 misprint, 1 other refutation, with 2 consequences. "
+    "7 entries: 1 definition, 5 refuted, 1 of our own; all as the ledger expects."
+)
+
+
+def test_the_summary_leads_with_the_errors_and_folds_their_consequences(run, write):
+    status, output, _ = run("verify", write(KINDS))
+    words = " ".join(output.split())
+    assert status == 0
+    assert words.endswith(f"{SUMMARY} error: (4) consequences: (2); (3) misprint: (1)")
+    assert "Kind: misprint." in words
+    assert "A consequence of (3)." in words
+
+
+def test_json_has_the_kinds_the_notes_and_the_caveat(run, write):
+    found = json.loads(run("verify", write(KINDS), "--json")[1])
+    fields = ("status", "kind", "follows_from", "note", "ours")
+    assert [[entry[field] for field in fields] for entry in found["entries"]] == [
+        ["refuted", "misprint", None, "Harmless.", False],
+        ["refuted", "consequence", "(3)", None, False],
+        ["refuted", "consequence", "(4)", None, False],
+        ["refuted", "error", None, None, False],
+        ["refuted", None, None, None, False],
+        ["proved", None, None, None, True],
+        ["definition", None, None, None, False],
+    ]
+    (about,) = found["ledgers"]
+    assert (about["paper"], about["note"]) == ("notes", "Converted by machine.")
+    assert about["summary"] == SUMMARY
+
+
+def test_the_export_lists_the_causes_first(run, write, tmp_path):
+    assert run("export", write(KINDS), "-o", "out.tex")[0] == 0
+    source = (tmp_path / "out.tex").read_text(encoding="utf-8")
+    marks = ["{Error.}", "Consequences: (2); (3).", "{Misprint.}", "{Refuted:} (5)."]
+    marks += ["{(1)}{refuted: misprint}", "{A consequence of} (3).", "{(6)}{ours, proved}"]
+    assert sorted(marks, key=source.index) == marks
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (erratum("(1)", 'kind="typo"'), "line 4: ModelError: kind must be one of 'error', "),
+        (erratum("(1)", 'kind="consequence"'), "follows_from must be the label of the cause"),
+        (erratum("(1)", 'kind="error", follows_from="(2)"'), "not for 'error'"),
+        (erratum("(1)", 'follows_from="(1)"'), "leads back to it"),
+        (SOUND + erratum("(9)", 'follows_from="(2)"'), "is the label of no erratum"),
+    ],
+    ids=["unknown kind", "no cause", "a cause of an error", "a circle", "a cause that is upheld"],
+)
+def test_a_wrong_kind_or_cause_gives_status_2(run, write, body, message, jobs):
+    status, _, errors = run("verify", write(body), "--jobs", jobs)
+    assert status == 2
+    assert message in errors
+
+
 def test_what_a_file_prints_stays_out_of_the_json(run, write):
     _, output, errors = run("verify", write(SOUND + "print('hello')"), "--json")
     assert len(json.loads(output)["entries"]) == 4
@@ -121,8 +193,9 @@ def test_a_file_may_import_its_neighbour(run, write, tmp_path):
         'ledger.add("(1)", lb.Claim.identity(sp.Function("f")(a), a))',
         f'ledger.erratum("(1)", {RIGHT}, correction="None.", correction_claims=[{RIGHT}])',
         f'ledger.erratum("(1)", {WRONG}, correction="None.", correction_claims=[{WRONG}])',
+        f'ledger.define("(1)", "b := a", {WRONG})',
     ],
-    ids=["refuted", "undecided", "an erratum that holds", "a correction that fails"],
+    ids=["refuted", "undecided", "an erratum that holds", "a correction that fails", "definition"],
 )
 def test_an_unexpected_verdict_gives_status_1(run, write, tmp_path, body):
     sources = write(), write(body, "surprise.py")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import groupby
 from typing import Any
 
 import sympy as sp
@@ -13,6 +14,7 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.verdict import Report, Verdict
 from lundberg.derivations.formula.derivation import Derivation
 from lundberg.derivations.formula.formula import Formula
+from lundberg.derivations.ledgers.kinds import KINDS
 from lundberg.derivations.ledgers.ledger import LedgerReport, Outcome
 from lundberg.derivations.output.display import expression_latex
 from lundberg.derivations.output.latex import (
@@ -38,6 +40,7 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 _STYLE = r"""\begingroup
 \raggedright\parskip=3pt\postdisplaypenalty=10000\interlinepenalty=5000
 \def\entry#1#2{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\quad\textsc{#2}}
+\def\finding#1{{\leftskip=1.5em#1\par}}
 \def\cell#1#2{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
 \def\numberentry#1#2#3{\par{\parskip=0pt\small
 \cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}"""
@@ -92,17 +95,32 @@ def _paper(report: LedgerReport) -> list[str]:
     ledger = report.ledger
     heading = rf"\section*{{{escaped(ledger.title or ledger.name)}}}"
     preface = [escaped(text) for text in (ledger.authors, report.summary, ledger.note) if text]
-    refuted = [escaped(o.entry.label) for o in report if o.verdict.status == "refuted"]
-    if refuted:
-        preface.append(rf"\emph{{Refuted:}} {'; '.join(refuted)}.")
-    return [heading, *preface, *(_row(o) if _fits_a_row(o) else _entry(o) for o in report)]
+    entries = (_row(o) if _fits_a_row(o) else _entry(o) for o in report)
+    return [heading, *preface, *_findings(report), *entries]
+
+
+def _findings(report: LedgerReport) -> list[str]:
+    """Under each kind its errata, each with its correction and the labels of its consequences."""
+    lines: list[str] = []
+    for kind, group in groupby(report._findings(), lambda finding: finding[0].kind):
+        meaning = f"The statement {KINDS[kind]}." if kind else ""
+        lines.append(rf"\medskip\textbf{{{(kind or 'refuted').capitalize()}.}} {meaning}\nobreak")
+        for cause, fallen in group:
+            lines.append(
+                rf"\finding{{\emph{{{escaped(cause.label)}:}} {escaped(cause.correction)}}}"
+            )
+            lines += [rf"\finding{{\small Consequences: {escaped(fallen)}.}}"] * bool(fallen)
+    plain = [o.entry.label for o in report if o.verdict.status == "refuted" and not o.entry.kind]
+    if plain:
+        lines.append(rf"\emph{{Refuted:}} {escaped('; '.join(plain))}.")
+    return lines + [r"\subsection*{Every entry, in order}"] * (len(lines) > bool(plain))
 
 
 def _fits_a_row(outcome: Outcome) -> bool:
     """Whether it is one printed number that is right, with nothing more to say about it."""
     entry = outcome.entry
     is_number = [claim._unit is not None for claim in entry.claims] == [True]
-    is_brief = not entry.note and 0 < len(entry.statement) <= _LONGEST_ROW_STATEMENT
+    is_brief = not (entry.note or entry.ours) and 0 < len(entry.statement) <= _LONGEST_ROW_STATEMENT
     return is_number and is_brief and bool(outcome.verdict) and outcome.as_expected
 
 
@@ -114,13 +132,16 @@ def _row(outcome: Outcome) -> str:
 
 def _entry(outcome: Outcome) -> str:
     entry, verdict = outcome.entry, outcome.verdict
-    lines = [rf"\entry{{{escaped(entry.label)}}}{{{verdict.status}}}"]
+    status = f"{'ours, ' * entry.ours}{verdict.status}" + f": {entry.kind}" * bool(entry.kind)
+    lines = [rf"\entry{{{escaped(entry.label)}}}{{{status}}}"]
     lines += _display(entry.statement) if entry.statement else _typeset(entry.claims)
     if verdict.witness is not None:
         lines += _witness(verdict)
     elif verdict.evidence:
         lead = verdict.status.capitalize() + ":" * (not verdict)
         lines.append(rf"\emph{{{lead}}} {escaped(verdict.evidence)}.\par")
+    if entry.follows_from:
+        lines.append(rf"\emph{{A consequence of}} {escaped(entry.follows_from)}.\par")
     if outcome.correction_verdict is not None:
         lines.append(rf"\emph{{Correction.}} {escaped(entry.correction)}")
         is_given = entry.statement or entry.corrected

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from lundberg.derivations.batches import Batch, Source
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.ledgers.kinds import causes, checked_kind, tally
 from lundberg.derivations.output.tabular import html_table, text_table
 from lundberg.derivations.output.text import printable
 from lundberg.symbolic.errors import ModelError, brief
@@ -36,6 +37,13 @@ class Entry:
     correction: str = ""
     corrected: str = ""
     correction_claims: tuple[Claim, ...] = ()
+    # How grave an erratum is, and for a consequence the label of its cause.
+    kind: str | None = None
+    follows_from: str | None = None
+    # Whether the statement is the ledger's own, and not the paper's.
+    ours: bool = False
+    # The claims of a definition test that the other entries use it rightly.
+    _is_definition: bool = False
     # The file and the line that entered it.
     _place: tuple[str, int] = field(default=("", 0), compare=False)
 
@@ -43,9 +51,9 @@ class Entry:
         return f"<Entry {printable(self.label)}>"
 
     def check(self) -> Outcome:
-        if not self.claims:
-            return Outcome(self, Verdict("definition", name=self.label), None)
         verdict = replace(combined(claim.check() for claim in self.claims), name=self.label)
+        if not self.claims or (self._is_definition and verdict):
+            return Outcome(self, Verdict("definition", name=self.label), None)
         repair = (
             combined(claim.check() for claim in self.correction_claims) if self.correction else None
         )
@@ -80,6 +88,12 @@ class Outcome:
     def details(self) -> list[str]:
         """The evidence, then what follows from it."""
         lines = [self.verdict.evidence] if self.verdict.evidence else []
+        if cause := self.entry.follows_from:
+            lines.append(f"A consequence of {cause}.")
+        elif self.entry.kind:
+            lines.append(f"Kind: {self.entry.kind}.")
+        if self.entry.ours:
+            lines.append("This statement is ours, not the paper's.")
         if self.correction_verdict is not None:
             lines.append(f"Correction: {self.entry.correction}")
             lines.append(f"The correction is {self.correction_verdict!r}.")
@@ -108,13 +122,26 @@ class LedgerReport(Sequence[Outcome]):
 
     @property
     def summary(self) -> str:
-        statuses = [outcome.verdict.status for outcome in self]
-        counts = ", ".join(f"{statuses.count(s)} {s}" for s in dict.fromkeys(sorted(statuses)))
+        """The errata by kind, if they have kinds; then the verdicts, with our own set apart."""
+        statuses = [outcome.verdict.status for outcome in self if not outcome.entry.ours]
+        counts = [f"{statuses.count(s)} {s}" for s in dict.fromkeys(sorted(statuses))]
+        if ours := len(self) - len(statuses):
+            counts.append(f"{ours} of our own")
+        errata = tally(o.entry for o in self if o.verdict.status == "refuted")
         surprises = sum(not outcome.as_expected for outcome in self)
         ending = (
             f"{surprises} not as the ledger expects" if surprises else "all as the ledger expects"
         )
-        return f"{len(self)} entries: {counts}; {ending}."
+        return f"{errata}. " * bool(errata) + f"{len(self)} entries: {', '.join(counts)}; {ending}."
+
+    def _findings(self) -> list[tuple[Entry, str]]:
+        """Each refuted cause that has a kind, with the labels of what falls with it."""
+        refuted = {o.entry.label for o in self if o.verdict.status == "refuted"}
+        return [
+            (cause, "; ".join(entry.label for entry in fallen if entry.label in refuted))
+            for cause, fallen in causes(o.entry for o in self)
+            if cause.label in refuted and (cause.kind or fallen)
+        ]
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = ((o.entry.label, o.verdict.status, " ".join(o.details)) for o in self)
@@ -154,11 +181,12 @@ class Ledger:
     >>> ledger.erratum(
     ...     "(2)",
     ...     Claim.number("3.141", sp.pi),
+    ...     kind="rounding",
     ...     correction="It rounds to 3.142.",
     ...     correction_claims=[Claim.number("3.142", sp.pi)],
     ... )
     >>> ledger.verify().summary
-    '2 entries: 1 proved, 1 refuted; all as the ledger expects.'
+    '1 rounding. 2 entries: 1 proved, 1 refuted; all as the ledger expects.'
     """
 
     def __init__(self, name: str, *, title: str = "", authors: str = "", note: str = "") -> None:
@@ -177,20 +205,18 @@ class Ledger:
     def __repr__(self) -> str:
         return f"<Ledger {printable(self.name)}: {len(self)} entries>"
 
-    def define(self, label: str, statement: str, *, note: str = "") -> None:
-        """Record a definition, in LaTeX. It counts as no check."""
-        self._enter(Entry(label, statement, note=note))
+    def define(self, label: str, statement: str, *claims: Claim, note: str = "") -> None:
+        """Record a definition, in LaTeX. It counts as no check, even with `claims`, which test
+        that the values used for it elsewhere meet it."""
+        checks = _claims(claims, label) if claims else ()
+        self._enter(Entry(label, statement, checks, note, _is_definition=True))
 
-    def add(self, label: str, *claims: Claim, statement: str = "", note: str = "") -> None:
+    def add(
+        self, label: str, *claims: Claim, statement: str = "", note: str = "", ours: bool = False
+    ) -> None:
         """Record a statement that is expected to hold: every one of its claims must be upheld.
-
-        Args:
-            label: Its name in the paper, such as "(2.1)". No two entries may share one.
-            claims: One or more `Claim`s.
-            statement: The statement in LaTeX. Without it, an export sets the claims themselves.
-            note: A remark in plain text.
-        """
-        self._enter(Entry(label, statement, _claims(claims, label), note))
+        One that is `ours` is not in the paper, and is counted apart."""
+        self._enter(Entry(label, statement, _claims(claims, label), note, ours=bool(ours)))
 
     def erratum(
         self,
@@ -201,19 +227,21 @@ class Ledger:
         statement: str = "",
         corrected: str = "",
         note: str = "",
+        kind: str | None = None,
+        follows_from: str | None = None,
     ) -> None:
-        """Record a statement that is expected to be refuted: one of its claims must be.
+        """Record a statement that is expected to be refuted, with the correction in words, the
+        claims that check the correction, and optionally the `corrected` formula in LaTeX.
 
-        `label`, `claims`, `statement` and `note` are as in `add`.
-
-        Args:
-            correction: What is right, in plain text.
-            correction_claims: The claims that check the correction. All must be upheld.
-            corrected: The corrected statement in LaTeX.
+        `kind` is "error", "misprint", "rounding", "edge case", "doubtful" or "consequence". A
+        consequence `follows_from` the erratum with that label, which may be entered later.
         """
         repair = _claims(correction_claims, f"the correction of {label}")
-        text = _text(correction, "correction")
-        self._enter(Entry(label, statement, _claims(claims, label), note, text, corrected, repair))
+        text, kind = _text(correction, "correction"), checked_kind(kind, follows_from)
+        wrong = _claims(claims, label)
+        self._enter(
+            Entry(label, statement, wrong, note, text, corrected, repair, kind, follows_from)
+        )
 
     def _enter(self, entry: Entry) -> None:
         if _text(entry.label, "label") in self._entries:
@@ -239,6 +267,7 @@ class Ledger:
             raise ModelError(
                 f"progress must be a function, got {brief(progress)}; pass an executor by keyword"
             )
+        causes(self)  # refuses a consequence that has no cause
         if executor is None:
             return LedgerReport(self, (_announced(entry, progress).check() for entry in self))
         if not callable(getattr(executor, "submit", None)):

@@ -28,6 +28,7 @@ def awkward_ledger():
     ledger.erratum(
         AWKWARD,
         wrong,
+        kind="error",
         statement="1 = 2",
         correction=AWKWARD,
         correction_claims=[SQUARE],

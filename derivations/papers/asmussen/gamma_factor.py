@@ -34,6 +34,7 @@ from lundberg.derivations.papers.asmussen.notation import (
 )
 from lundberg.derivations.papers.truths import Case
 
+CAUSE = "Section 6, α(p)"
 TRUE_RATE = r"\tilde m = \frac1\beta\left(1 + \tau\,\frac{q - 1}{q}\right)"
 _TRUE_EQUATION = r"\frac{\tau(\tau + 1)\,q^\tau(q - 1)}{q^2 + \tau(q - 1)^2}"
 _HALF = sp.Rational(1, 2)
@@ -90,6 +91,7 @@ class GammaFactor:
         ledger.erratum(
             label,
             Claim.identity(size * self.printed_rate(), n(p) * rate(p), cases=self.at_premiums),
+            follows_from=CAUSE,
             statement=statement,
             correction="The size stands, and the claim rate of a customer is the tilted one.",
             corrected=r"\lambda(p) = Nq^{-\tau}\tilde m, \qquad " + TRUE_RATE,
@@ -100,8 +102,8 @@ class GammaFactor:
             note=note,
         )
 
-    def heavy_tail(self, ledger: Ledger, label: str) -> None:
-        """τ < 1."""
+    def heavy_tail(self, ledger: Ledger, label: str, first: str | None = None) -> None:
+        """τ < 1. `first` is the label of the statement that this one repeats."""
         steep, d_ = tau * self.discount / (delta * r * z_hat), self.tex
         exponent = (1 - steep * z_bar) / steep
         cases = [self.case({tau: _HALF, x: _HALF}), self.case({tau: _HALF, delta: "1/20", x: 2})]
@@ -112,6 +114,7 @@ class GammaFactor:
         ledger.erratum(
             label,
             Claim.identity(sp.exp(-2 * x * sp.Max(exponent, 0)), least_psi(x), cases=cases),
+            follows_from=CAUSE,
             statement=rf"\tau < 1: \quad {formula % ''}"
             rf" \text{{ if }} \frac{{\tau {d_}\bar z}}{{\delta r\hat z}} < 1,"
             r" \text{ and } \psi(x) = 1 \text{ if it is above } 1",
@@ -129,6 +132,8 @@ class GammaFactor:
         ledger.erratum(
             f"{label}, second moment",
             Claim.identity(sp.exp(-2 * x * exponent), own, cases=cases[:1]),
+            kind=None if first else "misprint",
+            follows_from=first and f"{first}, second moment",
             statement=formula % "",
             correction="Even from the paper's own drift and variance, the exponent lacks the "
             "division by the second moment of a claim.",
@@ -153,6 +158,7 @@ class GammaFactor:
         ledger.erratum(
             label,
             Claim.identity(self._printed_optimum, best(), cases=self._light_cases),
+            follows_from=CAUSE,
             statement=r"\tau > 1: \quad p^* = \breve p = \frac{\delta r\hat z}{\beta "
             rf"{self.tex}}}(\breve q - 1), \quad \breve q \text{{ from {equation}}}",
             correction="Each part rests on the claim rate that ignores the tilt, and has its own "
@@ -170,6 +176,7 @@ class GammaFactor:
         ledger.erratum(
             label,
             Claim.identity(q**tau - q ** (tau - 1), right, cases=self._light_cases),
+            follows_from=CAUSE,
             statement=r"q^\tau - q^{\tau - 1} = \frac{N\delta r\hat z}{L\tau(\tau - 1)\beta "
             + self.tex
             + "}",
@@ -194,6 +201,7 @@ class GammaFactor:
         ledger.erratum(
             label,
             Claim.identity(ruin(turn, self.printed_rate(turn)), least_psi(x), cases=cases),
+            follows_from=CAUSE,
             statement=rf"\tau > 1: \quad {formula.replace('M', 'm')}"
             rf" \text{{ at the solution of {equation}}}",
             correction=f"It holds with the tilted claim rate, at the solution of the corrected "

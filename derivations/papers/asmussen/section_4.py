@@ -110,6 +110,7 @@ def _any_demand(ledger: Ledger) -> None:
         "(4.2)",
         Claim.holds(bend * n(best()) / at_best**2 < 2, cases=_markets()),
         Claim.holds(by_size > by_slope, cases=_markets()),
+        kind="misprint",
         statement=r"\frac{n''(\breve p)n(\breve p)}{n'(\breve p)^2} < 2 \quad\text{or equivalently}"
         r"\quad \frac{d}{dp}\log n(p) > \frac12\,\frac{d}{dp}\log n'(p)",
         correction="The first form is right. The second is reversed, since the step between them "

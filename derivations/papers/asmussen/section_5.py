@@ -61,6 +61,7 @@ def _drift(ledger: Ledger) -> None:
     ledger.erratum(
         "Proposition 1",
         Claim.identity(printed, top(), cases=cases),
+        kind="misprint",
         statement=r"p^\# = \frac{(r\hat z)^2}{\beta(r\hat z - d\bar z)}: \qquad"
         r" \mu(p^\#) \le 0 \Longrightarrow \psi \equiv 1, \qquad"
         r" \mu(p^\#) > 0 \Longrightarrow \psi(x) < 1 \text{ near } p^\#",

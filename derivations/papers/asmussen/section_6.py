@@ -7,7 +7,7 @@ import sympy as sp
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import PartialInformation
-from lundberg.derivations.papers.asmussen.gamma_factor import TRUE_RATE, GammaFactor
+from lundberg.derivations.papers.asmussen.gamma_factor import CAUSE, TRUE_RATE, GammaFactor
 from lundberg.derivations.papers.asmussen.notation import (
     UNEVEN,
     L,
@@ -34,7 +34,6 @@ _Q, _M, _TRUE_M = _MARKET.q(), _MARKET.printed_rate(), _MARKET.true_rate()
 _STEEP = tau * d / (delta * r * z_hat)
 _SIZE = r"\frac{N}{(1 + \beta pd/\delta r\hat z)^\tau}"
 _ARRIVALS = rf"\lambda(p) = {_SIZE}\left(\frac1\beta + \frac{{\tau pd}}{{\delta r\hat z}}\right)"
-_FOLLOWS = "The printed form follows from the printed claim rate."
 
 
 def enter(ledger: Ledger) -> None:
@@ -55,6 +54,7 @@ def _beliefs(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 6, gamma density",
         Claim.identity(sp.Integral(kernel / sp.gamma(delta), (x, 0, sp.oo)), 1, cases=shapes),
+        kind="misprint",
         statement=r"\delta^\tau x^{\tau - 1}e^{-\delta x}/\Gamma(\delta)",
         correction="The divisor is Γ(τ); as printed the mass is not 1. Nothing later rests on it.",
         corrected=r"\delta^\tau x^{\tau - 1}e^{-\delta x}/\Gamma(\tau)",
@@ -78,6 +78,7 @@ def _beliefs(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 6, α(p)",
         *_MARKET.rate_claims(_M),
+        kind="error",
         statement=r"\alpha(p) = \mathbb{E}[A \mid AS > pd/r\hat z]"
         r" = \frac1\beta + \frac{\tau pd}{\delta r\hat z}",
         correction="The mean of 1/S must be taken among those who insure. For them 1/S is gamma "
@@ -106,6 +107,7 @@ def _moments(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 6, drift and variance",
         *claims(_M),
+        follows_from=CAUSE,
         statement=both.replace("M", "m"),
         correction="They hold with the tilted claim rate in place of m.",
         corrected=both.replace("M", r"\tilde m"),
@@ -141,15 +143,16 @@ def _ends(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 6, drift at large premiums",
         Claim.identity(scale * (1 - _STEEP * z_bar), lim(mu(p) / p ** (1 - tau)), cases=heavy),
+        follows_from=CAUSE,
         statement=rf"\mu \approx Np^{{1 - \tau}}{tex}{margin} \qquad (\tau < 1)",
         correction="The last factor goes, so the drift always tends to +∞.",
         corrected=rf"\mu \sim Np^{{1 - \tau}}{tex}",
         correction_claims=[Claim.identity(scale, lim(mu(p) / p ** (1 - tau)), cases=heavy)],
-        note=_FOLLOWS,
     )
     ledger.erratum(
         "Section 6, variance at large premiums",
         Claim.identity(scale * _STEEP * z_square, lim(variance(p) / p ** (1 - tau)), cases=heavy),
+        follows_from=CAUSE,
         statement=rf"\sigma^2 \sim Np^{{1 - \tau}}{tex}\frac{{\tau d}}{{\delta r\hat z}}\,"
         r"\overline{z^2}",
         correction="The variance falls like the size of the portfolio.",
@@ -159,11 +162,11 @@ def _ends(ledger: Ledger) -> None:
                 scale * (1 + tau) / beta * z_square, lim(variance(p) * p**tau), cases=heavy + light
             )
         ],
-        note=_FOLLOWS,
     )
     ledger.erratum(
         "Section 6, ratio at large premiums",
         Claim.identity(_STEEP / (1 - _STEEP * z_bar), lim(1 / (z_square * ratio())), cases=heavy),
+        follows_from=CAUSE,
         statement=r"\overline{z^2}\,\frac{\mu}{\sigma^2} \sim \frac{\delta r\hat z}{\tau d}"
         rf"{margin} \qquad (\tau < 1)",
         correction="The ratio grows like p. The witness compares the reciprocals of the limits.",
@@ -171,7 +174,6 @@ def _ends(ledger: Ledger) -> None:
         correction_claims=[
             Claim.identity(beta / (1 + tau), lim(z_square * ratio() / p), cases=heavy)
         ],
-        note=_FOLLOWS,
     )
 
 
@@ -192,6 +194,7 @@ def _ratio(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 6, ratio",
         value(_M),
+        follows_from=CAUSE,
         statement=form.replace("M", "m"),
         correction="It holds with the tilted claim rate in place of m.",
         corrected=form.replace("M", r"\tilde m"),
@@ -203,11 +206,11 @@ def _ratio(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 6, derivative",
         gradient(1 / (beta * _M**2) - (tau - 1) * loss / _M**2),
+        follows_from=CAUSE,
         statement=left + r"\frac{1}{\beta m^2}"
         r" - \frac{L\tau(\tau - 1)d}{N\delta r\hat z\,m^2}\,q^{\tau - 1}(q - 1)",
         correction="With the tilted claim rate the second term is negative for every τ.",
         corrected=left + r"\frac{q^2 + \tau(q - 1)^2}{\beta q^2\tilde m^2}"
         r" - \frac{L\tau(\tau + 1)d}{N\delta r\hat z\,\tilde m^2}\,q^{\tau - 2}(q - 1)",
         correction_claims=[gradient((gain - (tau + 1) * loss / _Q) / _TRUE_M**2)],
-        note=_FOLLOWS,
     )

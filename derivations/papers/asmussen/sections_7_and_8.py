@@ -55,6 +55,7 @@ def _random_discount(ledger: Ledger) -> None:
     ledger.erratum(
         "Corollary 11",
         premium,
+        kind="error",
         statement=printed + r", \qquad n(p^*) = Ne^{-W(N\alpha r\hat z/L\beta)}",
         correction="All customers have the claim rate α, so there is no adverse selection and "
         "Section 5 does not carry over. The market is that of Example 4.",
@@ -70,6 +71,7 @@ def _random_discount(ledger: Ledger) -> None:
     ledger.erratum(
         "(7.1)",
         premium,
+        follows_from="Corollary 11",
         statement=printed,
         correction="A logarithm replaces W.",
         corrected=right,
@@ -91,7 +93,7 @@ def _both_random(ledger: Ledger) -> None:
     )
     note = "The text has n(p) between the two sides, which we read as n(p)α(p)."
     market.arrivals(ledger, "(8.2)", arrivals, note)
-    market.heavy_tail(ledger, "Corollary 12(ii)")
+    market.heavy_tail(ledger, "Corollary 12(ii)", "Theorem 10(i)")
     market.light_tail(ledger, "Corollary 12(iii)", "(8.3)")
     market.equation(ledger, "(8.3)")
 
@@ -117,6 +119,7 @@ def _appendix(ledger: Ledger) -> None:
     ledger.erratum(
         "Appendix, series",
         Claim.identity((-k) ** k / sp.factorial(k), coefficient(k), cases=orders),
+        kind="misprint",
         statement=r"W(x) = \sum_{n=1}^{\infty} \frac{(-n)^n}{n!}\,x^n",
         correction="The power is n − 1. The witness compares one coefficient.",
         corrected=r"W(x) = \sum_{n=1}^{\infty} \frac{(-n)^{n-1}}{n!}\,x^n, \qquad |x| \le 1/e",

@@ -142,6 +142,7 @@ def _forcing(ledger: Ledger) -> None:
     ledger.erratum(
         "Example 1, root ρ",
         Claim.identity(lam / c(i) - beta, rho(i), cases=cases[:1]),
+        kind="misprint",
         statement=r"\rho_i = \lambda/c_i - \beta \text{ when } c_i \ge \lambda/\beta",
         correction="The condition is reversed. The next display uses the right one.",
         corrected=r"\rho_i = \lambda/c_i - \beta \text{ when } c_i \le \lambda/\beta",
@@ -200,6 +201,7 @@ def _partial_fractions(ledger: Ledger) -> None:
     ledger.erratum(
         "Example 1, first form of b",
         Claim.identity(b(_load(1), _load(2)), true_b, cases=at_zero),
+        kind="misprint",
         statement=b_tex(r"\frac{\lambda}{\beta c_1}", r"\frac{\lambda}{\beta c_2}"),
         correction="Both ratios need the cap at 1, as in a. It matters when a loading is negative.",
         corrected=b_tex(_FIRST_TEX, _SECOND_TEX),

@@ -150,6 +150,7 @@ def _signs(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 2.2, sign of ζ",
         Claim.holds(zeta(i, j, v) > 0, cases=too_deep),
+        kind="edge case",
         statement=r"\zeta_{i,j,v} > 0 \text{ for all } i, j, v",
         correction="A drop has no more phases than a claim, as Example 1 itself uses. What follows "
         "needs only that no ζ is negative.",

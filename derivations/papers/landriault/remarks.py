@@ -113,6 +113,7 @@ def _remark_2(ledger: Ledger) -> None:
     ledger.erratum(
         "(11)",
         Claim.identity(with_tails(_printed_tail), from_zero, cases=cases),
+        kind="misprint",
         statement=lines(
             r"\psi_{cl,i}(0) &= \frac{\lambda}{\beta c_i} \sum_{r=1}^\infty \sum_{s=r}^\infty q_s"
             r" \left(\frac{\beta}{\beta + \rho_i}\right)^{s-r+1} = \frac{\lambda}{\beta c_i}"
@@ -148,6 +149,7 @@ def _without_positive_loading(ledger: Ledger) -> None:
     ledger.erratum(
         "Remark 2, zero loading",
         Claim.identity(quotient, c(i) / (lam * mu), cases=GENERAL.each_rate({}, [ZERO])),
+        follows_from="Section 2.1, root ρ",
         statement=r"\rho_i > 0, \text{ and so (12) holds, if } \lambda \ge c_i/\mu",
         correction=f"{ZERO_LOADING} The quotient in (12) and (13) is then 0/0, as in the witness. "
         "The conclusion of the remark stands, by the argument for a positive loading.",

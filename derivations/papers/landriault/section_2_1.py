@@ -154,6 +154,7 @@ def _drop(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 2.1, root ρ",
         Claim.holds(rho(i) > 0, cases=GENERAL.each_rate({}, [ZERO])),
+        kind="edge case",
         statement=r"\rho_i \text{ is the strictly positive root of (5) unless } c_i > \lambda\mu",
         correction=ZERO_LOADING,
         corrected=ROOT_SIGNS,

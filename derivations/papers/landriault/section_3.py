@@ -130,6 +130,7 @@ def _strategy_2(ledger: Ledger) -> None:
     ledger.erratum(
         "Example 2",
         Claim.identity(printed + certain, psi_b(u, premium), cases=undefined),
+        kind="edge case",
         statement=lines(
             r"\psi_b(u, c) &= \int_0^{\beta c} \frac{\lambda}{\beta c} e^{-u(\beta - \lambda/c)}"
             r" e_{a,k}(\lambda)\,d\lambda + (1 - E_{a,k}(\beta c))",
@@ -164,6 +165,7 @@ def _proposition(ledger: Ledger) -> None:
         "Proposition 1",
         _at_most(c_0, c_b, loose),
         _at_most(psi_0, psi_b(u, c_0), loose),
+        kind="error",
         statement=r"\text{With exponential claims and } \lambda_0 = E(\Lambda): \quad"
         r" c_0 \le c_{b,0} \text{ and } \psi_b(u, c_0) \ge \psi_0",
         correction=f"The two inequalities hold or fail together. {_WITNESS} They hold when the "
@@ -200,6 +202,7 @@ def _proof(ledger: Ledger) -> None:
     ledger.erratum(
         "Proof of Proposition 1, convexity",
         _at_most(middle, _two_point_average(premium), [LOOSE.case({premium: 2, s: 1})]),
+        follows_from="Proposition 1",
         statement=r"\psi_{cl}(u, c, \lambda) \text{ is a convex function of } \lambda",
         correction="It is convex up to λ = cβ, where its slope falls to 0. The witness gives its "
         "value at λ₀ as claimed, and the mean of its values at λ₀ − s and λ₀ + s as actual.",
@@ -209,6 +212,7 @@ def _proof(ledger: Ledger) -> None:
     ledger.erratum(
         "Proof of Proposition 1, Jensen's inequality",
         _at_most(middle, psi_b(u, premium), [LOOSE.case({premium: "9/4"})]),
+        follows_from="Proposition 1",
         statement=r"\psi_{cl}(u, c, \lambda_0) = \psi_{cl}(u, c, \mathrm E(\Lambda))"
         r" \le \mathrm E(\psi_{cl}(u, c, \Lambda)) = \psi_b(u, c)",
         correction=f"It needs a prior with no mass above cβ. {_WITNESS}",
@@ -276,6 +280,7 @@ def _time_of_the_drop(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 3, density of the first drop",
         Claim.identity(g, truth, cases=example),
+        kind="misprint",
         statement=r"g(t, \lambda) = e^{-\beta(u + ct)} \lambda e^{-\lambda t} + \sum_{n=2}^\infty"
         r" \frac{nu + ct}{n(n-1)} e_{\beta,n-1}(u + ct)"
         r" \frac{\lambda^n t^{n-1} e^{-\lambda t}}{(n-1)!}",

@@ -145,6 +145,8 @@ def _threshold(ledger: Ledger, example: _Example) -> None:
     ledger.erratum(
         example.label("x₁"),
         Claim.identity(epsilon, bad_risk(x, 0), cases=[at_printed], digits=6),
+        kind="consequence" if column else "error",
+        follows_from="Example 3, x₁" if column else None,
         statement=f"x_1 = {prior.threshold}",
         correction="Step 2 has no solution: the chance of a bad risk never falls to ε₀ = 0.05. "
         "The witness gives ε₀ as claimed and that chance at the printed x₁ as actual. No other "

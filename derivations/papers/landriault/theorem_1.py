@@ -252,6 +252,7 @@ def _transform(ledger: Ledger) -> None:
         Claim.identity(
             by_phases(i), truth, cases=series_cases(EXAMPLE_3, {z: 1, N: _MOST_POWERS}, 2)
         ),
+        kind="misprint",
         statement=lines(
             rf"\tilde\psi_i(z) &= {sums} \sum_{{k=0}}^\infty \zeta_{{i,j,k}}^{{*l}} {_PHASE_TEX}^k"
             r" \frac{\lambda}{\beta^2 c_j} \sum_{r=0}^\infty \bar Q_{r,\rho_i}"
@@ -286,6 +287,7 @@ def _theorem(ledger: Ledger) -> None:
     ledger.erratum(
         "Theorem 1",
         Claim.identity(printed, truth, cases=example),
+        follows_from="(16)",
         statement=statement("i"),
         correction=_WRONG_ROOT,
         corrected=statement("j"),

@@ -163,6 +163,7 @@ def _functional_equation(ledger: Ledger) -> None:
     ledger.erratum(
         "Appendix B, derivative of the transform",
         Claim.identity(slope, moment, cases=[POSITIVE.case({z: 2})]),
+        kind="misprint",
         statement=moment_text + r"\frac{d}{dz} \tilde\phi_\alpha(z)",
         correction="A minus sign is missing. Without it the differential equation is solved by "
         "(s + z)(ρ + z), which is no transform; with it, (B.2) follows.",
@@ -215,6 +216,7 @@ def _first_jump(ledger: Ledger) -> None:
     ledger.erratum(
         "Appendix B, first jump integrated",
         Claim.identity(integrated(s), phi(y), cases=[POSITIVE.case(DEPTHS[0])]),
+        kind="misprint",
         statement=integrated_text("s"),
         correction="The second term needs the claim transform at ρ, not at s. The next line of "
         "the paper is right, since it uses Lundberg's equation for that term.",

@@ -66,6 +66,7 @@ def _transitions(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 2, transition probabilities",
         Claim.identity(loss, A(i, down(i), zero), cases=middle),
+        kind="misprint",
         statement=statement(r"\le", ">"),
         correction="The sentence after the premium rule swaps the two probabilities. The rate "
         "falls after a gain and rises after a loss, as the rule and the rest of the paper have it.",

@@ -91,6 +91,7 @@ def _killed_surplus(ledger: Ledger) -> None:
     ledger.erratum(
         "Lemma 3.1",
         Claim.identity(killed, after_ruin(u), cases=[POSITIVE.case({u: 2})]),
+        kind="misprint",
         statement=r"E[e^{-sU_{e_\alpha}} I_{\{e_\alpha > \tau_0^-\}} \mid U_0 = u]" + formula,
         correction="The lemma names the complementary event. Its formula is right for the paths "
         "on which the review comes before ruin, as the definition above it has them.",

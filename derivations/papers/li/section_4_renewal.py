@@ -110,6 +110,7 @@ def _renewal_equation(ledger: Ledger) -> None:
     ledger.erratum(
         "(4.14)",
         *refutations,
+        kind="error",
         statement=entrywise("l"),
         correction="The index l is the rate during the first drop. A drop is a loss, so the "
         "process goes on at the next rate up, min(l + 1, m)." + witness,
@@ -142,6 +143,7 @@ def _renewal_equation(ledger: Ledger) -> None:
     ledger.erratum(
         "(4.15)",
         *refutations,
+        follows_from="(4.14)",
         statement=in_matrices(r"h_{ij}^{*\delta}(y|0)"),
         correction="As in (4.14), a column of H must stand for the rate after the drop." + witness,
         corrected=in_matrices(r"\sum_{l : \min(l+1,m) = j} h_{il}^{*\delta}(y|0)"),
@@ -282,6 +284,7 @@ def _comparison(ledger: Ledger) -> None:
     ledger.erratum(
         "(4.22)",
         Claim.identity(at_zero(m), M(i, j, 0), cases=pairs[:1]),
+        kind="doubtful",
         statement=statement("m"),
         correction="The sum over l must run over all mn roots, as it does in (4.21) and (4.17). "
         "The witness keeps the m largest.",

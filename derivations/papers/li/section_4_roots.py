@@ -92,6 +92,7 @@ def _number_of_roots(ledger: Ledger) -> None:
     ledger.erratum(
         "Lemma 4.1",
         Claim.identity(m * n, real_roots(), cases=[with_roots(GENERAL.plain)]),
+        kind="doubtful",
         statement=_DETERMINANT + r" \text{ has } m \times n \text{ solutions } z \ge 0"
         r" \text{ for } \delta > 0",
         correction="The roots can be complex: the witness counts the real ones, and the other two "
@@ -104,6 +105,7 @@ def _number_of_roots(ledger: Ledger) -> None:
     ledger.erratum(
         "Lemma 4.1, number of roots",
         Claim.identity(m * n, roots(), cases=[with_roots(_SHARED_RHO)]),
+        kind="edge case",
         statement=r"\det(\mathbf{I} - \mathbf{A}(z)) \text{ has } m \times n \text{ poles }"
         r" \rho_{ik}, \text{ and so } m \times n \text{ zeros, inside } D",
         correction="The two lowest rates have their poles in the same column of A. A ρ that they "
@@ -121,6 +123,7 @@ def _number_of_roots(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 4.1, roots without a discount",
         Claim.identity(m * n, real_roots(), cases=[with_roots(UNDISCOUNTED.plain)]),
+        kind="doubtful",
         statement=_DETERMINANT + r" \text{ has } m \times n \text{ solutions } z \ge 0,"
         r" \text{ one of them } 0, \text{ for } \delta \to 0^+ \text{ under (4.9)}",
         correction="As in Lemma 4.1, it is the real parts that are not negative, and shared "
@@ -275,6 +278,7 @@ def _cauchy_matrix(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 4.1, Cauchy matrix",
         Claim.identity(j - sp.floor(j / m) * m, state(j), cases=[{m: 3, j: 3}]),
+        kind="misprint",
         statement=statement(r"\lfloor j/m \rfloor"),
         correction="The printed s is 0, which is no rate, whenever m divides j. It must be m "
         "there.",

@@ -214,6 +214,7 @@ def _two_term_reviews(ledger: Ledger) -> None:
     ledger.erratum(
         "Example 5.2",
         Claim.identity(tabled, sp.Max(tabled, 0), cases=[{"law": "M2", alpha: 1, t: 7}]),
+        kind="error",
         statement=r"\text{M2: } k(t) = (3\alpha_1 e^{-\alpha_1 t} - \alpha_2 e^{-\alpha_2 t})/2"
         r" \text{ is a density with the mean } 1/\alpha \text{ and the variance } 0.5/\alpha^2",
         correction="No such density exists. The two moments have two solutions. The one behind "
@@ -320,6 +321,7 @@ def _risk_observation(ledger: Ledger) -> None:
             _smaller(proper_st(q, u), proper_cbar(q, u)),
             cases=[_WITH_SMALLER | {q: "0.9995", u: 100}],
         ),
+        kind="edge case",
         statement=inequality("(*)", "<") + r" \text{ in Table 4, except for small } u",
         correction="The proper deficit has an exception at u = 100, the largest surplus of Tables "
         "1 to 3, and Table 4 itself shows it. The witness gives the value with reviewed premiums "

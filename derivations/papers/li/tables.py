@@ -156,6 +156,7 @@ def enter(ledger: Ledger, table: int) -> None:
         ledger.erratum(
             cell.label,
             claim,
+            kind="rounding",
             statement=statement,
             correction=f"It rounds to {cell.corrected}.",
             correction_claims=[cell.claim(cell.corrected)],
@@ -172,6 +173,7 @@ def _enter_whole(ledger: Ledger, table: int, cells: list[_Cell]) -> None:
     ledger.erratum(
         label,
         *claims,
+        follows_from=next(cell.label for cell in cells if cell.label in _CORRECTED),
         correction=f"Of the {len(cells)} numbers, {len(changes)} are off in the last digit: "
         f"{'; '.join(changes)}.",
         correction_claims=[cell.claim(cell.corrected) for cell in cells],

@@ -82,6 +82,7 @@ def _meaning_of_zeta(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 1, meaning of ζ",
         Claim.identity(zeta(x), weighted / total, cases=[_with_joint_law(PLAIN)]),
+        kind="doubtful",
         statement=rf"\zeta(x) = {expectation}",
         correction="The conditional expectation is ζ divided by the chance that a claim exceeds "
         "x. The witness has w = 1.",

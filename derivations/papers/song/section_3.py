@@ -148,6 +148,7 @@ def _ruin_probability(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 3.1, integrals up to u",
         agree(up_to_u(sp.S.One), whole, cases(for_ruin((PLAIN,)), {u: 2})),
+        kind="doubtful",
         statement=tex(""),
         correction="The double integral lacks the factor K(x, 0, 0). The formula for ψ that "
         "follows is right.",
@@ -188,6 +189,7 @@ def _time_of_ruin(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 3.2, m(0, δ)",
         Claim.identity(RATIO_AT_INFINITY, m(0, delta), cases=[diverging(PLAIN)]),
+        follows_from="(2.6)",
         statement=r"m(0, \delta) = " + tex_ratio("K(x, 0, 0)", r"\infty"),
         correction="Here δ > 0, so this is ∞/∞ unless 1/p is integrable up to ∞. It holds as the "
         "limit of the ratio cut off at L.",

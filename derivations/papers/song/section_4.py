@@ -120,6 +120,7 @@ def _renewal(ledger: Ledger) -> None:
     ledger.erratum(
         "(4.1)",
         Claim.identity(printed, psi(u), cases=[_case(SHORT, {u: 0})]),
+        kind="edge case",
         statement=rf"\psi(u) = 1 - {tex} H_0(u)",
         correction="It needs a loading that is not negative, which the paper never assumes. "
         "Otherwise ruin is certain, and the formula exceeds 1.",
@@ -146,6 +147,7 @@ def _transforms(ledger: Ledger) -> None:
             m(u, delta),
             cases=[_case(PLAIN, {u: 20})],
         ),
+        kind="error",
         statement=rf"{left} = \frac{{\lambda m_G}}{{p}} {right}",
         correction="The coefficient of H must be m(0, δ), and the printed one is its value at "
         "δ = 0 under a positive loading. For δ > 0 the printed formula is unbounded in u.",
@@ -186,6 +188,7 @@ def _exponential_claims(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 4, H₀ at zero loading",
         Claim.identity(printed, H(x, 0), cases=[_case(_FAIR, {x: 1})]),
+        kind="edge case",
         statement=rf"{tex}, \qquad p = \lambda m_G",
         correction="The paper does not exclude this case, in which the formula is 0/0. Its limit "
         "is right.",

@@ -78,6 +78,7 @@ def enter_statement(ledger: Ledger) -> None:
     ledger.erratum(
         "Theorem 2.1",
         Claim.identity(printed, m(u, delta), cases=[diverging(SHORT, {u: 2})]),
+        follows_from="(2.6)",
         statement=r"\text{The solution } m(u, \delta) \text{ of (1.2) is (2.1)}",
         correction="The theorem needs the integrals to ∞ to converge. With δ = 0 they do exactly "
         "when ruin is not certain, and then it holds as printed for a bounded penalty. In the "
@@ -95,6 +96,7 @@ def enter_statement(ledger: Ledger) -> None:
     ledger.erratum(
         "(2.1)",
         Claim.identity(printed, m(u, delta), cases=[diverging(PLAIN, {u: 2})]),
+        follows_from="(2.6)",
         statement=_tex_2_1(r"\infty"),
         correction="For δ > 0 the first term is ∞/∞ unless 1/p is integrable up to ∞, since "
         "K* ≥ δ/p. That excludes every bounded or linear premium. With the integrals cut off at "
@@ -122,6 +124,7 @@ def enter_last_step(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 2, boundary condition",
         Claim.identity(0, _at_infinity(delta), cases=[_with_limit(SHORT)]),
+        kind="edge case",
         statement=r"\lim_{u \to \infty} m(u, \delta) = 0",
         correction="It needs hypotheses. A bounded penalty is enough, together with a positive "
         "discount or a premium that ends above the mean claims. With δ = 0, w = 1 and certain "
@@ -139,6 +142,7 @@ def enter_last_step(ledger: Ledger) -> None:
     ledger.erratum(
         "(2.6)",
         Claim.identity(RATIO_AT_INFINITY, m(0, delta), cases=[diverging(PLAIN)]),
+        kind="doubtful",
         statement=r"m(0, \delta) = " + tex_ratio(TEX_FORCING, r"\infty"),
         correction="It is ∞/∞ wherever (2.1) is. It holds as printed where the integrals "
         "converge, and always as the limit of the ratio cut off at L.",

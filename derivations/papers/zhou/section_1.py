@@ -101,6 +101,7 @@ def _joint_law(ledger: Ledger) -> None:
         Claim.identity(
             left(u, x, y, z), right(u, x, y, z), cases=[setting.case({}, point | slopes | {y: 1})]
         ),
+        kind="edge case",
         statement=r"G(u; x, y, z) \text{ is differentiable in both } y \text{ and } z",
         correction="G has kinks in y at y = u, at the thresholds and at y = x. The witness gives "
         "the slope from the left as claimed and that from the right as actual. Elsewhere G is "
@@ -190,6 +191,7 @@ def _density_for_one_rate(ledger: Ledger) -> None:
         "Section 1, root ρ",
         Claim.identity(lundberg, 0, cases=[short.one_rate_case({rho_i: 0})]),
         Claim.identity(ruin, psi_i(u), cases=[short.one_rate_case({rho_i: 0, u: 1})]),
+        kind="misprint",
         statement=r"\rho_i \text{ is the unique nonnegative solution to }"
         r" c_i t + \lambda(\hat f(t) - 1) = 0",
         correction="With a negative loading there are two nonnegative solutions, and ρ is the "

@@ -137,6 +137,7 @@ def _proposition(ledger: Ledger) -> None:
     ledger.erratum(
         "Proposition 2.1",
         _is_g(_equation_2_2(_PRINTED_REGIONS, _equation_2_1(), _equation_2_1()), _EVERYWHERE),
+        follows_from="(2.2)",
         statement=r"\text{Given } u, x, y, z > 0, \text{ (2.1) and (2.2) hold}",
         correction="It holds once no two regions of (2.2) overlap and they cover u = v₁; see the "
         "entries for (2.2).",
@@ -162,6 +163,7 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
     ledger.erratum(
         "(2.2)",
         _is_g(printed, _AT_THRESHOLD, plain),
+        kind="edge case",
         statement=_latex_2_2(
             r"u < v_1 \le x, y < v_1", r"v_1 < u \le x, v_1 \le y < x", r"y \le v_1 < u \le x"
         ),
@@ -176,6 +178,7 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
     ledger.erratum(
         "(2.2), x = v₁",
         _is_g(printed, _MAXIMUM_AT_THRESHOLD, plain),
+        kind="edge case",
         statement=r"\text{(2.2) with } u < v_1 = x",
         correction="The first and third regions both hold x = v₁, which doubles the density. The "
         "third must have v₁ < x.",
@@ -191,6 +194,7 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
         Claim.identity(
             sp.Add(*map(indicator, _PRINTED_REGIONS)), 1, cases=[{v_1: 2, u: 3, x: 5, y: 2}]
         ),
+        kind="edge case",
         statement=r"\text{(2.2) with } y = v_1 < u",
         correction="The last two regions both hold y = v₁; the witness counts the regions. The "
         "last must have y < v₁.",

@@ -272,6 +272,7 @@ def _exponential_claims(ledger: Ledger) -> None:
     ledger.erratum(
         "Section 3, W at zero loading",
         Claim.identity(_SCALE, W_i(x), cases=[zero[1] | {x: 1}]),
+        kind="edge case",
         statement=statement + r", \quad c_i\beta = \lambda",
         correction="The paper assumes no sign of the loading, but the formula is 0/0 when the "
         "loading is zero. Its limit, (1 + βx)/c, holds there.",
