@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -20,13 +21,13 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.engine.renewal import Renewal
-from lundberg.derivations.engine.stated import condition_names, stated_steps
+from lundberg.derivations.engine.stated import applying, stated_steps
 from lundberg.derivations.engine.symbols import Alphabet, in_words
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Solution, needs_numbers, transform_variable
 from lundberg.derivations.formula.trials import TrialLaws, on_each, trials_of
 from lundberg.derivations.laws.unspecified import laws_in
-from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import (
@@ -49,18 +50,6 @@ from lundberg.symbolic.transforms.equations import is_tail, tail_transform, tran
 from lundberg.symbolic.transforms.implicit import inverse, right_root, roots_by_side
 
 _MOST_UNKNOWNS = 4
-
-
-def solve_for_any_law(problem: Any, system: LinearSystem) -> ForAnyLaw:
-    """A drift that the symbols leave open is assumed to have the sign that gives a solution."""
-    errors: list[Exception] = []
-    for guess in (1, -1):
-        try:
-            with active_regime().tentatively():
-                return ForAnyLaw(problem, system, guess)
-        except (ModelError, NoSolutionError) as error:
-            errors.append(error)
-    raise errors[0]
 
 
 @dataclass(frozen=True)
@@ -99,7 +88,8 @@ class LawCheck:
 
 
 class ForAnyLaw:
-    """The steps are made along with the result, each from the objects of those before it."""
+    """The steps are made along with the result, each from the objects of those before it. A drift
+    that the symbols leave open is assumed to have the sign `guess`."""
 
     def __init__(self, problem: Any, system: LinearSystem, guess: int) -> None:
         self._system, self._u = system, system.variable
@@ -157,22 +147,15 @@ class ForAnyLaw:
             ((x, lower, upper), *others) = integral.limits
             factor, f = integral.function.as_independent(x, as_Add=False)
             for law in () if others else self.laws:
+                tail = partial(law._written, Notation(), is_tail=True)
                 calls = [c for c in f.atoms(AppliedUndef) if (c.args[0] - x).diff(x) == 0]
                 if calls == [f] and f.func == law(x).func:
                     ends = (f.args[0].xreplace({x: end}) for end in (lower, upper))
                     first, last = (
-                        sp.S.One
-                        if a == 0
-                        else 0
-                        if a.has(sp.oo)
-                        else law._written(Notation(), a, True)
-                        for a in ends
+                        {0: 1, sp.oo: 0}.get(sp.oo if a.has(sp.oo) else a, tail(a)) for a in ends
                     )
                     return factor * (first - last)
-                if (lower, upper) == (0, sp.oo) and f in (
-                    x * law(x),
-                    law._written(Notation(), x, True),
-                ):
+                if (lower, upper) == (0, sp.oo) and f in (x * law(x), tail(x)):
                     return factor * law.mean
             return integral
 
@@ -276,11 +259,9 @@ class ForAnyLaw:
 
     def _transformed(self, transformed: TransformedSystem) -> Iterator[Step]:
         z, hats = self.z, sp.Matrix([hat(self.z) for hat in self.hats])
-        for i, (left, right) in enumerate(
-            zip(transformed.matrix * hats, transformed.right, strict=True)
-        ):
+        for i, left in enumerate(transformed.matrix * hats):
             which = f"equation {i + 1}" if len(hats) > 1 else "the equation"
-            yield step(f"Transform {which}.", left, right, self.check)
+            yield step(f"Transform {which}.", left, transformed.right[i], self.check)
         kappa = self.alphabet.function("kappa", "chi")
         self.functions[kappa] = sp.Lambda(z, self.kappa)
         yield given(
@@ -340,14 +321,9 @@ class ForAnyLaw:
         for root in self.roots:
             reason = f"The solution has a limit, so the pole at {in_words(root)} must cancel."
             yield reason, self._tops[0].xreplace({self.z: root})
-        for name, form in zip(condition_names(self._system), self._system.conditions, strict=True):
-            how = " A limit at ∞ is the residue of the transform at 0." * any(
-                q and q[-1] == sp.oo for q in form
-            )
-            yield (
-                f"Apply {name}.{how}",
-                sp.Add(*(integrated(a) * self._measured(q) for q, a in form.items())),
-            )
+        for k, form in enumerate(self._system.conditions):
+            row = sp.Add(*(integrated(a) * self._measured(q) for q, a in form.items()))
+            yield applying(self._system, k), row
         for constant in self._constants:
             yield (
                 "A value that stands in the equations must agree with the solution.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
@@ -58,7 +58,15 @@ class ClosedForm:
             transform=transform,
             scales=cache(lambda: scales_at(Truth.of(self.exact), {})),
             meanings=self._meanings,
+            outright=partial(self.outright, unknown),
         )
+
+    def outright(self, unknown: int, point: sp.Expr) -> sp.Expr | None:
+        """A value that was stated, or was solved for before the transform was inverted."""
+        value = Value(unknown, 0, point)
+        if self.exact.is_written and value in self.exact.values:
+            return self.notation.named(self.exact.values[value])
+        return known_values(self.system, unknown).get(point)
 
     def _form(self, unknown: int) -> Form:
         outside = outside_of(self.system.unknowns[unknown], self.system.upto)

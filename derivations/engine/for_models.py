@@ -180,6 +180,7 @@ class StatedModel:
             scales=scales,
             proves_equation=self._is_solved_exactly,
             meanings=meanings,
+            outright=lambda point: self._constant or self._solver.outright(0, point),
         )
 
     def for_any_law(self) -> Solution:

@@ -18,6 +18,7 @@ from lundberg.derivations.parameters import Parametrised, with_values
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.limits import within_the_stack
 from lundberg.symbolic.linear.convolutions import NoClosedForm
+from lundberg.symbolic.linear.solution import with_either_sign
 from lundberg.symbolic.linear.system import LinearSystem
 from lundberg.symbolic.locking import cached_property
 
@@ -151,9 +152,9 @@ def _solver(problem: Problem) -> Solver:
             )
     # The other solvers are imported only where they are needed, since they take a while to load.
     if laws_in(stated):
-        from lundberg.derivations.engine.any_law import solve_for_any_law
+        from lundberg.derivations.engine.any_law import ForAnyLaw
 
-        return solve_for_any_law(problem, system)
+        return with_either_sign(partial(ForAnyLaw, problem, system), has_symbols=True)
     try:
         return ClosedForm(system)
     except NoClosedForm as error:

@@ -14,7 +14,7 @@ from lundberg.derivations.checks.substitution import Substitution, balanced
 from lundberg.derivations.engine.symbols import in_words
 from lundberg.derivations.formula.derivation import Step
 from lundberg.derivations.formula.solution import Scales
-from lundberg.symbolic.linear.system import LinearSystem
+from lundberg.symbolic.linear.system import LinearSystem, Value
 from lundberg.symbolic.numbers.branches import Point, branch_at, break_points, inside, substituted
 from lundberg.symbolic.numbers.decide import ascending
 from lundberg.symbolic.numbers.exact import without_floats
@@ -39,6 +39,13 @@ def stated_steps(system: LinearSystem) -> list[Step]:
 def condition_names(system: LinearSystem) -> list[str]:
     count = len(system.stated_conditions)
     return [f"condition {k + 1}" for k in range(count)] if count > 1 else ["the condition"] * count
+
+
+def applying(system: LinearSystem, k: int) -> str:
+    """The reason of the step that applies condition k."""
+    is_limit = any(isinstance(q, Value) and q.point == sp.oo for q in system.conditions[k])
+    how = " A limit at ∞ is the residue of the transform at 0." * is_limit
+    return f"Apply {condition_names(system)[k]}.{how}"
 
 
 def far_out(scales: Scales) -> sp.Expr:

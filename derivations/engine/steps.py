@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.engine import truth
-from lundberg.derivations.engine.stated import condition_names, stated_steps
+from lundberg.derivations.engine.stated import applying, stated_steps
 from lundberg.derivations.engine.symbols import Alphabet, in_words, indexed
 from lundberg.derivations.engine.truth import ResultCheck, RightOfThePoles, StepCheck, Truth
 from lundberg.derivations.formula.derivation import Step, given, step
@@ -270,9 +270,7 @@ class ExactSteps:
             pole = in_words(self._shown(subject.rate))
             return f"The solution {cause}, so the pole at {self._z} = {pole} must cancel."
         if kind == "condition":
-            is_limit = any(q and q[-1] == sp.oo for q in self._structure.conditions[subject])
-            how = " A limit at ∞ is the residue of the transform at 0." * is_limit
-            return f"Apply {condition_names(system)[subject]}.{how}"
+            return applying(system, subject)
         if kind == "constant":
             return "A constant that stands in the equations must agree with the solution."
         if subject.unknown < self._structure.size:

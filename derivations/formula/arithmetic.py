@@ -25,9 +25,12 @@ from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose
+from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.decide import active_regime
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.names import Names
 from lundberg.symbolic.numbers.substitution import substituted
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 # The places of the two operands in the rule that combines them.
 _PLACES = tuple(sp.Dummy("operand", dummy_index=-100 - k) for k in range(2))
@@ -123,6 +126,17 @@ class Combination(Operation):
     def expression(self) -> sp.Expr:
         exprs = (matched_by_name(adopted(formula), self._variables) for formula in self.formulas)
         return _by_pieces(self.rule, Names(symbols_in(self)).distinct(exprs))
+
+    def outright(self, point: sp.Expr) -> sp.Expr | None:
+        """Only where no name is left in any operand, so that none can clash."""
+        place = {self._variables[0]: point}
+        if active_regime().anchor:
+            return None
+        own = (formula.subs(place) for formula in self.formulas)
+        values = [matched_by_name(formula.expr, self._variables) for formula in own]
+        if sp.Tuple(*values).has(ExactNumber, Unevaluated, sp.Piecewise):
+            return None
+        return substituted(self.rule, dict(zip(_PLACES, values, strict=False)))
 
     def transform(self, expr: sp.Expr, z: sp.Symbol) -> sp.Expr:
         """A linear rule carries over to the transforms."""

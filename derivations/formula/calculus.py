@@ -24,6 +24,7 @@ from lundberg.derivations.formula.operation import (
     with_plain_roots,
     within_range,
 )
+from lundberg.derivations.formula.point_values import derivative_at_zero, rational_transform_of
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.symbols import matched_by_name
 from lundberg.numeric.evaluation.differences import derivative
@@ -34,6 +35,7 @@ from lundberg.symbolic.exppoly.leading import real_part
 from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import read_piecewise
+from lundberg.symbolic.exppoly.root_sums import with_roots_summed
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose, precision
 from lundberg.symbolic.numbers.branches import at_values, boundaries, substituted, value_at, zeros
@@ -47,7 +49,7 @@ from lundberg.symbolic.numbers.decide import (
     sign,
 )
 from lundberg.symbolic.numbers.exact import exact
-from lundberg.symbolic.numbers.tidy import is_larger_than
+from lundberg.symbolic.numbers.tidy import is_larger_than, tidy
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
 _QUOTIENT_DIGITS, _ROUGH_DIGITS = 20, 8
@@ -140,6 +142,15 @@ class Derivative(OnOneSymbol):
                 return expr
         # The symbolic form degenerates just there, so the values around it must speak.
         return Slope.of(Evaluated.of(self.operand), self.symbol).xreplace(put)
+
+    def outright(self, point: sp.Expr) -> sp.Expr | None:
+        order, operand, first = 1, self.operand, self.heading.variables[0]
+        while isinstance(inner := operand._request.owner, Derivative) and inner.symbol == first:
+            order, operand = order + 1, inner.operand
+        is_at_zero = self.symbol == first == operand._heading.variables[0] and point == 0
+        return (
+            derivative_at_zero(operand._near(active_regime().anchor), order) if is_at_zero else None
+        )
 
     def judge(self, claimed: sp.Expr, point: Values) -> Verdict:
         place = point[self.symbol] if self.is_variable else self.at
@@ -313,7 +324,10 @@ class Integral(OnOneSymbol):
             return written(b, 1, sp.S.Zero) - written(a, 1, sp.S.Zero)
         if any(is_moving):
             return written(a, -1, at(b)) if is_moving[0] else written(b, 1, -at(a))
-        return notation.real(_tidied(at(b) - at(a)))
+        near, is_whole = self.operand._near(active_regime().anchor), (a, b) == (0, sp.oo)
+        if self.is_variable and is_whole and (whole := rational_transform_of(near)):
+            return tidy(whole.numerator.nth(0) / whole.denominator.nth(0))
+        return notation.real(with_roots_summed(_tidied(at(b) - at(a))))
 
     def judge(self, claimed: sp.Expr, point: Values) -> Verdict:
         """By SciPy's adaptive rule on the operand's floats, a route of its own."""

@@ -16,6 +16,7 @@ from lundberg.derivations.checks.verdict import Report
 from lundberg.derivations.formula import evaluation
 from lundberg.derivations.formula.candidates import as_candidate
 from lundberg.derivations.formula.derivation import Derivation, step
+from lundberg.derivations.formula.point_values import value_of
 from lundberg.derivations.formula.reports import check_of_the_result, report_on
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.trials import trials_of, unspecified
@@ -182,7 +183,7 @@ class Formula:
             if self._variables or self._parameters:
                 raise ModelError(f"{self._left} has a closed form only for finite values from 0 up")
             return self._form.exact(tuple(self._bound[v] for v in self._heading.variables))
-        return self._distinct(at_values(self._in_regime(self._solution.expr), self._bound))
+        return self._distinct(value_of(self, self._in_regime(self._solution.expr), self._bound))
 
     @cached_property
     def _names(self) -> Names:

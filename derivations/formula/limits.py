@@ -18,6 +18,7 @@ from lundberg.derivations.checks.verdict import Verdict, Witness
 from lundberg.derivations.formula.calculus import Evaluated, OnOneSymbol
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import Values, adopted, within_range
+from lundberg.derivations.formula.point_values import value_of
 from lundberg.derivations.parameters import symbols_in
 from lundberg.numeric.evaluation.differences import Approached
 from lundberg.numeric.evaluation.digits import refine
@@ -90,7 +91,8 @@ class Limit(OnOneSymbol):
         if self.to == sp.oo:
             yield lambda: self._by(limit_at_infinity)
         elif self.is_variable:
-            yield lambda: at_values(adopted(operand), {s: self.to})
+            near = operand._near(active_regime().anchor)
+            yield lambda: value_of(near, adopted(operand), {**operand._bound, s: self.to})
         if self.is_variable and len(operand._variables) == 1 and not operand._parameters:
             yield lambda: operand._form.exact(self._whole_point())
         yield lambda: self._by(self._by_sympy)

@@ -69,6 +69,10 @@ class Operation(Parametrised, ABC):
     def judge(self, claimed: sp.Expr, point: Values) -> Verdict:
         """Whether the number `claimed` is the result there, by the values of the operands."""
 
+    def outright(self, point: sp.Expr) -> sp.Expr | None:
+        """The value at a point of the first variable, if the operands give a plain one."""
+        return None
+
     def _assumed_positive(self) -> list[sp.Expr]:
         return []
 
@@ -145,6 +149,7 @@ class Operation(Parametrised, ABC):
             costly_digits=lambda: min(10, *(f._digits_for_checks() for f in self.operands)),
             meanings=self._meanings,
             conditions=self._other_conditions,
+            outright=self.outright,
         )
 
     def transform(self, expr: sp.Expr, z: sp.Symbol) -> sp.Expr:

@@ -289,7 +289,10 @@ class JointLaw:
 
     def transform(self) -> sp.Expr:
         if not self.process.thresholds and self._maximum == sp.oo:
-            return self._transform_from_equation()
+            top = self.process.top
+            return (
+                self._forcing_transform(top.largest_root) - self._forcing_transform(z)
+            ) / top.kappa
         terms = list(map(self.green.transformed_terms, range(len(self._layers))))
         if not self._is_tail:
             return self.green.by_layer(x, list(map(self._times_claim, terms)))
@@ -299,13 +302,20 @@ class JointLaw:
             higher += self._integral(own, start, end) if start != 0 else 0
         return self.green.by_layer(x, pieces[::-1])
 
-    def _transform_from_equation(self) -> sp.Expr:
-        """λ·(ω̂(ρ) − ω̂(z))/κ(z), with ω a point mass f(x + y) at x, or F̄(u + y) beyond x."""
-        top, claims, notation = self.process.top, self.process.claims, self.notation
+    def _forcing_transform(self, rate: sp.Expr) -> sp.Expr:
+        """λ·ω̂ at a rate, with ω a point mass f(x + y) at x, or F̄(u + y) beyond x."""
+        claims, notation = self.process.claims, self.notation
+        size = claims._tail.bounded_response(rate) if self._is_tail else claims._density
+        return (
+            self.process.arrival_rate
+            * sp.exp(-notation.rate(rate) * x)
+            * notation.expr(size, x + y)
+        )
 
-        def omega_hat(rate: sp.Expr, shown: sp.Expr) -> sp.Expr:
-            size = claims._tail.bounded_response(rate) if self._is_tail else claims._density
-            return sp.exp(-shown * x) * notation.expr(size, x + y)
-
-        at_root = omega_hat(top.largest_root, notation.rate(top.largest_root))
-        return top.arrival_rate * (at_root - omega_hat(z, z)) / top.kappa
+    def outright(self, point: sp.Expr) -> sp.Expr | None:
+        """With one layer and no maximum, the value from u = 0 is λ·ω̂(ρ)/c."""
+        if point != 0 or self.process.thresholds or self._maximum != sp.oo:
+            return None
+        top = self.process.top
+        value = self._forcing_transform(top.largest_root) / top.premium_rate
+        return value if self._is_tail else cases([(value, x > 0), (sp.S.Zero, sp.true)])

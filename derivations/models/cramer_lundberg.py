@@ -102,10 +102,13 @@ class CramerLundberg(PoissonModel):
 
     def _solve(self, expectation: Expectation) -> Solution:
         solution, claims = super()._solve(expectation), self.claims
-        if self._has_closed_forms or expectation != Expectation(PSI):
+        if self._is_rational or expectation != Expectation(PSI):
             return solution
-        is_certain = claims.mean == sp.oo or sign(self._process().top.drift) <= 0
-        return solution if is_certain else replace(solution, asymptote=self._asymptote)
+        if claims.mean == sp.oo or sign(self._process().top.drift) <= 0:
+            return solution
+        start = {sp.S.Zero: self._break_even_rate() / self.premium_rate}  # ψ(0) = λμ/c for any law
+        asymptote = None if claims._is_unspecified else self._asymptote
+        return replace(solution, asymptote=asymptote, outright=start.get)
 
     def _asymptote(self) -> sp.Expr:
         """Cramér and Lundberg's for a light tail, Embrechts and Veraverbeke's for a heavy one."""

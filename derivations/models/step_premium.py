@@ -181,6 +181,7 @@ def solve_joint(process: Process, g: sp.FunctionClass, maximum: sp.Expr, is_tail
         defining=defining,
         transform=law.transform,
         scales=law.green.scales,
+        outright=law.outright,
         meanings=process.meanings,
     )
 
@@ -224,10 +225,10 @@ def _check_green(green: Green, samples: Callable[[], list[Point]], shown: sp.Eq)
         own = green.with_values(values)
         for start, end, _ in dict.fromkeys([own.layers[0], own.layers[-1]]):
             place = start + round_number(0.37 * float(min(end - start, own.process.claims.mean)))
-            problem, point = (
-                _point_source(own, shown.lhs.func, place, sp.S.One),
-                values | {x: place},
-            )
+            point = {**values, x: place}
+            problem = _point_source(own, shown.lhs.func, place, sp.S.One)
             found = relations(problem, own.scales(place), shown.rhs, values=point, jumps=[place])
-            verdicts += [check_equalities(each()).at(point) for each in found.values()]
+            for equalities in (each() for each in found.values()):
+                assert not isinstance(equalities, Verdict)
+                verdicts.append(check_equalities(equalities).at(point))
     return combined(verdicts)

@@ -14,7 +14,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 from flint import acb
@@ -55,6 +55,8 @@ from lundberg.symbolic.numbers.roots import RootFunction, RootSet
 from lundberg.symbolic.numbers.tidy import StandIns, in_lowest_terms, is_larger_than, tidy
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 
+T = TypeVar("T")
+
 # Expressions as they come, since the constants are simplified once, at the end.
 _WRITTEN = replace(EXACT, tidy=lambda a: a)
 # The most constants that are solved for in expressions, not counting those that are simply 0.
@@ -76,13 +78,18 @@ def solve_exactly(system: LinearSystem) -> ExactSolution:
     {-3: (2,)}
     """
     _ = system.layers, system.conditions  # what reading assumes holds for either guess
+    return with_either_sign(
+        lambda guess: ExactSolution(system, guess).unique(), bool(system.free_symbols)
+    )
+
+
+def with_either_sign(solve: Callable[[int], T], has_symbols: bool) -> T:
+    """The result for the first of the signs 1 and −1 that gives one. Only its assumptions stay."""
     errors: list[Exception] = []
-    for guess in (1, -1) if system.free_symbols else (1,):
+    for guess in (1, -1) if has_symbols else (1,):
         try:
             with active_regime().tentatively():
-                solution = ExactSolution(system, guess)
-                solution.require_unique()
-                return solution
+                return solve(guess)
         except NoClosedForm:
             raise
         except (ModelError, NoSolutionError) as error:
@@ -115,7 +122,8 @@ class ExactSolution(Keyed):
     def requirements(self) -> list[Requirement]:
         return self.written.requirements()
 
-    def require_unique(self) -> None:
+    def unique(self) -> ExactSolution:
+        """Itself, if the conditions fix one solution."""
         assumed = ", ".join(map(brief, active_regime().conditions))
         where = f", where {assumed}" if assumed and self.system.free_symbols else ""
         if self.rank.broken:
@@ -132,6 +140,7 @@ class ExactSolution(Keyed):
                 f"{count} free constant{'s' * (count > 1)}{where}. Add a value or a derivative at "
                 "a point" + ", or a limit at sp.oo" * (self.system.upto == sp.oo)
             )
+        return self
 
     def _solve_in_balls(self) -> tuple[GeneralSolution, dict[Any, Ball]]:
         with precision(current_precision() + self.rank.lost_bits):
