@@ -95,7 +95,8 @@ class StatedProblem:
         u, scales = self.system.variable, self.scales
         for condition in self._conditions:
             if not _has_limit(condition):
-                yield from known.equalities(condition.replace(_is_from_below, _just_below), [{}])
+                sides = [side.replace(_is_from_below, _just_below) for side in condition.args]
+                yield from known.equalities(sp.Eq(*sides, evaluate=False), [{}])
                 continue
             # A limit of 0 has no digits, so it is measured against the size of the function.
             size = sp.Add(

@@ -57,6 +57,11 @@ def test_a_solution_that_grows_too_fast_is_refuted():
     assert report["boundary conditions"].status == "refuted"
 
 
+@pytest.mark.parametrize("before", [0, 1, 2, 3])
+def test_the_density_verifies_on_a_break_and_beyond_the_maximum(before):
+    assert LAYERS.joint_density(maximum=2).subs({x: before, y: 1}).verify()
+
+
 def test_two_layers_assume_nothing_of_the_lower_one():
     model = lb.MultiLayer(
         lb.Exponential(beta), arrival_rate=rate, premium_rates=[c1, c2], thresholds=[v]
