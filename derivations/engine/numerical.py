@@ -3,7 +3,7 @@ coefficient that varies."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb
 
 from lundberg.derivations.checks.equation import Equalities, check_equalities
 from lundberg.derivations.checks.verdict import Verdict
@@ -29,21 +28,20 @@ from lundberg.derivations.formula.solution import (
     transform_variable,
 )
 from lundberg.derivations.laws.recognition import are_proportional, as_law
-from lundberg.numeric.collocation.boundary_value import FLOAT_BITS, BoundaryValueSolver
-from lundberg.numeric.evaluation.floats import ROUNDING, SMALLEST, Array, Estimate
+from lundberg.derivations.methods.solved import Solved, SolvedForm, Solver, with_cuts
+from lundberg.numeric.collocation.boundary_value import BoundaryValueSolver
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.numeric.roots import exact_root, rough_value
+from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
-from lundberg.symbolic.exppoly.notation import Notation, below
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import DOWN, JUMP, NoClosedForm, as_convolutions
 from lundberg.symbolic.linear.system import FORCING, LinearForm, LinearSystem, Value
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
 from lundberg.symbolic.numbers.branches import at_values, value_at
-from lundberg.symbolic.numbers.constants import Constant, Family, Member
+from lundberg.symbolic.numbers.constants import Constant, Member
 from lundberg.symbolic.numbers.decide import active_regime, sign
-from lundberg.symbolic.numbers.special import Special
 
 # Callers work with this many bits more than they need.
 _CALLERS_GUARD = 56
@@ -58,8 +56,8 @@ class Numerical:
         self._system, self._cause = system, cause
         self._as_a_model = solve_as_a_model(system)
         if self._as_a_model is None:
-            self._held = _Held(system)
-            self._held.solver.require_a_solution()
+            self._solver = _SystemSolver(system)
+            self._solver.require_a_solution()
 
     def solution(self, unknown: int) -> Solution:
         solution = self._as_a_model or self._by_collocation(unknown)
@@ -70,21 +68,19 @@ class Numerical:
 
     @cached_property
     def _exprs(self) -> list[sp.Expr]:
-        members = (Member(self._held, (j,)) for j in range(len(self._system.unknowns)))
+        members = (Member(self._solver, (j,)) for j in range(len(self._system.unknowns)))
         return [Collocated(self._system.variable, 0, member) for member in members]
 
     @cached_property
     def _scales(self) -> Scales:
         """A length is that of the range, or else one over which the first unknown changes."""
-        system, solver = self._system, self._held.solver
+        system, solver = self._system, self._solver
         breaks = [layer.start for layer in system.layers[1:]]
         if system.upto != sp.oo:
             return Scales(breaks, float(system.upto) / 4, float(system.upto), end=system.upto)
         length, limit = 1.0, float(solver.limits.get(0, sp.nan))
         while np.isfinite(limit) and length < 64:
-            near, far = (
-                float(a) - limit for a in solver.at(0, [arb(0.25), arb(length)], FLOAT_BITS)
-            )
+            near, far = solver.estimate(np.array([0.25, length]))[0] - limit
             if abs(far) < abs(near) / 2:
                 break
             length *= 2
@@ -99,13 +95,13 @@ class Numerical:
         def exactly(point: Point) -> Form | None:
             if point[0] != sp.oo:
                 return ExpressionForm(known()[point[0]]) if point[0] in known() else None
-            if unknown not in self._held.solver.limits:
+            if unknown not in self._solver.limits:
                 raise PrecisionError(f"the limit of {system.unknowns[unknown]} at ∞ is not known")
-            return ExpressionForm(self._held.solver.limits[unknown])
+            return ExpressionForm(self._solver.limits[unknown])
 
         def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
-            smooth, kinks = self._held.solver.smoothness, self._held.solver.kinks()
-            solutions = [_with_cuts(f, u, kinks) for f in self._exprs]
+            smooth, kinks = self._solver.smoothness, self._solver.kinks()
+            solutions = [with_cuts(f, u, kinks) for f in self._exprs]
             problem = StatedProblem(
                 system, solutions, self._scales, smooth, {}, _CHECKED_POINTS, is_exact=False
             )
@@ -116,7 +112,9 @@ class Numerical:
 
         return Solution(
             expr=lambda: expr,
-            form=lambda: RangeForm(_CollocatedForm(expr), system.upto, outside, exactly),
+            form=lambda: RangeForm(
+                SolvedForm(self._solver, lambda: expr, u, unknown), system.upto, outside, exactly
+            ),
             steps=list,
             defining=defining,
             transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, system.upto)),
@@ -161,12 +159,6 @@ class Solves(Evaluated):
         return at_values(solved.expr, {formula._variables[0]: point})
 
 
-def _with_cuts(f: sp.Expr, u: sp.Symbol, kinks: Sequence[sp.Expr]) -> sp.Expr:
-    """The same function in pieces, so that quadrature stops at its kinks."""
-    pairs = [(f, below(u, end)) for end in (*kinks, sp.oo)]
-    return sp.Piecewise(*pairs, evaluate=False) if kinks else f
-
-
 def _roughly(equalities: Equalities) -> Verdict:
     found = equalities()
     return found if isinstance(found, Verdict) else check_equalities(found, digits=_CHECKED_DIGITS)
@@ -178,47 +170,22 @@ def numerical_steps(system: LinearSystem, unknown: int, result: sp.Expr, cause: 
     return [*stated_steps(system), step(reason, system.unknowns[unknown], result)]
 
 
-class _Held(Family):
-    """Lets an expression carry a solver."""
-
+class _SystemSolver(BoundaryValueSolver, Solver):
     def __init__(self, system: LinearSystem) -> None:
-        super().__init__(system)
-        self.system = system
-
-    @cached_property
-    def solver(self) -> BoundaryValueSolver:
-        return BoundaryValueSolver(self.system, _with_the_limit_at_zero(self.system))
-
-    def ball(self, index: tuple[int, ...]) -> Ball:
-        return acb(0)
-
-    def is_real(self, index: tuple[int, ...]) -> bool:
-        return True
+        Solver.__init__(self, system)
+        BoundaryValueSolver.__init__(self, system, _with_the_limit_at_zero(system))
 
     def describe(self, index: tuple[int, ...]) -> str:
         return f"numerical solution for {self.system.unknowns[index[0]]}"
 
 
-class Collocated(Special):
-    """`Collocated(u, order, unknown)`: a derivative of a numerical solution."""
+class Collocated(Solved):
+    """`Collocated(u, order, unknown)`: a derivative of a numerical solution. It prints as m_num."""
 
-    is_costly = True
-
-    def values(self, points: Sequence[Ball], bits: int, order: int = 0) -> list[Ball]:
-        member = self.args[2]
-        solver: BoundaryValueSolver = member.family.solver
-        return solver.at(member.index[0], points, bits, int(self.args[1]) + order)
-
-    def on_balls(self, *arguments: Ball) -> Ball:
-        point, end = arguments[0], self.args[2].family.system.upto
-        if point < 0 or (end != sp.oo and point > enclose(end).real):
+    def require_in_range(self, point: Ball) -> None:
+        end = self.args[2].family.system.upto
+        if point.real < 0 or (end != sp.oo and point.real > enclose(end).real):
             raise ModelError(f"a numerical solution is defined only from 0 to {end}")
-        (value,) = self.values([point], max(current_precision() - _CALLERS_GUARD, FLOAT_BITS))
-        return value
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        point, order, member = self.args
-        return Collocated(point, order + 1, member) * point.diff(symbol)
 
     @property
     def written_as(self) -> sp.Expr:
@@ -232,25 +199,6 @@ class Collocated(Special):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         return str(printer._print_Function(self.written_as, exp))
-
-
-class _CollocatedForm(Form):
-    def __init__(self, expr: Collocated) -> None:
-        self._expr = expr
-
-    def ball(self, point: Point) -> Ball:
-        return enclose(self.exact(point))
-
-    def exact(self, point: Point) -> sp.Expr:
-        return Collocated(point[0], *self._expr.args[1:])
-
-    def estimate(self, columns: Sequence[Array]) -> Estimate:
-        points = [arb(float(x)) for x in columns[0]]
-        values, slopes = (self._expr.values(points, FLOAT_BITS, order) for order in (0, 1))
-        # A float stands for its shortest decimal.
-        slip = ROUNDING * columns[0] * np.abs([float(slope) for slope in slopes])
-        errors = np.array([float(value.rad()) for value in values]) + slip + SMALLEST
-        return np.array([float(value) for value in values]), errors
 
 
 @dataclass(frozen=True)
@@ -324,14 +272,8 @@ def _with_the_limit_at_zero(system: LinearSystem) -> list[LinearForm] | None:
     rho, r = zero, sp.Dummy("rho", positive=True)
     if levy.discount != 0:
         excess = levy.discount - levy.diffusion * r**2 - levy.drift * r - levy.transform(r)
-        start = (
-            sp.Rational(
-                float(levy.discount / (1 + levy.diffusion + abs(levy.drift) + levy.discount))
-            )
-            / 2
-        )
-        assert rough_value(excess.subs(r, start)) > 0
-        rho = Constant("rho", exact_root(excess, r, start, guess=2 * start))
+        guess = levy.discount / (1 + levy.diffusion + abs(levy.drift) + levy.discount)
+        rho = Constant("rho", exact_root(excess, r, guess=sp.Rational(float(guess))))
     damped = zero
     if levy.forcing != 0 and are_proportional(levy.forcing, levy.tail, u):
         size = Constant("w", value_at(levy.forcing, {u: zero}) / levy.tail.subs(u, 0))

@@ -9,19 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations.formula.solution import Solution, outside_of
 from lundberg.derivations.laws.law import Law
-from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.laws.recognition import are_proportional, as_law
-from lundberg.derivations.methods.collocation import solutions as by_collocation
-from lundberg.derivations.methods.collocation.problem import ForcedEquation
-from lundberg.derivations.methods.volterra import solutions as by_volterra
-from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.methods.surplus_equation import SurplusEquation
+from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
@@ -36,17 +33,6 @@ from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import substituted
 from lundberg.symbolic.numbers.decide import is_zero, sign
 from lundberg.symbolic.numbers.tidy import tidy
-
-
-@dataclass(frozen=True)
-class SurplusEquation:
-    """`premium` and `omega` are expressions in `lb.u`."""
-
-    claims: Law
-    arrival_rate: sp.Expr
-    premium: sp.Expr
-    discount: sp.Expr
-    omega: sp.Expr
 
 
 def as_surplus_equation(system: LinearSystem) -> SurplusEquation | None:
@@ -64,12 +50,12 @@ def as_surplus_equation(system: LinearSystem) -> SurplusEquation | None:
         ends = (below(u, layer.end) for layer in system.layers)
         return parts[0] if len(set(parts)) == 1 else cases(list(zip(parts, ends, strict=True)))
 
-    premium, omega = (joined([getattr(e, name) for e in layers]) for name in ("premium", "omega"))
+    premium, omega = joined([e.premium_rate for e in layers]), joined([e.omega for e in layers])
     try:
         Premium(premium).check_positive()
     except (ModelError, PrecisionError):
         return None
-    return replace(layers[0], premium=premium, omega=omega)
+    return replace(layers[0], premium_rate=premium, forcing=omega)
 
 
 def _on_one_layer(form: LinearForm, variable: sp.Symbol) -> SurplusEquation | None:
@@ -91,7 +77,8 @@ def _on_one_layer(form: LinearForm, variable: sp.Symbol) -> SurplusEquation | No
     if discount.has(u) or sign(discount) < 0:
         return None
     discount = zero if is_zero(discount) else discount
-    return SurplusEquation(claims, rate, tidy(slope / scale), discount, forcing / (scale * rate))
+    omega = forcing / (scale * rate)
+    return SurplusEquation(claims, rate, tidy(slope / scale), discount, forcing=omega)
 
 
 def solve_as_a_model(system: LinearSystem) -> Solution | None:
@@ -108,17 +95,10 @@ def solve_as_a_model(system: LinearSystem) -> Solution | None:
     tail = claims._written(Notation(), u, is_tail=True)
     omega = equation.omega - limit * (delta / rate + tail)
     size, penalty = _as_penalty(omega, tail, claims)
-    model: Any
-    if isinstance(claims, RationalLaw):
-        model = ForcedEquation(
-            claims, rate, equation.premium, delta, tail if size != 1 else _written(omega)
-        )
-        solve = lambda: by_collocation.solve_generally(model, penalty or X, system.unknowns[0].func)  # noqa: E731
-    elif penalty is None:
+    if penalty is None and not equation.is_rational:
         return None
-    else:
-        model = Equation(claims, rate, equation.premium, delta, penalty)
-        solve = lambda: by_volterra.solve(model, system.unknowns[0].func)  # noqa: E731
+    forcing = (tail if size != 1 else _written(omega)) if equation.is_rational else None
+    model = replace(equation, penalty=penalty or X, forcing=forcing)
     if delta == 0 and size != 0 and not model.escapes:
         if penalty != 1:
             return None
@@ -126,7 +106,7 @@ def solve_as_a_model(system: LinearSystem) -> Solution | None:
             f"no solution of the equations has the limit {limit}: in the end the coefficient of "
             "the derivative does not outrun the mean of the jumps"
         )
-    solution = solve()
+    solution = solve(model, system.unknowns[0].func)
     if penalty != 1:
         try:
             if solution.form().exact((sp.oo,)) != 0:

@@ -13,10 +13,10 @@ from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.lundberg_equation import Process
-from lundberg.derivations.methods.volterra import solutions as general
-from lundberg.derivations.methods.volterra.equation import Equation
-from lundberg.derivations.methods.volterra.quantile import deficit_quantile
-from lundberg.derivations.methods.volterra.roots import decay_rate
+from lundberg.derivations.methods.surplus_equation import SurplusEquation
+from lundberg.derivations.methods.surplus_solution import solve
+from lundberg.derivations.methods.volterra.classical_transform import decay_rate, roots_legend
+from lundberg.derivations.methods.volterra.general_solver import deficit_quantile
 from lundberg.derivations.models import step_premium
 from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
 from lundberg.derivations.quantities.first_passage import checked_maximum
@@ -51,9 +51,10 @@ class PoissonModel(RuinModel):
     def _premium(self) -> sp.Expr:
         return self._process().premium
 
-    def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> Equation:
-        """For claims with no rational transform."""
-        return Equation(self.claims, self.arrival_rate, self._premium, discount, penalty, *top)
+    def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> SurplusEquation:
+        return SurplusEquation(
+            self.claims, self.arrival_rate, self._premium, discount, penalty, *top
+        )
 
     @property
     def _has_closed_forms(self) -> bool:
@@ -63,12 +64,12 @@ class PoissonModel(RuinModel):
         m, discount, penalty, level, at_level, _ = expectation
         if self._has_closed_forms and level != 0:
             return step_premium.solve(self._process(discount), expectation)
-        return general.solve(self._equation(discount, penalty, level, at_level), m)
+        return solve(self._equation(discount, penalty, level, at_level), m)
 
     def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
         if self._has_closed_forms:
             return step_premium.solve_scale(self._process(discount), name)
-        return general.solve(self._equation(discount, sp.S.Zero).of_scale(), name)
+        return solve(self._equation(discount, sp.S.Zero).of_scale(), name)
 
     def _solve_joint(
         self, name: sp.FunctionClass, discount: sp.Expr, maximum: sp.Expr, is_tail: bool
@@ -83,7 +84,7 @@ class PoissonModel(RuinModel):
     def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
         if self._is_rational:
             return super()._quantile(q, start, conditional, tail)
-        return deficit_quantile(partial(self._equation, sp.S.Zero), q, start, conditional)
+        return deficit_quantile(self._equation(sp.S.Zero, sp.S.One), q, start, conditional)
 
     def _adjustment(self) -> Adjustment:
         """Far out only the top layer counts."""
@@ -114,7 +115,7 @@ class PoissonModel(RuinModel):
         equation = self._equation(sp.S.Zero, sp.S.One).frozen()
         is_closed = not (isinstance(claims, AtomicLaw) or equation.kappa.has(sp.Integral))
         closed = (lambda: equation.kappa) if is_closed else None
-        meanings = partial(general.legend, equation)
+        meanings = partial(roots_legend, equation)
         return Adjustment(decay_rate(equation), definition, kappa, closed, meanings)
 
     def _simulator(self, run: Run, maximum: float) -> Simulator:

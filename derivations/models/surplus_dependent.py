@@ -10,20 +10,19 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.formula.derivation import step
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law, checked_law
-from lundberg.derivations.methods.collocation import expressions, solutions
-from lundberg.derivations.methods.collocation.kernels import iterated_kernel
-from lundberg.derivations.methods.collocation.problem import ForcedEquation
-from lundberg.derivations.methods.collocation.solver import Solver
-from lundberg.derivations.methods.volterra import solutions as general
+from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
+from lundberg.derivations.methods.collocation.resolvent_kernel import (
+    iterated_kernel,
+    solve_resolvent,
+)
+from lundberg.derivations.methods.surplus_solution import solve, solve_exponential
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.multilayer import MultiLayer
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
-from lundberg.derivations.penalty import X, Y, forcing_of
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.quantities import first_passage
 from lundberg.derivations.quantities.ruin import DeficitTail, Expectation
@@ -32,10 +31,10 @@ from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.arithmetic import BALLS
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.balls import Ball
 from lundberg.symbolic.numbers.exact import exact
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -117,14 +116,6 @@ class SurplusDependent(PoissonModel):
             self.claims, arrival_rate=self.arrival_rate, premium_rates=rates, thresholds=starts[1:]
         )
 
-    def _forced(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> ForcedEquation:
-        notation = Notation()
-        strips = forcing_of(penalty, self.claims._density, notation).strips(notation)
-        omega = cases([(w.xreplace({X: u}), below(u, end)) for _, end, w in strips])
-        return ForcedEquation(
-            self.claims, self.arrival_rate, self.premium_rate, discount, omega, *top
-        )
-
     @property
     def _premium(self) -> sp.Expr:
         return self.premium_rate
@@ -136,27 +127,16 @@ class SurplusDependent(PoissonModel):
             stepped = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=1)
         if stepped:
             return stepped._solve(expectation)
-        if not self._is_rational:
-            return general.solve(self._equation(delta, w, level, at_level), m)
-        if level != sp.oo:
-            return solutions.solve_generally(self._forced(delta, w, level, at_level), w, m)
-        problem, rate, beta = self._forced(delta, w), self.arrival_rate, 1 / self.claims.mean
-        if not problem.symbols and delta == 0 and not w.has(X, Y) and not problem.escapes:
-            return self._certain_ruin(w, m)
-        is_separable = delta == 0 and w == 1 and self.closed_forms and self.claims._order == 1
-        if is_separable and self._interest:
-            psi = expressions.segerdahl(beta, rate, *self._interest)
-        elif is_separable and (not problem.symbols or problem.premium.ends_above(rate / beta)):
-            psi = expressions.by_quadratures(beta, rate, problem.premium.by_parts)
-        else:
-            return solutions.solve_generally(problem, w, m)
-        return solutions.solve_exponential(problem, beta, psi, m)
-
-    def _certain_ruin(self, w: sp.Expr, m: sp.FunctionClass) -> Solution:
-        """The constant solves the equation at any premium, so a constant premium can check it."""
-        fair = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, loading=0)
-        reason = "In the end the premium does not outrun the mean claims, so ruin is certain."
-        return replace(fair.gerber_shiu(0, w)._derive(), steps=lambda: [step(reason, m(u), w)])
+        equation = self._equation(delta, w, level, at_level)
+        is_exponential = self.closed_forms and self._is_rational and self.claims._order == 1
+        if is_exponential and (delta, w, level) == (0, 1, sp.oo):
+            if equation.symbols and not self._interest:
+                escapes = equation.premium.ends_above(self.arrival_rate * self.claims.mean)
+            else:
+                escapes = bool(equation.symbols) or equation.escapes
+            if escapes:
+                return solve_exponential(equation, m, self._interest)
+        return solve(equation, m)
 
     def _tail_of_deficit(self) -> DeficitTail:
         """The tail of the claims is Σ g(u)·h(level), so one solution for each g is enough."""
@@ -166,15 +146,13 @@ class SurplusDependent(PoissonModel):
         def tail(surplus: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
             if surplus == sp.oo:
                 return lambda: self.deficit_tail(level)._form.ball((surplus,))
-            return lambda: sum(
-                m.ball(enclose(surplus).real) * h.held_in(BALLS).at(level) for m, h in terms()
-            )
+            return lambda: sum(m.value(surplus) * h.held_in(BALLS).at(level) for m, h in terms())
 
         @cache
-        def terms() -> list[tuple[Solver, ExpPoly]]:
-            arguments = self.claims, self.arrival_rate, self.premium_rate, ZERO
+        def terms() -> list[tuple[RationalSolver, ExpPoly]]:
+            equation = self._equation(ZERO, ONE)
             return [
-                (Solver(ForcedEquation(*arguments, Notation().expr(g, VARIABLES[0]))), h)
+                (RationalSolver(replace(equation, forcing=Notation().expr(g, u))), h)
                 for g, h in self.claims._tail.separated()
             ]
 
@@ -189,7 +167,7 @@ class SurplusDependent(PoissonModel):
             whole_number(order, "order", 1, _MOST_ITERATES),
             nonnegative(discount, "discount"),
         )
-        return iterated_kernel(self.claims, self.arrival_rate, self.premium_rate, delta, count)
+        return iterated_kernel(self._equation(delta, ZERO), count)
 
     def resolvent(self, discount: Any = 0) -> Formula:
         """K*(x, y) = Σ Kⁿ(x, y), by the Volterra solver. It is 0 for `lb.x` < `lb.y`."""
@@ -200,7 +178,7 @@ class SurplusDependent(PoissonModel):
         return self._formula(
             "resolvent",
             heading,
-            lambda: solutions.solve_resolvent(self._forced(delta, ZERO)),
+            lambda: solve_resolvent(self._equation(delta, ZERO)),
             discount=delta,
         )
 

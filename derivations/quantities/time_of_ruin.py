@@ -8,9 +8,10 @@ import sympy as sp
 
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.methods.horizon.moments import Moment
-from lundberg.derivations.methods.horizon.solutions import TimeOfRuin
-from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
+from lundberg.derivations.methods.horizon.finite_horizon import solve_horizon
+from lundberg.derivations.methods.horizon.horizon_solver import Horizon
+from lundberg.derivations.methods.horizon.moment_sums import Moment, MomentSolver
+from lundberg.derivations.methods.horizon.moments import MomentOfRuinTime
 from lundberg.derivations.parameters import nonnegative, whole_number
 from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.symbols import matched_by_name, t, u
@@ -73,12 +74,13 @@ def ruin_time_moment(self: Any, order: Any = 1) -> Formula:
     heading = Heading(f"{title}, given ruin", sp.Function(f"tau_{k}")(u), (u,))
 
     def derive() -> Solution:
-        rates = self.arrival_rate, self.premium_rate
-        return Moment(self.claims, *rates, k, heading.left, self.ruin_probability).solution()
+        problem = Moment(self.claims, self.arrival_rate, self.premium_rate, order=k)
+        return MomentOfRuinTime(MomentSolver(problem)).solution(heading.left)
 
     return self._formula("ruin_time_moment", heading, derive, order=k)
 
 
 def _time_of_ruin(self: Any, time: sp.Expr, is_density: bool, heading: Heading) -> Solution:
-    problem = RuinTimeProblem(self.claims, self.arrival_rate, self.premium_rate, time, is_density)
-    return TimeOfRuin(problem, heading.left, self.ruin_probability, self.simulate).solution()
+    process = self.claims, self.arrival_rate, self.premium_rate
+    problem = Horizon(*process, horizon=time, is_density=is_density)
+    return solve_horizon(problem, heading.left, self.ruin_probability, self.simulate)

@@ -13,9 +13,9 @@ from scipy import special, stats
 import lundberg as lb
 from lundberg import t, u
 from lundberg.derivations.methods.horizon import lattice
-from lundberg.derivations.methods.horizon.moment_sums import MomentSolver
-from lundberg.derivations.methods.horizon.multiples import Multiples
-from lundberg.derivations.methods.horizon.solver import RuinTimeProblem
+from lundberg.derivations.methods.horizon.moment_sums import Moment, MomentSolver
+from lundberg.derivations.methods.horizon.seal import Multiples
+from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
 
 
 def classical(claims, c, rate=1):
@@ -107,7 +107,9 @@ def test_the_lattice_of_large_samples_bounds_its_error(is_density, monkeypatch):
 def test_the_sum_in_floats_bounds_its_error(halves, c, quarters, time, is_density):
     claims = lb.Empirical([size / 2 for size in halves])
     model, point = classical(claims, c, 2), (sp.Rational(quarters, 4), sp.Rational(time, 2))
-    value = Multiples(claims._sample, sp.S(2), model.premium_rate, is_density).value(*point)
+    value = Multiples(ClaimSums(claims._sample), sp.S(2), model.premium_rate, is_density).value(
+        *point
+    )
     formula = model.ruin_time_density() if is_density else model.ruin_probability(horizon=t)
     truth = float(formula(point[0], at={t: point[1]}, digits=18))
     assert abs(float(value.mid()) - truth) <= float(value.rad()) < 1e-11
@@ -166,7 +168,7 @@ def test_moments_verify(model):
 
 @pytest.mark.parametrize("c", [1.5, 2.5])
 def test_the_series_of_large_samples_agrees_with_the_finite_sum(c):
-    solver = MomentSolver(RuinTimeProblem(FEW.claims, sp.S(2), sp.nsimplify(c), sp.S(2), False))
+    solver = MomentSolver(Moment(FEW.claims, sp.S(2), sp.nsimplify(c), order=2))
     (rough,), (sharp,) = solver._by_series(np.array([5.0])), solver.values([sp.S(5)], 60)
     assert rough.overlaps(sharp)
     assert rough.rel_accuracy_bits() > 20

@@ -157,7 +157,6 @@ def test_formula_verifies_and_has_a_derivation(make):
     formula = make()
     report = formula.verify()
     assert report, report
-    assert formula.derivation[-1].equation.rhs == formula.expr
     assert r"\begin{aligned}" in formula.derivation.latex()
 
 

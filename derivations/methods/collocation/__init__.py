@@ -1,1 +1,1 @@
-"""The surplus equation for any premium and claims with a rational transform."""
+"""Claims with a rational transform under any premium rate, at any precision."""

@@ -1,4 +1,8 @@
-"""κ(z) = cz − λ + λ·f̂(z) in numbers: its largest root along a line, and where to lay contours."""
+"""κ(z) = cz − λ + λ·f̂(z) in numbers: its largest root along a line, and where to lay contours.
+
+The root is followed from node to node by secants, since it has no bracket in the complex plane. If
+it is lost, that raises `PrecisionError`.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from flint import acb, acb_poly, arb
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.horizon.tail_transforms import polynomials, tail_transform
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision

@@ -3,6 +3,8 @@
 Each claim is split between its two lattice neighbours, which keeps its mean and makes the error of
 the second order. Richardson's extrapolation removes most of that. The sums run by FFT under an
 exponential tilt, so that a small value is not lost in the rounding of the large ones.
+That leaves 6 or 7 digits. A long horizon, or one that is tiny beside the surplus, needs too many
+cells and raises `PrecisionError`.
 """
 
 from __future__ import annotations
@@ -13,7 +15,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lundberg.derivations.laws.samples import Sample
-from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
+from lundberg.derivations.methods.horizon.seal import log_poisson
+from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.progress import progress
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
@@ -24,9 +27,12 @@ _MOST_CELLS, _MOST_WORK = 1 << 21, 3.2e8  # the work is cells times claims
 
 
 class Lattice:
-    def __init__(self, sample: Sample, rate: float, premium: float, is_density: bool) -> None:
+    def __init__(
+        self, sample: Sample, rate: float, premium: float, is_density: bool, bits: int = 53
+    ) -> None:
+        """It is refined until the values have those `bits`, or as many as a lattice can give."""
         self._sample, self._rate, self._premium = sample, rate, premium
-        self._is_density = is_density
+        self._is_density, self._goal = is_density, max(2.0**-bits, _GOAL)
 
     def estimate(self, points: Array, time: float) -> Estimate:
         """Points that one tilt leaves in the rounding get the next."""
@@ -41,9 +47,8 @@ class Lattice:
             shared = exponent - tilt * (points[pending] - points[pending[0]])
             members = pending[: np.searchsorted(shared - own, 9.0)]
             with progress("Refining the lattice") as report:
-                values[members], errors[members] = self._refined(
-                    points[members], time, tilt, report
-                )
+                found = self._refined(points[members], time, tilt, report)
+            values[members], errors[members] = found
             pending = pending[len(members) :]
         return values, errors
 
@@ -78,7 +83,7 @@ class Lattice:
                 )
                 gap = np.maximum(abs(third - second), abs(second - first) / 4)
                 found = third, 2 * gap + 2 * runs[-1][1]
-                if (found[1] <= _GOAL * abs(third)).all():
+                if (found[1] <= self._goal * abs(third)).all():
                     break
         if found is None:
             raise PrecisionError("the lattice needs too many cells at this surplus and horizon")
@@ -117,7 +122,7 @@ class Lattice:
         powers = _powers(masses * lift / total, _most_claims(means[-1] * total))
         for k, (power, spectrum) in enumerate(powers):
             log_scale = k * math.log(total)
-            chances = np.exp(_log_poisson(k, means) + log_scale + log_lift) * rest
+            chances = np.exp(log_poisson(k, means) + log_scale + log_lift) * rest
             chances[0] = 0
             passages += spectrum * rfft(chances, size).conj()
             if beyond := gammainc(k + 1, means[-1]):
@@ -139,18 +144,12 @@ class Lattice:
         """φ(0, t) = E[(1 − S/ct)⁺] at each step."""
         total = np.zeros(len(means))
         for k, (power, _) in enumerate(_powers(masses[: len(means)], _most_claims(means[-1]))):
-            total[1:] += np.exp(_log_poisson(k, means[1:])) * np.cumsum(np.cumsum(power))[:-1]
+            total[1:] += np.exp(log_poisson(k, means[1:])) * np.cumsum(np.cumsum(power))[:-1]
         return np.append(1, total[1:] / np.arange(1, len(means)))
 
 
 def _most_claims(mean: float) -> int:
     return math.ceil(mean + 9 * math.sqrt(mean) + 12)
-
-
-def _log_poisson(count: int, means: Array) -> Array:
-    from scipy.special import xlogy
-
-    return np.asarray(xlogy(count, means) - means - math.lgamma(count + 1))
 
 
 def _powers(masses: Array, count: int) -> Iterator[tuple[Array, Array]]:

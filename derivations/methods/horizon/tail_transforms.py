@@ -1,4 +1,8 @@
-"""T(z) = ∫ e^(−zx)·P(X > x) dx at thousands of complex points, right to the working precision."""
+"""T(z) = ∫ e^(−zx)·P(X > x) dx at thousands of complex points, right to the working precision.
+
+A lognormal or Weibull law has no closed form for it, and a quadrature at each point would take
+minutes. Their moments are explicit, so a Mellin–Barnes integral serves all points at once.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +26,11 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     remember_best,
 )
+from lundberg.symbolic.numbers.refinement import raise_precision
 
 Transform = Callable[[Ball], Ball]
 
 _MOST_TERMS = 400_000
-_MOST_EXTRA_BITS = 20_000
 
 
 @lru_cache(maxsize=8)
@@ -42,7 +46,8 @@ def tail_transform(law: Law) -> Transform:
     if isinstance(law, Weibull):
         return _weibull(law)
     if isinstance(law, RationalLaw):
-        return _sharpened(_rational(law))
+        held = remember_best(lambda: polynomials(law))
+        return _sharpened(lambda point: acb(held()[0](point)) / held()[1](point))
     function = ball_function(law._tail_transform)
     closed = _sharpened(lambda point: function({z: point}))
     return _pareto(law, closed) if isinstance(law, Pareto) else closed
@@ -57,25 +62,27 @@ def polynomials(law: RationalLaw) -> tuple[acb_poly, acb_poly]:
     return acb_poly((bottom - top).coeffs()[1:]), bottom
 
 
-def _rational(law: RationalLaw) -> Transform:
-    held = remember_best(lambda: polynomials(law))
-    return lambda point: held()[0](point) / held()[1](point)
-
-
 def _sharpened(function: Transform) -> Transform:
     """Raises the precision by what the function loses, starting from what it lost last."""
     last = [16]
 
     def sharp(point: Ball) -> Ball:
-        bits, extra = current_precision(), last[0]
-        while extra < _MOST_EXTRA_BITS:
-            with precision(bits + extra):
-                value = function(point)
-            if (spare := value.rel_accuracy_bits() - bits) >= 0:
-                last[0] = max(16, extra - min(spare, extra) // 2)
-                return value.mid()
-            extra = 2 * extra + 16
-        raise PrecisionError("the transform of the claims cannot be evaluated on the contour")
+        bits = current_precision()
+
+        def is_enough(value: Ball) -> bool:
+            extra, spare = current_precision() - bits, value.rel_accuracy_bits() - bits
+            last[0] = max(16, extra - min(spare, extra) // 2) if spare >= 0 else last[0]
+            return bool(spare >= 0)
+
+        refusal = "the transform of the claims cannot be evaluated on the contour"
+        return raise_precision(
+            lambda: function(point),
+            is_enough,
+            bits + last[0],
+            factor=1.5,
+            attempts=12,
+            refusal=refusal,
+        ).mid()
 
     return sharp
 
@@ -90,17 +97,13 @@ def _pareto(law: Pareto, closed: Transform) -> Transform:
         argument = scale * point
         if abs(argument) > current_precision():  # there the asymptotic series is quick
             return closed(point)
-        value = -argument.exp() * ((-argument).ei() + _half_turn(argument))
+        half_turn = 0 if argument.imag.is_zero() else acb(0, arb.pi() * argument.imag.sgn())
+        value = -argument.exp() * ((-argument).ei() + half_turn)  # E₁(w) = −Ei(−w) ∓ iπ
         for n in range(1, int(law.shape)):
             value = (1 - argument * value) / n
         return scale * value
 
     return _sharpened(by_recurrence)
-
-
-def _half_turn(argument: Ball) -> Ball:
-    """E₁(w) = −Ei(−w) − this."""
-    return 0 if argument.imag.is_zero() else acb(0, arb.pi() * argument.imag.sgn())
 
 
 def _lognormal(law: Lognormal) -> Transform:

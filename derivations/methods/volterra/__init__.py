@@ -1,1 +1,1 @@
-"""The surplus equation for any law of claims, as a Volterra equation in the tail."""
+"""Claims with no rational transform: heavy tails, claims of one size, and samples."""

@@ -1,4 +1,9 @@
-"""Choose the panels for the collocation, and run it twice."""
+"""Choose the panels on which `numeric.collocation.convolution` solves the surplus equation.
+
+The first panels follow what is known beforehand: the breaks of p and ω, the shape of F̄ after each,
+and for claims with atoms the kinks of m. They are then cut until m′ is resolved on each. A sample
+with many sizes has too many kinks for that, which raises `PrecisionError`; `grid` takes it.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +11,9 @@ import math
 
 import numpy as np
 
-from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.methods.volterra.curve import Curve
-from lundberg.derivations.methods.volterra.elimination import cut_off_error, first_end, further
-from lundberg.derivations.methods.volterra.panels import Collocation, PanelCurve
-from lundberg.derivations.methods.volterra.terms import ORIGIN, Terms
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.derivations.methods.volterra.float_terms import ORIGIN, Terms
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.collocation.convolution import ConvolutionCollocation, FloatCurve, PanelCurve
 from lundberg.numeric.quadrature.meshes import cuts_of, doubling, merged, resolved
 from lundberg.symbolic.errors import PrecisionError
 
@@ -23,8 +25,10 @@ _MOST_KINKS, _LOWEST_SKIPPED_KINK, _HIGHEST_KINK = 400, 4, 13
 _VARIATION = 3.5
 
 
-def by_collocation(rough: Terms, fine: Terms, reach: float) -> Curve:
-    end, scheme = first_end(rough, reach), Collocation(rough, _ROUGH_ORDER)
+def by_collocation(rough: Terms, fine: Terms, reach: float) -> FloatCurve:
+    """m from 0 up to `reach` at least."""
+    end = rough.first_end(reach)
+    scheme = ConvolutionCollocation(rough.for_collocation(), _ROUGH_ORDER)
     anchors = merged(rough.features, rough.omega.breaks[np.isfinite(rough.omega.breaks)])
     edges = _first_mesh(rough, anchors, 0.0, end, reach)
     while True:
@@ -32,23 +36,25 @@ def by_collocation(rough: Terms, fine: Terms, reach: float) -> Curve:
             raise PrecisionError(f"the solution up to {end:.3g} needs too many panels")
         curve = scheme.solve(edges)
         cuts = _cuts(curve, anchors, reach)
-        lost = cut_off_error(rough, edges, curve.solution, reach)
+        lost = rough.cut_off_error(curve, reach)
         refined = merged(edges, cuts)
         is_affordable = scheme.work < 2 * _MOST_WORK and _work(rough, refined) < _MOST_WORK
         if len(edges) < len(refined) <= _MOST_PANELS and is_affordable:
             edges = refined
         elif lost > _TOLERANCE and is_affordable:
-            start, end = end, further(rough, end, reach)
+            start, end = end, rough.further(end, reach)
             edges = merged(edges, _first_mesh(rough, anchors, start, end, reach))
         else:
             break
     # A singular end is resolved more deeply, or both runs would miss the same part of it.
     is_singular = np.isin(edges[:-1], anchors) & (np.diff(edges) < 1e-4 * rough.length)
     deeper = edges[:-1][is_singular] + np.diff(edges)[is_singular] / 16
-    result = Collocation(fine, _FINE_ORDER).solve(merged(edges, deeper))
-    if len(_blind(result.solution.values)):
+    result = ConvolutionCollocation(fine.for_collocation(), _FINE_ORDER).solve(
+        merged(edges, deeper)
+    )
+    if len(_blind(result.values)):
         raise PrecisionError(f"the solution up to {end:.3g} needs too many panels")
-    return Curve(fine, result, curve, edges, lost)
+    return fine.curve(result, curve, edges, lost)
 
 
 def _work(terms: Terms, edges: Array) -> float:
@@ -59,11 +65,9 @@ def _work(terms: Terms, edges: Array) -> float:
 
 def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: float) -> Array:
     """The breaks, the features of F̄ after each of them, and panels that double in between."""
-    length, fixed = (
-        terms.length,
-        np.concatenate([[start, end], anchors[(start < anchors) & (anchors < end)]]),
-    )
-    if isinstance(terms.claims, AtomicLaw):
+    length, inner = terms.length, anchors[(start < anchors) & (anchors < end)]
+    fixed = np.concatenate([[start, end], inner])
+    if terms.is_atomic:
         seeds = _kinks(terms, anchors, end)
     else:
         own = terms.tail_mesh(min(4 * length, end))[1:-1]
@@ -77,7 +81,6 @@ def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: f
 
 def _kinks(terms: Terms, anchors: Array, end: float) -> Array:
     """k claims above a break, m has a jump in its k-th derivative or a later one."""
-    assert isinstance(terms.claims, AtomicLaw)
     sizes = terms.claims._sample.sizes
     sizes = sizes[(sizes > 0) & (sizes < end)]
     kinks = latest = anchors[anchors < end]
@@ -124,7 +127,7 @@ def _blind(values: Array) -> Array:
 
 def _cuts(curve: PanelCurve, anchors: Array, reach: float) -> Array:
     """New edges where the last coefficients of m′ matter, or m changes too much."""
-    (values, slopes, passing), edges = curve.solution, curve.edges
+    edges, values, slopes, passing = curve.edges, curve.values, curve.slopes, curve.passing
     if not np.isfinite(slopes).all():
         raise PrecisionError("the solution leaves the range of float64")
     widths, k = np.diff(edges), min(int(np.searchsorted(edges, reach)), len(edges) - 1)
@@ -136,12 +139,9 @@ def _cuts(curve: PanelCurve, anchors: Array, reach: float) -> Array:
     variations[_blind(values)] = 8 * _VARIATION
     sizes = np.maximum(small, large * math.exp(-_VARIATION)) + floors
     excess = widths * abs(slopes[:, -2:]).sum(axis=1) / (2 * _ROUGH_ORDER) / (_TOLERANCE * sizes)
-    is_bad = ((excess > 1) | (variations > _VARIATION)) & (
-        widths > 1e-14 * edges[1:] + 1e-40 * reach
-    )
-    starts, widths, excess, variations = (
-        a[is_bad] for a in (edges[:-1], widths, excess, variations)
-    )
+    is_wide = widths > 1e-14 * edges[1:] + 1e-40 * reach
+    bad = np.flatnonzero(((excess > 1) | (variations > _VARIATION)) & is_wide)
+    starts, widths, excess, variations = edges[bad], widths[bad], excess[bad], variations[bad]
     graded = cuts_of(starts, starts + widths, anchors)
     counts = np.ceil(np.clip(np.maximum(1.2 * variations / _VARIATION, excess ** (1 / 14)), 2, 8))
     is_even = (graded > starts + 0.49 * widths) | (variations > _VARIATION)

@@ -12,17 +12,16 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 from flint import acb, arb, arb_poly
 
-from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.samples import Sample
-from lundberg.derivations.methods.volterra.equation import Equation
-from lundberg.derivations.methods.volterra.roots import largest_root
+from lundberg.derivations.methods.surplus_equation import SurplusEquation
+from lundberg.derivations.methods.volterra.classical_transform import largest_root
 from lundberg.derivations.penalty import X, Y
 from lundberg.numeric.quadrature.double_exponential import Quadrature, integrate
 from lundberg.symbolic.errors import PrecisionError
@@ -42,17 +41,17 @@ _PIECE = 3000
 
 
 class ClaimSums:
-    """The values that k nonzero claims of a sample can sum to, listed as far as they are needed."""
+    """The values that k claims of a sample can sum to, listed as far as they are needed.
+
+    Claims of 0 only thin the arrivals, so they are left out; `nonzero_share` is what remains.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        self._sample, self._zeros = sample, int(sample.counts[0]) * int(sample.sizes[0] == 0)
+        self.sample, zeros = sample, int(sample.counts[sample.sizes == 0].sum())
+        self.nonzero_share = 1 - sp.Rational(zeros, sample.total)
         # Rising (float of s, s, k, ways for k claims to sum to s), complete up to `_reach`.
         self._terms: list[tuple[float, Any, int, int]] = []
         self._reach, self._refused = -1.0, (math.inf, 0.0)
-
-    @property
-    def nonzero_share(self) -> Ball:
-        return 1 - arb(self._zeros) / self._sample.total
 
     def reaches(self, point: float, budget: float) -> bool:
         """Lists the sums up to `point`, unless that takes more than `budget` steps."""
@@ -70,7 +69,7 @@ class ClaimSums:
         return max(term[2] for term in self._terms[: self.count_up_to(point)])
 
     def _list(self, reach: float, budget: float) -> bool:
-        sample, top = self._sample, reach * (1 + 1e-12)
+        sample, top = self.sample, reach * (1 + 1e-12)
         count = int(sample.sizes.searchsorted(top, side="right"))
         if count**2 > 2 * budget:
             return False
@@ -98,7 +97,7 @@ class ClaimSums:
 
     def balls(self, point: Ball, rate: Ball) -> Iterator[tuple[Ball, int, Ball]]:
         """(s, k, rateᵏ/k!·P(k claims sum to s)), for each s that is not surely above `point`."""
-        base = rate / self._sample.total
+        base = rate / self.sample.total
         for _, key, k, ways in self._terms[: self.count_up_to(float(point))]:
             s = (arb(key) if isinstance(key, int) else enclose(key).real) / self._unit
             if not s > point:
@@ -106,14 +105,13 @@ class ClaimSums:
 
 
 class FiniteSum:
-    def __init__(self, equation: Equation) -> None:
-        assert isinstance(equation.claims, AtomicLaw)
+    """m by the sum above."""
+
+    def __init__(self, equation: SurplusEquation) -> None:
         self._equation, self._sample = equation, equation.claims._sample
-        self._claim_rate = equation.arrival_rate / equation.last_rate
-        zeros = int(self._sample.counts[0]) * (self._sample.sizes[0] == 0)
-        share = 1 - sp.Rational(int(zeros), self._sample.total)
-        self._growth = self._claim_rate * share + equation.discount / equation.last_rate
-        self._sums = ClaimSums(self._sample)
+        self._sums, c = ClaimSums(self._sample), equation.last_rate
+        self._claim_rate = equation.arrival_rate / c
+        self._growth = self._claim_rate * self._sums.nonzero_share + equation.discount / c
 
     def cost(self, point: float, budget: float) -> float:
         """The terms that a value takes; ∞ if listing them would take more than `budget`."""
@@ -131,24 +129,20 @@ class FiniteSum:
         equation = self._equation
         return equation.is_scale or (equation.level == 0 and largest_root(equation) == 0)
 
-    def ball(self, surplus: Callable[[], Ball]) -> Ball:
+    def value(self, surplus: sp.Expr) -> Ball:
         """m at the surplus. `cost` must have been finite there."""
         equation = self._equation
-        with precision(current_precision() + 3 * float(self._growth) * float(surplus()) + 16):
-            point = surplus()
-            terms = list(self._sums.balls(point, -enclose(self._claim_rate).real))
-            b, c = (enclose(a).real for a in (self._growth, equation.last_rate))
-            scale = sum(a * (point - s) ** k * (b * (point - s)).exp() for s, k, a in terms) / c
+        with precision(current_precision() + 3 * float(self._growth) * float(surplus) + 16):
+            numbers = surplus, self._claim_rate, self._growth, equation.last_rate
+            point, a, b, c = (enclose(number).real for number in numbers)
+            terms = list(self._sums.balls(point, -a))
+            scale = sum(w * (point - s) ** k * (b * (point - s)).exp() for s, k, w in terms) / c
             if equation.is_scale:
                 return scale
             if self._is_plain:
-                return enclose(equation.regions[0].penalty).real * (
-                    1 - enclose(equation.drift).real * scale
-                )
-            forced = self._convolution(point, terms, b) / c
-            return enclose(equation.arrival_rate).real * (
-                enclose(self._damped).real * scale - forced
-            )
+                survival = enclose(equation.drift).real * scale
+                return enclose(equation.regions[0].penalty).real * (1 - survival)
+            return a * (c * enclose(self._damped).real * scale - self._convolution(point, terms, b))
 
     @cached_property
     def _parts(self) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:

@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.samples import Sample
 from lundberg.derivations.penalty import Region, X, Y
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.numeric.quadrature.fixed_grid import tanh_sinh_floats
 from lundberg.numeric.quadrature.meshes import integral_onward, rule

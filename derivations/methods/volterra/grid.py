@@ -2,7 +2,8 @@
 
 The equation is averaged over each cell with the exact integrals of the sample's tail, so the error
 is of the second order however rough that is, and the sample is read once. Richardson's
-extrapolation removes most of it.
+extrapolation removes most of it, which leaves 6 to 8 digits. A range that needs more than a million
+cells raises `PrecisionError`.
 """
 
 from __future__ import annotations
@@ -13,17 +14,10 @@ from functools import partial
 
 import numpy as np
 
-from lundberg.derivations.methods.volterra.curve import Curve
-from lundberg.derivations.methods.volterra.elimination import (
-    Block,
-    cut_off_error,
-    first_end,
-    further,
-    swept,
-)
+from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing
-from lundberg.derivations.methods.volterra.terms import Frozen, Terms
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.collocation.convolution import Block, EndCondition, FloatCurve, eliminate
 from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.numeric.quadrature.meshes import Function, rule
 from lundberg.symbolic.errors import PrecisionError
@@ -33,23 +27,23 @@ _FEWEST_CELLS, _MOST_CELLS, _MOST_WORK = 1 << 11, 1 << 20, 6e10
 _GOAL = 1e-7
 
 
-def on_grids(terms: Terms, reach: float) -> Curve:
-    end = first_end(terms, reach)
+def on_grids(terms: Terms, reach: float) -> FloatCurve:
+    """m from 0 up to `reach` at least. The cells are halved while that is needed and affordable."""
+    end = terms.first_end(reach)
     while True:
         grids = [_Grid(terms, end, _first_count(terms, end))]
-        lost = cut_off_error(terms, grids[0].edges[::_BLOCK], grids[0].solution, reach)
+        lost = terms.cut_off_error(grids[0].solution, reach)
         if lost < _GOAL / 100:
             break
-        end = further(terms, end, reach)
+        end = terms.further(end, reach)
     edges = np.union1d(np.linspace(0, min(reach, end), 65), terms.features[terms.features < reach])
     while True:
         grids = [*grids[-2:], _Grid(terms, end, 2 * grids[-1].count)]
         if len(grids) == 3:
-            curve = Curve(terms, _extrapolated(*grids[1:]), _extrapolated(*grids[:2]), edges, lost)
+            curve = terms.curve(_extrapolated(*grids[1:]), _extrapolated(*grids[:2]), edges, lost)
             values, errors = curve(edges)
-            if (errors <= _GOAL * abs(values)).all() or not _is_affordable(
-                terms, end, 2 * grids[-1].count
-            ):
+            is_last = not _is_affordable(terms, end, 2 * grids[-1].count)
+            if is_last or (errors <= _GOAL * abs(values)).all():
                 return curve
 
 
@@ -73,6 +67,8 @@ def _extrapolated(wide: _Grid, narrow: _Grid) -> Function:
 
 
 class _Grid:
+    """One solve, on `count` equal cells up to `end`. Calling it gives m."""
+
     def __init__(self, terms: Terms, end: float, count: int) -> None:
         assert isinstance(terms.omega, AtomicForcing) and isinstance(terms.tail, Steps)
         self._terms, self._tail, self._jumps = terms, terms.tail, terms.omega.jumps
@@ -86,21 +82,21 @@ class _Grid:
         # The mean over one cell of ∫ F̄(u − s) ds over the cell that many before it.
         self._kernel = self._width * (self._tail_means - moments + np.append(0, moments[:-1]))
         self._memory = min(math.ceil(terms.support / self._width) + 2, count)
-        shape = count // _BLOCK, _BLOCK
-        self.solution = swept(terms, self._blocks(), shape, end, self._row, self._memory)
+        equation = self.edges[::_BLOCK], self._blocks(), _BLOCK, terms.discount
+        self.solution = eliminate(*equation, *self._end_condition(), self._memory)
         rises = self._width * self.solution.slopes
         to_end = np.cumsum(rises[:, ::-1], axis=1)[:, ::-1]
         self._values, self._rises = (self.solution.values[1:, None] - to_end).ravel(), rises.ravel()
-        self._bend = self._smooth_bend()
+        smooth = self._rises / self._times - self._steps(self._tail_means, self._jump_means)
+        self._bend = np.gradient(smooth)  # how the rest of p·m′ changes across each cell
 
     def _rise_times(self, starts: Array, ends: Array) -> Array:
         """∫ du/p within a cell."""
         (nodes, weights), terms = rule(3), self._terms
 
         def plain(a: Array, b: Array) -> Array:
-            return np.asarray(
-                1 / terms.premium(a[:, None] + np.outer(b - a, nodes)) @ weights * (b - a)
-            )
+            rates = terms.premium(a[:, None] + np.outer(b - a, nodes))
+            return np.asarray(1 / rates @ weights * (b - a))
 
         times, features = plain(starts, ends), terms.features
         firsts, lasts = np.searchsorted(features, starts, "right"), np.searchsorted(features, ends)
@@ -137,26 +133,22 @@ class _Grid:
                 partial(past, min(1 << (memory + _BLOCK).bit_length(), longest)),
             )
 
-    def _row(self, frozen: Frozen) -> tuple[float, Array]:
+    def _end_condition(self) -> tuple[EndCondition, Array]:
+        """With the weights of the last cells in its integral."""
         from scipy.signal import lfilter
 
-        decay, beyond = (
-            math.exp(-frozen.rho * self._width),
-            self._tail.damped(self.edges[-1], frozen.rho),
-        )
+        end, rho = self._terms.end_condition(self.edges[-1])
+        if rho is None:
+            return end, np.zeros(0)
+        decay, beyond = math.exp(-rho * self._width), self._tail.damped(self.edges[-1], rho)
         cells = np.append(beyond, self._width * math.sqrt(decay) * self._tail_means[::-1])
-        damped = lfilter([1], [1, -decay], cells)  # from the last edge back to 0
-        return beyond, (self._width * (damped[1:] + damped[:-1]) / 2)[-self._memory :]
+        damped = lfilter([1], [1, -decay], cells)  # TF̄ from the last edge back to 0
+        row = (self._width * (damped[1:] + damped[:-1]) / 2)[-self._memory :]
+        return end._replace(kernel=lambda last: np.array(beyond)), row
 
     def _steps(self, tail: Array, jumps: Array) -> Array:
         """The part of p·m′ that jumps at the sizes of the claims."""
         return np.asarray(self._terms.arrival_rate * (self._values[0] * tail - jumps))
-
-    def _smooth_bend(self) -> Array:
-        """The change of the rest of p·m′ across each cell."""
-        return np.gradient(
-            self._rises / self._times - self._steps(self._tail_means, self._jump_means)
-        )
 
     def __call__(self, points: Array) -> Array:
         k = np.minimum((points / self._width).astype(np.int64), self.count - 1)

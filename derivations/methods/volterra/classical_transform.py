@@ -1,32 +1,128 @@
-"""The classical model in the transform domain: κ(z)·m̂(z) = λ·(ω̂(ρ) − ω̂(z)), and κ·Ŵ = 1."""
+"""A constant premium rate c, in the transform domain. The surplus equation becomes
+
+    κ(z)·m̂(z) = c·m(0) − λ·ω̂(z),  κ(z) = c·z − δ − λ·(1 − f̂(z)).
+
+κ is convex, so it has one largest root ρ ≥ 0, and under a light tail one negative root −R. m̂ has no
+pole at ρ, which gives c·m(0) = λ·ω̂(ρ). The scale function has the transform 1/κ.
+"""
 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 from sympy.core.evalf import evalf_table
+from sympy.core.symbol import Str
 
-from lundberg.derivations.laws.atomic import AtomicLaw, Deterministic
-from lundberg.derivations.methods.volterra.equation import ZERO, Equation
+from lundberg.derivations.laws.atomic import SAMPLE_LEGEND, AtomicLaw, Deterministic
+from lundberg.derivations.laws.explicit import SIZE
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.volterra.forcing import INFINITE
-from lundberg.derivations.methods.volterra.roots import decay_rate, largest_root
+from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
-from lundberg.symbolic.numbers.balls import BallFunction, Compiler, compile_node, unknown
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    BallFunction,
+    Compiler,
+    compile_node,
+    enclose,
+    unknown,
+)
 from lundberg.symbolic.numbers.branches import substituted
+from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, Unevaluated, implicit_slope
 
-_DEPTH, _TIME = sp.Dummy("depth"), sp.Dummy("time")
+_R, _DEPTH, _TIME = map(sp.Dummy, ("r", "depth", "time"))
 _MOST_TERMS = 20_000
 
 
-def omega_transform(equation: Equation, at: sp.Expr) -> sp.Expr:
+class RootOfKappa(Unevaluated):
+    """`RootOfKappa(Lambda(r, excess), guess, limit, side)` is the r in (0, limit) where the falling
+    `excess` is 0. It prints as the root ±r of κ."""
+
+    is_real = True
+    needs_legend = True  # its own LaTeX does not say what κ is
+
+    def ball(self) -> Ball:
+        return enclose(_isolated(*self.args[:3]))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return implicit_slope(self, self.args[0], symbol)
+
+    def _sympystr(self, printer: Any) -> str:
+        return "positive_root(kappa(-r))" if self.args[3] < 0 else "positive_root(kappa(r))"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\max\{{r : \kappa({'-' if self.args[3] < 0 else ''}r) = 0\}}"
+
+
+@lru_cache(maxsize=32)
+def _isolated(excess: sp.Lambda, guess: sp.Expr, limit: sp.Expr) -> sp.Expr:
+    return exact_root(
+        excess.expr, _R, ZERO, limit, guess=exact(float(sp.Min(guess, limit / 2)), "a root")
+    )
+
+
+def _excess(equation: SurplusEquation, side: int) -> sp.Lambda:
+    return sp.Lambda(_R, -substituted(equation.kappa, {z: side * _R}) / _R)
+
+
+def _named(name: str, root: sp.Expr) -> sp.Expr:
+    return Abbreviation(Str(name), root) if root.free_symbols else Constant(name, root)
+
+
+def _by_lambert(equation: SurplusEquation, branch: int) -> sp.Expr:
+    """For claims of the size d, (z − b)·d·e^((z − b)·d) = −a·d·e^(−b·d)."""
+    d, c = equation.claims.mean, equation.last_rate
+    a, b = equation.arrival_rate / c, (equation.arrival_rate + equation.discount) / c
+    return b + sp.LambertW(-a * d * sp.exp(-b * d), branch, evaluate=False) / d
+
+
+@lru_cache(maxsize=32)
+def _positive_root(equation: SurplusEquation) -> sp.Expr:
+    if isinstance(equation.claims, Deterministic):
+        return _named("rho", _by_lambert(equation, 0))
+    guess = (equation.arrival_rate + equation.discount) / equation.last_rate
+    return _named("rho", RootOfKappa(_excess(equation, 1), guess, sp.oo, 1))
+
+
+def largest_root(equation: SurplusEquation) -> sp.Expr:
+    """ρ ≥ 0, for the last rate."""
+    if equation.discount == 0 and equation.drift != -sp.oo and sign(equation.drift) >= 0:
+        return sp.S.Zero
+    return _positive_root(equation)
+
+
+def decay_rate(equation: SurplusEquation) -> sp.Expr:
+    """R > 0 with κ(−R) = 0. It needs a light tail, and a discount or a positive loading."""
+    if isinstance(equation.claims, Deterministic):
+        return -_by_lambert(equation, -1)
+    excess, guess = _excess(equation, -1), 1 / (8 * equation.claims.mean)
+    return _named("R", RootOfKappa(excess, guess, equation.claims._exponential_bound, -1))
+
+
+def roots_legend(equation: SurplusEquation) -> dict[str, str]:
+    kappa = "\n\\qquad ".join(equation_lines(r"\kappa(z)", equation.kappa))
+    root = rf"\rho \text{{ or }} {{-R}} \text{{ stands for a real root of}}{chr(10)}\qquad {kappa}"
+    has_sample = isinstance(equation.claims, AtomicLaw) and equation.claims._written_atoms is None
+    return {"amplitudes": root, "parametric": root} | (
+        {"special": SAMPLE_LEGEND} if has_sample else {}
+    )
+
+
+def omega_transform(equation: SurplusEquation, at: sp.Expr) -> sp.Expr:
     """ω̂(at), by the claims' own transform for a decaying exponential polynomial as the penalty."""
     claims, regions = equation.claims, equation.regions
     if equation.level == 0:
@@ -58,7 +154,19 @@ def _decaying_terms(penalty: sp.Expr) -> list[tuple[Any, ...]] | None:
     return terms if decays else None
 
 
-def _monomial(equation: Equation, j: int, k: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+def damped_moment(claims: Law, order: int, rate: sp.Expr) -> sp.Expr:
+    """E[Xⁿ·e^(−rate·X)]."""
+    if rate == 0:
+        return claims.moment(order)
+    weight = SIZE**order * sp.exp(-rate * SIZE)
+    if isinstance(claims, AtomicLaw):
+        return claims._mean_of(weight, SIZE)
+    if claims._as_rational() is not None:
+        return (-1) ** order * substituted(claims.transform.diff(z, order), {z: rate})
+    return Quadrature(weight * claims._written(Notation(), SIZE), (SIZE, 0, sp.oo))
+
+
+def _monomial(equation: SurplusEquation, j: int, k: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """∫∫ xʲ·e^(−ax)·yᵏ·e^(−by)·f(x + y): derivatives of (f̂(b) − f̂(a))/(a − b)."""
 
     def moment(order: int, rate: sp.Expr) -> sp.Expr:
@@ -78,7 +186,8 @@ def _monomial(equation: Equation, j: int, k: int, a: sp.Expr, b: sp.Expr) -> sp.
     return sp.Add(*at_b) - sp.Add(*at_a)
 
 
-def transform_of(equation: Equation) -> sp.Expr:
+def transform_of(equation: SurplusEquation) -> sp.Expr:
+    """m̂(z)."""
     if equation.is_scale:
         return 1 / equation.kappa
     rho = largest_root(equation)
@@ -88,18 +197,17 @@ def transform_of(equation: Equation) -> sp.Expr:
     return equation.arrival_rate * gap / equation.kappa
 
 
-def start_value(equation: Equation) -> sp.Expr:
+def start_value(equation: SurplusEquation) -> sp.Expr:
+    """m(0)."""
     if equation.is_scale:
         return 1 / equation.last_rate
-    return (
-        equation.arrival_rate
-        * omega_transform(equation, largest_root(equation))
-        / equation.last_rate
-    )
+    damped = omega_transform(equation, largest_root(equation))
+    return equation.arrival_rate * damped / equation.last_rate
 
 
-def inverse_of(equation: Equation) -> Inverted:
-    """The lines are laid beside the rightmost pole, so that a far tail keeps its digits."""
+def inverse_of(equation: SurplusEquation) -> Inverted:
+    """m as an inverse transform. The lines of the inversion are laid beside the rightmost pole,
+    so that a far tail keeps its digits."""
     abscissa = largest_root(equation) if equation.is_scale else ZERO
     claims = equation.claims
     is_bounded = equation.level is not None or isinstance(claims, AtomicLaw)
@@ -110,7 +218,7 @@ def inverse_of(equation: Equation) -> Inverted:
     return Inverted(transform_of(equation), z, u, (abscissa, start_value(equation), frequency))
 
 
-def _highest_frequency(equation: Equation, left: sp.Expr) -> sp.Expr:
+def _highest_frequency(equation: SurplusEquation, left: sp.Expr) -> sp.Expr:
     """A root of κ with Re z > −left has c·|z| ≤ λ + δ + λ·E[e^(left·X)]. A narrow law's peak also
     fades beyond a few times its inverse width, and a wide law makes no waves."""
     claims, rate = equation.claims, equation.arrival_rate
@@ -128,7 +236,7 @@ def _highest_frequency(equation: Equation, left: sp.Expr) -> sp.Expr:
     return sp.Piecewise((ZERO, 5 * spread > 3 * mean), (narrow, True))
 
 
-def closed_form(equation: Equation) -> sp.Expr | None:
+def closed_form(equation: SurplusEquation) -> sp.Expr | None:
     """The finite sum for claims of one size d, from 1/κ = Σ (−λ)ᵏ·e^(−kdz)/(cz − λ − δ)^(k + 1)."""
     if not isinstance(equation.claims, Deterministic):
         return None

@@ -4,6 +4,8 @@ With T the transform of the claims' tail and ρ(δ) the largest root of κ = δ,
 transform λ·(T(ρ) − T(z))/(κ(z) − δ) over u and t, and ψ has that over δ. The two lines go through
 the saddle point, so that a far tail costs no more digits than the body. A value is accepted when
 two pairs of lines agree on it, which differ in their aliases, their cut-off and their precision.
+It raises `PrecisionError` where the lines would need too many nodes, as for claims of nearly one
+size.
 """
 
 from __future__ import annotations
@@ -14,15 +16,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
-from flint import acb, acb_mat, acb_poly, arb
+from flint import acb_mat, acb_poly, arb
 
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.horizon.exponent import Exponent
 from lundberg.derivations.methods.horizon.tail_transforms import polynomials
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.numeric.inversion.fourier_series import Line, octaves
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
+from lundberg.symbolic.numbers.estimates import estimated
 
 Point = tuple[sp.Expr, sp.Expr]
 
@@ -36,44 +39,45 @@ _SHARED_SLACK = 16.0
 
 @dataclass(frozen=True)
 class Plan:
-    """Lines for points that lie within an octave in u and in t."""
+    """Lines for points that lie within an octave in u and in t. They are shifted by the `tilt`, and
+    aim at errors of e^(−depth) of the bound that it gives; see `Line`."""
 
     tilt: tuple[float, float]
     depth: float
     # What a heavy tail, which no tilt can lift, adds to the depth in u.
     tail_depth: float = 0.0
-    patience: float = 1.0
+    stretch: float = 1.0
 
     def sharper(self) -> Plan:
-        return replace(self, depth=1.05 * self.depth + 6, patience=1.35 * self.patience)
+        return replace(self, depth=1.05 * self.depth + 6, stretch=1.35 * self.stretch)
 
 
-def agreed(
-    run: Callable[[Plan, Array], list[Ball]], plan: Plan, count: int, bits: int
+def _agreed(
+    run: Callable[[list[Point], Plan], list[Ball]], points: list[Point], plan: Plan, bits: int
 ) -> list[Ball]:
-    """The `count` values of `run`, each with the gap between two plans as its radius. The plans
-    sharpen until that is below `bits`, or until they are out of reach."""
-    found, left = [arb.nan()] * count, np.arange(count)
+    """The values of `run`, each with the gap between two plans as its radius. The plans sharpen
+    until that is below `bits`, or until they are out of reach."""
+    found, left = dict.fromkeys(points, arb.nan()), points
     for _ in range(_MOST_ROUNDS):
         try:
-            pairs = zip(run(plan, left), run(plan.sharper(), left), strict=True)
+            pairs = zip(run(left, plan), run(left, plan.sharper()), strict=True)
         except PrecisionError:
-            if not all(value.is_finite() for value in found):
+            if not all(value.is_finite() for value in found.values()):
                 raise
             break
         with precision(2 * bits + 64):
             for k, (rough, sharp) in zip(left, pairs, strict=True):
-                found[k] = sharp + arb(0, abs(sharp - rough) + abs(sharp) * arb(2) ** (-bits - 8))
-        left = np.array([k for k in left if found[k].rel_accuracy_bits() < bits], dtype=int)
-        if not len(left):
+                error = abs(sharp - rough) + abs(sharp) * arb(2) ** (-bits - 8)
+                found[k] = estimated(sharp, error, "inversion")
+        if not (left := [k for k in left if found[k].rel_accuracy_bits() < bits]):
             break
         least = min(found[k].rel_accuracy_bits() for k in left)
         more = (bits - least) * math.log(2) + 4 if least > 2 else plan.depth
-        plan = replace(plan, depth=plan.depth + more, patience=1.5 * plan.patience)
-    return found
+        plan = replace(plan, depth=plan.depth + more, stretch=1.5 * plan.stretch)
+    return [found[point] for point in points]
 
 
-class Inversion:
+class DoubleInversion:
     """For a rational transform, or a gamma, Pareto, lognormal or Weibull law."""
 
     def __init__(self, exponent: Exponent, is_density: bool) -> None:
@@ -94,7 +98,7 @@ class Inversion:
                 for members, tilt, slack in self._tilted(us, ts, tile, floor):
                     own = [points[k] for k in members]
                     plan = self._first_plan(us[members].max(), tilt, bits * math.log(2) + slack)
-                    for k, value in zip(members, self._agreed(own, plan, bits), strict=True):
+                    for k, value in zip(members, _agreed(self._run, own, plan, bits), strict=True):
                         found[k] = value
         return found
 
@@ -127,22 +131,12 @@ class Inversion:
             for half in np.array_split(members, 2):
                 yield from self._tilted(us, ts, half, floor)
 
-    def _agreed(self, points: list[Point], plan: Plan, bits: int) -> list[Ball]:
-        return agreed(
-            lambda plan, chosen: self._run([points[k] for k in chosen], plan),
-            plan,
-            len(points),
-            bits,
-        )
-
-    def _lines(self, points: list[Point], plan: Plan) -> tuple[Line, Line]:
+    def _lines(self, points: list[Point], plan: Plan) -> list[Line]:
+        """That for u, and that for t."""
         spans = [(min(xs), max(xs)) for xs in ([float(p[k]) for p in points] for k in (0, 1))]
         ripples = self._exponent.ripples(plan.tilt, spans[0][0], spans[1][0], plan.depth)
         depths = plan.depth + plan.tail_depth, plan.depth
-        across, along = (
-            Line(*spans[k], plan.tilt[k], depths[k], ripples[k], plan.patience) for k in (0, 1)
-        )
-        return across, along
+        return [Line(*spans[k], plan.tilt[k], depths[k], ripples[k], plan.stretch) for k in (0, 1)]
 
     def _spare_bits(self, along: Line) -> int:
         """κ cancels near 0 at zero loading, and T(ρ) − T(z) does where both are far out."""
@@ -152,15 +146,13 @@ class Inversion:
         across, along = self._lines(points, plan)
         starts = {surplus for surplus, _ in points}
         by_residues = across.last == 0 or len(starts) * self._order**3 < plan.depth
-        if along.size > _MOST_NODES or not (
-            by_residues or across.size * along.size < _MOST_ENTRIES
-        ):
+        is_small = by_residues or across.size * along.size < _MOST_ENTRIES
+        if along.size > _MOST_NODES or not is_small:
             raise PrecisionError("the inversion needs too many terms at this surplus and time")
-        bits = along.bits + self._spare_bits(along)
-        bits += (
+        more = (
             8 * int(min(self._order, 30)) if by_residues else across.bits - int(plan.depth * 1.44)
         )
-        with precision(bits):
+        with precision(along.bits + self._spare_bits(along) + more):
             roots = self._exponent.roots(along.nodes, plan.tilt[0])
             if not by_residues:
                 return self._twice(points, across, along, roots)
@@ -200,26 +192,34 @@ class Inversion:
         exponential = _exponential(companion * surplus)
         return rate / premium * sum(a * exponential[k, size - 1] for k, a in enumerate(numerator))
 
-    def _twice(
-        self, points: list[Point], across: Line, along: Line, roots: list[tuple[Ball, Ball]]
-    ) -> list[Ball]:
-        """The columns of the table are the nodes in δ, then their conjugates."""
+    def _double_transform(
+        self, nodes: list[Ball], along: Line, roots: list[tuple[Ball, Ball]]
+    ) -> Ball:
+        """That of the density. It has a row for each z in `nodes`, and a column for each δ of the
+        line and then for each conjugate."""
         rate, premium = self._exponent.rates()
         columns = [(node, rate * tail) for node, (_, tail) in zip(along.nodes, roots, strict=True)]
         columns += [(node.conjugate(), tail.conjugate()) for node, tail in columns]
-        table = acb_mat(across.size, len(columns))
-        for j, node in enumerate(across.nodes):
+        table = acb_mat(len(nodes), len(columns))
+        for j, node in enumerate(nodes):
             own = rate * self._exponent.tail(node)
             kappa = node * (premium - own)
             for k, (level, tail) in enumerate(columns):
                 table[j, k] = (tail - own) / (kappa - level)
+        return table
+
+    def _twice(
+        self, points: list[Point], across: Line, along: Line, roots: list[tuple[Ball, Ball]]
+    ) -> list[Ball]:
+        """The variable with fewer distinct values is inverted first."""
+        table = self._double_transform(across.nodes, along, roots)
         starts, times = {p[0] for p in points}, {p[1] for p in points}
         found: dict[Point, Ball] = {}
         for time in times if len(times) < len(starts) else ():
             kernel = [weight / 2 for weight in along.kernel(enclose(time).real)]
             if not self._is_density:
                 kernel = [weight / node for weight, node in zip(kernel, along.nodes, strict=True)]
-            column = acb_mat(len(columns), 1, [*kernel, *(w.conjugate() for w in kernel)])
+            column = acb_mat(2 * along.size, 1, [*kernel, *(w.conjugate() for w in kernel)])
             own_points = [point for point in points if point[1] == time]
             places = [enclose(surplus).real for surplus, _ in own_points]
             values = across.inverse((table * column).entries(), places)
@@ -230,19 +230,17 @@ class Inversion:
             found |= self._in_time(along, transform, [p for p in points if p[0] == surplus])
         return [found[point] for point in points]
 
-    def transform(self, point: Ball, time: sp.Expr, bits: int) -> Ball:
+    def transform(self, point: sp.Expr, time: sp.Expr, bits: int) -> Ball:
         """The transform over u, at a positive point, by one inversion."""
 
-        def run(plan: Plan, chosen: Array) -> list[Ball]:
-            along = self._lines([(sp.S.Zero, time)], plan)[1]
+        def run(points: list[Point], plan: Plan) -> list[Ball]:
+            _, along = self._lines(points, plan)
             with precision(along.bits + self._spare_bits(along)):
-                (rate, premium), own = self._exponent.rates(), self._exponent.tail(acb(point))
-                kappa, roots = point * (premium - rate * own), self._exponent.roots(along.nodes, 0)
-                pairs = zip(along.nodes, roots, strict=True)
-                values = [rate * (tail - own) / (kappa - level) for level, (_, tail) in pairs]
-                return list(self._in_time(along, values, [(sp.S.Zero, time)]).values())
+                roots = self._exponent.roots(along.nodes, 0)
+                row = self._double_transform([enclose(point)], along, roots).entries()
+                return list(self._in_time(along, row[: along.size], points).values())
 
-        return agreed(run, Plan((0.0, 0.0), bits * math.log(2) + 6), 1, bits)[0]
+        return _agreed(run, [(sp.S.Zero, time)], Plan((0.0, 0.0), bits * math.log(2) + 6), bits)[0]
 
 
 def _exponential(matrix: acb_mat) -> acb_mat:

@@ -2,7 +2,7 @@ import mpmath
 from flint import arb
 from routes import assert_digits
 
-from lundberg.numeric.collocation.volterra import solve_volterra
+from lundberg.numeric.collocation.marching import solve_volterra
 from lundberg.numeric.evaluation.digits import to_mpf
 from lundberg.symbolic.numbers.balls import precision
 

@@ -1,32 +1,40 @@
-"""A rough map of the whole half-line, which says where to cut off and how fine the mesh must be.
+"""How fast the solutions of the surplus equation decay and grow, at each level of the surplus.
 
-Locally the solutions are e^(−Ru) and e^(ρu). Take R and ρ from exponential claims with the same
-first two moments, and let V be the integral of the gap between them. A cut-off at L changes m(u) by
-about ∫ e^(V(u) − V(x)) dx over x > L. Comparing two cut-offs could not replace this: both may lie
-before a distant stretch of poor premiums, which sends the surplus back.
+That says where the range may be cut off, and how fine the panels must be. Near one level the
+premium is constant, and the solutions are e^(−Ru) and e^(ρu). Take R and ρ from exponential claims
+with the same first two moments, and let V be the integral of the gap between them. A cut-off at L
+changes m(u) by about ∫ e^(V(u) − V(x)) dx over x > L. A well is a dip of V: a stretch of poor
+premiums above one of good premiums, which holds the surplus between them.
+
+Comparing two cut-offs could not replace this: both may lie before a distant stretch of poor
+premiums, which sends the surplus back. A dip too narrow for the form of p to show can be missed.
 """
 
 from __future__ import annotations
 
 import heapq
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import sympy as sp
+from flint import acb
 
 from lundberg.derivations.laws.exponents import first_pole
-from lundberg.derivations.methods.collocation.problem import ForcedEquation
-from lundberg.derivations.premium import rational_roots
+from lundberg.derivations.methods.surplus_equation import SurplusEquation
+from lundberg.derivations.premium import Premium, rational_roots
+from lundberg.derivations.symbols import u
+from lundberg.numeric.collocation.riccati import Branches
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
-from lundberg.symbolic.numbers.decide import ascending, compare
+from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose, log2_size, precision
+from lundberg.symbolic.numbers.decide import ascending, by_value, compare
 
 _OCTAVES = 400
 _FINE_OCTAVES = 24
-# Bisections of a cell of the map: one that touches a break or a peak, and any other.
+# Bisections of a cell of the grid: one that touches a break or a peak, and any other.
 _MOST_BISECTIONS = (200, 4)
 _STEEPEST = 1e100
 FAR = 2.0**40
@@ -34,20 +42,24 @@ FAR = 2.0**40
 Exponents = Callable[[float], tuple[float, float]]
 
 
-class Terrain:
-    """All lengths are in units of `problem.unit`."""
+class LocalExponents:
+    """R and ρ over the whole half-line. Floats are in multiples of `unit`, a power of 2 near the
+    mean claim. `breaks` are the points below the ceiling where p or ω has a break or a narrow peak.
+    """
 
-    def __init__(self, problem: ForcedEquation) -> None:
-        self._problem = problem
+    def __init__(self, problem: SurplusEquation) -> None:
+        self._problem, forcing = problem, Premium(problem.omega)
+        self.rate, self.omega = _branches(problem.premium), _branches(forcing)
+        self.unit = sp.Integer(2) ** round(float(sp.log(problem.claims.mean, 2)))
+        features = ascending([*problem.premium.features, *forcing.features])
+        self.breaks = [point for point in features if compare(point, problem.ceiling) < 0]
+        self.last_forcing_break = float(max([0, *forcing.features]) / self.unit)
         coarse = [2.0**k for k in np.arange(_FINE_OCTAVES, _OCTAVES, 0.5)]
         grid = np.array([*(2.0 ** np.arange(0, _FINE_OCTAVES, 1 / 8) - 1), *coarse])
         points, exponents = [0.0], []
         with precision(_OCTAVES + 128):
-            for start, end in pairwise([sp.S.Zero, *problem.breaks, problem.ceiling]):
-                low, high = (
-                    float(start / problem.unit),
-                    min(float(end / problem.unit), 2.0**_OCTAVES),
-                )
+            for start, end in pairwise([sp.S.Zero, *self.breaks, problem.ceiling]):
+                low, high = float(start / self.unit), min(float(end / self.unit), 2.0**_OCTAVES)
                 at, inner = self._exponents(start), grid[(low < grid) & (grid < high)]
                 for a, b in pairwise([low, *inner, high]):
                     for cut in _resolved(at, a, b, _MOST_BISECTIONS[bool(low < a and b < high)]):
@@ -64,8 +76,8 @@ class Terrain:
     def _exponents(self, start: sp.Expr) -> Exponents:
         """(R, ρ) above `start`. No solution decays faster than the claims' tail."""
         problem = self._problem
-        mean, rate = problem.claims.mean, problem.rate_from(start)
-        numbers = problem.unit, 2 * mean / problem.claims.moment(2), problem.arrival_rate * mean
+        mean, rate = problem.claims.mean, self.rate(start)
+        numbers = self.unit, 2 * mean / problem.claims.moment(2), problem.arrival_rate * mean
         unit, beta, cost, delta = (enclose(a).real for a in (*numbers, problem.discount))
         fastest = first_pole(problem.claims) * float(unit)
 
@@ -84,11 +96,10 @@ class Terrain:
         """A level whose effect below `reach` is about 2^(−bits). It lies beyond every break of the
         forcing, which may be large there."""
         problem, nats = self._problem, bits * math.log(2)
-        reach = max(reach, problem.last_forcing_break)
-        excess = problem.premium.parts[-1][2] - problem.arrival_rate * problem.claims.mean
-        if any(
-            compare(root, 2 ** (_OCTAVES - 8) * problem.unit) > 0 for root in rational_roots(excess)
-        ):
+        reach = max(reach, self.last_forcing_break)
+        excess = problem.last_rate - problem.arrival_rate * problem.claims.mean
+        highest = 2 ** (_OCTAVES - 8) * self.unit
+        if any(compare(root, highest) > 0 for root in rational_roots(excess)):
             raise PrecisionError("the loading changes sign at a surplus too high to reach")
         first = min(int(np.searchsorted(self._x, reach)), len(self._x) - 2)
         heights = np.concatenate([[0.0], np.cumsum(self._rise[first:])])
@@ -133,16 +144,17 @@ class Terrain:
 
     def far_forcing(self) -> float:
         """log₂ of ω at a very high surplus, where it is settled whether ω fades."""
-        problem = self._problem
-        start = max([sp.S.Zero, *problem.breaks])
+        start = max([sp.S.Zero, *self.breaks])
         with precision(128):
-            return log2_size(
-                problem.omega_from(start)(enclose(start + int(FAR) * problem.unit).real)
-            )
+            return log2_size(self.omega(start)(enclose(start + int(FAR) * self.unit).real))
 
-    def edges(self, end: sp.Expr) -> list[sp.Expr]:
-        """Exact points up to `end` at which the intervals double from each break on."""
-        unit, starts = self._problem.unit, [sp.S.Zero, *self._problem.breaks]
+    def edges(self, length: float) -> list[sp.Expr]:
+        """Exact points, whose gaps double from each break on. The last is the ceiling, or else a
+        multiple of a power of 2 just beyond `length`."""
+        unit, starts, end = self.unit, [sp.S.Zero, *self.breaks], self._problem.ceiling
+        if end == sp.oo:
+            step = 2 ** max(int(math.log2(length)) - 1, 0)
+            end = unit * step * math.ceil(length / step)
         points = [end]
         for start, stop in zip(starts, [*starts[1:], end], strict=True):
             offset = sp.S.Zero
@@ -150,6 +162,17 @@ class Terrain:
                 points.append(start + offset)
                 offset = max(2 * offset, 8 * unit)
         return ascending(points)
+
+
+def _branches(function: Premium) -> Branches:
+    compiled = cache(ball_function)
+
+    def branch(point: sp.Expr) -> Callable[[Ball], Ball]:
+        k = bisect_right(function.parts, by_value(point), key=lambda part: by_value(part[0])) - 1
+        smooth = compiled(function.parts[k][2])
+        return lambda x: smooth({u: acb(x)}).real
+
+    return branch
 
 
 def _resolved(at: Exponents, start: float, end: float, most: int) -> list[float]:

@@ -1,4 +1,10 @@
-"""Values of m: floats from the Volterra equation, and any digits from the transform."""
+"""Solve the surplus equation for claims with no rational transform.
+
+Floats come from the equation itself: on panels (`adaptive`), or for a large sample on a `grid`. One
+solve gives a whole curve, for any premium rate. Further digits need a constant rate. They come from
+the inverse transform, or where kinks would spoil that from the `finite_sum`, and are compared with
+the float. A float with 6 to 12 digits gives an `AccuracyWarning`, and one with fewer is refused.
+"""
 
 from __future__ import annotations
 
@@ -6,25 +12,29 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from functools import cache, partial
 
 import mpmath
 import numpy as np
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
+from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.exponents import safe_height
+from lundberg.derivations.methods.solved import SolvedForm, Solver
+from lundberg.derivations.methods.surplus_equation import SurplusEquation
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
-from lundberg.derivations.methods.volterra.curve import Curve
-from lundberg.derivations.methods.volterra.equation import Equation
+from lundberg.derivations.methods.volterra.classical_transform import inverse_of
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
+from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.grid import on_grids
-from lundberg.derivations.methods.volterra.terms import Terms
-from lundberg.derivations.methods.volterra.transforms import inverse_of
+from lundberg.derivations.penalty import Y
 from lundberg.derivations.symbols import u
+from lundberg.numeric.arrays import Array, Estimate
+from lundberg.numeric.collocation.convolution import FloatCurve
 from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
-from lundberg.numeric.evaluation.floats import Array, Estimate
 from lundberg.numeric.evaluation.forms import (
     FLOAT_TOLERANCE,
     WARNED_TOLERANCE,
@@ -32,16 +42,18 @@ from lundberg.numeric.evaluation.forms import (
     Form,
     Point,
 )
+from lundberg.numeric.roots import float_root
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (
     Ball,
-    BallFunction,
     ball_function,
     current_precision,
     enclose,
     precision,
 )
+from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.exact import exact
 
 _CHUNK = 1 << 15
@@ -50,18 +62,51 @@ _WORK_FOR_DIGITS, _WORK_FOR_FLOATS = 5e6, 4e5
 _FURTHEST_CROSS_CHECK = 2000
 
 
-class Solver:
+class GeneralSolver(Solver):
     """Keeps the last few curves, each good from 0 up to its reach."""
 
-    def __init__(self, problem: Equation) -> None:
-        self.problem = problem
-        self._curves: dict[float, Curve | PrecisionError] = {}
+    problem: SurplusEquation
+
+    @cached_property
+    def _curves(self) -> dict[float, FloatCurve | PrecisionError]:
+        return {}
 
     @cached_property
     def terms(self) -> Terms:
         return Terms(self.problem)
 
-    def _solved(self, reach: float) -> Curve:
+    @cached_property
+    def scales(self) -> Scales:
+        """The long length is the first doubling of a typical claim over which m falls by e."""
+        equation, length = self.problem, self.terms.length
+        breaks = [a for a in equation.premium.features if a < equation.ceiling]
+        if not equation.is_open:
+            return Scales([*breaks, *[equation.ceiling] * (not equation.is_scale)], length, length)
+        points = np.append(0, float(max([0, *breaks])) + length * 2.0 ** np.arange(7))
+        values = abs(self.estimate(points)[0])
+        fallen = np.flatnonzero(values[1:] < values[0] / math.e)
+        return Scales(breaks, length, length * 2.0 ** (fallen[0] if len(fallen) else 6))
+
+    @cached_property
+    def vanishes(self) -> bool:
+        """Whether m is known to tend to 0."""
+        equation = self.problem
+        if not (equation.is_open and (equation.discount != 0 or equation.escapes)):
+            return False
+        with np.errstate(all="ignore"):
+            near, far = abs(self.terms.omega(self.terms.length * np.array([1e20, 1e28])))
+        return bool(equation.level is not None or far <= near / 10)
+
+    def require_a_mean(self) -> None:
+        """Refuses a penalty whose mean is infinite."""
+        if not self.problem.is_open or self.problem.symbols or self.problem.level is not None:
+            return
+        with np.errstate(all="ignore"):
+            self.terms.omega(np.array([self.terms.length / 3]))
+            if self.terms.ends_constant:
+                self.terms.end_condition(self.terms.settled)
+
+    def _solved(self, reach: float) -> FloatCurve:
         if not isinstance(self.problem.claims, AtomicLaw):
             return by_collocation(Terms(self.problem, rough=True), self.terms, reach)
         with suppress(PrecisionError):
@@ -71,16 +116,13 @@ class Solver:
                 return curve
         return on_grids(self.terms, reach)
 
-    def curve(self, point: float) -> Curve:
+    def curve(self, point: float) -> FloatCurve:
         """One that reaches `point`."""
         top = self.problem.ceiling
         reach = 2.0 ** math.ceil(math.log2(min(max(point, self.terms.length), 1e300)))
         with precision_lock, np.errstate(all="ignore"):
-            known = (
-                r
-                for r, c in self._curves.items()
-                if reach < r <= 8 * reach and isinstance(c, Curve)
-            )
+            known = (r for r, curve in self._curves.items() if isinstance(curve, FloatCurve))
+            known = (r for r in known if reach < r <= 8 * reach)
             reach = min(known, default=reach) if top == sp.oo else float(top)
             if reach not in self._curves:
                 if len(self._curves) == 8:
@@ -125,100 +167,78 @@ class Solver:
         return float(terms.features[-1] + depth * safe_height(problem.claims, *rates, 1 / math.e))
 
     @cached_property
-    def _inverse(self) -> BallFunction:
-        return ball_function(inverse_of(self.problem))
+    def _inverse(self) -> sp.Expr:
+        return inverse_of(self.problem)
 
     @cached_property
     def _finite_sum(self) -> FiniteSum:
         return FiniteSum(self.problem)
 
     @cached_property
-    def _scale(self) -> Solver:
-        return Solver(self.problem.of_scale())
+    def parts(self) -> list[GeneralSolver]:
+        """Under a ceiling: the solvers for W and, if there is a penalty, for m with no ceiling."""
+        opened = [self.problem.opened()] * (self.problem.penalty != 0)
+        return [*map(GeneralSolver, (self.problem.of_scale(), *opened))]
 
     def is_sharp(self, point: float, work: float = _WORK_FOR_DIGITS) -> bool:
-        """Whether `sharp` can be had there for that much work."""
+        """Whether any number of digits can be had there, for that much work."""
         problem = self.problem
         if not problem.is_classical:
             return False
         if problem.ceiling != sp.oo:
-            parts = [self._scale, *[self._open] * (problem.penalty != 0)]
-            return all(part.is_sharp(float(problem.ceiling), work / 2) for part in parts)
-        if not isinstance(problem.claims, AtomicLaw) or self._by_sum(point, work):
+            return all(part.is_sharp(float(problem.ceiling), work / 2) for part in self.parts)
+        if not isinstance(problem.claims, AtomicLaw) or self._is_summable(point, work):
             return True
+        # Far beyond the largest claim the kinks are too faint to spoil an inversion.
         terms, sizes = self.terms, len(problem.claims._sample.sizes)
-        has_transform = problem.is_scale or not self._inverse_needs_quadrature
         nodes = 300 + 3 * point * terms.arrival_rate / float(problem.last_rate)
-        return has_transform and point > 12 * terms.support and nodes * sizes < work
+        is_affordable = point > 12 * terms.support and nodes * sizes < work
+        return is_affordable and not self._inverse.args[0].has(sp.Integral)
 
-    @cached_property
-    def _inverse_needs_quadrature(self) -> bool:
-        return bool(inverse_of(self.problem).args[0].has(sp.Integral))
-
-    def _by_sum(self, point: float, work: float) -> bool:
+    def _is_summable(self, point: float, work: float) -> bool:
         with precision_lock:
             return self._finite_sum.cost(point, work) <= work
 
-    @cached_property
-    def _open(self) -> Solver:
-        return Solver(self.problem.opened())
-
-    def sharp(self, point: Callable[[], Ball]) -> Ball:
-        """m at the working precision, in the classical model. `point` encloses the surplus."""
-        problem = self.problem
-        if problem.ceiling != sp.oo:  # a free solution, plus the multiple of W that meets the top
-
-            def top() -> Ball:
-                return enclose(problem.ceiling).real
-
-            here, there = (self._open.sharp(a) if problem.penalty != 0 else 0 for a in (point, top))
-            share = self._scale.sharp(point) / self._scale.sharp(top)
-            return here + (enclose(problem.top_value).real - there) * share
-        if isinstance(problem.claims, AtomicLaw) and self._by_sum(float(point()), _WORK_FOR_DIGITS):
-            return self._finite_sum.ball(point)
+    def _sharp(self, point: sp.Expr) -> Ball:
+        problem, top = self.problem, self.problem.ceiling
+        if top != sp.oo:  # the solution with no ceiling, plus the multiple of W that meets the top
+            scale, *free = self.parts
+            here, there = (sum(part._sharp(a) for part in free) for a in (point, top))
+            gap = enclose(problem.top_value).real - there
+            return here + gap * scale._sharp(point) / scale._sharp(top)
+        is_atomic = isinstance(problem.claims, AtomicLaw)
+        if is_atomic and self._is_summable(float(point), _WORK_FOR_DIGITS):
+            return self._finite_sum.value(point)
         with precision(2 * current_precision() + 128):
-            surplus = acb(point())
-        return self._inverse({u: surplus}).real
+            surplus = enclose(point)
+        return ball_function(self._inverse)({u: surplus}).real
 
-    def ball(self, point: Ball) -> Ball:
-        return self.best(lambda: point)
-
-    def best(self, point: Callable[[], Ball]) -> Ball:
+    def _value(self, point: sp.Expr) -> Ball:
         """The sharp value, or else the float with its error."""
-        if self.is_sharp(float(point())):
-            return self.sharp(point)
-        value, error = (float(a[0]) for a in self.estimate(np.array([float(point())])))
+        if self.is_sharp(float(point)):
+            return self._sharp(point)
+        value, error = self.float_at(float(point))
         if not math.isfinite(error):
-            self.curve(float(point()))
-        return arb(value, error + 1e-320)
+            self.curve(float(point))  # raises the cause
+        return estimated(arb(value), arb(error + 1e-320), "collocation")
 
-
-class _Inside(Form):
-    def __init__(self, solver: Solver, exact: Callable[[sp.Expr], sp.Expr]) -> None:
-        self._solver, self._exact = solver, exact
-
-    def ball(self, point: Point) -> Ball:
-        return acb(self._solver.best(lambda: enclose(point[0]).real))
-
-    def exact(self, point: Point) -> sp.Expr:
-        return self._exact(point[0])
-
-    def estimate(self, columns: Sequence[Array]) -> Estimate:
-        return self._solver.estimate(columns[0])
+    def float_at(self, point: float) -> tuple[float, float]:
+        values, errors = self.estimate(np.array([point]))
+        return float(values[0]), float(errors[0])
 
 
 class GeneralForm(CellForm):
-    """`outside(−1)` is the form below 0, and `outside(1)` that from the ceiling on, or at ∞."""
+    """Tries the sharp value wherever a float falls short, and says how many digits it has if that
+    cannot be had. `cell` gives the form below 0, inside the range, and beyond it."""
 
     def __init__(
-        self, solver: Solver, exact: Callable[[sp.Expr], sp.Expr], outside: Callable[[int], Form]
+        self, solver: GeneralSolver, cuts: list[sp.Expr], cell: Callable[[tuple[int, ...]], Form]
     ) -> None:
-        self._solver, top = solver, solver.problem.ceiling
-        cuts = [sp.S.Zero, *[top] * (top != sp.oo)]
-        super().__init__([cuts], lambda key: outside(key[0]) if key[0] else _Inside(solver, exact))
+        self._solver = solver
+        super().__init__([cuts], cell)
 
     def _is_inside(self, point: Point) -> bool:
-        return sp.nan not in point and isinstance(self._form_at(point), _Inside)
+        return sp.nan not in point and isinstance(self._form_at(point), SolvedForm)
 
     def to_digits(self, point: Point, digits: int) -> mpmath.mpf:
         if not self._is_inside(point):
@@ -227,12 +247,11 @@ class GeneralForm(CellForm):
         cause = "this premium and law have only a solver in float64"
         if solver.is_sharp(place):
             try:
-                return to_mpf(
-                    self._cross_checked(refine(lambda: self.ball(point), bits), place), bits
-                )
+                sharp = refine(lambda: self.ball(point), bits)
+                return to_mpf(self._cross_checked(sharp, place), bits)
             except PrecisionError as error:
                 cause = str(error)
-        value, bound = (float(a[0]) for a in solver.estimate(np.array([place])))
+        value, bound = solver.float_at(place)
         if not bound <= 0.5 * 10.0**-digits * abs(value) or not value:
             reached = int(-math.log10(2 * bound / abs(value))) if bound < abs(value) / 2 else 0
             raise PrecisionError(f"only {reached} digits can be vouched for at {place:g}: {cause}")
@@ -240,7 +259,7 @@ class GeneralForm(CellForm):
 
     def _cross_checked(self, sharp: Ball, place: float) -> Ball:
         if place < _FURTHEST_CROSS_CHECK * self._solver.terms.length:
-            value, error = (float(a[0]) for a in self._solver.estimate(np.array([place])))
+            value, error = self._solver.float_at(place)
             if abs(float(sharp) - value) > 10 * error + 1e-11 * abs(value) + 1e-300:
                 raise PrecisionError("the inversion and the Volterra solver disagree")
         return sharp
@@ -268,12 +287,13 @@ class GeneralForm(CellForm):
             work = _WORK_FOR_FLOATS / len(rough) if is_usable else _WORK_FOR_DIGITS
             if not (worst and is_usable) and solver.is_sharp(points[k], work):
                 try:
-                    values[k] = self._sharp_float(points[k])
+                    values[k] = to_float(partial(self.ball, (exact(points[k], "u"),)))
                     continue
                 except PrecisionError as error:
                     cause = f"; {error}"
             if not is_usable:
-                solver.curve(points[k]) if not cause else None
+                if not cause:
+                    solver.curve(points[k])  # raises its own cause, if it has one
                 raise PrecisionError(f"no method reaches 6 digits at {points[k]:g}{cause}")
             worst = max(worst, share)
         if worst:
@@ -281,6 +301,37 @@ class GeneralForm(CellForm):
             warnings.warn(message, AccuracyWarning, stacklevel=5)
         return values
 
-    def _sharp_float(self, place: Any) -> float:
-        point = (exact(place, "u"),)
-        return to_float(lambda: self.ball(point))
+
+def deficit_quantile(ruin: SurplusEquation, q: sp.Expr, start: sp.Expr, conditional: bool) -> float:
+    """The q-quantile of the deficit, for the equation of ψ. Each trial level takes one solve. The
+    error of the tail of the deficit, over its slope, is the error of the quantile."""
+    if start == sp.oo:
+        if not ruin.escapes:
+            raise PrecisionError("the deficit from u = ∞ is not known for these claims")
+        return 0.0
+
+    @cache
+    def tail(level: float) -> tuple[float, float]:
+        if not level and not ruin.escapes:
+            return 1.0, 0.0
+        solver = GeneralSolver(replace(ruin, penalty=indicator(exact(level, "level") < Y)))
+        value, error = solver.float_at(float(start))
+        if not error <= WARNED_TOLERANCE * value:
+            ball = solver.value(start)
+            value, error = float(ball), float(ball.rad())
+        return value, error
+
+    whole, slack = tail(0.0) if conditional else (1.0, 0.0)
+    target = float(1 - q) * whole
+    if not target:
+        raise PrecisionError("ruin from this surplus is too rare for float64")
+    if tail(0.0)[0] <= target:
+        return 0.0
+    level = float_root(lambda y: tail(y)[0] - target, guess=ruin.claims._length, rtol=1e-14)
+    fall = abs(tail(level * (1 - 1e-4))[0] - tail(level)[0]) / 1e-4
+    error = (tail(level)[1] + slack * float(1 - q)) / fall if fall else 1.0
+    if not error < WARNED_TOLERANCE:
+        raise PrecisionError("the tail of the deficit is too flat there to place its quantile")
+    if error > 1e-12:
+        warnings.warn(f"the relative error may be as large as {error:.1e}", AccuracyWarning, 5)
+    return level

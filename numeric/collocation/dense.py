@@ -3,7 +3,7 @@
 On each panel an unknown is a polynomial. The equations are made to hold at the Gauss nodes, the
 polynomials are joined at the edges, and the conditions close the linear system. An integral against
 a polynomial is computed to the working accuracy whatever its kernel does, so the mesh has to follow
-only the solution. `numeric.boundary_value` chooses the mesh and estimates the error.
+only the solution. `boundary_value` chooses the mesh and estimates the error.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly
 
+from lundberg.numeric.collocation.panels import Curve, Run
 from lundberg.numeric.quadrature.double_exponential import integrate, tanh_sinh
 from lundberg.numeric.quadrature.gauss import gauss, solve
 from lundberg.symbolic.errors import PrecisionError, brief
@@ -42,7 +43,7 @@ _GAP = sp.Dummy("gap")  # u − s, which is passed as it is, since it may be far
 Row = dict[Any, Any]
 
 
-class Panel(NamedTuple):
+class _Panel(NamedTuple):
     start: sp.Expr
     end: sp.Expr
     layer: int
@@ -70,34 +71,7 @@ def smoothness(system: LinearSystem) -> list[list[int]]:
     return found
 
 
-class Curves:
-    """The polynomials that one solve found."""
-
-    def __init__(self, panels: Sequence[Panel], polynomials: list[list[Ball]], bits: int) -> None:
-        self.panels, self._polynomials, self.bits = panels, polynomials, bits
-        self._edges = [enclose(a).real.mid() for a in (*(p.start for p in panels), panels[-1].end)]
-
-    def panel_at(self, point: Ball) -> int:
-        return min(max(bisect_right(self._edges, point.mid()), 1), len(self.panels)) - 1
-
-    def at(self, unknown: int, point: Ball, order: int = 0) -> Ball:
-        k = self.panel_at(point)
-        with precision(self.bits):
-            (a, b), polynomial = self._edges[k : k + 2], self._polynomials[k][unknown]
-            for _ in range(order):
-                polynomial = polynomial.derivative() * (2 / (b - a))
-            return polynomial((2 * point.mid() - a - b) / (b - a)).mid()
-
-    def size_and_error(self, k: int, unknown: int, nodes: int) -> tuple[float, float]:
-        """log₂ of the unknown on a panel, and of its last Legendre coefficients there."""
-        with precision(self.bits):
-            rule = gauss(nodes)
-            values = [self._polynomials[k][unknown](2 * x - 1).mid() for x in rule.nodes]
-            error = rule.unresolved(arb_mat([[value] for value in values]))
-            return max(map(log2_size, values)), log2_size(error)
-
-
-class Collocation:
+class DenseCollocation:
     """Polynomials with `nodes` nodes, and integrals to `accuracy` bits.
 
     `conditions` are those that close the system. In them a limit at ∞ stands for the value at the
@@ -124,7 +98,10 @@ class Collocation:
         self._spread = cache(lambda few: gauss(few).interpolation(gauss(self._terms + 2).nodes))
         self._powers: dict[Hashable, Ball] = {}
 
-    def solve(self, panels: Sequence[Panel]) -> Curves:
+    def solve(self, edges: list[sp.Expr]) -> Run:
+        """The unknowns on the panels between `edges`, which must include the breaks."""
+        breaks = [by_value(layer.start) for layer in self._system.layers[1:]]
+        panels = [_Panel(a, b, bisect_right(breaks, by_value(a))) for a, b in pairwise(edges)]
         sizes = [[self.nodes + order for order in self._orders[p.layer]] for p in panels]
         places = [(k, j) for k, own in enumerate(sizes) for j in range(len(own))]
         *starts, total = accumulate((sizes[k][j] for k, j in places), initial=0)
@@ -144,61 +121,54 @@ class Collocation:
             values = solve(matrix, right).entries()
             if not all(value.is_finite() for value in values):
                 raise PrecisionError("the equations and their conditions do not fix one solution")
-            polynomials = [
-                [arb_poly(values[first[k, j] : first[k, j] + n]) for j, n in enumerate(own)]
-                for k, own in enumerate(sizes)
-            ]
-            return Curves(panels, polynomials, self._bits)
 
-    def _rows(self, panels: Sequence[Panel]) -> Iterator[Row]:
+        def polynomial(j: int, k: int) -> Ball:
+            return arb_poly(values[first[k, j] : first[k, j] + sizes[k][j]])
+
+        return [Curve(edges, partial(polynomial, j), self._bits) for j in range(len(sizes[0]))]
+
+    def _rows(self, panels: Sequence[_Panel]) -> Iterator[Row]:
         for k, panel in enumerate(panels):
             for form in self._system.layers[panel.layer].equations:
                 for i in range(self.nodes):
                     yield self._row(form, panels, k, i)
         for k, (below, above) in enumerate(pairwise(panels)):
             is_break = below.layer != above.layer
-            for j, orders in enumerate(
-                (self._smoothness if is_break else self._orders)[below.layer]
-            ):
+            joined = (self._smoothness if is_break else self._orders)[below.layer]
+            for j, orders in enumerate(joined):
                 for order in range(orders):
                     ahead = [-a for a in self._basis(above, arb(0), order)]
                     yield {(k, j): self._basis(below, arb(1), order), (k + 1, j): ahead}
         for form in self._conditions:
             yield self._row(form, panels, 0, 0)
 
-    def _row(self, form: LinearForm, panels: Sequence[Panel], k: int, i: int) -> Row:
+    def _row(self, form: LinearForm, panels: Sequence[_Panel], k: int, i: int) -> Row:
         """A linear form at node i of panel k."""
         row: Row = {}
         for key, coefficient in form.items():
             if isinstance(key, Span):
                 for n, source in enumerate(panels):
-                    _add(
-                        row,
-                        (n, key.unknown),
-                        self._integrals(key, coefficient, panels[k], source)[i],
-                    )
+                    integrals = self._integrals(key, coefficient, panels[k], source)
+                    _add(row, (n, key.unknown), integrals[i])
                 row[FORCING] = row.get(FORCING, 0) + self._beyond(key, coefficient, panels, k, i)
                 continue
             a = self._coefficients(coefficient, panels[k])[i]
             if key is FORCING:
                 row[FORCING] = row.get(FORCING, 0) + a
                 continue
-            n, share = (
-                (k, gauss(self.nodes).nodes[i])
-                if key.point == self._u
-                else self._place(key.point, panels)
-            )
+            node = k, gauss(self.nodes).nodes[i]
+            n, share = node if key.point == self._u else self._place(key.point, panels)
             _add(row, (n, key.unknown), [a * b for b in self._basis(panels[n], share, key.order)])
         return row
 
-    def _place(self, point: sp.Expr, panels: Sequence[Panel]) -> tuple[int, Ball]:
+    def _place(self, point: sp.Expr, panels: Sequence[_Panel]) -> tuple[int, Ball]:
         if point == sp.oo:
             return len(panels) - 1, arb(1)
         k = bisect_right(panels, by_value(point), key=lambda panel: by_value(panel.start)) - 1
         start, width = self._ends(panels[k])
         return k, (enclose(point).real - start) / width
 
-    def _basis(self, panel: Panel, share: Ball, order: int) -> list[Ball]:
+    def _basis(self, panel: _Panel, share: Ball, order: int) -> list[Ball]:
         """A derivative of each power of 2·share − 1."""
         x, power = (2 * share - 1).mid(), (2 / self._ends(panel)[1]) ** order
         row = [arb(0)] * order
@@ -207,10 +177,10 @@ class Collocation:
             power *= x
         return row
 
-    def _in_balls(self, panel: Panel) -> tuple[Ball, Ball]:
+    def _in_balls(self, panel: _Panel) -> tuple[Ball, Ball]:
         return enclose(panel.start).real.mid(), enclose(panel.end - panel.start).real.mid()
 
-    def _nodes_of(self, panel: Panel) -> list[Ball]:
+    def _nodes_of(self, panel: _Panel) -> list[Ball]:
         start, width = self._ends(panel)
         return [(start + width * x).mid() for x in gauss(self.nodes).nodes]
 
@@ -227,14 +197,16 @@ class Collocation:
 
         return value
 
-    def _at_nodes(self, coefficient: sp.Expr, panel: Panel) -> list[Ball]:
+    def _at_nodes(self, coefficient: sp.Expr, panel: _Panel) -> list[Ball]:
         function, points = self._compiled(coefficient), self._points(panel)
         with precision(self._accuracy + 48 if coefficient.has(sp.Integral) else self._bits):
             if self._u in coefficient.free_symbols:
                 return [*map(function, points)]
             return [function(0)] * len(points)
 
-    def _beyond(self, span: Span, kernel: sp.Expr, panels: Sequence[Panel], k: int, i: int) -> Ball:
+    def _beyond(
+        self, span: Span, kernel: sp.Expr, panels: Sequence[_Panel], k: int, i: int
+    ) -> Ball:
         """The part of an integral past the end of the mesh."""
         if sp.oo not in span[2:] or span.order or self._limits[span.unknown] == 0:
             return arb(0)
@@ -245,7 +217,7 @@ class Collocation:
             mass = integrate(lambda s: acb(function(x, x - s.real)), start, None).real.mid()
         return (mass if span.upper == sp.oo else -mass) * enclose(self._limits[span.unknown]).real
 
-    def _over_panel(self, span: Span, kernel: sp.Expr, own: Panel, source: Panel) -> list[Any]:
+    def _over_panel(self, span: Span, kernel: sp.Expr, own: _Panel, source: _Panel) -> list[Any]:
         """For each node of `own`, the integral against each power over `source`, or None."""
         (start, width), function = self._ends(source), self._compiled(kernel)
         scale = width * (2 / width) ** span.order
@@ -269,7 +241,9 @@ class Collocation:
             rows.append([*[arb(0)] * span.order, *map(arb.__mul__, factors, moments)])
         return rows
 
-    def _share(self, limit: sp.Expr, own: Panel, i: int, source: Panel) -> tuple[Ball, str | None]:
+    def _share(
+        self, limit: sp.Expr, own: _Panel, i: int, source: _Panel
+    ) -> tuple[Ball, str | None]:
         """Where a limit of an integral falls in a panel, with a name if that is at an end."""
         start, width = self._ends(source)
         share = arb(1) if limit == sp.oo else (self._coefficients(limit, own)[i] - start) / width
@@ -318,12 +292,8 @@ class Collocation:
     def _by_tanh_sinh(self, piece: _Piece) -> Ball:
         """For a kernel that is singular where s = u, which is an end of the piece."""
         far = piece.b if piece.here == piece.a else piece.a
-        step, gaps, weighted, largest = (
-            2.0 ** -math.ceil(math.log2(self._accuracy / 4)),
-            [],
-            [],
-            -math.inf,
-        )
+        step = 2.0 ** -math.ceil(math.log2(self._accuracy / 4))
+        gaps, weighted, largest = [], [], -math.inf
         for side in (1, -1):
             for k in count(0 if side > 0 else 1):
                 share, weight = tanh_sinh(k * step, self._bits)

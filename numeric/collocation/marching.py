@@ -1,8 +1,8 @@
 """φ(x) = g(x) + ∫ K(x, s)·φ(s) ds over start < s < x, by Gauss collocation at any precision.
 
-The kernel is any function that is smooth between the breaks. An interval is halved until φ is
-resolved on it, so a break may be a singular point. The error is estimated by a second run of
-higher order.
+The kernel is any function that is smooth between the breaks. The panels are taken from left to
+right, and each is shortened until φ is resolved on it, so a break may be a singular point. Each
+node sees all earlier ones; a range that needs more than 2,500 of them raises `PrecisionError`.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 from flint import arb, arb_mat
 
+from lundberg.numeric.collocation.panels import with_error
 from lundberg.numeric.quadrature.gauss import gauss, identity, solve
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
@@ -114,10 +115,4 @@ def solve_volterra(
             rough.accept(end, values)
             fine.accept(end, fine.step(end))
             width = (2 * width).min(4 * length).mid()
-
-    def phi(x: Ball) -> Ball:
-        value = fine(x)
-        rounding = abs(value) * arb(2) ** (8 - current_precision())
-        return value + arb(0, (8 * abs(value - rough(x)) + rounding).abs_upper())
-
-    return phi
+    return lambda x: with_error(rough(x), fine(x), 8, current_precision() - 8)

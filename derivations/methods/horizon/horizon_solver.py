@@ -1,10 +1,16 @@
-"""Values of ψ(u, t) and of its density in t, by the method that suits the claims."""
+"""Values of ψ(u, t) and of its density in t, by the method that suits the claims.
+
+Claims with a density take the `double_inversion`. Atoms leave kinks that no contour resolves, so
+they take Seal's formula: as a finite sum where that is affordable (`seal`), and else on a
+`lattice`.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,63 +18,61 @@ import sympy as sp
 from flint import arb
 
 from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.laws.law import Law
+from lundberg.derivations.methods.horizon.double_inversion import DoubleInversion
 from lundberg.derivations.methods.horizon.exponent import Exponent
-from lundberg.derivations.methods.horizon.inversion import Inversion
 from lundberg.derivations.methods.horizon.lattice import Lattice
-from lundberg.derivations.methods.horizon.multiples import Multiples
-from lundberg.derivations.methods.horizon.seal import seal, work
+from lundberg.derivations.methods.horizon.seal import Multiples, seal, work
+from lundberg.derivations.methods.solved import Solver
+from lundberg.derivations.methods.surplus_equation import SurplusEquation
 from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
-from lundberg.derivations.parameters import symbols_in, with_values
+from lundberg.derivations.symbols import t, u
+from lundberg.numeric.arrays import Array, Estimate
+from lundberg.numeric.collocation.panels import as_floats
 from lundberg.numeric.evaluation.digits import bits_for, refine
 from lundberg.numeric.evaluation.forms import Point
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
-from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose
-from lundberg.symbolic.numbers.constants import Keyed
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose
+from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.estimates import estimated
+from lundberg.symbolic.numbers.exact import exact
 
 _MOST_WORK = 2e7
 
 
-class RuinTimeProblem(Keyed):
-    """`detail` is the horizon, or the order of a moment."""
+@dataclass(eq=False)
+class Horizon(SurplusEquation):
+    """The equation of ψ at a constant premium rate, where only ruin up to the `horizon` counts.
+    That may be `lb.t`. With `is_density` the derivative in the horizon is wanted."""
 
-    def __init__(
-        self, claims: Law, rate: sp.Expr, premium: sp.Expr, detail: sp.Expr, is_density: bool
-    ) -> None:
-        super().__init__(claims, rate, premium, detail, is_density)
-        self.claims, self.arrival_rate, self.premium_rate = claims, rate, premium
-        self.detail, self.is_density = detail, is_density
-
-    def with_values(self, values: dict[sp.Symbol, sp.Expr]) -> RuinTimeProblem:
-        return RuinTimeProblem(*with_values(self._arguments, values))
+    horizon: sp.Expr = t
+    is_density: bool = False
 
     @property
-    def symbols(self) -> list[sp.Symbol]:
-        return sorted(symbols_in(self._arguments), key=str)
+    def at_once(self) -> sp.Expr:
+        """The value at the time 0, when only the first claim could ruin."""
+        return self.arrival_rate * int(self.is_density) * self.tail(u)
 
 
-class Solver:
-    def __init__(self, problem: RuinTimeProblem) -> None:
-        self.problem = problem
+class HorizonSolver(Solver):
+    problem: Horizon
 
     @cached_property
-    def _inversion(self) -> Inversion:
-        problem = self.problem
-        exponent = Exponent(problem.claims, problem.arrival_rate, problem.premium_rate)
-        return Inversion(exponent, problem.is_density)
+    def exponent(self) -> Exponent:
+        return Exponent(self.problem.claims, self.problem.arrival_rate, self.problem.premium_rate)
+
+    @cached_property
+    def _inversion(self) -> DoubleInversion:
+        return DoubleInversion(self.exponent, self.problem.is_density)
 
     @cached_property
     def _sums(self) -> ClaimSums:
-        assert isinstance(self.problem.claims, AtomicLaw)
         return ClaimSums(self.problem.claims._sample)
 
     @cached_property
     def _multiples(self) -> Multiples:
         problem = self.problem
-        assert isinstance(problem.claims, AtomicLaw)
-        rates = problem.arrival_rate, problem.premium_rate
-        return Multiples(problem.claims._sample, *rates, problem.is_density)
+        return Multiples(self._sums, problem.arrival_rate, problem.premium_rate, problem.is_density)
 
     def is_sharp(self, point: Point) -> bool:
         """Whether any number of digits can be had there."""
@@ -95,7 +99,9 @@ class Solver:
             else:
                 found[point] = value
         for time, members in rough.items():
-            found |= dict(zip(members, self._on_lattice(members, float(time), floor), strict=True))
+            found |= dict(
+                zip(members, self._on_lattice(members, float(time), bits, floor), strict=True)
+            )
         return [found[point] for point in points]
 
     def _without_a_lattice(self, point: Point, bits: int, floor: float) -> Ball | None:
@@ -116,38 +122,45 @@ class Solver:
         with precision_lock:
             return seal(self._sums, rate, premium, surplus, time, self.problem.is_density)
 
-    def _on_lattice(self, points: list[Point], time: float, floor: float) -> list[Ball]:
+    def _on_lattice(self, points: list[Point], time: float, bits: int, floor: float) -> list[Ball]:
         problem = self.problem
-        assert isinstance(problem.claims, AtomicLaw)
         rates = float(problem.arrival_rate), float(problem.premium_rate)
-        lattice = Lattice(problem.claims._sample, *rates, problem.is_density)
+        lattice = Lattice(problem.claims._sample, *rates, problem.is_density, bits)
         with np.errstate(all="ignore"):
             values, errors = lattice.estimate(np.array([float(p[0]) for p in points]), time)
         underflow = 5e-324 * (floor == -math.inf)
-        return [arb(v, e + underflow) for v, e in zip(values.tolist(), errors, strict=True)]
+        pairs = zip(values.tolist(), (errors + underflow).tolist(), strict=True)
+        return [estimated(arb(value), arb(error), "lattice") for value, error in pairs]
 
-    def ball(self, surplus: Ball) -> Ball:
-        """For the expression, at the problem's own horizon."""
+    def estimate(self, points: Array) -> Estimate:
+        """Floats at the problem's own horizon, for checks."""
+        places = [(exact(point, "u"), self.problem.horizon) for point in points.tolist()]
+        is_rough = self.problem.is_density and not self.is_sharp(max(places))  # it has jumps
+        return as_floats(self.values(places, 15 if is_rough else 44, -745.0))
+
+    def _value(self, point: sp.Expr) -> Ball:
         problem = self.problem
-        if problem.detail < 0:
+        if problem.horizon < 0:
             raise ModelError("the expression holds for t ≥ 0 only; call the formula itself")
-        if problem.detail == 0:
-            tail = problem.claims.tail()._form.ball((as_exact(surplus),))
-            return (tail * enclose(problem.arrival_rate) * int(problem.is_density)).real
-        bits = max(current_precision() - 44, 24)
-        return self.values([(as_exact(surplus), problem.detail)], bits, -math.inf)[0]
+        if problem.horizon == 0:
+            return enclose(value_at(problem.at_once, {u: point})).real
+        return self.values([(point, problem.horizon)], _bits_wanted(), -math.inf)[0]
 
 
-class TransformSolver(Solver):
+class TransformSolver(HorizonSolver):
     """The transform over u in place of the function."""
 
-    def ball(self, surplus: Ball) -> Ball:
-        bits, time = max(current_precision() - 44, 24), self.problem.detail
-        if not (surplus > 0 and time > 0):
+    def _value(self, point: sp.Expr) -> Ball:
+        if not (point > 0 and self.problem.horizon > 0):
             raise ModelError("this transform has values for z > 0 and t > 0")
         if isinstance(self.problem.claims, AtomicLaw):
             raise PrecisionError("claims with atoms leave kinks in t, which no contour resolves")
-        value = self._inversion.transform(surplus, time, bits)
-        if value.rel_accuracy_bits() < bits:
+        value = self._inversion.transform(point, self.problem.horizon, _bits_wanted())
+        if value.rel_accuracy_bits() < _bits_wanted():
             raise PrecisionError("the inversion of this transform does not reach those digits")
         return value
+
+
+def _bits_wanted() -> int:
+    """The working precision, less the guard bits that callers add."""
+    return max(current_precision() - 44, 24)

@@ -1,0 +1,438 @@
+"""Put a candidate, or the solver's own solution, into the surplus equation and into shown steps.
+
+Each check finds a number for every term of the equation as it is written, by quadrature that shares
+nothing with the solvers' panels and grids, and compares the two sides.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import pairwise, product, starmap
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+from sympy.core.function import AppliedUndef
+
+from lundberg.derivations.checks.comparison import Trial, judge
+from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
+from lundberg.derivations.checks.sampling import round_number, spread_over
+from lundberg.derivations.checks.substitution import Substitution
+from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.explicit import ExplicitLaw
+from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
+from lundberg.derivations.methods.collocation.resolvent_kernel import by_marching, jump_weight
+from lundberg.derivations.methods.solved import Solved, with_cuts
+from lundberg.derivations.methods.surplus_equation import (
+    LAW,
+    RATE,
+    ZERO,
+    Stieltjes,
+    SurplusEquation,
+    after_a_claim,
+)
+from lundberg.derivations.methods.volterra.classical_transform import (
+    largest_root,
+    start_value,
+    transform_of,
+)
+from lundberg.derivations.methods.volterra.general_solver import GeneralSolver
+from lundberg.derivations.symbols import KAPPA, u, x, z
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.inversion.bromwich import Inverted
+from lundberg.numeric.quadrature.fixed_grid import tanh_sinh_floats
+from lundberg.numeric.quadrature.meshes import Function, doubling, rule
+from lundberg.numeric.roots import rough_value
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, as_exact, enclose, precision
+from lundberg.symbolic.numbers.branches import (
+    Point,
+    branch_at,
+    break_points,
+    inside,
+    substituted,
+    value_at,
+)
+from lundberg.symbolic.numbers.decide import ascending, compare, sign
+from lundberg.symbolic.numbers.exact import exact, without_floats
+
+# A number for each term of an equation.
+Numbers = Mapping[sp.Expr, Any]
+
+OMEGA_HAT, _OMEGA = sp.Function("omegahat"), sp.Dummy("omega")
+_BALL_DIGITS, _COSTLY_DIGITS, _FLOAT_DIGITS, _FEWEST_FADED = 25, 12, 11, 3
+_MANY_PIECES = 3000
+
+
+def hat(m: sp.FunctionClass) -> sp.Expr:
+    """The name of the transform of m, at z."""
+    return sp.Function(f"{m.__name__}hat")(z)
+
+
+def tail_against(m: sp.Expr) -> sp.Expr:
+    """∫₀ᵘ F̄(u − x) dm(x), for m written at u."""
+    return Stieltjes.of(1 - LAW(u - x), m.xreplace({u: x}))
+
+
+def compared(shown: sp.Eq, numbers: Numbers, point: Point, digits: int, size: Any = 0) -> Verdict:
+    """Whether the equation holds at `point` with these numbers for its terms. `size` is added to
+    both sides, where they may be far smaller than the terms that they are the sum of."""
+    known = {term: exact(number, "a term") for term, number in numbers.items()}
+    left, right = (
+        substituted(side.xreplace(known), point) + exact(size, "a term") for side in shown.args
+    )
+    if unknown := sp.Tuple(left, right).atoms(AppliedUndef) | (left - right).free_symbols:
+        return Verdict("undecided", reason=f"no step says what {unknown.pop()} stands for")
+    return check_equalities([Equality(point, left, right)], digits=digits)
+
+
+def verdict_on(relations: Mapping[str, Equalities]) -> Verdict:
+    found = (relation() for relation in relations.values())
+    return combined(a if isinstance(a, Verdict) else check_equalities(a) for a in found)
+
+
+def is_the_forcing(solver: Any, shown: sp.Eq) -> Verdict:
+    """The check of ω(u) = …, against its definition near the start of each of its pieces."""
+    equation, length = solver.problem, solver.problem.claims._length
+    spans = [(a, min(length, float(b - a))) for a, b, _ in equation.strips]
+    points = (a + round_number(span) * sp.Rational(k, 1009) for a, span in spans for k in (1, 401))
+    numbers = ((a, {equation.omega_name: equation.mean_penalty(a)}) for a in points)
+    return combined(compared(shown, omega, {u: a}, _COSTLY_DIGITS) for a, omega in numbers)
+
+
+def is_the_largest_root(equation: SurplusEquation, root: sp.Expr) -> Verdict:
+    """κ is convex, and κ(0) = −δ. So it has one positive root, unless δ = 0 and κ′(0) ≥ 0."""
+    is_positive = equation.discount != 0 or equation.drift == -sp.oo or sign(equation.drift) < 0
+    equalities = [Equality({}, sp.Integer(sign(root)), sp.Integer(is_positive))]
+    if is_positive:
+        income = equation.last_rate * root
+        equalities.append(
+            Equality({z: root}, income - substituted(equation.kappa, {z: root}), income)
+        )
+    return check_equalities(equalities, digits=_COSTLY_DIGITS)
+
+
+class FloatQuadrature:
+    """Integrals from 0 in float64, of functions that are as smooth as a solution for these claims
+    and have further kinks at the `breaks`."""
+
+    def __init__(self, claims: Any, breaks: Sequence[float] | Array = ()) -> None:
+        self._claims, self._breaks = claims, np.union1d([0], breaks)
+        self.tail: Function = getattr(claims, "_tail_floats", None) or claims.tail()
+        self._marks = np.zeros(0)  # where F̄ jumps or bends
+        if isinstance(claims, ExplicitLaw):
+            self._marks = claims._size_with_tail(1 / (1 + np.exp(np.arange(-21, 29, 7))))
+        elif isinstance(claims, AtomicLaw):
+            self._marks = sizes = claims._sample.sizes
+            for _ in range(12):  # each claim passes a kink on, in a higher derivative
+                if len(self._breaks) * len(sizes) < _MANY_PIECES:
+                    self._breaks = np.union1d(
+                        self._breaks, (self._breaks[:, None] + sizes).round(12)
+                    )
+
+    def up_to(self, end: float) -> tuple[Array, Array]:
+        """Nodes and weights: Gauss's between atoms, and else the tanh-sinh rule on each piece."""
+        wide = doubling(self._claims._length / 4, end)
+        cuts = np.concatenate([[end], self._breaks, self._marks, end - self._marks, wide])
+        cuts = np.unique(cuts[(cuts >= 0) & (cuts <= end)])
+        if isinstance(self._claims, AtomicLaw):
+            shares, weights = rule(16 if len(cuts) < _MANY_PIECES else 2)
+            cuts = np.union1d(cuts, np.linspace(0, end, 9 if len(shares) > 2 else 50_000))
+        else:
+            shares, weights = tanh_sinh_floats(np.arange(-48, 49) / 16)
+            weights = weights / 16
+        nodes = cuts[:-1, None] + np.outer(np.diff(cuts), shares)
+        return nodes.ravel(), np.outer(np.diff(cuts), weights).ravel()
+
+    def transform(self, f: Function, point: sp.Expr, growth: float = 0.0) -> float:
+        """f̂(point), for an f that grows at most like e^(growth·u)."""
+        nodes, weights = self.up_to(36 / (float(point) - growth))
+        with np.errstate(all="ignore"):
+            return float(weights * np.exp(-float(point) * nodes) @ f(nodes))
+
+    def means(
+        self,
+        equation: SurplusEquation,
+        m: sp.Expr,
+        f: Function,
+        end: float,
+        rule: tuple[Array, Array],
+    ) -> tuple[dict[sp.Expr, float], float]:
+        """The mean over 0 < u < `end` of each term in m and F, with f for m; and the size of the
+        mean of p·m′. That leaves no derivative of f, which would have fewer digits, or jumps."""
+        nodes, weights, premium = rule[0], rule[1] / end, equation.premium
+        cuts = np.array([*(float(a) for a, _, _ in premium.parts if float(a) < end), end])
+        inner, outer = np.split(f(np.append(nodes, cuts)), [len(nodes)])
+        before = np.append(0, premium.floats(np.nextafter(cuts[1:], 0)))
+        products = (before - np.append(premium.floats(cuts[:-1]), 0)) * outer / end
+        behind = weights * self.tail(end - nodes)
+        numbers = {
+            equation.flow(m): products.sum() - weights * premium.slopes(nodes) @ inner,
+            m: weights @ inner,
+            m.xreplace({u: 0}): outer[0],
+            LAW(u): 1 - behind.sum(),
+            after_a_claim(m): (weights - behind) @ inner,
+            tail_against(m): behind @ (inner - outer[0]),
+        }
+        return numbers, float(abs(products).sum())
+
+
+def in_floats(expr: sp.Expr, stand_ins: Mapping[sp.Expr, Function]) -> Function:
+    """An expression in `lb.u` at many points. A solver in it is asked for all of them at once, and
+    the `stand_ins` give the values of other parts that would be slow."""
+    expr, known = without_floats(expr), dict(stand_ins)
+    pairs = product(expr.atoms(Inverted), sp.Tuple(*known).atoms(Inverted))
+    expr = expr.xreplace({node: own for node, own in pairs if _are_the_same(node, own)})
+    for node in (node for node in expr.atoms(Solved) if node.args[:2] == (u, 0)):
+        known[node] = floats_of(node.args[2].family.at(node.args[4:]))
+    names = {part: sp.Dummy() for part in known}
+    expr = expr.xreplace(names)
+    used = [part for part in known if expr.has(names[part])]
+    form = ExpressionForm(expr, [u, *map(names.get, used)])
+    return lambda points: form.to_floats([points, *(known[part](points) for part in used)])
+
+
+def _are_the_same(first: Inverted, second: Inverted) -> bool:
+    """A transform is spelt differently if its symbols were given values after it was derived."""
+    if first == second or first.args[1:3] != second.args[1:3]:
+        return bool(first == second)
+    places = ({z: sp.Rational(1237, 1000) * k} for k in (sp.Rational(1, 50), 1, 50))
+    sides = ((at, *(substituted(f.args[0], at) for f in (first, second))) for at in places)
+    return bool(check_equalities(starmap(Equality, sides), digits=15))
+
+
+def floats_of(solver: Any) -> Function:
+    return lambda points: solver.estimate(points)[0]
+
+
+def _thinned(points: list[sp.Expr], ceiling: sp.Expr, most: int) -> list[sp.Expr]:
+    points = [a for a in points if compare(a, ceiling) < 0]
+    return points[:: -(-len(points) // most)]
+
+
+def _from_below(m: sp.Expr, start: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """The limit of m at `point`, for an m that is smooth from `start` on."""
+    return substituted(branch_at(m, {u: inside(start, point)}), {u: point})
+
+
+class RationalChecks:
+    """In balls, for claims with a rational transform. Derivatives are SymPy's. The `candidate` for
+    m is by default the solver's own solution."""
+
+    def __init__(
+        self, solver: RationalSolver, m: sp.FunctionClass, candidate: sp.Expr | None = None
+    ) -> None:
+        self._solver, self._equation, self._m = solver, solver.problem, m
+        f = solver.shown_as(ZERO) if candidate is None else without_floats(candidate)
+        # The formula that a solver shows has integrals, but they are never evaluated.
+        self._f = f.xreplace({n: Solved(*n.args[:3], 0, *n.args[4:]) for n in f.atoms(Solved)})
+        self._mean = float(solver.problem.claims.mean)
+        # The checks put one more integral around those of the candidate.
+        integrals = self._f.atoms(sp.Integral)
+        is_nested = any(integral.function.has(sp.Integral) for integral in integrals)
+        digits = _COSTLY_DIGITS if integrals or candidate is None else _BALL_DIGITS
+        self._judge = partial(check_equalities, in_floats=is_nested, digits=digits)
+
+    def relations(self) -> dict[str, Equalities]:
+        return {
+            "equation": lambda: self.holds(self._equation.stated(self._m(u)), most=5),
+            "boundary conditions": lambda: self._judge(self._boundary()),
+            "Theorem 2.1": self._by_resolvent,
+        }
+
+    @cached_property
+    def _breaks(self) -> list[sp.Expr]:
+        return ascending([*self._solver.exponents.breaks, *break_points(self._f, u, ZERO, sp.oo)])
+
+    def holds(self, shown: sp.Eq, most: int = 2) -> Verdict:
+        """An equation in m, at up to `most` points. The furthest is first, so one solve serves
+        all."""
+        equation, cuts = self._equation, self._solver.exponents.breaks
+        f = with_cuts(self._f, u, cuts) if self._f.has(Solved) else self._f
+        meanings = {self._m: f, LAW: 1 - equation.tail(u), RATE: equation.premium_rate}
+        known = Substitution({g: sp.Lambda(u, body) for g, body in meanings.items()}, {}, sp.oo)
+
+        def equality(a: sp.Expr) -> Equality:
+            forcing, size = {equation.omega_name: _OMEGA}, equation.arrival_rate * self._m(u)
+            sides = (known.value((side + size).xreplace(forcing), {u: a}) for side in shown.args)
+            return Equality(
+                {u: a}, *(s.xreplace({_OMEGA: equation.mean_penalty(a)}) for s in sides)
+            )
+
+        points = spread_over(self._breaks, self._mean, 3 * self._mean, None)
+        return self._judge(map(equality, reversed(_thinned(points, equation.ceiling, most))))
+
+    def _boundary(self) -> Iterator[Equality]:
+        """m is continuous. With no ceiling, what comes back from a far level must be negligible."""
+        equation, exponents, m = self._equation, self._solver.exponents, self._f
+        start, top = value_at(m, {u: ZERO}), equation.ceiling
+        if equation.is_open:
+            far = round_number(exponents.cut_off(1, 4 * _BALL_DIGITS) * float(exponents.unit))
+            with precision(64):
+                chance = RationalSolver(equation.reaching(far)).value(ZERO)
+                returning = as_exact(chance * enclose(value_at(m, {u: far})).real)
+            yield Equality({"cut off at": far}, start - returning, start)
+        else:
+            last = max([ZERO, *(b for b in self._breaks if compare(b, top) < 0)])
+            yield Equality({u: top}, _from_below(m, last, top) + start, equation.top_value + start)
+            yield Equality({u: 2 * top}, value_at(m, {u: 2 * top}), equation.top_value)
+        for before, point in pairwise([ZERO, *break_points(m, u, ZERO, top)]):
+            yield Equality({u: point}, _from_below(m, before, point), value_at(m, {u: point}))
+
+    def _by_resolvent(self) -> Verdict:
+        """The Volterra equation for p·m′, solved up from the candidate's m(0)."""
+        equation, start = self._equation, value_at(self._f, {u: ZERO})
+        a = round_number(min(1.7 * self._mean, 0.6 * float(equation.ceiling)))
+
+        def marched() -> Ball:
+            first, end = enclose(start).real, enclose(a).real
+            free = (
+                as_exact(first) * jump_weight(equation, u) - equation.arrival_rate * equation.omega
+            )
+            return by_marching(self._solver, free, arb(0), end)(end) + first
+
+        slope = substituted(branch_at(self._f, {u: a}).diff(u), {u: a})
+        flow = value_at(equation.premium_rate, {u: a}) * slope + start
+        return judge([Trial({u: a}, partial(enclose, flow), marched)], _COSTLY_DIGITS)
+
+
+class GeneralChecks:
+    """In float64, for claims with no rational transform. The `candidate` for m is by default the
+    solver's own solution.
+
+    An inversion at each node of a quadrature would take minutes. So where the candidate holds the
+    solution's `own` expression, the solver's floats stand in for that, and a check of its own
+    compares the two.
+    """
+
+    def __init__(
+        self,
+        solver: GeneralSolver,
+        m: sp.FunctionClass,
+        candidate: sp.Expr | None = None,
+        own: sp.Expr = ZERO,
+    ) -> None:
+        self._solver, self._equation, self._m = solver, solver.problem, m
+        self._candidate, self._f = ZERO, floats_of(solver)
+        if candidate is not None:
+            self._candidate = without_floats(candidate)
+            self._f = in_floats(candidate, {own: self._f} if own.has(Inverted) else {})
+        scales = solver.scales
+        points = spread_over(scales.breaks, scales.short, scales.long, None)
+        self._points = _thinned(points, self._equation.ceiling, 4)
+
+    def relations(self) -> dict[str, Equalities]:
+        equation, m, found = self._equation, self._m, {}
+        if equation.is_classical and equation.ceiling == sp.oo:
+            found["transform"] = lambda: self.holds(
+                sp.Eq(hat(m), transform_of(equation), evaluate=False)
+            )
+        if sharp := [a for a in self._points if self._solver.is_sharp(float(a), 4e5)]:
+            name = "finite sum" if isinstance(equation.claims, AtomicLaw) else "inversion"
+            is_costly = equation.level is None and equation.penalty != 0
+            found[name] = lambda: judge(
+                map(self._against_floats, sharp[: 1 if is_costly else 3]), self.digits
+            )
+        stated = partial(self.holds, equation.stated(m(u)))
+        return found | {"equation": stated, "boundary conditions": self._boundary}
+
+    @cached_property
+    def digits(self) -> int:
+        """What the floats of the solver allow."""
+        scales = self._solver.scales
+        end = min(float(max([0, *scales.breaks])) + 3 * scales.long, float(self._equation.ceiling))
+        values, errors = self._solver.estimate(np.linspace(0, end, 50, endpoint=False))
+        if abs(values).max() < 1e-280:
+            raise PrecisionError("the solution is too small to be checked in float64")
+        share = errors.max() / abs(values).max()
+        return int(min(-math.log10(share + 1e-16) - 1, _FLOAT_DIGITS)) if share < 1e-6 else 5
+
+    def _at(self, point: Any) -> float:
+        return float(self._f(np.array([float(point)]))[0])
+
+    @cached_property
+    def _quadrature(self) -> FloatQuadrature:
+        solved = self._candidate.atoms(Solved, Inverted, sp.Sum)  # the solver knows their kinks
+        written = self._candidate.xreplace(dict.fromkeys(solved, _OMEGA))
+        terms, own = self._solver.terms, break_points(written, u, ZERO, sp.oo)
+        breaks = np.concatenate([terms.features, terms.omega.breaks, [*map(float, own)]])
+        return FloatQuadrature(terms.claims, breaks[np.isfinite(breaks)])
+
+    def holds(self, shown: sp.Eq) -> Verdict:
+        """An equation in m and its slope, or one in m(0) and the transforms."""
+        if shown.has(sp.Derivative):
+            return combined(self._holds_up_to(shown, point) for point in self._points)
+        equation, terms, transform = self._equation, self._solver.terms, self._quadrature.transform
+        rho = rough_value(largest_root(equation))
+        point, start = round_number(1.5 * rho + 1.1 / terms.length), self._at(0)
+        loss = equation.arrival_rate * point * transform(terms.tail, point)
+        numbers = {
+            self._m(0): start,
+            KAPPA(z): equation.last_rate * point - equation.discount - loss,
+        }
+        if shown.has(hat(self._m)):
+            numbers[hat(self._m)] = transform(self._f, point, rho * equation.is_scale)
+        if has_terms := shown.has(OMEGA_HAT):
+            numbers[OMEGA_HAT(z)] = transform(terms.omega, point)
+        size = equation.last_rate * start * int(has_terms)
+        return compared(shown, numbers, {z: point}, self.digits, size)
+
+    def _holds_up_to(self, shown: sp.Eq, point: sp.Expr) -> Verdict:
+        equation, rule = self._equation, self._quadrature.up_to(float(point))
+        with np.errstate(all="ignore"):
+            numbers, size = self._quadrature.means(
+                equation, self._m(u), self._f, float(point), rule
+            )
+            numbers[equation.omega_name] = forced = (
+                rule[1] @ self._solver.terms.omega(rule[0]) / float(point)
+            )
+        size += float(equation.arrival_rate) * abs(forced)
+        return compared(shown, numbers, {u: point}, self.digits, size)
+
+    def _against_floats(self, point: sp.Expr) -> Trial:
+        """The candidate as it is written, against the solver's float."""
+        claimed = partial(enclose, value_at(self._candidate, {u: point}))
+        return Trial({u: point}, claimed, partial(acb, self._solver.float_at(float(point))[0]))
+
+    def _boundary(self) -> Verdict:
+        equation, top, m = self._equation, self._equation.ceiling, self._m
+        if top != sp.oo:
+            sides = {
+                top: self._at(np.nextafter(float(top), 0)),
+                2 * top: value_at(self._candidate, {u: 2 * top}),
+            }
+            condition = sp.Eq(m(u), equation.top_value, evaluate=False)
+            return combined(
+                compared(condition, {m(u): v}, {u: a}, self.digits, 1) for a, v in sides.items()
+            )
+        if equation.is_open and not equation.is_classical:
+            return self._fades(self._at(0))
+        start = 1 / equation.premium.parts[0][2] if equation.is_scale else start_value(equation)
+        return compared(
+            sp.Eq(m(u), start, evaluate=False), {m(u): self._at(0)}, {u: ZERO}, self.digits
+        )
+
+    def _fades(self, start: float) -> Verdict:
+        """What comes back to 0 from a level must vanish as the level rises. Under a heavy tail it
+        does so slowly, and fewer digits are confirmed."""
+        scales, share = self._solver.scales, math.inf
+        growth = 64 if self._equation.claims._exponential_bound == 0 else 2
+        for k in range(6):
+            level = round_number((float(max([0, *scales.breaks])) + 4 * scales.long) * growth**k)
+            chance, _ = GeneralSolver(self._equation.reaching(level)).float_at(0.0)
+            returning = chance * self._at(level)
+            before, share = share, abs(returning / start) if start else float(bool(returning))
+            if not 1e-8 < share < 0.9 * before:
+                break
+        digits = min(int(-math.log10(share + 1e-16) - 0.1), self.digits) if share < 1 else 0
+        stalls = share > 1e-8 and share >= 0.9 * before
+        if digits < _FEWEST_FADED and not stalls:
+            return Verdict("undecided", reason="what returns from a far level fades too slowly")
+        trial = Trial({"cut off at": level}, partial(acb, start - returning), partial(acb, start))
+        return judge([trial], 8 if stalls else digits)
