@@ -17,7 +17,7 @@ from lundberg.derivations.batches import packed
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.output.table import Table
 from lundberg.numeric.evaluation.digits import checked_digits
-from lundberg.numeric.executors import checked_executor, completed
+from lundberg.numeric.executors import checked_executor, surviving
 from lundberg.numeric.progress import progress_bar
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
@@ -153,7 +153,7 @@ def _outcomes(
                     found[task[0]] = work(task)
                     advance(1)
                 return found
-            futures = completed(
+            futures = surviving(
                 executor, work, enumerate(points), pending, pulse=lambda: advance(0)
             )
             with closing(futures):

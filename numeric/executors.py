@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import ExitStack, closing
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
+
+import mpmath
 
 from lundberg.numeric.progress import progress_bar
 from lundberg.symbolic.errors import ModelError, brief
@@ -69,6 +71,8 @@ def completed(
     window = min(max(_MOST_BYTES_IN_FLIGHT // max(task_bytes, 1), 4), _MOST_IN_FLIGHT)
     pending, waiting = {} if pending is None else pending, iter(tasks)
     finished: SimpleQueue[Future[T]] = SimpleQueue()
+    # SymPy sets and resets mpmath's global precision, and threads may do so out of turn.
+    bits = mpmath.mp.prec
     try:
         while True:
             for task in islice(waiting, window - len(pending)):
@@ -87,6 +91,40 @@ def completed(
     finally:
         for future in reversed(pending):
             future.cancel()
+        mpmath.mp.prec = bits
+
+
+def surviving(
+    executor: Executor,
+    work: Callable[[Any], T],
+    tasks: Iterable[Any],
+    pending: dict[Future[T], Any],
+    pulse: Callable[[], object],
+) -> Generator[tuple[Any, Future[T]], None, None]:
+    """As `completed`, for tasks that sort in the order given. A worker that dies breaks its whole
+    process pool, so the tasks that are lost go to new pools like it. The first few of them were
+    running: each is tried alone, and only one that dies again keeps the error."""
+    pool: Any = executor
+    if not isinstance(executor, ProcessPoolExecutor):
+        yield from completed(executor, work, tasks, pending, pulse=pulse)
+        return
+    workers, options = pool._max_workers, (pool._mp_context, pool._initializer, pool._initargs)
+    with ExitStack() as stack:
+        while True:
+            lost = []
+            with closing(completed(pool, work, tasks, pending, pulse=pulse)) as futures:
+                for task, future in futures:
+                    if not future.cancelled() and isinstance(future.exception(), BrokenExecutor):
+                        lost.append(task)
+                    else:
+                        yield task, future
+            lost.sort()
+            for task in lost[:workers]:
+                with ProcessPoolExecutor(1, *options) as alone:
+                    yield from completed(alone, work, [task], pending, pulse=pulse)
+            if not (tasks := lost[workers:]):
+                return
+            pool = stack.enter_context(ProcessPoolExecutor(workers, *options))
 
 
 def _submitted(executor: Executor, work: Callable[[Any], T], task: Any) -> Future[T]:

@@ -108,12 +108,50 @@ def test_any_executor_gives_the_same_results(pool):
         assert_same_as_here(executor)
 
 
-def test_a_process_that_dies_costs_only_what_was_not_done():
-    with processes(1) as executor:
-        table = lb.sweep(lambda k: k if k < 2 else os._exit(1), {"k": range(4)}, executor=executor)
-    assert table["value"][:2] == [0, 1]
+def test_a_process_that_dies_costs_only_its_own_point():
+    with processes(2) as executor:
+        table = lb.sweep(lambda k: os._exit(1) if k == 2 else k, {"k": range(9)}, executor=executor)
+    assert table["value"][:2] + table["value"][3:] == [0, 1, 3, 4, 5, 6, 7, 8]
     assert math.isnan(table["value"][2])
     assert table["error"][2].startswith("BrokenProcessPool")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_pool_may_fork_while_another_thread_holds_the_precision():
+    holding, done = threading.Event(), threading.Event()
+
+    def hold():
+        with precision(100):
+            holding.set()
+            done.wait(60)
+
+    thread = threading.Thread(target=hold, daemon=True)
+    thread.start()
+    holding.wait()
+    child = multiprocessing.get_context("fork").Process(target=lambda: lb.Erlang(2, 7).tail()(1))
+    child.start()
+    child.join(30)
+    child.kill()
+    done.set()
+    thread.join()
+    assert child.exitcode == 0
+
+
+def test_threads_leave_the_precision_of_mpmath_as_it_was():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def out_of_turn(k):
+        if k:
+            first_in.wait(30)
+        with mpmath.workprec(200 + k):
+            (second_in if k else first_in).set()
+            (first_out if k else second_in).wait(30)
+        first_out.set()
+
+    before = mpmath.mp.prec
+    with ThreadPoolExecutor(2) as executor:
+        lb.sweep(out_of_turn, {"k": [0, 1]}, executor=executor)
+    assert mpmath.mp.prec == before
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
