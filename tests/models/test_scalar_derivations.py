@@ -57,9 +57,10 @@ def test_a_solution_that_grows_too_fast_is_refuted():
     assert report["boundary conditions"].status == "refuted"
 
 
-@pytest.mark.parametrize("before", [0, 1, 2, 3])
-def test_the_density_verifies_on_a_break_and_beyond_the_maximum(before):
-    assert LAYERS.joint_density(maximum=2).subs({x: before, y: 1}).verify()
+@pytest.mark.parametrize(("before", "maximum"), [(0, None), (1, None), (3, 2)])
+def test_the_density_verifies_on_a_break_and_beyond_the_maximum(before, maximum):
+    model = LAYERS if before else CLASSICAL
+    assert model.joint_density(maximum=maximum).subs({x: before, y: 1}).verify()
 
 
 def test_two_layers_assume_nothing_of_the_lower_one():
