@@ -1,4 +1,7 @@
-"""The Cramér–Lundberg model: the surplus u + c·t less a compound Poisson sum of claims."""
+"""The Cramér–Lundberg model: the surplus u + c·t less a compound Poisson sum of claims.
+
+It is the case of one layer in `step_premium`, which states the equation.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,10 @@ _FOR_ANY_LAW = (
 
 
 class CramerLundberg(PoissonModel):
-    """A constant premium rate c, given itself or by the loading θ of c = (1 + θ)·λ·μ.
+    """Claims of the law `claims`, with the mean μ, arrive at the Poisson rate λ = `arrival_rate`.
+
+    The premium rate c is constant. Give either `premium_rate`, or the `loading` θ of
+    c = (1 + θ)·λ·μ. See Asmussen and Albrecher, *Ruin Probabilities*.
 
     >>> import lundberg as lb
     >>> beta, rate, c = sp.symbols("beta lambda c", positive=True)

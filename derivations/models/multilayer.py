@@ -1,4 +1,7 @@
-"""The multi-layer model: the premium rate is a step function of the surplus."""
+"""The multi-layer model: the premium rate is a step function of the surplus.
+
+`step_premium` states its equation.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,9 @@ MAX_LAYERS = 1000
 class MultiLayer(PoissonModel):
     """The rate `premium_rates[k]` holds from `thresholds[k − 1]` up to, not at, `thresholds[k]`.
 
-    Any layer may have a loading of any sign. Ruin is certain unless the top one's is positive.
+    Claims of the law `claims` arrive at the Poisson rate `arrival_rate`. Any layer may have a
+    loading of any sign. Ruin is certain unless the top one's is positive. See Zhou, *Classical Risk
+    Model with Multi-layer Premium Rate*.
 
     >>> import lundberg as lb
     >>> rates = [1.4, 0.9, 1.2, 1.1]

@@ -38,7 +38,9 @@ _MOST_HEAVY_CLAIMS = 1000
 
 
 class PoissonModel(RuinModel):
-    """A subclass says what the premium is."""
+    """A subclass supplies `_process` if its premium is a step function, and else overrides
+    `_premium`, `_solve` and `_simulator`. Claims with no rational transform go to the numeric
+    methods."""
 
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
         raise NotImplementedError

@@ -1,4 +1,8 @@
-"""`SurplusDependent`: its arguments, and the quantities that it offers."""
+"""The surplus-dependent model: between claims the surplus follows u′ = p(u).
+
+Every quantity m solves p(u)·m′(u) = (λ + δ)·m(u) − λ·∫ m(u − x)·f(x) dx − λ·ω(u), where ω is the
+mean penalty of a claim that ruins. Its coefficient varies, so it is solved numerically.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +46,10 @@ _MOST_ITERATES = 20
 
 
 class SurplusDependent(PoissonModel):
-    """The premium rate is any positive expression in `lb.u`.
+    """Claims of the law `claims` arrive at the Poisson rate `arrival_rate`, and `premium_rate` is
+    any positive expression in `lb.u`. Ruin is certain unless that rate ends above the mean claims
+    λμ, or tends to them slowly enough. See Song, Kim and Lee, *A compound Poisson risk model with
+    variable premium rate*.
 
     A constant or stepped rate has the closed forms of `CramerLundberg` and `MultiLayer`, and with
     exponential claims ψ is a quadrature. All else comes from a solver at any precision, which
@@ -122,10 +129,7 @@ class SurplusDependent(PoissonModel):
 
     def _solve(self, expectation: Expectation) -> Solution:
         m, delta, w, level, at_level, _ = expectation
-        stepped = self._stepped()
-        if level == 0:  # the surplus is there already, whatever the premium
-            stepped = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=1)
-        if stepped:
+        if stepped := self._stepped():
             return stepped._solve(expectation)
         equation = self._equation(delta, w, level, at_level)
         is_exponential = self.closed_forms and self._is_rational and self.claims._order == 1
