@@ -136,7 +136,7 @@ def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp
             return sp.Piecewise(*pairs, evaluate=False)
         chosen = (pair.expr for pair in expr.args if holds(pair.cond, point))
         return branch_at(next(chosen, sp.nan), point, keep)
-    if isinstance(expr, sp.Integral) or not expr.has(*SWITCHES):
+    if isinstance(expr, sp.Integral | sp.Lambda) or not expr.has(*SWITCHES):
         return expr
     if not isinstance(expr, SWITCHES) or not _is_decided(expr, point, keep):
         return expr.func(*(branch_at(arg, point, keep) for arg in expr.args))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import lundberg as lb
+from lundberg.symbolic.numbers.branches import value_at
 
 PEERS = [
     (lb.Pareto(2.5, 3), stats.lomax(2.5, scale=3)),
@@ -81,3 +82,10 @@ def test_a_bad_sample_names_its_first_bad_entry(values, message):
 def test_parameters_must_be_positive(make):
     with pytest.raises(lb.ModelError, match="positive"):
         make()
+
+
+def test_a_branch_that_depends_on_the_claim_is_taken_for_each_claim():
+    size = sp.Symbol("s")
+    excess = sp.Piecewise((size - lb.u, size > lb.u), (0, True))
+    mean = lb.Empirical(range(1, 11))._mean_of(excess, size)
+    assert float(value_at(mean, {lb.u: sp.Rational(17, 2)})) == pytest.approx(0.2)
