@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 from sympy.calculus.accumulationbounds import AccumBounds
 from sympy.core.function import PoleError
 
@@ -107,7 +107,7 @@ class Premium:
         inner = [p for p in (*_SEARCHED, *self.features) if compare(start, p) < 0 < compare(end, p)]
         edges = [enclose(p).real for p in ascending([start, *inner, *[end] * (end != sp.oo)])]
 
-        def at(point: Ball) -> Ball:
+        def at(point: arb) -> Ball:
             return rate({u: acb(point)})
 
         for a, b in pairwise(edges):
@@ -119,7 +119,7 @@ class Premium:
             if at(point).real < 0 or not at(point).imag.contains(0):
                 self._refuse(_first_bad(at, edges[-1], point))
 
-    def _refuse(self, point: Ball) -> None:
+    def _refuse(self, point: arb) -> None:
         raise ModelError(
             f"premium_rate = {brief(self.expr)} must be positive and finite for all u ≥ 0, but is "
             f"not, or cannot be evaluated, at u = {float(point):.6g}"
@@ -219,9 +219,7 @@ def _is_positive(value: Ball) -> bool:
     return bool(value.is_finite() and value.real > 0 and value.imag.contains(0))
 
 
-def _bad_point(
-    at: Callable[[Ball], Ball], a: Ball, b: Ball, ends: tuple[Ball, Ball]
-) -> Ball | None:
+def _bad_point(at: Callable[[arb], Ball], a: arb, b: arb, ends: tuple[arb, arb]) -> arb | None:
     """Bisect where the rate is not yet proved positive, lowest or wildest values first."""
     pending = [(0.0, 0, a, b)]
     for count in range(_MOST_BISECTIONS):
@@ -247,7 +245,7 @@ def _bad_point(
     return None
 
 
-def _first_bad(at: Callable[[Ball], Ball], good: Ball, bad: Ball) -> Ball:
+def _first_bad(at: Callable[[arb], Ball], good: arb, bad: arb) -> arb:
     for _ in range(400):
         middle = ((good + bad) / 2).mid()
         good, bad = (middle, bad) if _is_positive(at(middle)) else (good, middle)

@@ -94,7 +94,8 @@ def float_root(
     """The point of (low, high) where `falling` goes from positive to negative.
 
     With a `guess` the ends are never evaluated, and `high` may be ∞; without one they must be a
-    bracket. If no bracket is found, a `PrecisionError` gives the `refusal`.
+    bracket, with the signs either way round. If no bracket is found, a `PrecisionError` gives the
+    `refusal`.
 
     >>> round(float_root(lambda y: math.exp(-y) - 0.5, guess=100.0), 14)
     0.69314718055995

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from typing import Any
 
 import sympy as sp
 from flint import acb, arb
@@ -35,7 +36,7 @@ _MOST_RATES = 64
 _DOUBLING = [(arb((n, k)), n * sp.S(2) ** k) for n in (9, -9) for k in range(-70, 64)]
 
 # A place as a ball, and exactly: as a centre and a step from it.
-Rung = tuple[Ball, sp.Expr, sp.Expr]
+Rung = tuple[Any, sp.Expr, sp.Expr]
 
 
 def changes_of_form(expr: sp.Basic) -> set[sp.Expr]:

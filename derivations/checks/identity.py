@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
+from flint import arb
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.regions import check_everywhere, has_value
@@ -131,7 +132,7 @@ def _is_removable(claimed: sp.Expr, actual: sp.Expr, point: Point) -> bool:
     directions along a slanted line. A whole number moves too; then only the real part counts,
     since SymPy has written cos(πn) as (−1)ⁿ."""
 
-    def gap(step: sp.Expr) -> Ball:
+    def gap(step: sp.Expr) -> arb:
         near = {s: a + step / (1 + sp.Rational(k, 7)) for k, (s, a) in enumerate(point.items())}
         a, b = (value_at(e, point if has_value(e, point) else near) for e in (claimed, actual))
         ball = enclose(a) - enclose(b)

@@ -30,7 +30,7 @@ from lundberg.symbolic.exppoly.leading import (
     limit_at_infinity,
 )
 from lundberg.symbolic.exppoly.notation import cases
-from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
 from lundberg.symbolic.numbers.branches import at_values, branch_at, value_at
 from lundberg.symbolic.numbers.decide import active_regime, sampled, sign
 from lundberg.symbolic.numbers.tidy import is_larger_than
@@ -166,7 +166,7 @@ class Limit(OnOneSymbol):
         start, length = _scale(self.operand._with_parameters(values or {}), self.is_variable)
         is_last = self.is_variable and to == self.operand._heading.end.xreplace(known)
 
-        def value(closeness: float) -> Ball:
+        def value(closeness: float) -> arb:
             step = round_number(10.0**closeness)
             place = (
                 start + length * step if to == sp.oo else to + (-to if is_last else 1) / step / 2
@@ -207,7 +207,7 @@ class Asymptote(OnOneSymbol):
     def _check(self, candidate: sp.Expr, fixed: Values) -> Verdict:
         start, length = _scale(self.operand, is_variable=True)
 
-        def ratio(closeness: float) -> Ball:
+        def ratio(closeness: float) -> arb:
             place = start + length * round_number(10.0**closeness)
             leading = value_at(candidate, {**fixed, self.symbol: place})
             if leading == 0:
@@ -229,7 +229,7 @@ def _scale(operand: Formula, is_variable: bool) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _approach(
-    operand: Formula, value: Callable[[float], Ball], limit: sp.Expr, point: Values
+    operand: Formula, value: Callable[[float], arb], limit: sp.Expr, point: Values
 ) -> Verdict:
     """Whether the values close in on `limit`. Only values that have settled elsewhere refute it."""
     solution = operand._at_sample()._solution

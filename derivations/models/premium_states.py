@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import sympy as sp
+from flint import acb
 
 from lundberg.derivations.engine.matrix.atoms import jumps, with_atoms
 from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty, deficit_terms
@@ -95,7 +96,7 @@ class PremiumStates(RuinModel):
             def factor(m: ExpPoly) -> Ball:
                 return enclose(m.limit()) if surplus == sp.oo else m.held_in(BALLS).at(surplus)
 
-            return lambda: sum(factor(m) * f.held_in(BALLS).at(level) for m, f in terms)
+            return lambda: sum((factor(m) * f.held_in(BALLS).at(level) for m, f in terms), acb(0))
 
         return tail
 

@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 import sympy as sp
+from flint import acb
 from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.formula.formula import Formula, Heading
@@ -150,7 +151,9 @@ class SurplusDependent(PoissonModel):
         def tail(surplus: sp.Expr, level: sp.Expr) -> Callable[[], Ball]:
             if surplus == sp.oo:
                 return lambda: self.deficit_tail(level)._form.ball((surplus,))
-            return lambda: sum(m.value(surplus) * h.held_in(BALLS).at(level) for m, h in terms())
+            return lambda: sum(
+                (m.value(surplus) * h.held_in(BALLS).at(level) for m, h in terms()), acb(0)
+            )
 
         @cache
         def terms() -> list[tuple[RationalSolver, ExpPoly]]:

@@ -52,8 +52,8 @@ class _Mode(NamedTuple):
     """Near a root of order μ the inverse is right(z)·left(z)/((z − root)^μ·divisor(z)), up to a
     regular part. Each is a Taylor series of μ terms."""
 
-    right: list[Ball]
-    left: list[Ball]
+    right: list[acb_mat]
+    left: list[acb_mat]
     divisor: list[Ball]
 
 
@@ -133,7 +133,7 @@ class Resolvent(Keyed):
             if f.terms
         ]
 
-    def _taylor(self, centre: Ball, count: int) -> list[Ball]:
+    def _taylor(self, centre: Ball, count: int) -> list[acb_mat]:
         """The first Taylor coefficients of I − K̂."""
         series = [acb_mat(self.size, self.size) for _ in range(count)]
         for i, j, poles in self._entries():
@@ -206,7 +206,7 @@ class Resolvent(Keyed):
         return respond(weights, self.row(weights), forcing, self.absorbed(), {})[0]
 
 
-def _total(matrices: list[Ball]) -> Ball:
+def _total(matrices: list[acb_mat]) -> acb_mat:
     return sum(matrices[1:], matrices[0])
 
 

@@ -84,7 +84,7 @@ class WienerHopf(Keyed):
             column.append(entry)
         return column
 
-    def _invert_conditions(self) -> Ball:
+    def _invert_conditions(self) -> acb_mat:
         """−V⁻¹, where V holds the excluded terms that each constant gives rise to."""
         count = len(self.unknowns)
         units = ([acb(int(s == t)) for s in range(count)] for t in range(count))

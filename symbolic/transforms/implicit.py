@@ -30,6 +30,7 @@ from lundberg.symbolic.numbers.balls import (
     precision,
 )
 from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.tidy import StandIns
 from lundberg.symbolic.numbers.unevaluated import Named, Unevaluated, implicit_slope
 from lundberg.symbolic.transforms.laplace import UnevaluatedInverse
@@ -75,7 +76,7 @@ class RightRoot(Named):
         return self.args[1](self), f"is {rank} with a positive real part of"
 
 
-def _summed(series: Ball, point: Ball, order: int = 0) -> Ball:
+def _summed(series: acb_poly, point: Ball, order: int = 0) -> Ball:
     """A derivative of the function whose transform is Σ aₖ/z^(k+1), which is Σ aₖ·uᵏ/k!. Its last
     terms stand for those left out."""
     terms, power = [], acb(1)
@@ -83,7 +84,7 @@ def _summed(series: Ball, point: Ball, order: int = 0) -> Ball:
         terms.append(a * power)
         power *= point / k
     rest = sum((abs(term) for term in terms[_length() - order - 4 :]), arb(0))
-    return sum(terms, acb(0)) + acb(arb(0, rest.abs_upper()))
+    return estimated(sum(terms, acb(0)), rest, "a truncated series")
 
 
 def _length() -> int:
@@ -119,7 +120,7 @@ class Inverse(UnevaluatedInverse):
 class NamedFunction(Named):
     """`NamedFunction(Str(name), Lambda(x, body))` stands for a function inside a convolution."""
 
-    def taylor(self) -> Ball:
+    def taylor(self) -> acb_poly:
         """Its derivatives at 0, as the coefficients of a polynomial."""
         (x,), body = self.args[1].args
         function, series = read_exppoly(integrated(body), x).held_in(BALLS), []
@@ -169,7 +170,7 @@ def _neumann_series(expr: NeumannSeries, compiler: Compiler) -> BallFunction:
             latest = term({**values, n: acb(k), place: _summed(h, u)}) if k >= first else acb(0)
             total, h = total + latest, acb_poly([0, *(g * h).coeffs()[: size - 1]])
             if k > first and log2_size(latest) <= log2_size(total) - current_precision():
-                return total + acb(arb(0, latest.abs_upper()))
+                return estimated(total, latest, "a truncated series")
         raise PrecisionError("a series of convolution powers does not settle")
 
     return evaluate

@@ -82,7 +82,7 @@ class _Zetas(Family):
     ) -> None:
         super().__init__(law, rates, thresholds)
 
-        def compute() -> list[list[Ball]]:
+        def compute() -> list[list[arb]]:
             beta, *weights = (enclose(a).real for a in law)
             arrival_rate, premium_rate, discount, rho = (enclose(a).real for a in rates)
             walk = Walk(weights, arrival_rate, beta * premium_rate, discount)
@@ -163,7 +163,7 @@ class DropTime(Special):
         return value * (-mean).exp()
 
 
-def _series(parameters: Sequence[Ball], length: int) -> list[Ball]:
+def _series(parameters: Sequence[arb], length: int) -> list[arb_poly]:
     """θ·Σ P(drop at event n + 1)·xⁿ/n! for each depth."""
     arrival_rate, premium_rate, beta, *weights = parameters
     walk = Walk(weights, arrival_rate, beta * premium_rate)
@@ -175,7 +175,7 @@ def _series(parameters: Sequence[Ball], length: int) -> list[Ball]:
 
 
 @lru_cache(maxsize=32)
-def _kept_series(parameters: tuple[sp.Expr, ...], length: int, bits: int) -> list[Ball]:
+def _kept_series(parameters: tuple[sp.Expr, ...], length: int, bits: int) -> list[arb_poly]:
     return _series([enclose(a).real for a in parameters], length)
 
 

@@ -13,7 +13,7 @@ from functools import partial
 from itertools import accumulate
 
 import sympy as sp
-from flint import arb, arb_mat
+from flint import acb, arb, arb_mat
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import integral_by_branch
@@ -45,7 +45,7 @@ class Series(Family):
         super().__init__(zetas, costs, weights, count)
         self.values = remember_best(self._recur)
 
-    def _recur(self) -> list[Ball]:
+    def _recur(self) -> list[arb]:
         zetas, costs, weights, count = self._arguments
         steps = [
             arb_mat([[enclose(row[v]).real for row in rows] for rows in zetas])
@@ -61,7 +61,7 @@ class Series(Family):
         return [*values, list(bound)[-1]]
 
     def ball(self, index: tuple[int, ...]) -> Ball:
-        return self.values()[index[0]]
+        return acb(self.values()[index[0]])
 
     def is_real(self, index: tuple[int, ...]) -> bool:
         return True
@@ -78,7 +78,7 @@ def _summed(walk: LadderWalk, costs: Sequence[sp.Expr], weights: Weights, point:
         *accumulate(range(count.reach - 1), lambda p, n: p * count.ratio(n), initial=count.first)
     ]
     total = sum(p * t for p, t in zip(chances, values, strict=True))
-    return total + arb(0, (bound * (1 - sum(chances))).abs_upper())
+    return acb(total + arb(0, (bound * (1 - sum(chances))).abs_upper()))
 
 
 def check_by_series(

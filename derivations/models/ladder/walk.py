@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly
 
-from lundberg.symbolic.numbers.balls import Ball, current_precision
+from lundberg.symbolic.numbers.balls import current_precision
 
 MOST_EVENTS = 40_000
 _FIRST_EVENTS = 256
@@ -29,19 +29,19 @@ _FIRST_EVENTS = 256
 class EventCount(NamedTuple):
     """The law of the number of events before a threshold."""
 
-    first: Ball  # P(0)
-    ratio: Callable[[int], Ball]  # P(n + 1)/P(n)
+    first: arb  # P(0)
+    ratio: Callable[[int], arb]  # P(n + 1)/P(n)
     reach: int  # from here on it is negligible at the working precision
 
     @staticmethod
-    def poisson(mean: Ball) -> EventCount:
+    def poisson(mean: arb) -> EventCount:
         """Before a fixed time. The reach is from Bernstein's inequality."""
         size, nats = min(float(mean), 1e18), current_precision() * math.log(2)
         reach = size + nats / 3 + math.sqrt(nats**2 / 9 + 2 * nats * size)
         return EventCount((-mean).exp(), lambda n: mean / (n + 1), math.ceil(reach))
 
     @staticmethod
-    def negative_binomial(mean: Ball, stages: int) -> EventCount:
+    def negative_binomial(mean: arb, stages: int) -> EventCount:
         """Before an Erlang time of that many stages."""
         share, scale = mean / (mean + stages), 1 + float(mean) / stages
         nats = current_precision() * math.log(2)
@@ -55,13 +55,13 @@ class Walk:
     """`weights[k]` is the chance of k + 1 phases. `phase_rate` is βc."""
 
     def __init__(
-        self, weights: Sequence[Ball], arrival_rate: Ball, phase_rate: Ball, discount: Ball = 0
+        self, weights: Sequence[arb], arrival_rate: arb, phase_rate: arb, discount: arb | int = 0
     ) -> None:
         self._weights, self._load = weights, arrival_rate / phase_rate
         self.event_rate = arrival_rate + phase_rate + discount
         self._up, self._down = phase_rate / self.event_rate, arrival_rate / self.event_rate
 
-    def chance_of_rising(self) -> Ball:
+    def chance_of_rising(self) -> arb:
         """G(1) = β/(β + ρ) with no discount: the root of λ/(βc)·Σ P(phases ≥ k)·Gᵏ = 1, or 1."""
         tails = list(accumulate(reversed(self._weights)))[::-1]
         equation = arb_poly([-1, *(self._load * tail for tail in tails)])
@@ -74,12 +74,12 @@ class Walk:
             root = (root - value / slope(root)).mid()
         return (root + arb(0, (equation(root) / self._load).abs_upper())).min(1)
 
-    def totals(self, rising: Ball) -> list[Ball]:
+    def totals(self, rising: arb) -> list[arb]:
         """The chance of a drop of each depth at any time, from G(1)."""
         sums = accumulate(reversed(self._weights), lambda s, q: rising * (q + s), initial=arb(0))
         return [self._load * s for s in sums][:0:-1]
 
-    def drops(self, events: int) -> list[list[Ball]]:
+    def drops(self, events: int) -> list[list[arb]]:
         """For each depth, the chance of the drop at the events 0, 1, …, `events` − 1."""
         if len(self._weights) == 1:
             return [self._catalan(events)]
@@ -90,13 +90,13 @@ class Walk:
             rows.append(row + [arb(0)] * (events - len(row)))
         return rows[::-1]
 
-    def _catalan(self, events: int) -> list[Ball]:
+    def _catalan(self, events: int) -> list[arb]:
         row, term, step = [arb(0)] * events, self._down, self._up * self._down
         for n in range(events // 2):
             row[2 * n + 1], term = term, term * step * (4 * n + 2) / (n + 2)
         return row
 
-    def _rising_series(self, events: int) -> Ball:
+    def _rising_series(self, events: int) -> arb_poly:
         """Each round doubles the known terms of G = F(G), and of J = 1/(1 − F′(G))."""
         rising, inverse, known = arb_poly([0, self._up]), arb_poly([1]), 2
         while known < events:
@@ -110,7 +110,7 @@ class Walk:
             known *= 2
         return _cut(rising, events)
 
-    def windows(self, totals: list[Ball], thresholds: Sequence[EventCount]) -> list[list[Ball]]:
+    def windows(self, totals: list[arb], thresholds: Sequence[EventCount]) -> list[list[arb]]:
         """ζ for each interval between the thresholds, by depth. The last is a complement: its
         own series would converge like n^(−1/2) at zero loading."""
         reach = min(max((count.reach for count in thresholds), default=0), MOST_EVENTS)
@@ -120,11 +120,11 @@ class Walk:
             if events > reach or not sum(totals) - sum(s[-1] for s in sums) > negligible:
                 break
             events = min(4 * events, reach + 2)
-        edges = [[arb(0)] * len(totals), *(_before(c, sums, totals) for c in thresholds), totals]
+        edges = [[arb(0)] * len(totals)] + [_before(c, sums, totals) for c in thresholds] + [totals]
         return [[b - a for a, b in zip(*pair, strict=True)] for pair in pairwise(edges)]
 
 
-def _before(count: EventCount, sums: list[list[Ball]], totals: list[Ball]) -> list[Ball]:
+def _before(count: EventCount, sums: list[list[arb]], totals: list[arb]) -> list[arb]:
     """The chance of a drop before the threshold. What the sum leaves out goes into the radius."""
     length = min(count.reach + 2, len(sums[0]))
     chances = list(
@@ -137,6 +137,6 @@ def _before(count: EventCount, sums: list[list[Ball]], totals: list[Ball]) -> li
     ]
 
 
-def _cut(series: Ball, end: int, start: int = 0) -> Ball:
+def _cut(series: arb_poly, end: int, start: int = 0) -> arb_poly:
     """The terms from `start` up to, not including, `end`."""
     return arb_poly([0] * start + series.coeffs()[start:end])

@@ -9,7 +9,6 @@ from flint import arb
 
 from lundberg.derivations import symbols
 from lundberg.derivations.papers.truths import Case
-from lundberg.symbolic.numbers.balls import Ball
 from lundberg.symbolic.numbers.special import Special
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t
@@ -35,7 +34,7 @@ class Rest(Special):
 
     label, shown = "rest", 1
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         return arb(0, arguments[0].abs_upper())
 
 
@@ -48,7 +47,7 @@ def known_to(value: Any, digits: int) -> sp.Expr:
 class _PoissonCdf(Special):
     label, shown = "F_P", 2
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         count, mean = arguments
         return mean.gamma_upper(count + 1, regularized=1)
 
@@ -56,7 +55,7 @@ class _PoissonCdf(Special):
 class _NegativeBinomialCdf(Special):
     label, shown = "F_NB", 3
 
-    def on_balls(self, *arguments: Ball) -> Ball:
+    def on_balls(self, *arguments: arb) -> arb:
         _, size, chance = arguments
         term = total = chance**size
         for count in range(int(self.args[0])):

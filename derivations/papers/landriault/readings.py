@@ -14,6 +14,7 @@ import numpy as np
 
 from lundberg.derivations.papers.landriault.prior import Prior
 from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.roots import float_root
 
 # What the quadrature and the searches are trusted to.
 DIGITS = 7
@@ -109,9 +110,8 @@ def least(example: Prior, reading: Reading) -> float:
 @lru_cache(maxsize=32)
 def crossing(example: Prior, reading: Reading) -> float:
     """The threshold at which a monotone reading equals ε₀."""
-    from scipy.optimize import brentq
 
     def excess(time: float) -> float:
         return probability(example, reading, time) - _ERROR
 
-    return float(brentq(excess, _SCANNED[0], _SCANNED[-1], xtol=1e-9))
+    return float_root(excess, _SCANNED[0], _SCANNED[-1], rtol=1e-10)

@@ -72,19 +72,22 @@ class _Powers(Family):
         super().__init__(zetas)
         self._powers = remember_best(self._multiplied)
 
-    def _multiplied(self) -> list[list[list[Ball]]]:
+    def _multiplied(self) -> list[list[list[arb_poly]]]:
         kernel = [
             [arb_poly([0, *(enclose(a).real for a in entry)]) for entry in row]
             for row in self._arguments[0]
         ]
         states = range(len(kernel))
-        powers: list[list[list[Ball]]] = [
+        powers: list[list[list[arb_poly]]] = [
             [[arb_poly([int(a == b)]) for b in states] for a in states]
         ]
         for _ in range(_MOST_POWERS):
             last = powers[-1]
             powers.append(
-                [[sum(row[a] * kernel[a][b] for a in states) for b in states] for row in last]
+                [
+                    [sum((row[a] * kernel[a][b] for a in states), arb_poly()) for b in states]
+                    for row in last
+                ]
             )
         return powers
 

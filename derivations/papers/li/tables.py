@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -165,7 +165,7 @@ def enter(ledger: Ledger, table: int) -> None:
 
 def _enter_whole(ledger: Ledger, table: int, cells: list[_Cell]) -> None:
     label, claims = f"Table {table}", [cell.claim(cell.printed) for cell in cells]
-    texts = {"statement": _SUBJECTS[table], "note": _NOTES.get(table, "")}
+    texts: dict[str, Any] = {"statement": _SUBJECTS[table], "note": _NOTES.get(table, "")}
     changes = [f"{c.printed} should be {c.corrected}" for c in cells if c.label in _CORRECTED]
     if not changes:
         ledger.add(label, *claims, **texts)

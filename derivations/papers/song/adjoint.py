@@ -13,7 +13,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
-from flint import acb, arb, arb_mat
+from flint import acb, arb, arb_mat, arb_poly
 
 from lundberg.numeric.quadrature.gauss import diagonal, gauss, identity, solve
 from lundberg.symbolic.exppoly.notation import Notation
@@ -31,6 +31,7 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.branches import smooth_parts
+from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.special import Special
 
 _PANELS_PER_UNIT = 2
@@ -51,7 +52,7 @@ class _Curve:
         uppers = [ball_function(Notation().expr(g, s) / p(s)) for g, _ in products]
         lowers = [ball_function(Notation().expr(h, s)) for _, h in products]
         self._edges = _edges(p(s), s, end)
-        self._polynomials: list[Ball] = []
+        self._polynomials: list[arb_poly] = []
         above = arb_mat(len(products), 1)
         for a, b in reversed(list(pairwise(self._edges))):
             nodes = [acb(a + (b - a) * node) for node in rule.nodes]
@@ -63,13 +64,13 @@ class _Curve:
             above += upper * diagonal(rule.weights.entries()) * values
             self._polynomials.insert(0, rule.polynomial(values))
 
-    def __call__(self, point: Ball) -> Ball:
+    def __call__(self, point: arb) -> arb:
         k = min(max(bisect_right(self._edges, point), 1), len(self._polynomials)) - 1
         a, b = self._edges[k : k + 2]
         return self._polynomials[k]((2 * point - a - b) / (b - a)).mid()
 
 
-def _edges(premium: sp.Expr, s: sp.Symbol, end: sp.Expr) -> list[Ball]:
+def _edges(premium: sp.Expr, s: sp.Symbol, end: sp.Expr) -> list[arb]:
     edges = [sp.S.Zero]
     for a, b, _ in smooth_parts(premium, s, sp.S.Zero, end):
         count = int(sp.ceiling((b - a) * _PANELS_PER_UNIT))
@@ -95,6 +96,6 @@ def _growth(expr: Growth, compiler: Compiler) -> BallFunction:
         curves = _curves(*expr.args[1:], current_precision())
         rough, fine = (curve(point.mid()) for curve in curves)
         rounding = abs(fine) * arb(2) ** (8 - current_precision())
-        return acb(fine + arb(0, (8 * abs(fine - rough) + rounding).abs_upper()))
+        return acb(estimated(fine, 8 * abs(fine - rough) + rounding, "collocation"))
 
     return evaluate
