@@ -1,7 +1,6 @@
 """Expressions lambdified to mpmath: a second evaluator, which shares no arithmetic with balls.
 
-It also serves the special functions for which ball arithmetic has no rule. Every call works in a
-context of its own, so `mpmath.mp` is never touched.
+Every call works in a context of its own, so `mpmath.mp` is never touched.
 """
 
 from __future__ import annotations
@@ -15,28 +14,30 @@ import mpmath
 import sympy as sp
 from flint import acb, arb
 from mpmath import libmp
-from sympy.core.function import AppliedUndef
 from sympy.printing.pycode import MpmathPrinter
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
-from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import precision_lock
 from lundberg.symbolic.numbers.balls import (
     Ball,
-    BallFunction,
-    Compiler,
-    NoBallRule,
-    compile_node,
     current_precision,
     enclose,
     precision,
     unknown,
 )
+from lundberg.symbolic.numbers.branches import SWITCHES
 from lundberg.symbolic.numbers.constants import ExactNumber
 from lundberg.symbolic.numbers.estimates import (
     estimated,
 )
+from lundberg.symbolic.numbers.functions import FUNCTIONS
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
+
+# In mpmath these have no namesake, or one that differs from SymPy's function at some arguments.
+_UNLIKE = {sp.betainc, sp.betainc_regularized, sp.catalan, sp.dirichlet_eta, sp.harmonic}
+_UNLIKE |= {sp.laguerre, sp.Mod}
+_ALIKE = {*FUNCTIONS, *SWITCHES, sp.expint, sp.hyper} - _UNLIKE
 
 
 @cache
@@ -74,6 +75,10 @@ def lambdified(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Bal
     numbers = sorted(_exact_numbers(expr), key=sp.default_sort_key)
     arguments = sp.symbols(f"argument_:{len(symbols) + len(numbers)}")
     plain = expr.xreplace(dict(zip((*symbols, *numbers), arguments, strict=True)))
+    for node in plain.atoms(sp.Function):
+        is_continued = isinstance(node, sp.polygamma) and not node.args[0].is_Integer
+        if is_continued or _ALIKE.isdisjoint(type(node).__mro__):
+            raise PrecisionError(f"mpmath has no function that is known to equal {node.func}")
     printer = _Printer(
         {
             "fully_qualified_modules": False,
@@ -132,41 +137,3 @@ def by_mpmath(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> Callable[[], Ba
         return estimated(fine, fine - rough, "mpmath")
 
     return compute
-
-
-_ball_rule = compile_node.dispatch(object)
-
-
-@compile_node.register(sp.Function)
-def _special_function(expr: sp.Function, compiler: Compiler) -> BallFunction:
-    """mpmath at the midpoints; the radius is the change when each argument moves by its own."""
-    try:
-        return _ball_rule(expr, compiler)
-    except NoBallRule:
-        if isinstance(expr, AppliedUndef) or not all(isinstance(a, sp.Expr) for a in expr.args):
-            raise
-    varying = [arg for arg in expr.args if not arg.is_Integer]
-    dummies = [sp.Dummy() for _ in varying]
-    template = expr.func(*(dummies[varying.index(a)] if a in varying else a for a in expr.args))
-    arguments = [compiler(arg) for arg in varying]
-    try:
-        function = lambdified(template, dummies)
-    except NotImplementedError as error:
-        raise NoBallRule(f"cannot evaluate {brief(expr)}") from error
-
-    def evaluate(values: Any) -> Ball:
-        balls = [argument(values) for argument in arguments]
-        if not all(ball.is_finite() for ball in balls):
-            return unknown()
-        rounding = arb(2) ** -current_precision()
-        try:
-            with precision(2 * current_precision()):
-                value = function(*balls)
-                moved = function(*(ball.mid() + 2 * ball.rad() for ball in balls))
-        except (ArithmeticError, ValueError, libmp.NoConvergence):
-            return unknown()
-        except (NameError, TypeError) as error:
-            raise PrecisionError(f"cannot evaluate {brief(expr)}") from error
-        return estimated(value, abs(moved - value) + abs(value) * rounding, "mpmath")
-
-    return evaluate

@@ -50,6 +50,8 @@ _MOST_BITS = 4000
 _SLACK_BITS = 20
 _FIRST_TRUSTED_LEVEL = 4
 _MOST_BISECTIONS = 8
+_HASTE_FROM = 90
+_MOST_BLURRED_WEIGHT = 1000.0
 # The distances from the lower limit, as powers of 2, at which an unbounded integrand is probed.
 PROBES = range(-60, 61, 2)
 
@@ -92,24 +94,28 @@ class Rule(ABC):
     def first_terms(self, bits: int) -> list[Term]:
         """Those for the step 1/4, out to where they fall by `bits` or the nodes merge with an end.
 
-        Sets `reach`, how far each side went, and `cut_off`, the size of the last terms.
+        Sets `reach`, how far each side went, and `cut_off`, an estimate of what lies beyond.
         """
         terms, self.cut_off = [self.term(0.0)], arb(0)
         self.reach: list[float] = []
         largest, tolerance = terms[0][1].abs_upper(), arb(2) ** -bits
         for side, least, most in zip((-1, 1), self.least_reach, self.most_reach, strict=True):
-            last, t = terms[0][1], 0.0
+            last, weight, t = terms[0][1], 1.0, 0.0
             for t in count(0.25, 0.25):
                 node, term = self.term(side * t)
                 if not term.is_finite() and t > least / 2:
                     t -= 0.25
                     break
+                is_sharp = term.rel_accuracy_bits() > 10 and not term.is_zero()
+                weight = _tail_weight(last, term) if is_sharp else min(weight, _MOST_BLURRED_WEIGHT)
                 terms.append((node, last := term))
                 largest = largest.max(term.abs_upper())
-                if t >= most or (t >= least and not term.abs_lower() > largest * tolerance):
+                if t >= most or (
+                    t >= least and not weight * term.abs_lower() > largest * tolerance
+                ):
                     break
             self.reach.append(t)
-            self.cut_off += last.abs_upper()
+            self.cut_off += weight * last.abs_upper()
         if self.cut_off > mass_of(terms) * arb(2) ** (-current_precision() // 16):
             raise PrecisionError("an integral diverges, or converges too slowly to be evaluated")
         return terms
@@ -118,6 +124,15 @@ class Rule(ABC):
         """Those that halving the step to `step` adds."""
         left, right = (round(reach / step) for reach in self.reach)
         return [self.term(k * step) for k in range(1 - left, right, 2)]
+
+
+def _tail_weight(before: AnyBall, last: AnyBall) -> float:
+    """How many times `last` the later terms hold, if they go on falling as they did from `before`.
+
+    For a slow tail that is many times, and one that does not fall may diverge.
+    """
+    fall = float(before.abs_upper() / last.abs_lower()) - 1
+    return max(1 / fall, 1.0) if fall > 0 else math.inf
 
 
 def mass_of(terms: list[Term]) -> arb:
@@ -145,7 +160,8 @@ class TanhSinh(Rule):
 
 
 class _Unbounded(Rule):
-    """The map x = lower + scale·exp(t − e^(−t)), with the scale at which f has most of its mass."""
+    """The map x = lower + scale·exp(t − e^(−t) + e^((t − 90)/6)), with the scale at which f has
+    most of its mass. The last term acts only far out, where it hastens an algebraic tail."""
 
     def __init__(self, f: Integrand, lower: AnyBall) -> None:
         self._f, self._lower = f, lower
@@ -156,11 +172,13 @@ class _Unbounded(Rule):
         sizes = {k: size for k, size in sizes.items() if size < math.inf} or {0: 0.0}
         peak = max(sizes, key=lambda k: (sizes[k], -abs(k)))
         last = max(k for k in sizes if sizes[k] >= sizes[peak] - current_precision())
+        if sizes.get(PROBES[-1], -math.inf) >= sizes.get(PROBES[-2], math.inf) > -math.inf:
+            last = PROBES[-1]  # however small it is there, it may diverge
         self._scale = arb(2) ** peak
         self.middle = lower + 4 * self._scale
         left = math.log((current_precision() - _SLACK_BITS) * math.log(2))
         self.least_reach = left - 0.5, (last - peak + 1) * math.log(2)
-        self.most_reach = left + 5, 2.0 * current_precision()
+        self.most_reach = left + 5, _HASTE_FROM + 6 * math.log(100 * current_precision())
 
     def term(self, t: float) -> Term:
         offset, weight = _exp_exp(t, current_precision())
@@ -189,9 +207,9 @@ def tanh_sinh(t: float, bits: int) -> tuple[arb, arb]:
 
 @lru_cache(maxsize=20_000)
 def _exp_exp(t: float, bits: int) -> tuple[arb, arb]:
-    decay = arb(-t).exp()
-    offset = (t - decay).exp()
-    return offset, offset * (1 + decay)
+    decay, haste = arb(-t).exp(), (arb(t - _HASTE_FROM) / 6).exp()
+    offset = (t - decay + haste).exp()
+    return offset, offset * (1 + decay + haste / 6)
 
 
 def _sum_until_steady(rule: TanhSinh | _Unbounded) -> EstimatedBall | None:

@@ -22,6 +22,7 @@ from lundberg.symbolic.numbers.estimates import (
     estimates_used,
     note_estimates,
 )
+from lundberg.symbolic.numbers.functions import FUNCTIONS, on_reals
 
 Ball = Any
 # A real ball is an `arb`. Only those can be ordered, and mixed arithmetic gives a `Ball`.
@@ -171,10 +172,6 @@ def _step(ball: Ball, below: int, at_zero: Ball | int, above: int) -> Ball:
     return acb(above) if ball.real > 0 else acb(below) if ball.real < 0 else unknown()
 
 
-def _extreme(choose: Callable[[arb, arb], arb]) -> Callable[..., Ball]:
-    return lambda *balls: acb(reduce(choose, (ball.real for ball in balls)))
-
-
 def _exponential_integral(order: Ball, a: Ball) -> Ball:
     """Arb's series can cancel by 3·|a| bits, so it runs at the midpoints with more precision. For a
     positive order and x = Re a > 0, both partial derivatives are below e^(−x)·(1/x + 1/x²)."""
@@ -190,33 +187,13 @@ def _exponential_integral(order: Ball, a: Ball) -> Ball:
 
 
 _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
-    **{
-        getattr(sp, name): getattr(acb, name)
-        for name in (
-            *("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "asinh"),
-            *("gamma", "erf", "erfc", "erfi", "conjugate"),
-        )
-    },
-    sp.re: lambda a: acb(a.real),
-    sp.im: lambda a: acb(a.imag),
-    sp.Abs: lambda a: acb(abs(a)),
-    sp.Min: _extreme(arb.min),
-    sp.Max: _extreme(arb.max),
+    **FUNCTIONS,
+    sp.Min: on_reals(lambda *balls: reduce(arb.min, balls)),
+    sp.Max: on_reals(lambda *balls: reduce(arb.max, balls)),
     sp.sign: lambda a: _step(a, -1, 0, 1),
     sp.Heaviside: lambda a, at_zero: _step(a, 0, at_zero, 1),
-    sp.floor: lambda a: acb(a.real.floor()),
-    sp.ceiling: lambda a: acb(a.real.ceil()),
-    sp.factorial: lambda a: (a + 1).gamma(),
-    sp.loggamma: acb.lgamma,
-    sp.Ei: acb.ei,
+    sp.KroneckerDelta: lambda a, b: _step(a - b, 0, 1, 0),
     sp.expint: _exponential_integral,
-    sp.uppergamma: lambda order, a: a.gamma_upper(order),
-    sp.lowergamma: lambda order, a: a.gamma_lower(order),
-    sp.besseli: lambda order, a: a.bessel_i(order),
-    sp.besselj: lambda order, a: a.bessel_j(order),
-    sp.besselk: lambda order, a: a.bessel_k(order),
-    sp.bessely: lambda order, a: a.bessel_y(order),
-    sp.LambertW: lambda a, branch=0: a.lambertw(round(float(acb(branch).real))),
 }
 
 _CONSTANTS: dict[sp.Basic, Callable[[], Ball]] = {

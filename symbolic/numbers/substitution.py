@@ -15,6 +15,8 @@ _LARGEST_DENOMINATOR = 1000
 _MOST_BITS = 1_000_000
 _LARGEST_WRITTEN = 5000
 _FACTORIALS = (sp.gamma, sp.factorial, sp.loggamma)
+# At other degrees SymPy fails on these, or gives them the value at the whole part.
+_FOR_WHOLE_NUMBERS = (sp.assoc_laguerre, sp.assoc_legendre, sp.bell, sp.gegenbauer, sp.jacobi)
 
 
 def safe_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
@@ -72,6 +74,8 @@ def substituted(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         return safe_power(*args)
     if isinstance(expr, _FACTORIALS) and args[0].is_Rational and args[0] > _LARGEST_WRITTEN:
         return expr.func(Exponent(args[0]))
+    if isinstance(expr, _FOR_WHOLE_NUMBERS) and args[0].is_number and not args[0].is_Integer:
+        raise ModelError(f"{expr.func} needs a whole number, got {brief(args[0])}")
     return expr.func(*args)
 
 

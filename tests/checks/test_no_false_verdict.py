@@ -1,6 +1,8 @@
 """Statements that are wrong on a part of their domain must not pass, and true ones, however they
 are written, must not be refuted."""
 
+import contextlib
+
 import pytest
 import sympy as sp
 from hypothesis import given, settings
@@ -9,6 +11,7 @@ from sympy import Integral, cos, exp, oo, pi, sin, sqrt
 
 import lundberg as lb
 from lundberg import u, x, y, z
+from lundberg.symbolic.numbers.balls import enclose, precision
 
 R = sp.Rational
 a, b, s = sp.symbols("a b s")
@@ -261,3 +264,33 @@ def test_a_slip_planted_in_a_formula_never_passes(symbol, slip, place):
 @settings(max_examples=25)
 def test_a_rewritten_identity_is_never_refuted(pair, one, place):
     assert lb.check_identity(pair[0] * one(a, place), pair[1], {a: (0, oo)}).status != "refuted"
+
+
+SLOW_TAILS = {
+    "power": (s ** R(-11, 10), 1, oo, 10),
+    "slower power": (s ** R(-101, 100), 1, oo, 100),
+    "slowest power": (s ** R(-1001, 1000), 1, oo, 1000),
+    "with a logarithm": (sp.log(s) * s ** R(-11, 10), 1, oo, 100),
+    "logarithmic": (1 / (s * sp.log(s) ** 3), sp.E, oo, R(1, 2)),
+    "faint": (exp(1 - s) + s ** R(-10001, 10000) / 10**25, 1, oo, 1 + R(1, 10**21)),
+    "cancelling": (s ** R(-1, 10) - (s + 1) ** R(-1, 10), 0, oo, R(10, 9)),
+    "at 0": (s ** R(-999, 1000), 0, 1, 1000),
+    "at 1": ((1 - s) ** R(-9, 10), 0, 1, 10),
+}
+
+
+@pytest.mark.parametrize(("f", "lower", "upper", "value"), SLOW_TAILS.values(), ids=SLOW_TAILS)
+def test_the_error_of_a_slow_tail_holds_its_value(f, lower, upper, value):
+    with contextlib.suppress(lb.PrecisionError), precision(128):
+        assert enclose(Integral(f, (s, lower, upper))).overlaps(enclose(sp.S(value)))
+    assert lb.check_identity(Integral(f, (s, lower, upper)), value).status != "refuted"
+
+
+def test_a_slow_power_is_integrated_to_all_digits():
+    assert lb.check_identity(Integral(s ** R(-11, 10), (s, 1, oo)), 10)
+    assert lb.check_identity(Integral(s ** R(-11, 10), (s, 1, oo)), "9.9999").status == "refuted"
+
+
+@pytest.mark.parametrize("faint", [1 / s, s], ids=str)
+def test_a_faint_divergent_tail_is_no_pass(faint):
+    assert not lb.check_identity(Integral(exp(1 - s) + faint / 10**100, (s, 1, oo)), 1)
