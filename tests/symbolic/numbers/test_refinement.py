@@ -43,7 +43,7 @@ def ruin(claims, premium_rate=2):
         (lambda: ruin(lb.Erlang(5, 4)).expr.subs(lb.u, 1), None),
         (lambda: Constant("a", sp.Integral(sp.exp(-(x**3)), (x, 0, 1))), "quadrature"),
         (lambda: ruin(lb.Pareto(3, 1)).expr.subs(lb.u, 1), "inversion"),
-        (lambda: Constant("a", sp.airyai(1)), "mpmath"),
+        (lambda: Constant("a", sp.airyai(1)), None),
     ],
     ids=["roots", "integral", "heavy tail", "special function"],
 )
