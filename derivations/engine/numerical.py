@@ -3,9 +3,8 @@ coefficient that varies."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -105,16 +104,13 @@ class Numerical:
             problem = StatedProblem(
                 system, solutions, self._scales, smooth, {}, _CHECKED_POINTS, is_exact=False
             )
-            relations = problem.relations(
-                unknown, candidate.xreplace({expr: solutions[unknown]})
-            ).items()
-            return {name: partial(_roughly, equalities) for name, equalities in relations}
+            relations = problem.relations(unknown, candidate.xreplace({expr: solutions[unknown]}))
+            return {name: partial(_roughly, equalities) for name, equalities in relations.items()}
 
+        inside = SolvedForm(self._solver, lambda: expr, u, unknown)
         return Solution(
             expr=lambda: expr,
-            form=lambda: RangeForm(
-                SolvedForm(self._solver, lambda: expr, u, unknown), system.upto, outside, exactly
-            ),
+            form=lambda: RangeForm(inside, system.upto, outside, exactly),
             steps=list,
             defining=defining,
             transform=lambda: Quadrature(sp.exp(-z * u) * expr, (u, 0, system.upto)),
@@ -201,88 +197,69 @@ class Collocated(Solved):
         return str(printer._print_Function(self.written_as, exp))
 
 
-@dataclass(frozen=True)
-class _LevyEquation:
-    """D·m″ + c·m′ − (K + δ)·m + k * m + b = 0, where k ≥ 0 has the mass K, and D, δ ≥ 0."""
+def _with_the_limit_at_zero(system: LinearSystem) -> list[LinearForm] | None:
+    """The conditions, with a limit at ∞ turned into one at 0. No cut-off could reach a heavy tail.
 
-    diffusion: sp.Expr
-    drift: sp.Expr
-    discount: sp.Expr
-    transform: Callable[[sp.Expr], sp.Expr]  # of k, less K
-    mean: sp.Expr  # ∫ x·k(x) dx
-    tail: sp.Expr  # ∫ k from the variable on
-    forcing: sp.Expr
+    That is possible for the equation of a Lévy process with jumps down,
+
+        D·m″ + c·m′ − (K + δ)·m + k * m + b = 0,  where k ≥ 0 has the mass K, and D, δ ≥ 0.
+
+    The transform is ((D·z + c)·m(0) + D·m′(0) − b̂(z))/κ(z), and κ has one root ρ ≥ 0 with nothing
+    to its right. The solution has a limit just if a pole at ρ > 0 cancels, and for ρ = 0 the limit
+    is the residue there. For any other system this gives None.
+    """
+    key, u, zero = Value(0, 0, sp.oo), system.variable, sp.S.Zero
+    limits = [form for form in system.conditions if key in form]
+    if len(limits) != 1 or limits[0].keys() - {FORCING, key} or not (found := _as_levy(system)):
+        return None
+    (diffusion, drift, discount, forcing), jumps = found
+    limit, r = -limits[0].get(FORCING, zero) / limits[0][key], sp.Dummy("rho", positive=True)
+    mean = sum(mass * law.mean for mass, law in jumps)
+    loss = sum(mass * (1 - law.transform.subs("z", r)) for mass, law in jumps)
+    tail = sum(mass * law._written(Notation(), u, is_tail=True) for mass, law in jumps)
+    with precision(96):
+        near, far = (enclose((forcing - discount * limit).subs(u, 10**k)) for k in (0, 12))
+    is_reached = log2_size(far) < log2_size(near) - 8 or far.contains(0)
+    if not is_reached or (discount == 0 and sign(drift - mean) <= 0):
+        raise NoSolutionError(f"no solution of the equations has the limit {limit}")
+    rho = damped = zero  # the second is b̂(ρ)
+    if discount != 0:
+        guess = sp.Rational(float(discount / (1 + diffusion + abs(drift) + discount)))
+        excess = discount - diffusion * r**2 - drift * r + loss
+        rho = Constant("rho", exact_root(excess, r, guess=guess))
+    if forcing != 0 and are_proportional(forcing, tail, u):
+        size = Constant("w", value_at(forcing, {u: zero}) / sp.S(tail).subs(u, 0))
+        damped = size * ((loss / r).subs(r, rho) if rho != 0 else mean)
+    elif forcing != 0:
+        damped = Constant("I", Quadrature(sp.exp(-rho * u) * forcing, (u, 0, sp.oo)))
+    condition: LinearForm = {
+        Value(0, 0, zero): diffusion * rho + drift,
+        Value(0, 1, zero): diffusion,
+    }
+    condition[FORCING] = -damped - (limit * (drift - mean) if rho == 0 else 0)
+    return [*(form for form in system.conditions if key not in form), condition]
 
 
-def _as_levy(system: LinearSystem) -> _LevyEquation | None:
+def _as_levy(system: LinearSystem) -> tuple[list[sp.Expr], list[tuple[sp.Expr, Any]]] | None:
+    """D, c, δ and b, and k as a sum of masses times laws."""
     if len(system.layers) > 1 or len(system.unknowns) > 1 or system.upto != sp.oo:
         return None
     try:
         equation = as_convolutions(system.layers[0].equations[0], system)
     except NoClosedForm:
         return None
-    orders = {order for _, order in equation.local}
-    if (
-        equation.kernels.keys() != {(0, DOWN)}
-        or equation.sources.keys() - {FORCING}
-        or max(orders, default=0) not in (1, 2)
-    ):
+    is_plain = equation.kernels.keys() == {(0, DOWN)} and equation.sources.keys() <= {FORCING}
+    if not is_plain or max((order for _, order in equation.local), default=0) not in (1, 2):
         return None
-    parts = [
-        as_law(term, JUMP)
-        for term in sp.Add.make_args(sp.expand_mul(equation.kernels[0, DOWN], deep=False))
-    ]
-    laws = [part for part in parts if part is not None]
-    if len(laws) < len(parts) or len(sides := {sign(mass) for mass, _ in laws}) > 1:
+    terms = sp.Add.make_args(sp.expand_mul(equation.kernels[0, DOWN], deep=False))
+    laws = [law for term in terms if (law := as_law(term, JUMP))]
+    if len(laws) < len(terms) or len(sides := {sign(mass) for mass, _ in laws}) > 1:
         return None
     side = sides.pop()
     level, drift, diffusion = (side * equation.local.get((0, k), sp.S.Zero) for k in range(3))
     discount = -level - side * sum(mass for mass, _ in laws)
     if sign(diffusion or drift) < 0 or sign(discount) < 0:
         return None
-
-    def transform(at: sp.Expr) -> sp.Expr:
-        return side * sum(mass * (law.transform.subs("z", at) - 1) for mass, law in laws)
-
-    mean = side * sum(mass * law.mean for mass, law in laws)
-    tail = side * sum(m * law._written(Notation(), system.variable, True) for m, law in laws)
     forcing = side * equation.sources.get(FORCING, sp.S.Zero)
-    return _LevyEquation(
-        diffusion, drift, discount if sign(discount) else sp.S.Zero, transform, mean, tail, forcing
-    )
-
-
-def _with_the_limit_at_zero(system: LinearSystem) -> list[LinearForm] | None:
-    """The conditions, with a limit at ∞ turned into one at 0. No cut-off could reach a heavy tail.
-
-    The transform is ((D·z + c)·m(0) + D·m′(0) − b̂(z))/κ(z). For these equations κ has one
-    root ρ ≥ 0 with nothing to its right. The solution has a limit just if a pole at ρ > 0 cancels,
-    and for ρ = 0 the limit is the residue there.
-    """
-    key, u, zero = Value(0, 0, sp.oo), system.variable, sp.S.Zero
-    limits = [form for form in system.conditions if key in form]
-    if len(limits) != 1 or limits[0].keys() - {FORCING, key} or not (levy := _as_levy(system)):
-        return None
-    limit, slope = -limits[0].get(FORCING, zero) / limits[0][key], levy.drift - levy.mean
-    with precision(96):
-        far = [enclose((levy.forcing - levy.discount * limit).subs(u, 10**k)) for k in (0, 12)]
-    is_reached = log2_size(far[1]) < log2_size(far[0]) - 8 or far[1].contains(0)
-    if not is_reached or (levy.discount == 0 and sign(slope) <= 0):
-        raise NoSolutionError(f"no solution of the equations has the limit {limit}")
-    rho, r = zero, sp.Dummy("rho", positive=True)
-    if levy.discount != 0:
-        excess = levy.discount - levy.diffusion * r**2 - levy.drift * r - levy.transform(r)
-        guess = levy.discount / (1 + levy.diffusion + abs(levy.drift) + levy.discount)
-        rho = Constant("rho", exact_root(excess, r, guess=sp.Rational(float(guess))))
-    damped = zero
-    if levy.forcing != 0 and are_proportional(levy.forcing, levy.tail, u):
-        size = Constant("w", value_at(levy.forcing, {u: zero}) / levy.tail.subs(u, 0))
-        damped = size * (-levy.transform(rho) / rho if rho != 0 else levy.mean)
-    elif levy.forcing != 0:
-        damped = Constant("I", Quadrature(sp.exp(-rho * u) * levy.forcing, (u, 0, sp.oo)))
-    condition = {
-        Value(0, 0, zero): levy.diffusion * rho + levy.drift,
-        Value(0, 1, zero): levy.diffusion,
-        FORCING: -damped - (limit * slope if rho == 0 else 0),
-    }
-    return [*(form for form in system.conditions if key not in form), condition]
+    jumps = [(side * mass, law) for mass, law in laws]
+    return [diffusion, drift, discount * sign(discount), forcing], jumps

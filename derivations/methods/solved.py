@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from typing import Any, Self
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.step_checks import Check, Definitions
@@ -55,14 +55,14 @@ class Solver(Family):
         super().__init__(problem)
         self.problem = problem
 
-    def _value(self, point: sp.Expr) -> Ball:
+    def _value(self, point: sp.Expr) -> arb:
         raise NotImplementedError
 
-    def value(self, point: sp.Expr, order: int = 0) -> Ball:
+    def value(self, point: sp.Expr, order: int = 0) -> arb:
         """The solution or a derivative at an exact point from 0 up, to the working precision."""
         if not order:
             return self._value(point)
-        return derivative(lambda near: acb(self._value(near)), point, order)
+        return derivative(lambda near: acb(self._value(near)), point, order).real
 
     def shown_as(self, formula: sp.Expr, variable: sp.Symbol = u) -> sp.Expr:
         """The solution as an expression that prints as `formula`."""

@@ -22,11 +22,12 @@ from lundberg.derivations.checks.equation import Equalities, Equality, check_equ
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
 from lundberg.derivations.methods.collocation.resolvent_kernel import by_marching, jump_weight
-from lundberg.derivations.methods.solved import Solved, with_cuts
+from lundberg.derivations.methods.solved import Solved, Solver, with_cuts
 from lundberg.derivations.methods.surplus_equation import (
     LAW,
     RATE,
@@ -50,7 +51,7 @@ from lundberg.numeric.quadrature.meshes import Function, doubling, rule
 from lundberg.numeric.roots import rough_value
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, as_exact, enclose, precision
+from lundberg.symbolic.numbers.balls import as_exact, enclose, precision
 from lundberg.symbolic.numbers.branches import (
     Point,
     branch_at,
@@ -64,6 +65,8 @@ from lundberg.symbolic.numbers.exact import exact, without_floats
 
 # A number for each term of an equation.
 Numbers = Mapping[sp.Expr, Any]
+SurplusSolver = RationalSolver | GeneralSolver
+Rule = tuple[Array, Array]  # nodes and weights
 
 OMEGA_HAT, _OMEGA = sp.Function("omegahat"), sp.Dummy("omega")
 _BALL_DIGITS, _COSTLY_DIGITS, _FLOAT_DIGITS, _FEWEST_FADED = 25, 12, 11, 3
@@ -84,9 +87,8 @@ def compared(shown: sp.Eq, numbers: Numbers, point: Point, digits: int, size: An
     """Whether the equation holds at `point` with these numbers for its terms. `size` is added to
     both sides, where they may be far smaller than the terms that they are the sum of."""
     known = {term: exact(number, "a term") for term, number in numbers.items()}
-    left, right = (
-        substituted(side.xreplace(known), point) + exact(size, "a term") for side in shown.args
-    )
+    offset = exact(size, "a term")
+    left, right = (substituted(side.xreplace(known), point) + offset for side in shown.args)
     if unknown := sp.Tuple(left, right).atoms(AppliedUndef) | (left - right).free_symbols:
         return Verdict("undecided", reason=f"no step says what {unknown.pop()} stands for")
     return check_equalities([Equality(point, left, right)], digits=digits)
@@ -97,8 +99,15 @@ def verdict_on(relations: Mapping[str, Equalities]) -> Verdict:
     return combined(a if isinstance(a, Verdict) else check_equalities(a) for a in found)
 
 
-def is_the_forcing(solver: Any, shown: sp.Eq) -> Verdict:
-    """The check of ω(u) = …, against its definition near the start of each of its pieces."""
+def forcing_steps(solver: Solver) -> list[Step]:
+    """What ω is, unless it is 0."""
+    equation, reason = solver.problem, "The forcing term is the mean penalty of a claim that ruins."
+    claim = step(reason, equation.omega_name, equation.omega, solver.checking(_is_the_forcing))
+    return [claim] if equation.omega != 0 else []
+
+
+def _is_the_forcing(solver: Solver, shown: sp.Eq) -> Verdict:
+    """Against the definition of ω, near the start of each of its pieces."""
     equation, length = solver.problem, solver.problem.claims._length
     spans = [(a, min(length, float(b - a))) for a, b, _ in equation.strips]
     points = (a + round_number(span) * sp.Rational(k, 1009) for a, span in spans for k in (1, 401))
@@ -106,15 +115,19 @@ def is_the_forcing(solver: Any, shown: sp.Eq) -> Verdict:
     return combined(compared(shown, omega, {u: a}, _COSTLY_DIGITS) for a, omega in numbers)
 
 
-def is_the_largest_root(equation: SurplusEquation, root: sp.Expr) -> Verdict:
+def root_step(solver: Solver, root: sp.Expr) -> Step:
+    reason = "κ is convex, and has one largest root."
+    return step(reason, sp.Symbol("rho"), root, solver.checking(_is_the_largest_root))
+
+
+def _is_the_largest_root(solver: Solver, shown: sp.Eq) -> Verdict:
     """κ is convex, and κ(0) = −δ. So it has one positive root, unless δ = 0 and κ′(0) ≥ 0."""
+    equation, root = solver.problem, shown.rhs
     is_positive = equation.discount != 0 or equation.drift == -sp.oo or sign(equation.drift) < 0
     equalities = [Equality({}, sp.Integer(sign(root)), sp.Integer(is_positive))]
     if is_positive:
-        income = equation.last_rate * root
-        equalities.append(
-            Equality({z: root}, income - substituted(equation.kappa, {z: root}), income)
-        )
+        income, kappa = equation.last_rate * root, substituted(equation.kappa, {z: root})
+        equalities.append(Equality({z: root}, income - kappa, income))
     return check_equalities(equalities, digits=_COSTLY_DIGITS)
 
 
@@ -132,11 +145,10 @@ class FloatQuadrature:
             self._marks = sizes = claims._sample.sizes
             for _ in range(12):  # each claim passes a kink on, in a higher derivative
                 if len(self._breaks) * len(sizes) < _MANY_PIECES:
-                    self._breaks = np.union1d(
-                        self._breaks, (self._breaks[:, None] + sizes).round(12)
-                    )
+                    echoes = (self._breaks[:, None] + sizes).round(12)
+                    self._breaks = np.union1d(self._breaks, echoes)
 
-    def up_to(self, end: float) -> tuple[Array, Array]:
+    def up_to(self, end: float) -> Rule:
         """Nodes and weights: Gauss's between atoms, and else the tanh-sinh rule on each piece."""
         wide = doubling(self._claims._length / 4, end)
         cuts = np.concatenate([[end], self._breaks, self._marks, end - self._marks, wide])
@@ -157,12 +169,7 @@ class FloatQuadrature:
             return float(weights * np.exp(-float(point) * nodes) @ f(nodes))
 
     def means(
-        self,
-        equation: SurplusEquation,
-        m: sp.Expr,
-        f: Function,
-        end: float,
-        rule: tuple[Array, Array],
+        self, equation: SurplusEquation, m: sp.Expr, f: Function, end: float, rule: Rule
     ) -> tuple[dict[sp.Expr, float], float]:
         """The mean over 0 < u < `end` of each term in m and F, with f for m; and the size of the
         mean of p·m′. That leaves no derivative of f, which would have fewer digits, or jumps."""
@@ -251,8 +258,7 @@ class RationalChecks:
         return ascending([*self._solver.exponents.breaks, *break_points(self._f, u, ZERO, sp.oo)])
 
     def holds(self, shown: sp.Eq, most: int = 2) -> Verdict:
-        """An equation in m, at up to `most` points. The furthest is first, so one solve serves
-        all."""
+        """An equation in m, at up to `most` points. The solve for the furthest serves all."""
         equation, cuts = self._equation, self._solver.exponents.breaks
         f = with_cuts(self._f, u, cuts) if self._f.has(Solved) else self._f
         meanings = {self._m: f, LAW: 1 - equation.tail(u), RATE: equation.premium_rate}
@@ -261,9 +267,8 @@ class RationalChecks:
         def equality(a: sp.Expr) -> Equality:
             forcing, size = {equation.omega_name: _OMEGA}, equation.arrival_rate * self._m(u)
             sides = (known.value((side + size).xreplace(forcing), {u: a}) for side in shown.args)
-            return Equality(
-                {u: a}, *(s.xreplace({_OMEGA: equation.mean_penalty(a)}) for s in sides)
-            )
+            omega = {_OMEGA: equation.mean_penalty(a)}
+            return Equality({u: a}, *(side.xreplace(omega) for side in sides))
 
         points = spread_over(self._breaks, self._mean, 3 * self._mean, None)
         return self._judge(map(equality, reversed(_thinned(points, equation.ceiling, most))))
@@ -290,12 +295,10 @@ class RationalChecks:
         equation, start = self._equation, value_at(self._f, {u: ZERO})
         a = round_number(min(1.7 * self._mean, 0.6 * float(equation.ceiling)))
 
-        def marched() -> Ball:
-            first, end = enclose(start).real, enclose(a).real
-            free = (
-                as_exact(first) * jump_weight(equation, u) - equation.arrival_rate * equation.omega
-            )
-            return by_marching(self._solver, free, arb(0), end)(end) + first
+        def marched() -> acb:
+            first, end, rate = enclose(start).real, enclose(a).real, equation.arrival_rate
+            free = as_exact(first) * jump_weight(equation, u) - rate * equation.omega
+            return acb(by_marching(self._solver, free, arb(0), end)(end) + first)
 
         slope = substituted(branch_at(self._f, {u: a}).diff(u), {u: a})
         flow = value_at(equation.premium_rate, {u: a}) * slope + start
@@ -307,38 +310,30 @@ class GeneralChecks:
     solver's own solution.
 
     An inversion at each node of a quadrature would take minutes. So where the candidate holds the
-    solution's `own` expression, the solver's floats stand in for that, and a check of its own
+    solution's own expression, the solver's floats stand in for that, and a check of its own
     compares the two.
     """
 
     def __init__(
-        self,
-        solver: GeneralSolver,
-        m: sp.FunctionClass,
-        candidate: sp.Expr | None = None,
-        own: sp.Expr = ZERO,
+        self, solver: GeneralSolver, m: sp.FunctionClass, candidate: sp.Expr | None = None
     ) -> None:
         self._solver, self._equation, self._m = solver, solver.problem, m
-        self._candidate, self._f = ZERO, floats_of(solver)
+        self._candidate, self._f, scales = ZERO, floats_of(solver), solver.scales
         if candidate is not None:
-            self._candidate = without_floats(candidate)
+            self._candidate, own = without_floats(candidate), solver.expr
             self._f = in_floats(candidate, {own: self._f} if own.has(Inverted) else {})
-        scales = solver.scales
         points = spread_over(scales.breaks, scales.short, scales.long, None)
         self._points = _thinned(points, self._equation.ceiling, 4)
 
     def relations(self) -> dict[str, Equalities]:
         equation, m, found = self._equation, self._m, {}
         if equation.is_classical and equation.ceiling == sp.oo:
-            found["transform"] = lambda: self.holds(
-                sp.Eq(hat(m), transform_of(equation), evaluate=False)
-            )
+            transform = partial(sp.Eq, hat(m), evaluate=False)
+            found["transform"] = lambda: self.holds(transform(transform_of(equation)))
         if sharp := [a for a in self._points if self._solver.is_sharp(float(a), 4e5)]:
             name = "finite sum" if isinstance(equation.claims, AtomicLaw) else "inversion"
-            is_costly = equation.level is None and equation.penalty != 0
-            found[name] = lambda: judge(
-                map(self._against_floats, sharp[: 1 if is_costly else 3]), self.digits
-            )
+            points = sharp[: 1 if equation.level is None and equation.penalty != 0 else 3]
+            found[name] = lambda: judge(map(self._against_floats, points), self.digits)
         stated = partial(self.holds, equation.stated(m(u)))
         return found | {"equation": stated, "boundary conditions": self._boundary}
 
@@ -371,11 +366,8 @@ class GeneralChecks:
         equation, terms, transform = self._equation, self._solver.terms, self._quadrature.transform
         rho = rough_value(largest_root(equation))
         point, start = round_number(1.5 * rho + 1.1 / terms.length), self._at(0)
-        loss = equation.arrival_rate * point * transform(terms.tail, point)
-        numbers = {
-            self._m(0): start,
-            KAPPA(z): equation.last_rate * point - equation.discount - loss,
-        }
+        margin = equation.last_rate - equation.arrival_rate * transform(terms.tail, point)
+        numbers = {self._m(0): start, KAPPA(z): point * margin - equation.discount}
         if shown.has(hat(self._m)):
             numbers[hat(self._m)] = transform(self._f, point, rho * equation.is_scale)
         if has_terms := shown.has(OMEGA_HAT):
@@ -384,14 +376,11 @@ class GeneralChecks:
         return compared(shown, numbers, {z: point}, self.digits, size)
 
     def _holds_up_to(self, shown: sp.Eq, point: sp.Expr) -> Verdict:
-        equation, rule = self._equation, self._quadrature.up_to(float(point))
+        equation, end = self._equation, float(point)
+        nodes, weights = rule = self._quadrature.up_to(end)
         with np.errstate(all="ignore"):
-            numbers, size = self._quadrature.means(
-                equation, self._m(u), self._f, float(point), rule
-            )
-            numbers[equation.omega_name] = forced = (
-                rule[1] @ self._solver.terms.omega(rule[0]) / float(point)
-            )
+            numbers, size = self._quadrature.means(equation, self._m(u), self._f, end, rule)
+            numbers[equation.omega_name] = forced = weights @ self._solver.terms.omega(nodes) / end
         size += float(equation.arrival_rate) * abs(forced)
         return compared(shown, numbers, {u: point}, self.digits, size)
 
@@ -401,22 +390,16 @@ class GeneralChecks:
         return Trial({u: point}, claimed, partial(acb, self._solver.float_at(float(point))[0]))
 
     def _boundary(self) -> Verdict:
-        equation, top, m = self._equation, self._equation.ceiling, self._m
-        if top != sp.oo:
-            sides = {
-                top: self._at(np.nextafter(float(top), 0)),
-                2 * top: value_at(self._candidate, {u: 2 * top}),
-            }
-            condition = sp.Eq(m(u), equation.top_value, evaluate=False)
-            return combined(
-                compared(condition, {m(u): v}, {u: a}, self.digits, 1) for a, v in sides.items()
-            )
-        if equation.is_open and not equation.is_classical:
+        equation, top = self._equation, self._equation.ceiling
+        if top != sp.oo:  # 1 is added, since the value there may be 0
+            values = {top: exact(self._at(np.nextafter(float(top), 0)), "m")}
+            values[2 * top] = value_at(self._candidate, {u: 2 * top})
+            sides = [Equality({u: a}, m + 1, equation.top_value + 1) for a, m in values.items()]
+        elif equation.is_scale or equation.is_classical:
+            sides = [Equality({u: 0}, exact(self._at(0), "m"), start_value(equation))]
+        else:
             return self._fades(self._at(0))
-        start = 1 / equation.premium.parts[0][2] if equation.is_scale else start_value(equation)
-        return compared(
-            sp.Eq(m(u), start, evaluate=False), {m(u): self._at(0)}, {u: ZERO}, self.digits
-        )
+        return check_equalities(sides, digits=self.digits)
 
     def _fades(self, start: float) -> Verdict:
         """What comes back to 0 from a level must vanish as the level rises. Under a heavy tail it
@@ -436,3 +419,9 @@ class GeneralChecks:
             return Verdict("undecided", reason="what returns from a far level fades too slowly")
         trial = Trial({"cut off at": level}, partial(acb, start - returning), partial(acb, start))
         return judge([trial], 8 if stalls else digits)
+
+
+def checks_for(
+    solver: Any, m: sp.FunctionClass, candidate: sp.Expr | None = None
+) -> RationalChecks | GeneralChecks:
+    return (RationalChecks if solver.problem.is_rational else GeneralChecks)(solver, m, candidate)

@@ -91,8 +91,8 @@ class SurplusEquation(Parametric):
 
     @property
     def omega_name(self) -> sp.Expr:
-        """Where the result is their theorem, ω has the name that Song, Kim and Lee give it."""
-        return OMEGA(u) if self.by_transform else sp.Function("zeta")(u)
+        """Under a premium that varies, ω has the name that Song, Kim and Lee give it."""
+        return OMEGA(u) if self.is_classical else sp.Function("zeta")(u)
 
     @property
     def law_step(self) -> Step:
@@ -121,10 +121,6 @@ class SurplusEquation(Parametric):
         """The same equation with no ceiling."""
         return replace(self, ceiling=sp.oo, top_value=ZERO)
 
-    def frozen(self) -> SurplusEquation:
-        """The same equation with the last premium rate everywhere."""
-        return replace(self, premium_rate=self.last_rate)
-
     def of_scale(self) -> SurplusEquation:
         return replace(self.opened(), penalty=ZERO, is_scale=True)
 
@@ -135,11 +131,6 @@ class SurplusEquation(Parametric):
     @property
     def is_rational(self) -> bool:
         return isinstance(self.claims, RationalLaw)
-
-    @property
-    def by_transform(self) -> bool:
-        """Whether m is written as an inverse transform, and not by the resolvent kernel."""
-        return self.is_classical and not self.is_rational
 
     @property
     def is_classical(self) -> bool:
@@ -177,6 +168,21 @@ class SurplusEquation(Parametric):
         by_tail = claims.transform.is_Add and isinstance(claims, ExplicitLaw)
         loss = z * claims._tail_transform if by_tail else 1 - claims.transform
         return self.last_rate * z - self.discount - self.arrival_rate * loss
+
+    @property
+    def constant(self) -> tuple[sp.Expr, str] | None:
+        """The value and the reason, if m does not depend on u."""
+        if self.ceiling == 0:
+            return self.top_value, "The surplus is at the level from the start."
+        if not self.is_open or (self.is_rational and self.symbols):
+            return None
+        if self.discount == 0 and not self.penalty.has(X, Y) and not self.escapes:
+            reason = "In the end the premium does not outrun the mean claims, so ruin is certain."
+            return self.penalty, reason
+        is_bounded = isinstance(self.claims, AtomicLaw) and self.level is not None
+        if is_bounded and not self.symbols and self.claims._sample.size(-1) <= self.level:
+            return ZERO, "No claim is large enough."
+        return None if self.regions else (ZERO, "There is no penalty.")
 
     @cached_property
     def regions(self) -> list[Region]:

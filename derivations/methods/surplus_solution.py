@@ -10,32 +10,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict, combined
-from lundberg.derivations.formula.derivation import Step, given, step
+from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Scales, Solution
-from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods.collocation import resolvent_kernel as resolvent
 from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
-from lundberg.derivations.methods.solved import SolvedForm, Solver
-from lundberg.derivations.methods.surplus_checks import (
-    OMEGA_HAT,
-    GeneralChecks,
-    RationalChecks,
-    compared,
-    hat,
-    is_the_forcing,
-    is_the_largest_root,
-    tail_against,
-    verdict_on,
-)
+from lundberg.derivations.methods.solved import SolvedForm
+from lundberg.derivations.methods.surplus_checks import SurplusSolver, hat
 from lundberg.derivations.methods.surplus_equation import (
     LAW,
-    ONE,
     SCALE,
     ZERO,
     SurplusEquation,
@@ -43,17 +33,14 @@ from lundberg.derivations.methods.surplus_equation import (
 )
 from lundberg.derivations.methods.volterra import classical_transform as classical
 from lundberg.derivations.methods.volterra.general_solver import GeneralForm, GeneralSolver
-from lundberg.derivations.penalty import X, Y, immediate_ruin
+from lundberg.derivations.penalty import immediate_ruin
 from lundberg.derivations.symbols import KAPPA, u, x, z
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.notation import below, cases
-from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.exact import without_floats
-
-SurplusSolver = RationalSolver | GeneralSolver
-RHO = sp.Symbol("rho")
 
 
 def solver_for(equation: SurplusEquation) -> SurplusSolver:
@@ -63,30 +50,40 @@ def solver_for(equation: SurplusEquation) -> SurplusSolver:
 def solve(equation: SurplusEquation, m: sp.FunctionClass) -> Solution:
     """The Gerber–Shiu function, the scale function or the value of an exit, under the name `m`."""
     solver = solver_for(equation)
-    if constant := _constant(equation):
-        return _constant_solution(solver, m, *constant)
+    if constant := equation.constant:
+        value, reason = constant
+        forms = ExpressionForm(value), immediate_ruin(equation.penalty)
+        return Solution(
+            expr=lambda: value,
+            form=lambda: CellForm([[ZERO]], lambda key: forms[key[0] < 0]),
+            steps=lambda: _steps(solver, m, value, [], reason),
+            defining=lambda candidate, fixed: _relations(solver, m, candidate),
+            transform=lambda: value / z,
+            scales=lambda: Scales((), equation.claims._length, equation.claims._length),
+        )
     solver.require_a_mean()
-    expr = cache(lambda: _expression(solver))
+    by_transform = isinstance(solver, GeneralSolver) and equation.is_classical
+    route = _by_transform if by_transform else _by_resolvent
+
+    @cache
+    def expr() -> sp.Expr:
+        if isinstance(solver, GeneralSolver) and by_transform:
+            inside = solver.expr
+        else:
+            inside = solver.shown_as(resolvent.theorem(equation))
+        pieces = [(inside, below(u, equation.ceiling)), (equation.top_value, sp.true)]
+        return inside if equation.ceiling == sp.oo else cases(pieces)
 
     def transform() -> sp.Expr:
-        if equation.by_transform and equation.ceiling == sp.oo:
+        if by_transform and equation.ceiling == sp.oo:
             return classical.transform_of(equation)
         return Quadrature(sp.exp(-z * u) * expr(), (u, 0, sp.oo))
 
-    def steps() -> list[Step]:
-        route, reason = (_by_transform if equation.by_transform else _by_resolvent)(solver, m)
-        return [
-            *equation.stated_steps(m),
-            *forcing_steps(solver),
-            *route,
-            _result(reason, solver, m, expr()),
-        ]
-
-    legend = classical.roots_legend if equation.by_transform else resolvent.resolvent_legend
+    legend = classical.roots_legend if by_transform else resolvent.resolvent_legend
     return Solution(
         expr=expr,
         form=lambda: _form(solver, expr),
-        steps=steps,
+        steps=lambda: _steps(solver, m, expr(), *route(solver, m)),
         defining=lambda candidate, fixed: _relations(solver, m, candidate),
         transform=transform,
         checks_transform=False,
@@ -104,98 +101,35 @@ def solve_exponential(
     Where the result is an integral, its values still come from the solver."""
     solver, general = RationalSolver(equation), solve(equation, psi)
     result = resolvent.exponential_ruin(equation, interest)
-    forms = [ExpressionForm(value, [u]) for value in (result, ZERO, ONE)]
+    forms = [ExpressionForm(sp.sympify(value), [u]) for value in (result, 0, 1)]  # in, at ∞, below
 
     def steps() -> list[Step]:
         kernel = resolvent.RESOLVENT(x, 0), resolvent.exponential_resolvent(equation, x)
         reason = "The kernel separates, so p·K* solves a linear equation of the first order."
-        return [
-            *general.steps()[:-1],
-            step(reason, *kernel, solver.checking(resolvent.is_the_resolvent)),
-            _result(
-                "The slope of ψ is a multiple of K*, and ψ vanishes at ∞.", solver, psi, result
-            ),
-        ]
+        closed = step(reason, *kernel, solver.checking(resolvent.is_the_resolvent))
+        reason = "The slope of ψ is a multiple of K*, and ψ vanishes at ∞."
+        return _steps(solver, psi, result, [*_by_resolvent(solver, psi)[0], closed], reason)
 
-    def form() -> Form:
-        closed = CellForm([[ZERO]], lambda key: forms[key[0]])
-        return general.form() if result.has(sp.Integral) else closed
-
+    closed_form = partial(CellForm, [[ZERO]], lambda key: forms[key[0]])
+    form = general.form if result.has(sp.Integral) else closed_form
     transform = partial(Quadrature, sp.exp(-z * u) * result, (u, 0, sp.oo))
     return replace(
         general, expr=lambda: result, form=form, steps=steps, transform=transform, meanings=dict
     )
 
 
-def _constant(equation: SurplusEquation) -> tuple[sp.Expr, str] | None:
-    """The value and the reason, if m does not depend on u."""
-    if equation.ceiling == 0:
-        return equation.top_value, "The surplus is at the level from the start."
-    if not equation.is_open or (equation.is_rational and equation.symbols):
-        return None
-    if equation.discount == 0 and not equation.penalty.has(X, Y) and not equation.escapes:
-        reason = "In the end the premium does not outrun the mean claims, so ruin is certain."
-        return equation.penalty, reason
-    claims, level = equation.claims, equation.level
-    is_decidable = not equation.symbols and level is not None
-    if isinstance(claims, AtomicLaw) and is_decidable and claims._sample.size(-1) <= level:
-        return ZERO, "No claim is large enough."
-    return None if equation.regions else (ZERO, "There is no penalty.")
-
-
-def _constant_solution(
-    solver: SurplusSolver, m: sp.FunctionClass, value: sp.Expr, reason: str
-) -> Solution:
-    equation = solver.problem
-
-    def cell(key: tuple[int, ...]) -> Form:
-        return immediate_ruin(equation.penalty) if key[0] < 0 else ExpressionForm(value)
-
-    return Solution(
-        expr=lambda: value,
-        form=lambda: CellForm([[ZERO]], cell),
-        steps=lambda: [
-            *equation.stated_steps(m),
-            *forcing_steps(solver),
-            _result(reason, solver, m, value),
-        ],
-        defining=lambda candidate, fixed: _relations(solver, m, candidate),
-        transform=lambda: value / z,
-        scales=lambda: Scales((), equation.claims._length, equation.claims._length),
-    )
-
-
-def _expression(solver: SurplusSolver) -> sp.Expr:
-    equation, top = solver.problem, solver.problem.ceiling
-    if not equation.by_transform:
-        inside = solver.shown_as(resolvent.theorem(equation))
-    elif top != sp.oo:
-        scale = _expression(GeneralSolver(equation.of_scale()))
-        free = ZERO if equation.penalty == 0 else solve(equation.opened(), sp.Function("m")).expr()
-        gap = equation.top_value - substituted(free, {u: top})
-        inside = free + gap * scale / substituted(scale, {u: top})
-    elif (inside := classical.closed_form(equation)) is None:
-        inside = classical.inverse_of(equation)
-        if isinstance(equation.claims, AtomicLaw):  # no inversion resolves its kinks
-            inside = solver.shown_as(inside)
-    return (
-        inside if top == sp.oo else cases([(inside, below(u, top)), (equation.top_value, sp.true)])
-    )
-
-
 def _form(solver: SurplusSolver, expr: Callable[[], sp.Expr]) -> Form:
-    equation = solver.problem
-    cuts = [ZERO] if equation.ceiling == sp.oo else [ZERO, equation.ceiling]
+    equation, top = solver.problem, solver.problem.ceiling
+    cuts = [ZERO] if top == sp.oo else [ZERO, top]
 
     def cell(key: tuple[int, ...]) -> Form:
-        if key[0] == 0:
-            return SolvedForm(solver, expr, u)
-        return (
-            immediate_ruin(equation.penalty) if key[0] < 0 else ExpressionForm(_last_value(solver))
-        )
+        if key[0] < 0:
+            return immediate_ruin(equation.penalty)
+        return ExpressionForm(_last_value(solver)) if key[0] else SolvedForm(solver, expr, u)
 
-    is_general = isinstance(solver, GeneralSolver)
-    return GeneralForm(solver, cuts, cell) if is_general else CellForm([cuts], cell)  # type: ignore[arg-type]
+    if isinstance(solver, GeneralSolver):
+        return GeneralForm(solver, cuts, cell)
+    return CellForm([cuts], cell)
 
 
 def _last_value(solver: SurplusSolver) -> sp.Expr:
@@ -218,125 +152,79 @@ def _digits(solver: SurplusSolver, m: sp.FunctionClass) -> int:
     point = 2 * scales.short + float(max([0, *scales.breaks][:2]))
     if solver.is_sharp(min(point, float(equation.ceiling))):
         return 30 if equation.level is not None or equation.penalty == 0 else 15
-    return GeneralChecks(solver, m).digits
+    return checks.GeneralChecks(solver, m).digits
 
 
 def _relations(
     solver: SurplusSolver, m: sp.FunctionClass, candidate: sp.Expr
 ) -> dict[str, Equalities]:
-    if constant := _constant(solver.problem):
-        return _constant_relations(solver.problem, m(u), without_floats(candidate), constant[0])
-    if isinstance(solver, RationalSolver):
-        return RationalChecks(solver, m, candidate).relations()
-    return GeneralChecks(solver, m, candidate, _expression(solver)).relations()
-
-
-def _constant_relations(
-    equation: SurplusEquation, m: sp.Expr, f: sp.Expr, value: sp.Expr
-) -> dict[str, Equalities]:
-    """Two solutions differ by a multiple of W, which the condition rules out. So a constant that
-    solves the equation is the solution."""
+    """Two solutions differ by a multiple of W, which the condition rules out. So where m is
+    constant, a constant that solves the equation is the solution."""
+    equation, f = solver.problem, without_floats(candidate)
+    if not (constant := equation.constant):
+        return checks.checks_for(solver, m, candidate).relations()
     points = [{u: round_number(k * equation.claims._length)} for k in (0.3, 4, 1000)]
-    omega = {equation.omega_name: equation.omega}
-    numbers = {equation.flow(m): ZERO, m: f, after_a_claim(m): f * (1 - equation.tail(u)), **omega}
-    found: dict[str, Equalities] = {
-        "constant": lambda: [Equality(at, value_at(f, at), value) for at in points]
-    }
+    terms = {equation.flow(m(u)): 0, m(u): f, after_a_claim(m(u)): f * (1 - equation.tail(u))}
+
+    def solves(at: dict[sp.Symbol, sp.Expr]) -> Verdict:
+        numbers = {**terms, equation.omega_name: equation.omega}
+        return checks.compared(equation.stated(m(u)), numbers, at, 30, f)
+
+    found: dict[str, Equalities] = {}
+    found["constant"] = lambda: [Equality(at, value_at(f, at), constant[0]) for at in points]
     if equation.is_open and not f.has(u):
-        stated = equation.stated(m)
-        found["equation"] = lambda: combined(
-            compared(stated, numbers, at, 30, f) for at in points[:2]
-        )
+        found["equation"] = lambda: combined(map(solves, points[:2]))
     return found
 
 
-def _result(reason: str, solver: SurplusSolver, m: sp.FunctionClass, result: sp.Expr) -> Step:
-    return step(reason, m(u), result, solver.checking(_is_the_solution))
+def _steps(
+    solver: SurplusSolver, m: sp.FunctionClass, result: sp.Expr, route: list[Step], reason: str
+) -> list[Step]:
+    last = step(reason, m(u), result, solver.checking(_is_the_solution))
+    return [*solver.problem.stated_steps(m), *checks.forcing_steps(solver), *route, last]
 
 
 def _is_the_solution(solver: SurplusSolver, shown: sp.Eq) -> Verdict:
-    return verdict_on(_relations(solver, shown.lhs.func, shown.rhs))
+    return checks.verdict_on(_relations(solver, shown.lhs.func, shown.rhs))
+
+
+def _claim(solver: SurplusSolver, m: sp.FunctionClass, reason: str, *sides: sp.Expr) -> Step:
+    """A step that must hold with the solver's solution for m."""
+    return step(reason, sides[0], sides[1], solver.checking(partial(_holds, m)))
 
 
 def _holds(m: sp.FunctionClass, solver: SurplusSolver, shown: sp.Eq) -> Verdict:
-    if isinstance(solver, RationalSolver):
-        return RationalChecks(solver, m).holds(shown)
-    return GeneralChecks(solver, m).holds(shown)
+    return checks.checks_for(solver, m).holds(shown)
 
 
-def root_step(solver: Solver, root: sp.Expr) -> Step:
-    return step("κ is convex, and has one largest root.", RHO, root, solver.checking(_is_rho))
-
-
-def _is_rho(solver: Solver, shown: sp.Eq) -> Verdict:
-    return is_the_largest_root(solver.problem, shown.rhs)
-
-
-def forcing_steps(solver: Solver) -> list[Step]:
-    equation = solver.problem
-    forcing = equation.omega_name, equation.omega
-    if equation.omega == 0 or equation.forcing is not None:
-        return [given("The forcing term.", *forcing)] * (equation.omega != 0)
-    reason = "The forcing term is the mean penalty of a claim that ruins."
-    return [step(reason, *forcing, solver.checking(is_the_forcing))]
-
-
-def _by_transform(solver: SurplusSolver, m: sp.FunctionClass) -> tuple[list[Step], str]:
+def _by_transform(solver: Any, m: sp.FunctionClass) -> tuple[list[Step], str]:
     """The steps before the result, and the reason for the result."""
-    equation = solver.problem
-
-    def claim(
-        reason: str,
-        left: sp.Expr,
-        right: sp.Expr,
-        name: sp.FunctionClass = m,
-        of: SurplusSolver = solver,
-    ) -> Step:
-        return step(reason, left, right, of.checking(partial(_holds, name)))
-
-    steps = [
-        claim("The transform turns the part without forcing into κ.", KAPPA(z), equation.kappa)
-    ]
+    equation, claim = solver.problem, partial(_claim, solver, m)
+    steps = [claim("The transform turns the unforced equation into κ.", KAPPA(z), equation.kappa)]
     if equation.ceiling != sp.oo:
-        assert isinstance(solver, GeneralSolver)
-        names = SCALE, sp.Function(f"{m.__name__}^0")
-        reasons = (
-            "The scale function W has the transform",
-            "With no level, the solution has the transform",
-        )
-        for part, name, reason in zip(solver.parts, names, reasons, strict=False):
-            if not _constant(part.problem):
-                steps.append(
-                    claim(reason, hat(name), classical.transform_of(part.problem), name, part)
-                )
+        names = {SCALE: "The scale function", sp.Function(f"{m}^0"): "With no level, the solution"}
+        for part, name in zip(solver.parts, names, strict=False):
+            if not part.problem.constant:
+                transform = hat(name), classical.transform_of(part.problem)
+                steps.append(_claim(part, name, f"{names[name]} has the transform", *transform))
         return steps, "Two solutions differ by a multiple of W. Take the one that meets the level."
-    forcing = equation.arrival_rate * OMEGA_HAT(z) if equation.omega != 0 else 0
-    steps.append(
-        claim("Transform the equation.", KAPPA(z) * hat(m), equation.last_rate * m(0) - forcing)
-    )
+    forcing = equation.arrival_rate * checks.OMEGA_HAT(z) if equation.omega != 0 else 0
+    transformed = KAPPA(z) * hat(m), equation.last_rate * m(0) - forcing
+    steps.append(claim("Transform the equation.", *transformed))
     if not equation.is_scale:
-        steps.append(root_step(solver, classical.largest_root(equation)))
-        steps.append(
-            claim("The transform has no pole there.", m(0), classical.start_value(equation))
-        )
+        start = claim("The transform has no pole there.", m(0), classical.start_value(equation))
+        steps += [checks.root_step(solver, classical.largest_root(equation)), start]
     steps.append(claim("Solve for the transform.", hat(m), classical.transform_of(equation)))
-    if classical.closed_form(equation) is None:
-        return steps, "Invert it."
-    return steps, "Expand 1/κ in powers of the claims' transform, and invert each term."
+    by_series = "Expand 1/κ in powers of the claims' transform, and invert each term."
+    return steps, by_series if solver.expr.has(sp.Sum) else "Invert it."
 
 
-def _by_resolvent(solver: SurplusSolver, m: sp.FunctionClass) -> tuple[list[Step], str]:
-    equation = solver.problem
-    forcing = equation.omega_name if equation.omega != 0 else 0
-    claims = sp.Mul(m(0), 1 - LAW(u), evaluate=False) + tail_against(m(u)) - forcing
-    by_parts = step(
-        "Integrate the claims by parts. That is a Volterra equation for the slope.",
-        equation.flow(m(u)),
-        equation.discount * m(u) + equation.arrival_rate * claims,
-        solver.checking(partial(_holds, m)),
-    )
-    condition = (
-        "by the value 0 at a level L, and let L → ∞" if equation.is_open else "by the condition"
-    )
-    reason = f"K* gives the slope. Integrate it, and fix the start {condition}."
-    return [by_parts, *resolvent.resolvent_steps(equation)], reason
+def _by_resolvent(solver: Any, m: sp.FunctionClass) -> tuple[list[Step], str]:
+    """The same for the route through the resolvent kernel."""
+    equation, forcing = solver.problem, solver.problem.omega_name * int(solver.problem.omega != 0)
+    claims = sp.Mul(m(0), 1 - LAW(u), evaluate=False) + checks.tail_against(m(u)) - forcing
+    sides = equation.flow(m(u)), equation.discount * m(u) + equation.arrival_rate * claims
+    reason = "Integrate the claims by parts. That is a Volterra equation for the slope."
+    steps = [_claim(solver, m, reason, *sides), *resolvent.resolvent_steps(equation)]
+    how = "the value 0 at a level L, and let L → ∞" if equation.is_open else "the condition"
+    return steps, f"K* gives the slope. Integrate it, and fix the start by {how}."

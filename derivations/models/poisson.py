@@ -114,7 +114,7 @@ class PoissonModel(RuinModel):
         if self._is_rational:
             value = -Notation().rate(top.largest_negative_root)
             return Adjustment(value, definition, kappa, lambda: top.kappa, process.meanings)
-        equation = self._equation(sp.S.Zero, sp.S.One).frozen()
+        equation = SurplusEquation(claims, rate, top.premium_rate)
         is_closed = not (isinstance(claims, AtomicLaw) or equation.kappa.has(sp.Integral))
         closed = (lambda: equation.kappa) if is_closed else None
         meanings = partial(roots_legend, equation)

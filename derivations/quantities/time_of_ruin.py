@@ -8,8 +8,7 @@ import sympy as sp
 
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.methods.horizon.finite_horizon import solve_horizon
-from lundberg.derivations.methods.horizon.horizon_solver import Horizon
+from lundberg.derivations.methods.horizon.finite_horizon import Horizon, solve_horizon
 from lundberg.derivations.methods.horizon.moment_sums import Moment, MomentSolver
 from lundberg.derivations.methods.horizon.moments import MomentOfRuinTime
 from lundberg.derivations.parameters import nonnegative, whole_number

@@ -29,7 +29,7 @@ from lundberg.numeric.collocation.panels import (
 from lundberg.numeric.quadrature.gauss import gauss
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.linear.system import FORCING, LinearForm, LinearSystem, Span, Value
-from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import ascending, compare
 from lundberg.symbolic.numbers.landmarks import landmarks
 
@@ -192,7 +192,7 @@ def _is_met(condition: LinearForm, run: Run, has_limit: bool) -> bool:
     layer at the end. So a limit must also be approached well before the end."""
     end = enclose(run[0].edges[-1]).real
 
-    def terms(far: Ball) -> Iterator[Ball]:
+    def terms(far: arb) -> Iterator[arb]:
         for key, a in condition.items():
             place = far if key is FORCING or key.point == sp.oo else enclose(key.point).real
             value = 1 if key is FORCING else run[key.unknown].at(place, key.order)

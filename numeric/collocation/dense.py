@@ -32,7 +32,7 @@ from lundberg.symbolic.linear.system import (
     Value,
     continuous_orders,
 )
-from lundberg.symbolic.numbers.balls import Ball, ball_function, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import ball_function, enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import by_value
 
 MOST_UNKNOWNS = 1800
@@ -96,7 +96,7 @@ class DenseCollocation:
         self._ends, self._points = cache(self._in_balls), cache(self._nodes_of)
         self._coefficients, self._integrals = cache(self._at_nodes), cache(self._over_panel)
         self._spread = cache(lambda few: gauss(few).interpolation(gauss(self._terms + 2).nodes))
-        self._powers: dict[Hashable, Ball] = {}
+        self._powers: dict[Hashable, arb_mat] = {}
 
     def solve(self, edges: list[sp.Expr]) -> Run:
         """The unknowns on the panels between `edges`, which must include the breaks."""
@@ -122,7 +122,7 @@ class DenseCollocation:
             if not all(value.is_finite() for value in values):
                 raise PrecisionError("the equations and their conditions do not fix one solution")
 
-        def polynomial(j: int, k: int) -> Ball:
+        def polynomial(j: int, k: int) -> arb_poly:
             return arb_poly(values[first[k, j] : first[k, j] + sizes[k][j]])
 
         return [Curve(edges, partial(polynomial, j), self._bits) for j in range(len(sizes[0]))]
@@ -161,14 +161,14 @@ class DenseCollocation:
             _add(row, (n, key.unknown), [a * b for b in self._basis(panels[n], share, key.order)])
         return row
 
-    def _place(self, point: sp.Expr, panels: Sequence[_Panel]) -> tuple[int, Ball]:
+    def _place(self, point: sp.Expr, panels: Sequence[_Panel]) -> tuple[int, arb]:
         if point == sp.oo:
             return len(panels) - 1, arb(1)
         k = bisect_right(panels, by_value(point), key=lambda panel: by_value(panel.start)) - 1
         start, width = self._ends(panels[k])
         return k, (enclose(point).real - start) / width
 
-    def _basis(self, panel: _Panel, share: Ball, order: int) -> list[Ball]:
+    def _basis(self, panel: _Panel, share: arb, order: int) -> list[arb]:
         """A derivative of each power of 2·share − 1."""
         x, power = (2 * share - 1).mid(), (2 / self._ends(panel)[1]) ** order
         row = [arb(0)] * order
@@ -177,17 +177,17 @@ class DenseCollocation:
             power *= x
         return row
 
-    def _in_balls(self, panel: _Panel) -> tuple[Ball, Ball]:
+    def _in_balls(self, panel: _Panel) -> tuple[arb, arb]:
         return enclose(panel.start).real.mid(), enclose(panel.end - panel.start).real.mid()
 
-    def _nodes_of(self, panel: _Panel) -> list[Ball]:
+    def _nodes_of(self, panel: _Panel) -> list[arb]:
         start, width = self._ends(panel)
         return [(start + width * x).mid() for x in gauss(self.nodes).nodes]
 
-    def _compile(self, expr: sp.Expr) -> Callable[..., Ball]:
+    def _compile(self, expr: sp.Expr) -> Callable[..., arb]:
         function = ball_function(integrated(expr.xreplace({S: self._u - _GAP})))
 
-        def value(u: Ball, gap: Ball = 0) -> Ball:
+        def value(u: arb | int, gap: arb | int = 0) -> arb:
             result = function({self._u: acb(u), _GAP: acb(gap)})
             if not (result.is_finite() and result.imag.contains(0)):
                 raise PrecisionError(
@@ -197,16 +197,14 @@ class DenseCollocation:
 
         return value
 
-    def _at_nodes(self, coefficient: sp.Expr, panel: _Panel) -> list[Ball]:
+    def _at_nodes(self, coefficient: sp.Expr, panel: _Panel) -> list[arb]:
         function, points = self._compiled(coefficient), self._points(panel)
         with precision(self._accuracy + 48 if coefficient.has(sp.Integral) else self._bits):
             if self._u in coefficient.free_symbols:
                 return [*map(function, points)]
             return [function(0)] * len(points)
 
-    def _beyond(
-        self, span: Span, kernel: sp.Expr, panels: Sequence[_Panel], k: int, i: int
-    ) -> Ball:
+    def _beyond(self, span: Span, kernel: sp.Expr, panels: Sequence[_Panel], k: int, i: int) -> arb:
         """The part of an integral past the end of the mesh."""
         if sp.oo not in span[2:] or span.order or self._limits[span.unknown] == 0:
             return arb(0)
@@ -221,7 +219,7 @@ class DenseCollocation:
         """For each node of `own`, the integral against each power over `source`, or None."""
         (start, width), function = self._ends(source), self._compiled(kernel)
         scale = width * (2 / width) ** span.order
-        rows: list[list[Ball] | None] = []
+        rows: list[list[arb] | None] = []
         factors = [scale * math.perm(n + span.order, span.order) for n in range(self._terms)]
         for i, x in enumerate(self._points(own)):
             here = gauss(self.nodes).nodes[i] if own == source else ((x - start) / width).mid()
@@ -241,9 +239,7 @@ class DenseCollocation:
             rows.append([*[arb(0)] * span.order, *map(arb.__mul__, factors, moments)])
         return rows
 
-    def _share(
-        self, limit: sp.Expr, own: _Panel, i: int, source: _Panel
-    ) -> tuple[Ball, str | None]:
+    def _share(self, limit: sp.Expr, own: _Panel, i: int, source: _Panel) -> tuple[arb, str | None]:
         """Where a limit of an integral falls in a panel, with a name if that is at an end."""
         start, width = self._ends(source)
         share = arb(1) if limit == sp.oo else (self._coefficients(limit, own)[i] - start) / width
@@ -251,7 +247,9 @@ class DenseCollocation:
             return arb(0), "start"
         return (share.mid(), None) if 1 - share > 2.0**-self._accuracy else (arb(1), "end")
 
-    def _moments(self, name: Hashable | None, shares: Iterable[Ball], weighted: list[Ball]) -> Ball:
+    def _moments(
+        self, name: Hashable | None, shares: Iterable[arb], weighted: list[arb]
+    ) -> arb_mat:
         powers = self._powers.get(name) if name else None
         if powers is None:
             rows = (
@@ -262,7 +260,7 @@ class DenseCollocation:
             self._powers |= {name: powers} if name else {}
         return (arb_mat([weighted]) * powers).mid()
 
-    def _by_bisection(self, piece: _Piece, allowed: float = -math.inf, depth: int = 0) -> Ball:
+    def _by_bisection(self, piece: _Piece, allowed: float = -math.inf, depth: int = 0) -> arb_mat:
         """Gauss's rule on each part on which the kernel is a polynomial. Seen from afar, a short
         part needs its kernel at only a few points, which are tried first."""
         full, length = gauss(self._terms + 2), piece.b - piece.a
@@ -289,7 +287,7 @@ class DenseCollocation:
         first, second = (self._by_bisection(half, allowed, depth + 1) for half in halves)
         return first + second
 
-    def _by_tanh_sinh(self, piece: _Piece) -> Ball:
+    def _by_tanh_sinh(self, piece: _Piece) -> arb_mat:
         """For a kernel that is singular where s = u, which is an end of the piece."""
         far = piece.b if piece.here == piece.a else piece.a
         step = 2.0 ** -math.ceil(math.log2(self._accuracy / 4))
@@ -312,18 +310,18 @@ class _Piece(NamedTuple):
     """A part of a panel from a to b, in shares of its width. The kernel takes `here` less the
     share. Pieces with one `name` have the same nodes."""
 
-    kernel: Callable[[Ball], Ball]
-    here: Ball
-    a: Ball
-    b: Ball
+    kernel: Callable[[arb], arb]
+    here: arb
+    a: arb
+    b: arb
     name: Hashable | None
 
 
-def _scaled(kernel: Callable[..., Ball], u: Ball, width: Ball, gap: Ball) -> Ball:
+def _scaled(kernel: Callable[..., arb], u: arb, width: arb, gap: arb) -> arb:
     return kernel(u, (gap * width).mid())
 
 
-def _add(row: Row, place: tuple[int, int], entries: list[Ball] | None) -> None:
+def _add(row: Row, place: tuple[int, int], entries: list[arb] | None) -> None:
     if entries is not None:
         known = row.get(place)
         row[place] = [a + b for a, b in zip(known, entries, strict=False)] if known else entries

@@ -15,9 +15,9 @@ from flint import arb, arb_mat
 from lundberg.numeric.collocation.panels import with_error
 from lundberg.numeric.quadrature.gauss import gauss, identity, solve
 from lundberg.symbolic.errors import PrecisionError
-from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
+from lundberg.symbolic.numbers.balls import current_precision, log2_size
 
-Kernel = Callable[[Ball, Ball], Ball]
+Kernel = Callable[[arb, arb], arb]
 
 _MOST_NODES = 2500
 _LOST_BITS = 36
@@ -27,18 +27,18 @@ class _March:
     """φ on the intervals accepted so far."""
 
     def __init__(
-        self, kernel: Kernel, forcing: Callable[[Ball], Ball], start: Ball, order: int
+        self, kernel: Kernel, forcing: Callable[[arb], arb], start: arb, order: int
     ) -> None:
         self._kernel, self._forcing, self.rule, self.edges = kernel, forcing, gauss(order), [start]
         nodes = self.rule.nodes
         self._partial = [self.rule.interpolation([x * s for s in nodes]) for x in nodes]
-        self._past: list[tuple[Ball, Ball]] = []  # each node with its weight times φ
-        self._values: list[Ball] = []
+        self._past: list[tuple[arb, arb]] = []  # each node with its weight times φ
+        self._values: list[arb_mat] = []
 
-    def _nodes(self, end: Ball) -> list[Ball]:
+    def _nodes(self, end: arb) -> list[arb]:
         return [self.edges[-1] + (end - self.edges[-1]) * x for x in self.rule.nodes]
 
-    def step(self, end: Ball) -> Ball:
+    def step(self, end: arb) -> arb_mat:
         """φ at the nodes of the next interval."""
         points = self._nodes(end)
         pairs = zip(points, self._partial, strict=True)
@@ -46,7 +46,7 @@ class _March:
         known = arb_mat([[self._known(x, len(self._past))] for x in points])
         return solve(identity(len(points)) - own, known)
 
-    def accept(self, end: Ball, values: Ball) -> None:
+    def accept(self, end: arb, values: arb_mat) -> None:
         if len(self._past) > _MOST_NODES:
             raise PrecisionError(f"the Volterra equation needs more than {_MOST_NODES} nodes")
         masses = zip(self._nodes(end), self.rule.weights.entries(), values.entries(), strict=True)
@@ -54,15 +54,15 @@ class _March:
         self._values.append(values)
         self.edges.append(end)
 
-    def _weights(self, a: Ball, x: Ball) -> Ball:
+    def _weights(self, a: arb, x: arb) -> arb_mat:
         """The rule on [a, x], times the kernel."""
         pairs = zip(self.rule.nodes, self.rule.weights.entries(), strict=True)
         return arb_mat([[(x - a) * w * self._kernel(x, a + (x - a) * s) for s, w in pairs]])
 
-    def _known(self, x: Ball, count: int) -> Ball:
+    def _known(self, x: arb, count: int) -> arb:
         return sum((self._kernel(x, s) * mass for s, mass in self._past[:count]), self._forcing(x))
 
-    def __call__(self, x: Ball) -> Ball:
+    def __call__(self, x: arb) -> arb:
         k = min(max(bisect_right(self.edges, x.mid(), key=arb.mid), 1), len(self._values)) - 1
         (a, b), rule = self.edges[k : k + 2], self.rule
         if not x > a:
@@ -70,7 +70,7 @@ class _March:
         inside = rule.interpolation([(x - a) / (b - a) * s for s in rule.nodes]) * self._values[k]
         return (self._known(x, k * rule.count) + (self._weights(a, x) * inside)[0, 0]).mid()
 
-    def is_resolved(self, end: Ball, values: Ball, bits: float, length: float) -> bool:
+    def is_resolved(self, end: arb, values: arb_mat, bits: float, length: float) -> bool:
         """Whether φ, the kernel and the forcing are polynomials to `bits` across the interval, up
         to its ends. A short interval adds little to the integral, and may be rougher."""
         start, rule = self.edges[-1], self.rule
@@ -89,8 +89,8 @@ class _March:
 
 
 def solve_volterra(
-    kernel: Kernel, forcing: Callable[[Ball], Ball], breaks: Sequence[Ball], length: float
-) -> Callable[[Ball], Ball]:
+    kernel: Kernel, forcing: Callable[[arb], arb], breaks: Sequence[arb], length: float
+) -> Callable[[arb], arb]:
     """φ between the first and the last of `breaks`. It varies over distances of about `length`.
 
     >>> from lundberg.symbolic.numbers.balls import precision

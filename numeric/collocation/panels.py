@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 import sympy as sp
-from flint import arb
+from flint import arb, arb_poly
 
 from lundberg.numeric.arrays import ROUNDING, SMALLEST, Array, Estimate
 from lundberg.numeric.progress import progress
-from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import current_precision, enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import ascending
 from lundberg.symbolic.numbers.estimates import estimated
 
@@ -33,9 +33,9 @@ class Curve:
     def __init__(
         self,
         edges: Edges,
-        polynomial: Callable[[int], Ball],
+        polynomial: Callable[[int], arb_poly],
         bits: float,
-        errors: Sequence[Ball] = (),
+        errors: Sequence[arb] = (),
     ) -> None:
         self.edges, self.polynomial, self.bits, self._errors = (
             edges,
@@ -46,10 +46,10 @@ class Curve:
         with precision(bits):
             self._places = [enclose(edge).real.mid() for edge in edges]
 
-    def panel_at(self, point: Ball) -> int:
+    def panel_at(self, point: arb) -> int:
         return min(max(bisect_right(self._places, point.mid()), 1), len(self.edges) - 1) - 1
 
-    def at(self, point: Ball, order: int = 0) -> Ball:
+    def at(self, point: arb, order: int = 0) -> arb:
         """The function or a derivative. By Markov's inequality, each derivative may magnify the
         error by the square of the degree."""
         k = self.panel_at(point)
@@ -76,13 +76,13 @@ def refined(edges: Edges, solve: Callable[[Edges], tuple[T, Edges]], report: Rep
         edges = ascending([*edges, *cuts])
 
 
-def agree(first: Run, second: Run, points: Iterable[Ball], bits: float) -> bool:
+def agree(first: Run, second: Run, points: Iterable[arb], bits: float) -> bool:
     """Whether two runs have that many bits in common at each point."""
     pairs = ((f.at(x), g.at(x)) for x in points for f, g in zip(first, second, strict=True))
     return all(log2_size(a.mid() - b.mid()) <= log2_size(b) - bits for a, b in pairs)
 
 
-def with_error(rough: Ball, fine: Ball, safety: int, bits: float) -> Ball:
+def with_error(rough: arb, fine: arb, safety: int, bits: float) -> arb:
     """The value of the finer run. Its radius grows by `safety` times the gap between the runs,
     since they share a part of their error, and by a rounding at `bits`."""
     rounding = abs(fine) * arb(2) ** -int(bits)
@@ -108,8 +108,8 @@ class PanelSolver:
         raise NotImplementedError
 
     def values(
-        self, points: Sequence[Ball], bits: float, order: int = 0, unknown: int = 0
-    ) -> list[Ball]:
+        self, points: Sequence[arb], bits: float, order: int = 0, unknown: int = 0
+    ) -> list[arb]:
         """An unknown or a derivative at points of its range, with the estimated error as radius."""
         with precision(bits + 64):
             furthest = max(map(float, points))
@@ -123,7 +123,7 @@ class PanelSolver:
                 for x in points
             ]
 
-    def value(self, point: sp.Expr, order: int = 0, unknown: int = 0) -> Ball:
+    def value(self, point: sp.Expr, order: int = 0, unknown: int = 0) -> arb:
         """The same at one exact point, to the working precision."""
         bits = max(current_precision() - self.guard_bits, self.float_bits)
         return self.values([enclose(point).real], bits, order, unknown)[0]
@@ -137,5 +137,5 @@ class PanelSolver:
         return values, errors + ROUNDING * points * abs(slopes) + SMALLEST
 
 
-def as_floats(balls: Sequence[Ball]) -> Estimate:
+def as_floats(balls: Sequence[arb]) -> Estimate:
     return np.array([*map(float, balls)]), np.array([float(ball.rad()) for ball in balls])

@@ -24,14 +24,14 @@ from lundberg.numeric.collocation.panels import Curve, Edges, Reporter, refined
 from lundberg.numeric.quadrature.gauss import diagonal, gauss, identity, solve
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.rational import RationalFunction
-from lundberg.symbolic.numbers.balls import Ball, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
 
 MOST_PANELS = 2000
 # m may vary by this many bits across one panel.
 RANGE_BITS = 20
 
 # From an exact point to the smooth branch of a function that holds just above it.
-Branches = Callable[[sp.Expr], Callable[[Ball], Ball]]
+Branches = Callable[[sp.Expr], Callable[[arb], arb]]
 
 
 class RationalKernelEquation(NamedTuple):
@@ -49,12 +49,12 @@ class RationalKernelEquation(NamedTuple):
 class _Transfer(NamedTuple):
     """What leaves a panel, as matrices that act on (I on the left, m on the right, 1)."""
 
-    values: Ball  # m at the nodes
-    left_value: Ball
-    right_memory: Ball
+    values: arb_mat  # m at the nodes
+    left_value: arb_mat
+    right_memory: arb_mat
     # What may hide between the ends and the outermost nodes: as a share of m, and from the forcing.
-    blind_share: Ball
-    blind_forcing: Ball
+    blind_share: arb
+    blind_forcing: arb
 
 
 class RiccatiCollocation:
@@ -99,7 +99,7 @@ class RiccatiCollocation:
         octaves = max(math.log2(float(width / self._equation.unit)), 0)
         return self._bits + 6 * self._size + (self._size + 2) * octaves
 
-    def _convolve(self, width: sp.Expr) -> tuple[Ball, Ball]:
+    def _convolve(self, width: sp.Expr) -> tuple[arb_mat, arb_mat]:
         """The integral at the nodes, and I on the right, from (m at the nodes, I on the left).
 
         With f̂ = P/Q, let Q(d/du)·x = m. Then the convolution is P(d/du)·x, and I holds the
@@ -114,7 +114,7 @@ class RiccatiCollocation:
         h = enclose(width / unit).real
         integral, columns = rule.from_left * h, range(order + size)
 
-        def picked(first: int, is_diagonal: bool) -> Ball:
+        def picked(first: int, is_diagonal: bool) -> arb_mat:
             return arb_mat(
                 [[int(j == first + i * is_diagonal) for j in columns] for i in range(order)]
             )
@@ -145,7 +145,7 @@ class RiccatiCollocation:
             # h·m′ = own·m − given·inputs at the nodes, and m is its right value less ∫ m′.
             rows, scale = integral.tolist(), diagonal(times)
             own = scale * (identity(order) * a - arb_mat([row[:order] for row in rows]) * b)
-            inputs = [[*row[order:], 0, w] for row, w in zip(rows, forcing, strict=True)]
+            inputs = [[*row[order:], arb(0), w] for row, w in zip(rows, forcing, strict=True)]
             given, unit_rows = scale * arb_mat(inputs) * b, identity(size + 2).tolist()
             known = arb_mat([unit_rows[size]] * order) + rule.from_right * given
             values = solve(identity(order) + rule.from_right * own, known)
@@ -158,10 +158,11 @@ class RiccatiCollocation:
             blind_share = rule.missed(times, ends, end_times) * (a * margin).min(1 / fastest)
             missed = rule.missed(forcing, ends, [g(left + h * x) for x in ends])
             blind_forcing = missed * (b * slowest * margin).min(arb(2) ** 20)
-            parts = values, left_value, right_memory, blind_share, blind_forcing
-            return _Transfer(*(part.mid() for part in parts))
+            return _Transfer(
+                values, left_value.mid(), right_memory.mid(), blind_share.mid(), blind_forcing.mid()
+            )
 
-    def _sweep(self, edges: Edges) -> list[Ball]:
+    def _sweep(self, edges: Edges) -> list[arb_mat]:
         """m at the nodes of each panel. Going down, find m at each edge as a function of (I, 1),
         which is a step of a Riccati equation. Then go up from I = 0."""
         size, panels = self._size, [*starmap(self._transfer, pairwise(edges))]

@@ -145,7 +145,7 @@ def solve_resolvent(equation: SurplusEquation) -> Solution:
 
         def slope() -> Ball:
             free = RationalSolver(moved.reaching(2 * gap))
-            return free.value(gap, 1) / free.value(ZERO) if gap > 0 else arb(0)
+            return acb(free.value(gap, 1) / free.value(ZERO) if gap > 0 else 0)
 
         point = {x: start + gap}
         return Trial(point, partial(enclose, value_at(candidate, point)), slope)
@@ -169,14 +169,14 @@ def solve_resolvent(equation: SurplusEquation) -> Solution:
 
 
 def by_marching(
-    solver: RationalSolver, free_term: sp.Expr, start: Ball, end: Ball
-) -> Callable[[Ball], Ball]:
+    solver: RationalSolver, free_term: sp.Expr, start: arb, end: arb
+) -> Callable[[arb], arb]:
     """p·φ on [start, end], where p(u)·φ(u) = free_term + ∫ k(u − s)·φ(s) ds and k = δ + λ·F̄. The
     free term is in `lb.u`. Unlike φ, the product does not jump with p."""
     equation, exponents = solver.problem, solver.exponents
     parts = jump_weight(equation, u), equation.premium_rate, free_term
 
-    def on_balls(expr: sp.Expr) -> Callable[[Ball], Ball]:
+    def on_balls(expr: sp.Expr) -> Callable[[arb], arb]:
         function = ball_function(expr)
         return lambda point: function({u: acb(point)}).real
 
@@ -220,7 +220,7 @@ def _scaled_resolvent(expr: ScaledResolvent, compiler: Compiler) -> BallFunction
 @lru_cache(maxsize=16)
 def _from_start(
     solver: RationalSolver, start: sp.Expr, units: int, bits: int
-) -> Callable[[Ball], Ball]:
+) -> Callable[[arb], arb]:
     """Q(·, start) over so many units, at the working precision, which is `bits`."""
     ends = (enclose(start + length * solver.exponents.unit).real for length in (0, units))
     return by_marching(solver, jump_weight(solver.problem, u - start), *ends)

@@ -53,8 +53,8 @@ class Plan:
 
 
 def _agreed(
-    run: Callable[[list[Point], Plan], list[Ball]], points: list[Point], plan: Plan, bits: int
-) -> list[Ball]:
+    run: Callable[[list[Point], Plan], list[arb]], points: list[Point], plan: Plan, bits: int
+) -> list[arb]:
     """The values of `run`, each with the gap between two plans as its radius. The plans sharpen
     until that is below `bits`, or until they are out of reach."""
     found, left = dict.fromkeys(points, arb.nan()), points
@@ -86,7 +86,7 @@ class DoubleInversion:
         self._order = claims._order if isinstance(claims, RationalLaw) else math.inf
         self.most_digits = 10**6 if isinstance(claims, RationalLaw) else 40
 
-    def values(self, points: Sequence[Point], bits: int, floor: float) -> list[Ball]:
+    def values(self, points: Sequence[Point], bits: int, floor: float) -> list[arb]:
         """At finite points with u ≥ 0 and t > 0. What is below e^floor may be given as 0."""
         us, ts = (np.array([float(point[k]) for point in points]) for k in (0, 1))
         for k, point in enumerate(points):
@@ -142,7 +142,7 @@ class DoubleInversion:
         """κ cancels near 0 at zero loading, and T(ρ) − T(z) does where both are far out."""
         return 16 + math.ceil(max(math.log2(self._exponent.rate * along.last), 0))
 
-    def _run(self, points: list[Point], plan: Plan) -> list[Ball]:
+    def _run(self, points: list[Point], plan: Plan) -> list[arb]:
         across, along = self._lines(points, plan)
         starts = {surplus for surplus, _ in points}
         by_residues = across.last == 0 or len(starts) * self._order**3 < plan.depth
@@ -156,7 +156,7 @@ class DoubleInversion:
             roots = self._exponent.roots(along.nodes, plan.tilt[0])
             if not by_residues:
                 return self._twice(points, across, along, roots)
-            found: dict[Point, Ball] = {}
+            found: dict[Point, arb] = {}
             for surplus in starts:
                 start = enclose(surplus)
                 pairs = zip(along.nodes, roots, strict=True)
@@ -164,9 +164,7 @@ class DoubleInversion:
                 found |= self._in_time(along, transform, [p for p in points if p[0] == surplus])
             return [found[point] for point in points]
 
-    def _in_time(
-        self, along: Line, transform: list[Ball], points: list[Point]
-    ) -> dict[Point, Ball]:
+    def _in_time(self, along: Line, transform: list[Ball], points: list[Point]) -> dict[Point, arb]:
         """From the transform of the density."""
         if not self._is_density:
             transform = [value / node for value, node in zip(transform, along.nodes, strict=True)]
@@ -194,7 +192,7 @@ class DoubleInversion:
 
     def _double_transform(
         self, nodes: list[Ball], along: Line, roots: list[tuple[Ball, Ball]]
-    ) -> Ball:
+    ) -> acb_mat:
         """That of the density. It has a row for each z in `nodes`, and a column for each δ of the
         line and then for each conjugate."""
         rate, premium = self._exponent.rates()
@@ -210,11 +208,11 @@ class DoubleInversion:
 
     def _twice(
         self, points: list[Point], across: Line, along: Line, roots: list[tuple[Ball, Ball]]
-    ) -> list[Ball]:
+    ) -> list[arb]:
         """The variable with fewer distinct values is inverted first."""
         table = self._double_transform(across.nodes, along, roots)
         starts, times = {p[0] for p in points}, {p[1] for p in points}
-        found: dict[Point, Ball] = {}
+        found: dict[Point, arb] = {}
         for time in times if len(times) < len(starts) else ():
             kernel = [weight / 2 for weight in along.kernel(enclose(time).real)]
             if not self._is_density:
@@ -230,10 +228,10 @@ class DoubleInversion:
             found |= self._in_time(along, transform, [p for p in points if p[0] == surplus])
         return [found[point] for point in points]
 
-    def transform(self, point: sp.Expr, time: sp.Expr, bits: int) -> Ball:
+    def transform(self, point: sp.Expr, time: sp.Expr, bits: int) -> arb:
         """The transform over u, at a positive point, by one inversion."""
 
-        def run(points: list[Point], plan: Plan) -> list[Ball]:
+        def run(points: list[Point], plan: Plan) -> list[arb]:
             _, along = self._lines(points, plan)
             with precision(along.bits + self._spare_bits(along)):
                 roots = self._exponent.roots(along.nodes, 0)

@@ -88,7 +88,7 @@ class Exponent:
             low, high = (other, high) if abs(other) < abs(inner) else (low, other)
         return (inner, growth(inner)) if least < 0 else (0.0, 0.0)
 
-    def real_root(self, level: Ball) -> tuple[Ball, Ball, Ball]:
+    def real_root(self, level: Ball | arb) -> tuple[Ball, Ball, Ball]:
         """The largest real ρ with κ(ρ) = level, T(ρ), and about κ′(ρ). As κ is convex, secants
         fall to it from the right."""
         rate, premium = self.rates()
@@ -107,7 +107,8 @@ class Exponent:
                 raise PrecisionError("the root of Lundberg's equation was lost on the contour")
             found.append((root, tail))
             known = [root, *(known or [root.conjugate()])][:_EXTRAPOLATED]
-            guess = sum((-1) ** k * math.comb(len(known), k + 1) * r for k, r in enumerate(known))
+            weights = ((-1) ** k * math.comb(len(known), k + 1) for k in range(len(known)))
+            guess = sum(map(acb.__mul__, known, weights), acb(0))  # by extrapolation
         return found
 
     def _secant(self, level: Ball, root: Ball, slope: Ball) -> tuple[Ball, Ball, Ball]:
@@ -161,7 +162,7 @@ class Exponent:
             mean, variance = float((a - b) / step), float((a - 2 * b + c) / step / step)
         return (mean, math.sqrt(variance)) if mean > 0 and variance > 0 else (1.0, 1.0)
 
-    def lundberg_polynomial(self, level: Ball) -> acb_poly:
+    def lundberg_polynomial(self, level: Ball | arb | int) -> acb_poly:
         """(κ(z) − level) times the denominator of the transform."""
         assert isinstance(self.claims, RationalLaw)
         (top, bottom), (rate, premium) = polynomials(self.claims), self.rates()

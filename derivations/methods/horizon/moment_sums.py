@@ -29,7 +29,6 @@ from lundberg.numeric.evaluation.digits import refine
 from lundberg.numeric.inversion.fourier_series import Line, octaves
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (
-    Ball,
     current_precision,
     enclose,
     precision,
@@ -98,7 +97,7 @@ class MomentSolver(Solver):
             is_listed = self._sums.reaches(point, 20 * _MOST_TERMS)
             return is_listed and self._sums.count_up_to(point) < _MOST_TERMS
 
-    def values(self, points: Sequence[sp.Expr], bits: int, by_series: bool = False) -> list[Ball]:
+    def values(self, points: Sequence[sp.Expr], bits: int, by_series: bool = False) -> list[arb]:
         places = np.array([float(point) for point in points])
         sharp = (k for k, a in enumerate(places) if not (by_series and a) and self.is_sharp(a))
         found = {k: refine(partial(self._by_sum, points[k]), bits) for k in sharp}
@@ -107,7 +106,7 @@ class MomentSolver(Solver):
             found |= dict(zip(rough[group], self._by_series(places[rough[group]]), strict=True))
         return [found[k] for k in range(len(points))]
 
-    def _value(self, point: sp.Expr) -> Ball:
+    def _value(self, point: sp.Expr) -> arb:
         return self.values([point], max(current_precision() - 8, 24))[0]
 
     def estimate(self, points: Array) -> Estimate:
@@ -115,7 +114,7 @@ class MomentSolver(Solver):
         places = [exact(point, "u") for point in points.tolist()]
         return as_floats(self.values(places, 50, by_series=not self.is_sharp(points.max())))
 
-    def _by_sum(self, point: sp.Expr) -> Ball:
+    def _by_sum(self, point: sp.Expr) -> arb:
         """1/κⁿ = Σⱼ C(n + j − 1, j)·(−λf̂)ʲ/(cz − λ)ⁿ⁺ʲ, with the claims of size 0 left out."""
         problem, (beta, exact_alphas), k = self.problem, self._weights, self.problem.order
         numbers = problem.arrival_rate, problem.premium_rate, point, self._sums.nonzero_share
@@ -131,7 +130,7 @@ class MomentSolver(Solver):
             total += weight * s**j * factor
         return total
 
-    def _by_series(self, places: Array) -> list[Ball]:
+    def _by_series(self, places: Array) -> list[arb]:
         """Two lines with different cut-offs give the error."""
         shift = -float(decay_rate(self.problem)) if self.problem.escapes else 0.0
         sizes, before = len(self.problem.claims._sample.sizes), None
@@ -154,7 +153,7 @@ class MomentSolver(Solver):
                 break
         return found
 
-    def _on_line(self, line: Line) -> tuple[list[Ball], Ball]:
+    def _on_line(self, line: Line) -> tuple[list[acb], arb]:
         """ψ̂ₖ at the nodes, with κ from float64, and the effect of that rounding on their sum."""
         sample, problem = self.problem.claims._sample, self.problem
         rate, c = enclose(problem.arrival_rate), enclose(problem.premium_rate)
@@ -164,7 +163,7 @@ class MomentSolver(Solver):
             point = complex(node)
             loss = -complex(np.expm1(-point * sample.sizes) @ sample.chances)
 
-            def value(loss: complex, at: Ball = acb(point)) -> Ball:  # noqa: B008
+            def value(loss: complex, at: acb = acb(point)) -> acb:  # noqa: B008
                 kappa = c * at - rate * acb(loss)
                 terms = (alpha / kappa**n for n, alpha in enumerate(alphas, 1))
                 return (beta / (at * kappa**self.problem.order) + sum(terms)).mid()

@@ -15,7 +15,7 @@ from functools import cache, partial
 
 import numpy as np
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.sampling import round_number
@@ -30,17 +30,22 @@ from lundberg.derivations.methods.horizon.backward_equation import (
     transform_step,
 )
 from lundberg.derivations.methods.horizon.moment_sums import MomentSolver, starts_of
-from lundberg.derivations.methods.lundberg_equation import LundbergEquation
-from lundberg.derivations.methods.surplus_checks import compared, floats_of, in_floats, verdict_on
+from lundberg.derivations.methods.lundberg_equation import LundbergEquation, legend
+from lundberg.derivations.methods.surplus_checks import (
+    compared,
+    floats_of,
+    in_floats,
+    root_step,
+    verdict_on,
+)
 from lundberg.derivations.methods.surplus_equation import LAW, ONE, ZERO, SurplusEquation
-from lundberg.derivations.methods.surplus_solution import root_step, solve
+from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.methods.volterra.classical_transform import (
     inverse_of,
     largest_root,
     roots_legend,
 )
 from lundberg.derivations.methods.volterra.general_solver import GeneralSolver
-from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.symbols import KAPPA, u, z
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.digits import refine
@@ -54,7 +59,7 @@ from lundberg.symbolic.exppoly.computed import computed
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, as_exact, ball_function, enclose, precision
+from lundberg.symbolic.numbers.balls import as_exact, ball_function, enclose, precision
 from lundberg.symbolic.numbers.branches import substituted, value_at
 from lundberg.symbolic.numbers.constants import Keyed, Member
 from lundberg.symbolic.numbers.decide import sign
@@ -186,7 +191,7 @@ class MomentOfRuinTime:
             return CellForm([[ZERO]], lambda key: outside.get(key[0], inside))
         psi = self._ruin.form()
 
-        def values(points: Sequence[Point], bits: int, floor: float) -> list[Ball]:
+        def values(points: Sequence[Point], bits: int, floor: float) -> list[arb]:
             tops = self._solver.values([point[0] for point in points], bits + 2)
             with precision(bits + 60):
                 return [a / psi.ball(p).real for a, p in zip(tops, points, strict=True)]
@@ -198,18 +203,9 @@ class MomentOfRuinTime:
         return SolverForm(values, edge, lambda point: value_at(expr, {u: point[0]}))
 
     def _legend(self) -> dict[str, str]:
-        if not self._problem.is_rational:
-            return roots_legend(self._problem)
-        roots = [
-            r"\text{each exponent, such as } {-R} \pm i \omega \text{ is a zero or a pole of}",
-            *equation_lines(r"\kappa(z)", self._recursion.equation.kappa),
-        ]
-        source = r"\text{the amplitudes follow from the residues of the transform"
-        return {
-            "roots": "\n\\qquad ".join(roots),
-            "parametric": source + "}",
-            "amplitudes": source + ":}",
-        }
+        if self._problem.is_rational:
+            return legend(self._recursion.equation.kappa)
+        return roots_legend(self._problem)
 
     @cached_property
     def _stated(self) -> sp.Eq:

@@ -20,19 +20,19 @@ from flint import arb, arb_poly
 from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
 from lundberg.numeric.arrays import ROUNDING, Array
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.balls import enclose
 
 _MOST_ENTRIES, _MOST_WORK, _MOST_SIZES = 1.2e7, 3e9, 20_000
 _UNDERFLOW = 1e-300
 
 
 def seal(
-    sums: ClaimSums, rate: Ball, premium: Ball, surplus: Ball, time: Ball, is_density: bool
-) -> Ball:
+    sums: ClaimSums, rate: arb, premium: arb, surplus: arb, time: arb, is_density: bool
+) -> arb:
     """ψ(u, t), or its derivative in t from the right. The sums must be listed up to u + ct."""
     active = rate * enclose(sums.nonzero_share).real
 
-    def damped(polynomial: arb_poly, at: Ball) -> Ball:
+    def damped(polynomial: arb_poly, at: arb) -> arb:
         slope = polynomial.derivative()(at) - active * polynomial(at) if is_density else None
         return (-active * at).exp() * (polynomial(at) if slope is None else slope)
 
@@ -116,7 +116,7 @@ class Multiples:
         areas = np.cumsum(np.column_stack([np.zeros(claims), below[:, :-1]]), axis=1)
         self._tables = [masses, above, below, areas]
 
-    def value(self, surplus: sp.Expr, time: sp.Expr) -> Ball:
+    def value(self, surplus: sp.Expr, time: sp.Expr) -> arb:
         """Ask for the furthest point first, so that one table serves all."""
         from scipy.special import gammainc
 

@@ -195,7 +195,7 @@ class _MellinBarnes:
     def terms(self, point: Ball) -> float:
         return self._count(*self._plan(point))
 
-    def _write(self, bits: int, angle: float) -> tuple[acb_poly, acb_poly, Ball]:
+    def _write(self, bits: int, angle: float) -> tuple[acb_poly, acb_poly, arb]:
         if (count := self._count(bits, angle)) > _MOST_TERMS:
             raise PrecisionError("the claims are too nearly of one size for their transform")
         step, moment = arb(math.pi / (bits * math.log(2))), self._moments()
@@ -203,7 +203,7 @@ class _MellinBarnes:
         short = min(math.ceil(count), math.ceil((bits * math.log(2) + 8) / float(step) / 1.5))
         points = (acb(0.5, step * k) for k in range(math.ceil(count) + 1))
         terms = [(s.gamma() * moment(1 - s) / (1 - s)).mid() for s in points]
-        other = [0, *(term.conjugate() for term in terms[1 : short + 1])]
+        other = [acb(0), *(term.conjugate() for term in terms[1 : short + 1])]
         return acb_poly(terms), acb_poly(other), step
 
     def __call__(self, point: Ball) -> Ball:

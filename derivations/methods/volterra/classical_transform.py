@@ -9,7 +9,7 @@ pole at ρ, which gives c·m(0) = λ·ω̂(ρ). The scale function has the trans
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -17,7 +17,6 @@ from sympy.core.evalf import evalf_table
 from sympy.core.symbol import Str
 
 from lundberg.derivations.laws.atomic import SAMPLE_LEGEND, AtomicLaw, Deterministic
-from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.volterra.forcing import INFINITE
@@ -28,7 +27,6 @@ from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
-from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -155,26 +153,17 @@ def _decaying_terms(penalty: sp.Expr) -> list[tuple[Any, ...]] | None:
 
 
 def damped_moment(claims: Law, order: int, rate: sp.Expr) -> sp.Expr:
-    """E[Xⁿ·e^(−rate·X)]."""
-    if rate == 0:
-        return claims.moment(order)
-    weight = SIZE**order * sp.exp(-rate * SIZE)
-    if isinstance(claims, AtomicLaw):
-        return claims._mean_of(weight, SIZE)
-    if claims._as_rational() is not None:
+    """E[Xⁿ·e^(−rate·X)], which is a derivative of the transform."""
+    if rate != 0:
         return (-1) ** order * substituted(claims.transform.diff(z, order), {z: rate})
-    return Quadrature(weight * claims._written(Notation(), SIZE), (SIZE, 0, sp.oo))
+    if (value := claims.moment(order)) == sp.oo:
+        raise NoSolutionError(INFINITE)
+    return value
 
 
 def _monomial(equation: SurplusEquation, j: int, k: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """∫∫ xʲ·e^(−ax)·yᵏ·e^(−by)·f(x + y): derivatives of (f̂(b) − f̂(a))/(a − b)."""
-
-    def moment(order: int, rate: sp.Expr) -> sp.Expr:
-        if rate != 0:
-            return (-1) ** order * substituted(equation.claims.transform.diff(z, order), {z: rate})
-        if (value := equation.claims.moment(order)) == sp.oo:
-            raise NoSolutionError(INFINITE)
-        return value
+    moment = partial(damped_moment, equation.claims)
 
     def weight(order: int, rest: int) -> sp.Expr:
         return math.factorial(order + rest) / (a - b) ** (order + rest + 1)
@@ -200,7 +189,7 @@ def transform_of(equation: SurplusEquation) -> sp.Expr:
 def start_value(equation: SurplusEquation) -> sp.Expr:
     """m(0)."""
     if equation.is_scale:
-        return 1 / equation.last_rate
+        return 1 / equation.premium.parts[0][2]
     damped = omega_transform(equation, largest_root(equation))
     return equation.arrival_rate * damped / equation.last_rate
 
@@ -288,7 +277,7 @@ def _cancelling_sum(expr: CancellingSum, compiler: Compiler) -> BallFunction:
             raise PrecisionError(
                 f"a sum has more than {_MOST_TERMS} terms; call the formula itself"
             )
-        count = int(top.real.upper().floor().unique_fmpz()) + 1
+        count = math.floor(float(top.real.upper())) + 1
         return sum(
             (term({**values, index: 0 * top.mid() + k}) for k in range(lower, count)), 0 * top
         )

@@ -27,7 +27,6 @@ from lundberg.numeric.quadrature.double_exponential import Quadrature, integrate
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import (
-    Ball,
     ball_function,
     current_precision,
     enclose,
@@ -95,7 +94,7 @@ class ClaimSums:
         self._terms, self._reach, self._unit = sorted(terms, key=lambda term: term[0]), reach, unit
         return True
 
-    def balls(self, point: Ball, rate: Ball) -> Iterator[tuple[Ball, int, Ball]]:
+    def balls(self, point: arb, rate: arb) -> Iterator[tuple[arb, int, arb]]:
         """(s, k, rateᵏ/k!·P(k claims sum to s)), for each s that is not surely above `point`."""
         base = rate / self.sample.total
         for _, key, k, ways in self._terms[: self.count_up_to(float(point))]:
@@ -129,7 +128,7 @@ class FiniteSum:
         equation = self._equation
         return equation.is_scale or (equation.level == 0 and largest_root(equation) == 0)
 
-    def value(self, surplus: sp.Expr) -> Ball:
+    def value(self, surplus: sp.Expr) -> arb:
         """m at the surplus. `cost` must have been finite there."""
         equation = self._equation
         with precision(current_precision() + 3 * float(self._growth) * float(surplus) + 16):
@@ -163,11 +162,11 @@ class FiniteSum:
         decay = sp.exp(-largest_root(self._equation) * X)
         return sp.Add(*(Quadrature(decay * omega, (X, a, b)) for a, b, omega in self._parts))
 
-    def _convolution(self, point: Ball, terms: list[tuple[Ball, int, Ball]], b: Ball) -> Ball:
+    def _convolution(self, point: arb, terms: list[tuple[arb, int, arb]], b: arb) -> arb:
         """Between two sums, c·W(point − x) is e^(−bx) times a polynomial in x."""
         parts = [(enclose(a).real, enclose(e).real, ball_function(w)) for a, e, w in self._parts]
         polynomial, total = arb_poly([]), acb(0)
-        for (s, k, a), (following, _, _) in pairwise([*terms, (point, 0, None)]):
+        for (s, k, a), (following, _, _) in pairwise([*terms, (point, 0, point)]):
             polynomial += arb_poly([point - s, -1]) ** k * (a * (b * (point - s)).exp())
             for start, end, omega in parts:
                 low, high = start.max(point - following), end.min(point - s)
@@ -180,7 +179,7 @@ class FiniteSum:
         return total.real
 
 
-def _integral(polynomial: Ball, b: Ball, omega: Any, low: Ball, high: Ball) -> Ball:
+def _integral(polynomial: arb_poly, b: arb, omega: Any, low: arb, high: arb) -> acb:
     return integrate(
         lambda x: polynomial(x.real) * (-b * x).exp() * omega({X: x}), acb(low), acb(high)
     )

@@ -24,9 +24,9 @@ from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.methods.solved import SolvedForm, Solver
-from lundberg.derivations.methods.surplus_equation import SurplusEquation
+from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
-from lundberg.derivations.methods.volterra.classical_transform import inverse_of
+from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.grid import on_grids
@@ -46,13 +46,12 @@ from lundberg.numeric.roots import float_root
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (
-    Ball,
     ball_function,
     current_precision,
     enclose,
     precision,
 )
-from lundberg.symbolic.numbers.branches import indicator
+from lundberg.symbolic.numbers.branches import indicator, substituted
 from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.exact import exact
 
@@ -96,6 +95,23 @@ class GeneralSolver(Solver):
         with np.errstate(all="ignore"):
             near, far = abs(self.terms.omega(self.terms.length * np.array([1e20, 1e28])))
         return bool(equation.level is not None or far <= near / 10)
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """m below the ceiling, for a constant premium rate; else only a name for it."""
+        equation, top = self.problem, self.problem.ceiling
+        if constant := equation.constant:
+            return constant[0]
+        if not equation.is_classical:
+            return self.shown_as(ZERO)
+        if top != sp.oo:
+            scale, free = (*(part.expr for part in self.parts), ZERO)[:2]
+            gap = equation.top_value - substituted(free, {u: top})
+            return free + gap * scale / substituted(scale, {u: top})
+        if (closed := closed_form(equation)) is not None:
+            return closed
+        is_atomic = isinstance(equation.claims, AtomicLaw)  # no inversion resolves its kinks
+        return self.shown_as(self._inverse) if is_atomic else self._inverse
 
     def require_a_mean(self) -> None:
         """Refuses a penalty whose mean is infinite."""
@@ -199,7 +215,7 @@ class GeneralSolver(Solver):
         with precision_lock:
             return self._finite_sum.cost(point, work) <= work
 
-    def _sharp(self, point: sp.Expr) -> Ball:
+    def _sharp(self, point: sp.Expr) -> arb:
         problem, top = self.problem, self.problem.ceiling
         if top != sp.oo:  # the solution with no ceiling, plus the multiple of W that meets the top
             scale, *free = self.parts
@@ -213,7 +229,7 @@ class GeneralSolver(Solver):
             surplus = enclose(point)
         return ball_function(self._inverse)({u: surplus}).real
 
-    def _value(self, point: sp.Expr) -> Ball:
+    def _value(self, point: sp.Expr) -> arb:
         """The sharp value, or else the float with its error."""
         if self.is_sharp(float(point)):
             return self._sharp(point)
@@ -257,7 +273,7 @@ class GeneralForm(CellForm):
             raise PrecisionError(f"only {reached} digits can be vouched for at {place:g}: {cause}")
         return mpmath.mp.make_mpf(mpmath.libmp.from_float(value))
 
-    def _cross_checked(self, sharp: Ball, place: float) -> Ball:
+    def _cross_checked(self, sharp: arb, place: float) -> arb:
         if place < _FURTHEST_CROSS_CHECK * self._solver.terms.length:
             value, error = self._solver.float_at(place)
             if abs(float(sharp) - value) > 10 * error + 1e-11 * abs(value) + 1e-300:
