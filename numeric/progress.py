@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-_PATIENCE = 1.5  # seconds
+_DELAY = 1.5  # seconds
 _REDRAW = 0.1  # seconds
 _BAR_WIDTH = 24
 
@@ -57,7 +57,7 @@ def _line(task: str, is_silent: bool) -> Iterator[Callable[[str], None]]:
     def report(state: str) -> None:
         if is_silent or _is_worker():
             return
-        if not shown and time.monotonic() - start > _PATIENCE:
+        if not shown and time.monotonic() - start > _DELAY:
             shown.append(_display(stack))
         if shown:
             shown[0](f"{task}: {state}")

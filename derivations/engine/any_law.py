@@ -32,7 +32,7 @@ from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import (
     JUMP,
-    ConvolutionEquation,
+    ConvolutionForm,
     NoClosedForm,
     as_convolutions,
     as_exppoly,
@@ -125,7 +125,7 @@ class ForAnyLaw:
         ]
         self._finish(has_limit)
 
-    def _convolutions(self) -> list[ConvolutionEquation]:
+    def _convolutions(self) -> list[ConvolutionForm]:
         system = self._system
         if len(system.layers) > 1 or len(system.unknowns) > _MOST_UNKNOWNS:
             raise ModelError(
@@ -407,7 +407,7 @@ def _is_exppoly(f: sp.Expr, variable: sp.Symbol) -> bool:
     return True
 
 
-def _leading_sign(equation: ConvolutionEquation) -> int:
+def _leading_sign(equation: ConvolutionForm) -> int:
     """That of the highest derivative, which makes the slope of κ at 0 the mean drift."""
     return (
         sign(equation.local[max(equation.local, key=lambda key: key[1])]) if equation.local else 1

@@ -142,6 +142,11 @@ def _assumptions(value: Any, symbols: tuple[sp.Symbol, ...]) -> Iterator[sp.Basi
         for relation in entry.args if isinstance(entry, sp.And) else [entry]:
             if relation is True or relation is sp.true or isinstance(relation, sp.Ne):
                 continue
+            if relation is False or relation is sp.false:
+                raise ModelError(
+                    "assume takes inequalities that can hold, and SymPy has found one to be False: "
+                    "look at its numbers and at the signs of its symbols"
+                )
             if not isinstance(relation, sp.Lt | sp.Le | sp.Gt | sp.Ge):
                 raise ModelError(
                     "assume takes inequalities that can hold, such as c > lam / beta, got "

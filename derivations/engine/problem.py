@@ -137,11 +137,11 @@ class Problem(Parametrised):
         return solver.solution(unknown)
 
 
-class Solver(Protocol):
+class _Solver(Protocol):
     def solution(self, unknown: int) -> Solution: ...
 
 
-def _solver(problem: Problem) -> Solver:
+def _solver(problem: Problem) -> _Solver:
     system, own = problem.system(), {unknown.func for unknown in problem.unknowns}
     stated = sp.Tuple(*problem.equations, *problem.conditions)
     for call in stated.atoms(AppliedUndef):

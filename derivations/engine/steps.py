@@ -15,7 +15,7 @@ from lundberg.derivations.engine.truth import ResultCheck, RightOfThePoles, Step
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.linear.convolutions import UP, Moment
+from lundberg.symbolic.linear.convolutions import UP, WeightedIntegral
 from lundberg.symbolic.linear.elimination import Row, as_equation
 from lundberg.symbolic.linear.general import Requirement
 from lundberg.symbolic.linear.solution import ExactSolution, simplified
@@ -123,7 +123,7 @@ class ExactSteps:
 
     def _shared_constants(self) -> Iterator[Step]:
         for moment in self._structure.shared_constants:
-            if isinstance(moment, Moment):
+            if isinstance(moment, WeightedIntegral):
                 integral = self._system.written(Span(*moment[:4]), moment.weight)
                 reason = "This integral does not depend on the variable. Give it a name."
                 yield self._define(
@@ -295,11 +295,9 @@ class ExactSteps:
         for constant in self._exact.constants:
             value = self._exact.values[constant]
             is_named = value.has(MemberAt)
-            what = (
-                "starting value"
-                if constant in self._structure.own_constants and isinstance(constant, Value)
-                else "constant"
-            )
+            is_own = constant in self._structure.own_constants and isinstance(constant, Value)
+            is_start = is_own and constant.unknown < self._structure.size
+            what = "starting value" if is_start else "constant"
             reason = (
                 f"Name the solution for this {what}." if is_named else f"Solve for this {what}."
             )

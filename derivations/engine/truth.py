@@ -31,7 +31,7 @@ from lundberg.symbolic.numbers.exact import without_floats
 _SAMPLES = (1, 2)
 
 
-class Instance(NamedTuple):
+class TruthAtSample(NamedTuple):
     """The truth at one set of values of the symbols."""
 
     known: Substitution
@@ -55,7 +55,7 @@ class Truth:
     samples: Sequence[Point]
     functions: dict[Any, sp.Lambda] = field(default_factory=dict)
     constants: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
-    _instances: dict[int, Instance] = field(default_factory=dict)
+    _instances: dict[int, TruthAtSample] = field(default_factory=dict)
 
     @staticmethod
     def of(exact: ExactSolution) -> Truth:
@@ -69,7 +69,7 @@ class Truth:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_instances": {}}
 
-    def at(self, values: Point) -> Instance:
+    def at(self, values: Point) -> TruthAtSample:
         u, scales = self.system.variable, scales_at(self, values)
         solutions = [
             substituted(cases([(p.at(u - a), below(u, b)) for a, b, p in f.intervals()]), values)
@@ -82,9 +82,9 @@ class Truth:
         known.definitions = self.constants
         stated = StatedProblem(self.system, solutions, scales, self.smoothness, values)
         rightmost = max([0.0, *(rate.real for rate in _as_complex(self.rates, values))])
-        return Instance(known, stated, rightmost)
+        return TruthAtSample(known, stated, rightmost)
 
-    def instances(self) -> Iterator[tuple[Point, Instance]]:
+    def instances(self) -> Iterator[tuple[Point, TruthAtSample]]:
         for k, values in enumerate(self.samples):
             if k not in self._instances:
                 self._instances[k] = self.at(values)
@@ -117,7 +117,7 @@ class StepCheck:
     """Tests an equation at the points that `places` gives for the truth at each sample."""
 
     truth: Truth
-    places: Callable[[Instance], list[Point]]
+    places: Callable[[TruthAtSample], list[Point]]
 
     def __call__(self, equation: sp.Eq) -> Verdict:
         shown = sp.Eq(*map(without_floats, equation.args), evaluate=False)
@@ -145,11 +145,11 @@ class ResultCheck:
                 yield found if isinstance(found, Verdict) else check_equalities(found).at(values)
 
 
-def once(own: Instance) -> list[Point]:
+def once(own: TruthAtSample) -> list[Point]:
     return [{}]
 
 
-def on_every_layer(own: Instance) -> list[Point]:
+def on_every_layer(own: TruthAtSample) -> list[Point]:
     """Near both ends of each, since a term that is large at one may be invisible at the other."""
     scales, u = own.stated.scales, own.stated.system.variable
     edges, near = [sp.S.Zero, *scales.breaks], round_number(0.41 * scales.short)
@@ -159,7 +159,7 @@ def on_every_layer(own: Instance) -> list[Point]:
     return [{u: point} for point in dict.fromkeys([*points, *scales.points(None)])]
 
 
-def near_the_start(own: Instance) -> list[Point]:
+def near_the_start(own: TruthAtSample) -> list[Point]:
     """For the continuation of one layer, which is measured from its own start."""
     scales, u = own.stated.scales, own.stated.system.variable
     lengths = (0.41 * scales.short, 1.7 * min(scales.long, 1 / (own.abscissa + 1e-300)))
@@ -170,7 +170,7 @@ def near_the_start(own: Instance) -> list[Point]:
 class RightOfThePoles:
     z: sp.Symbol
 
-    def __call__(self, own: Instance) -> list[Point]:
+    def __call__(self, own: TruthAtSample) -> list[Point]:
         scales = own.stated.scales
         offsets = (1.1 / scales.long, 2.3 / scales.short)
         return [{self.z: round_number(1.5 * own.abscissa + offset)} for offset in offsets]

@@ -12,8 +12,8 @@ from flint import acb
 
 from lundberg.derivations.engine.matrix.atoms import jumps, with_atoms
 from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty, deficit_terms
+from lundberg.derivations.engine.matrix.matrix_solution import meanings, solve
 from lundberg.derivations.engine.matrix.random_walk import MarkovWalk, Weights, unit
-from lundberg.derivations.engine.matrix.solve import meanings, solve
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.parameters import symbols_in, whole_number
 from lundberg.derivations.quantities import adjustment

@@ -34,7 +34,7 @@ class NoClosedForm(ModelError):
     """A term is outside what the exact solver takes; a numerical method may still take it."""
 
 
-class Moment(NamedTuple):
+class WeightedIntegral(NamedTuple):
     """The number ∫ weight(S)·mⱼ⁽ᵏ⁾(S) dS between fixed limits."""
 
     unknown: int
@@ -45,7 +45,7 @@ class Moment(NamedTuple):
 
 
 @dataclass
-class ConvolutionEquation:
+class ConvolutionForm:
     """`local` is keyed by unknown and order, `kernels` by unknown and direction, and `sources` by
     their constant. Kernels are expressions in `JUMP`, and sources in the variable."""
 
@@ -54,9 +54,9 @@ class ConvolutionEquation:
     sources: dict[Any, sp.Expr] = field(default_factory=dict)
 
 
-def as_convolutions(form: LinearForm, system: LinearSystem) -> ConvolutionEquation:
+def as_convolutions(form: LinearForm, system: LinearSystem) -> ConvolutionForm:
     """The equation in its three kinds of term; `NoClosedForm` names a term that is none of them."""
-    equation, u = ConvolutionEquation(), system.variable
+    equation, u = ConvolutionForm(), system.variable
     for key, coefficient in form.items():
         try:
             if isinstance(key, Span):
@@ -87,12 +87,12 @@ def _constant(coefficient: sp.Expr, u: sp.Symbol) -> sp.Expr:
 
 
 def _add_integral(
-    equation: ConvolutionEquation, span: Span, kernel: sp.Expr, system: LinearSystem
+    equation: ConvolutionForm, span: Span, kernel: sp.Expr, system: LinearSystem
 ) -> None:
     u, (j, order, lower, upper) = system.variable, span
     if not (lower.has(u) or upper.has(u)):
         for factor, weight in separated(kernel, u):
-            _add(equation.sources, Moment(*span, weight), factor)
+            _add(equation.sources, WeightedIntegral(*span, weight), factor)
         return
     if lower == u:
         lower, upper, kernel = upper, lower, -kernel

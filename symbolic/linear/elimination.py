@@ -156,7 +156,7 @@ def as_equation(row: Row, written: Callable[[Any], sp.Expr]) -> sp.Eq:
     return sp.Eq(side * left, side * right, evaluate=False)
 
 
-class Solved(Family):
+class SolvedRows(Family):
     """The solution of square equations in `symbols`, for which algebra would be too long to read.
 
     Member k is constant k. A row is a tuple of pairs (k, coefficient), with −1 for its free term,
@@ -171,7 +171,7 @@ class Solved(Family):
         self._values = remember_best(self._solve)
 
     @classmethod
-    def of(cls, rows: Sequence[Row], pivots: Pivots, symbols: Sequence[sp.Symbol]) -> Solved:
+    def of(cls, rows: Sequence[Row], pivots: Pivots, symbols: Sequence[sp.Symbol]) -> SolvedRows:
         places: Mapping[Any, int] = {FORCING: -1} | {c: k for k, c in enumerate(pivots)}
         square = (tuple((places[c], a) for c, a in rows[k].items()) for k in pivots.values())
         return cls(tuple(square), tuple(symbols))
@@ -189,7 +189,7 @@ class Solved(Family):
         with precision(current_precision() + self._rank.lost_bits):
             return solved(self._in_balls(), self._rank.pivots, acb(0))
 
-    def at(self, values: tuple[sp.Expr, ...]) -> Solved:
+    def at(self, values: tuple[sp.Expr, ...]) -> SolvedRows:
         return _at_values(self, values)
 
     def slope(self, index: tuple[int, ...], parameter: int) -> Member:
@@ -216,13 +216,15 @@ class Solved(Family):
 
 
 @lru_cache(maxsize=16)
-def _at_values(family: Solved, values: tuple[sp.Expr, ...]) -> Solved:
+def _at_values(family: SolvedRows, values: tuple[sp.Expr, ...]) -> SolvedRows:
     point = dict(zip(family.symbols, values, strict=True))
-    return Solved(tuple(tuple((k, a.xreplace(point)) for k, a in row) for row in family.rows), ())
+    return SolvedRows(
+        tuple(tuple((k, a.xreplace(point)) for k, a in row) for row in family.rows), ()
+    )
 
 
 @lru_cache(maxsize=16)
-def _with_slopes(family: Solved, parameter: int) -> Solved:
+def _with_slopes(family: SolvedRows, parameter: int) -> SolvedRows:
     """M·x + b = 0 gives M·x′ + M′·x + b′ = 0, so the slopes are as many unknowns again."""
     size, symbol = len(family.rows), family.symbols[parameter]
     slopes = (
@@ -232,4 +234,4 @@ def _with_slopes(family: Solved, parameter: int) -> Solved:
         )
         for row in family.rows
     )
-    return Solved((*family.rows, *slopes), family.symbols)
+    return SolvedRows((*family.rows, *slopes), family.symbols)

@@ -22,9 +22,9 @@ import sympy as sp
 from lundberg.symbolic.exppoly.arithmetic import Arithmetic, Coefficient
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import read_exppoly
-from lundberg.symbolic.linear.convolutions import DOWN, UP, Moment
+from lundberg.symbolic.linear.convolutions import DOWN, UP, WeightedIntegral
 from lundberg.symbolic.linear.elimination import Row
-from lundberg.symbolic.linear.modes import Residues
+from lundberg.symbolic.linear.modes import LayerResidues
 from lundberg.symbolic.linear.structure import Amplitude, Structure
 from lundberg.symbolic.linear.system import FORCING, S, Value, summed
 from lundberg.symbolic.numbers.decide import compare
@@ -46,7 +46,7 @@ class GeneralSolution:
     def __init__(self, structure: Structure, arithmetic: Arithmetic) -> None:
         self.structure, self.arithmetic = structure, arithmetic
         self._one = arithmetic.lift(sp.S.One)
-        self._residues = cache(lambda spectrum: Residues(spectrum, arithmetic))
+        self._residues = cache(lambda spectrum: LayerResidues(spectrum, arithmetic))
         self.functions = cache(self._functions)
 
     def _functions(
@@ -96,18 +96,18 @@ class GeneralSolution:
         row = {c: f.coefficient(rate, power) for c, f in present.items()}
         return {c: a for c, a in row.items() if not self.arithmetic.vanishes(a)}
 
-    def measured(self, quantity: Value | Moment | None) -> Row:
+    def measured(self, quantity: Value | WeightedIntegral | None) -> Row:
         """A value, a limit or a weighted integral of the solution, in terms of the constants."""
         if quantity is FORCING:
             return {FORCING: self._one}
-        if isinstance(quantity, Moment):
+        if isinstance(quantity, WeightedIntegral):
             return summed(self._integrals(quantity))
         if quantity.point == sp.oo:
             return self.term(quantity.unknown, quantity.order, sp.S.Zero, 0)
         k = self.structure.layer_at(quantity.point)
         return self._at(k, *quantity[:2], quantity.point - self.structure.starts[k])
 
-    def _integrals(self, moment: Moment) -> Iterator[Row]:
+    def _integrals(self, moment: WeightedIntegral) -> Iterator[Row]:
         structure, weight = self.structure, read_exppoly(moment.weight, S)
         side = 1 if moment.upper == sp.oo else compare(moment.upper, moment.lower)
         lower, upper = (moment.lower, moment.upper)[:: side or 1]

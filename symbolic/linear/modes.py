@@ -157,7 +157,7 @@ def _without(terms: Mapping[Any, sp.Poly], mode: Mode, modulus: sp.Poly) -> dict
     return {key: a for key, a in combined.items() if not a.is_zero}
 
 
-class Residues:
+class LayerResidues:
     """The terms of one layer's outputs, as functions of the distance from its start."""
 
     def __init__(self, spectrum: Spectrum, arithmetic: Arithmetic) -> None:

@@ -60,8 +60,8 @@ class _Mode(NamedTuple):
 class Resolvent(Keyed):
     """The matrix R of exponential polynomials with I + R̂ = (I − K̂)⁻¹.
 
-    Equal rates must be spelt alike throughout `kernel`. `zero_order` is the order of the root of
-    χ at 0, and `known_roots` all its roots with their orders, where the caller has them.
+    Equal rates must be the same expression throughout `kernel`. `zero_order` is the order of the
+    root of χ at 0, and `known_roots` all its roots with their orders, where the caller has them.
 
     >>> kernel = ((ExpPoly.term(1, rate=-3),),)
     >>> [(sp.N(root, 5), order) for root, order in Resolvent(kernel).roots.items()]
@@ -211,7 +211,7 @@ def _total(matrices: list[acb_mat]) -> acb_mat:
 
 
 def convolved(row: Sequence[ExpPoly], column: Sequence[ExpPoly]) -> ExpPoly:
-    """Σ row[j] * column[j] in balls, for rates that are spelt alike where they are equal."""
+    """Σ row[j] * column[j] in balls, where equal rates are the same expression."""
     total = NOTHING
     for f, g in zip(row, column, strict=True):
         if f.terms and g.terms:

@@ -29,7 +29,7 @@ from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.limits import TooLarge
 from lundberg.symbolic.linear.convolutions import NoClosedForm
-from lundberg.symbolic.linear.elimination import Rank, Solved, rank_of, solved, solved_exactly
+from lundberg.symbolic.linear.elimination import Rank, SolvedRows, rank_of, solved, solved_exactly
 from lundberg.symbolic.linear.general import GeneralSolution, Requirement
 from lundberg.symbolic.linear.structure import Amplitude, Structure
 from lundberg.symbolic.linear.system import FORCING, LinearSystem, Value
@@ -218,7 +218,7 @@ class ExactSolution(Keyed):
         for factor in sp.ordered({factor for part in parts for factor in part}):
             sizes = (part.get(factor, ExpPoly()).coefficient(sp.S.Zero, 0) for part in parts)
             own = [row | {FORCING: size} for row, size in zip(rows, sizes, strict=True)]
-            family = Solved.of(own, pivots, ())
+            family = SolvedRows.of(own, pivots, ())
             for k, constant in enumerate(pivots):
                 if rows[pivots[constant]].keys() != {constant}:
                     values[constant] += factor * Member(family, (k,))
@@ -247,7 +247,7 @@ class ExactSolution(Keyed):
         rows = [{c: in_lowest_terms(a) for c, a in row.items() if c not in absent} for row in rows]
         pivots = {c: k for c, k in self.rank.pivots.items() if c not in absent}
         symbols = sorted(self.system.free_symbols, key=sp.default_sort_key)
-        family = Solved.of(rows, pivots, symbols)
+        family = SolvedRows.of(rows, pivots, symbols)
         return dict.fromkeys(absent, sp.S.Zero) | {
             c: Abbreviation(Str(f"A_{k + 1}"), MemberAt(Member(family, (k,)), *symbols))
             for k, c in enumerate(pivots)

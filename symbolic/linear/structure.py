@@ -13,7 +13,7 @@ from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.integrals import integrated
 from lundberg.symbolic.exppoly.leading import real_part
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
-from lundberg.symbolic.linear.convolutions import UP, Moment, as_convolutions, as_exppoly
+from lundberg.symbolic.linear.convolutions import UP, WeightedIntegral, as_convolutions, as_exppoly
 from lundberg.symbolic.linear.growth import reaches, side_at_a_sample
 from lundberg.symbolic.linear.modes import Spectrum
 from lundberg.symbolic.linear.system import FORCING, LinearSystem, S, Value, continuous_orders
@@ -36,7 +36,7 @@ class Amplitude(NamedTuple):
     mode: int
 
 
-class Term(NamedTuple):
+class FarTerm(NamedTuple):
     """uᵏ·e^(rate·u) in a derivative of an output, on the last layer."""
 
     output: int
@@ -78,7 +78,9 @@ class Structure:
             for layer, start, spectrum in zip(sources, self.starts, self.spectra, strict=True)
         ]
         self._weights = {
-            q: as_exppoly(q.weight, S, "weight") for q in self._quantities if isinstance(q, Moment)
+            q: as_exppoly(q.weight, S, "weight")
+            for q in self._quantities
+            if isinstance(q, WeightedIntegral)
         }
 
     def orders(self, k: int) -> list[int]:
@@ -178,7 +180,7 @@ class Structure:
                 yield "convergence", output, 0, _slowest(memory.poles)
 
     @cached_property
-    def _exclusions(self) -> tuple[list[tuple[Any, Term]], dict[Any, int]]:
+    def _exclusions(self) -> tuple[list[tuple[Any, FarTerm]], dict[Any, int]]:
         terms, surviving, decaying = [], {}, set()
         for kind, output, order, line in self._bounds():
             for rate, count in self._last_terms.items():
@@ -193,7 +195,7 @@ class Structure:
                     decaying |= {rate} if line == 0 else set()
                     continue
                 first = int(kind == "growth" and rate == 0)  # a constant has a limit
-                terms += [(kind, Term(output, order, rate, k)) for k in range(first, count)]
+                terms += [(kind, FarTerm(output, order, rate, k)) for k in range(first, count)]
                 kept = order + first if rate == 0 else 0
                 if is_single and not kept:
                     surviving[rate] = 0
@@ -212,7 +214,7 @@ class Structure:
         )
 
     @property
-    def excluded(self) -> list[tuple[Any, Term]]:
+    def excluded(self) -> list[tuple[Any, FarTerm]]:
         """The terms that a limit at ∞, or an integral out to ∞, needs to vanish."""
         return self._exclusions[0]
 
@@ -222,7 +224,7 @@ class Structure:
         found = {r: surviving.get(r, surviving.get((output, r))) for r in self._last_terms}
         return {rate: count for rate, count in found.items() if count is not None}
 
-    def kept_by(self, moment: Moment, function: ExpPoly) -> dict[sp.Expr, int]:
+    def kept_by(self, moment: WeightedIntegral, function: ExpPoly) -> dict[sp.Expr, int]:
         """The terms of a function on the last layer for which an integral to ∞ converges."""
         line = _slowest(self._weights[moment].terms)
         return {

@@ -58,7 +58,7 @@ class Span(NamedTuple):
 LinearForm = dict[Any, sp.Expr]
 
 
-class Layer(NamedTuple):
+class LayerEquations(NamedTuple):
     start: sp.Expr
     end: sp.Expr
     equations: list[LinearForm]
@@ -96,13 +96,13 @@ class LinearSystem(Keyed):
         return set(sp.Tuple(*self._arguments).free_symbols - {self.variable})
 
     @cached_property
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[LayerEquations]:
         sides = [with_own_dummies(equation.lhs - equation.rhs) for equation in self.equations]
         most = MAX_LAYERS if self.has_size_limits else sp.oo
         cuts = [sp.S.Zero, *cut_points(sides, self.variable, self.upto, most), self.upto]
         smooth = zip(*(smooth_on_each(side, self.variable, cuts) for side in sides), strict=True)
         return [
-            Layer(start, end, [self._equation(side, start, end) for side in own])
+            LayerEquations(start, end, [self._equation(side, start, end) for side in own])
             for (start, end), own in zip(pairwise(cuts), smooth, strict=True)
         ]
 

@@ -32,7 +32,7 @@ from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.exppoly.reading import NotExpPoly
 from lundberg.symbolic.linear.convolutions import (
     JUMP,
-    ConvolutionEquation,
+    ConvolutionForm,
     NoClosedForm,
     as_exppoly,
 )
@@ -87,7 +87,7 @@ def kernel_transform(kernel: sp.Expr) -> RationalFunction:
     return RationalFunction(fraction.numerator * sp.Poly(factor, Z), fraction.denominator)
 
 
-def memories_of(layers: Iterable[Sequence[ConvolutionEquation]]) -> list[Memory]:
+def memories_of(layers: Iterable[Sequence[ConvolutionForm]]) -> list[Memory]:
     """One memory for each unknown and direction, with a Q that serves its kernels on all layers."""
     denominators: dict[tuple[int, int], dict[sp.Poly, None]] = {}
     for equation in (equation for layer in layers for equation in layer):
@@ -106,7 +106,7 @@ class TransformedLayer:
 
     def __init__(
         self,
-        equations: Sequence[ConvolutionEquation],
+        equations: Sequence[ConvolutionForm],
         memories: Sequence[Memory],
         start: sp.Expr,
         size: int,

@@ -16,7 +16,7 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import (
     DOWN,
     JUMP,
-    ConvolutionEquation,
+    ConvolutionForm,
     NoClosedForm,
     as_exppoly,
 )
@@ -34,14 +34,14 @@ class TransformedSystem:
     def __init__(
         self,
         system: LinearSystem,
-        equations: Sequence[ConvolutionEquation],
+        equations: Sequence[ConvolutionForm],
         z: sp.Symbol,
         transformer: Transformer,
     ) -> None:
         self._system, size = system, len(system.unknowns)
         rational, self.matrix = [], sp.zeros(len(equations), size)
         for i, equation in enumerate(equations):
-            rational.append(ConvolutionEquation(equation.local))
+            rational.append(ConvolutionForm(equation.local))
             for (j, direction), kernel in equation.kernels.items():
                 try:
                     as_exppoly(kernel, JUMP, "kernel")

@@ -103,12 +103,10 @@ def test_the_operations_come_in_their_order_and_show_the_crux():
 
 
 def test_a_step_with_no_check_does_not_pass():
-    review = lb.RandomReview(
-        lb.Exponential(1), arrival_rate=1, premium_rates=[1.2, 2], review_times=lb.Exponential(1)
-    )
-    *stated, result = review.ruin_probability().derivation.verify()
-    assert {verdict.status for verdict in stated} == {"undecided"}
-    assert result
+    result = lb.Exponential(1).tail().derivation[-1]
+    unchecked, checked = lb.Derivation([replace(result, check=None), result], {}).verify()
+    assert unchecked.status == "undecided"
+    assert checked
 
 
 def test_laplace_transforms_an_equation_for_those_who_go_on_by_hand():

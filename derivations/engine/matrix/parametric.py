@@ -32,7 +32,7 @@ from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 _STATIONARY, _DECAY, _GROWTH = -1, -2, -3
 
 
-class Parametric(Family):
+class WalkConstants(Family):
     """A subclass says how to find each number once the arguments have no symbols left."""
 
     def __init__(self, walk: MarkovWalk, *others: Any) -> None:
@@ -60,7 +60,7 @@ class Parametric(Family):
 
 
 @lru_cache(maxsize=16)
-def _at_values(family: Parametric, values: tuple[sp.Expr, ...]) -> Parametric:
+def _at_values(family: WalkConstants, values: tuple[sp.Expr, ...]) -> WalkConstants:
     point = dict(zip(family.symbols, values, strict=True))
     return type(family)(family.walk.at(point), *with_values(family._arguments[1:], point))
 
@@ -88,7 +88,7 @@ class Abbreviating(Notation):
         return self._short(expr, "C") or super().real(expr, letter)
 
 
-class NamedTerms(Parametric):
+class NamedTerms(WalkConstants):
     """The R and A of m(u) = Σ A·e^(−Ru), for a penalty and an `end` as in `ExpectedPenalty`. Where
     the values of the symbols leave fewer terms, both are 0."""
 

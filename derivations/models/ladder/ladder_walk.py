@@ -22,7 +22,7 @@ from lundberg.derivations.checks.equation import Equalities, Equality, check_equ
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Verdict, combined
-from lundberg.derivations.engine.matrix.parametric import Parametric
+from lundberg.derivations.engine.matrix.parametric import WalkConstants
 from lundberg.derivations.engine.matrix.random_walk import DOWN, MarkovWalk, Weights
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.step_checks import Definitions
@@ -183,7 +183,7 @@ class LadderWalk(MarkovWalk):
                 yield Equality({"start": i, "following": j, y: size}, *sides)
 
 
-class _Constants(Parametric):
+class _Constants(WalkConstants):
     """ζ by three indices, and π by one."""
 
     walk: LadderWalk

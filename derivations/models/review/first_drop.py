@@ -14,8 +14,8 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import spread_over
 from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty, visits
+from lundberg.derivations.engine.matrix.matrix_solution import meanings
 from lundberg.derivations.engine.matrix.random_walk import DOWN, UP, unit
-from lundberg.derivations.engine.matrix.solve import meanings
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.matrix_checks import MatrixDefinitions, matrix_function
 from lundberg.derivations.formula.solution import Fixed, Solution, scales_of
