@@ -4,19 +4,20 @@ import json
 import re
 
 import pytest
+import sympy as sp
 from witnesses import witness
 
+from lundberg.derivations.checks.cases import instance
+from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.papers import PAPERS
 
 pytestmark = pytest.mark.xdist_group("zhou")
 
 ERRATA = {
-    "Section 1, differentiability",
     "Section 1, root ρ",
     "Proposition 2.1",
     "(2.2)",
     "(2.2), x = v₁",
-    "(2.2), y = v₁",
     "Section 3, W at zero loading",
 }
 EQUATIONS = [f"({s}.{k})" for s, count in ((1, 5), (2, 6), (3, 3)) for k in range(1, count + 1)]
@@ -84,18 +85,25 @@ def test_no_region_holds_a_start_at_the_threshold(report, label):
     assert claimed == 0 < actual
 
 
-@pytest.mark.parametrize("variable", ["x", "y"])
-def test_overlapping_regions_count_twice(report, variable):
-    point, claimed, actual = witness(report, f"(2.2), {variable} = v₁")
-    assert point[variable] == point["v_1"]
+def test_overlapping_regions_count_twice(report):
+    point, claimed, actual = witness(report, "(2.2), x = v₁")
+    assert point["x"] == point["v_1"]
     assert claimed == 2 * actual > 0
 
 
-def test_the_joint_tail_has_a_kink_at_the_initial_surplus(report):
-    point, left, right = witness(report, "Section 1, differentiability")
-    assert point["y"] == point["u"]
+def test_the_joint_tail_is_differentiable_but_for_kinks(report):
+    assert report["Section 1, differentiability"].verdict
+    kink, _ = report["Section 1, kinks of G"].entry.claims
+    case = kink._cases[0]
+    jump = instance(kink._subject, case) - instance(sp.Function("right")(*kink._subject.args), case)
     # λ·F̄(u + z)/c₁ for Erlang(2, 3/2) claims: (3/4)·3.1·e^(−2.1)/(4/5).
-    assert left - right == pytest.approx(0.355888994610, rel=1e-11)
+    assert Claim.number("0.355888994610", jump).check()
+
+
+def test_the_printed_scale_function_has_no_condition_of_ours(report):
+    general, at_zero = (report[f"Section 3, W{end}"].entry for end in ("", " at zero loading"))
+    assert general.statement == at_zero.statement
+    assert general.statement.count("=") == 1
 
 
 def test_the_printed_table_has_every_label(report, command, capsys):

@@ -8,6 +8,7 @@ from lundberg.derivations.papers.asmussen import (
     sections_1_to_3,
     sections_7_and_8,
 )
+from lundberg.derivations.papers.typesetting import CONVENTIONS
 
 
 def ledger() -> Ledger:
@@ -17,7 +18,8 @@ def ledger() -> Ledger:
         title="Portfolio size as function of the premium: modeling and optimization",
         authors="Søren Asmussen, Bent Jesper Christensen and Michael Taksar",
         note="The verdicts concern the text as we have it, which was converted by machine. In the "
-        "paper's notation x is the initial surplus, and a quotient such as a/bc means a/(bc).",
+        "paper's notation x is the initial surplus, and a quotient such as a/bc means a/(bc). "
+        + CONVENTIONS,
     )
     for section in (sections_1_to_3, section_4, section_5, section_6, sections_7_and_8):
         section.enter(entries)

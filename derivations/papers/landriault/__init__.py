@@ -13,6 +13,7 @@ from lundberg.derivations.papers.landriault import (
     section_4,
     theorem_1,
 )
+from lundberg.derivations.papers.typesetting import CONVENTIONS
 
 
 def ledger() -> Ledger:
@@ -23,7 +24,8 @@ def ledger() -> Ledger:
         authors="David Landriault, Christiane Lemieux and Gordon E. Willmot",
         note="The verdicts concern the text as we have it, which was converted by machine and "
         "lacks the figures. An infinite sum is cut, and a bound on its rest counts as an error of "
-        "the comparison. An entry that only inherits an erratum is checked with the correction.",
+        "the comparison. An entry that only inherits an erratum is checked with the correction. "
+        + CONVENTIONS,
     )
     for part in (section_2, section_2_1, remarks, lemma_1, lemma_1_proof):
         part.enter(entries)

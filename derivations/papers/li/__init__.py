@@ -13,6 +13,7 @@ from lundberg.derivations.papers.li import (
     section_5,
     section_6,
 )
+from lundberg.derivations.papers.typesetting import CONVENTIONS
 
 
 def ledger() -> Ledger:
@@ -24,7 +25,7 @@ def ledger() -> Ledger:
         note="The verdicts concern the text as we have it, dated October 6, 2014 and converted by "
         "machine. A lost tilde or a garbled subscript is noted, and not counted as an erratum. "
         "Premium rates are numbered from 1, and cbar stands for the constant premium. The checks "
-        "of Section 4 use the penalty exp(−s₁x − s₂y).",
+        "of Section 4 use the penalty exp(−s₁x − s₂y). " + CONVENTIONS,
     )
     for section in (
         section_2,

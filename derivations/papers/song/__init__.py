@@ -9,6 +9,7 @@ from lundberg.derivations.papers.song import (
     section_4,
     theorem,
 )
+from lundberg.derivations.papers.typesetting import CONVENTIONS
 
 
 def ledger() -> Ledger:
@@ -18,8 +19,9 @@ def ledger() -> Ledger:
         title="A compound Poisson risk model with variable premium rate",
         authors="Mi Jung Song, Jongwoo Kim and Jiyeon Lee",
         note="The verdicts concern the text as we have it, which was converted by machine. The "
-        "paper states no condition on the loading. That gap is refuted at Theorem 2.1, at its "
-        "boundary condition and at (4.1); the displays that inherit it say so in a note.",
+        "paper states no condition on the loading. That gap is reported once, at the boundary "
+        "condition of Section 2. Every display that needs the condition is read with it. "
+        + CONVENTIONS,
     )
     section_1.enter(entries)
     theorem.enter_statement(entries)

@@ -1,6 +1,7 @@
 """The ledger of Xiaowen Zhou, "Classical Risk Model with Multi-layer Premium Rate"."""
 
 from lundberg.derivations.ledgers.ledger import Ledger
+from lundberg.derivations.papers.typesetting import CONVENTIONS
 from lundberg.derivations.papers.zhou import section_1, section_2, section_3
 
 
@@ -12,7 +13,7 @@ def ledger() -> Ledger:
         authors="Xiaowen Zhou",
         note="The verdicts concern the text as we have it, which was converted by machine. In the "
         "paper's notation x bounds the maximum surplus, y is the surplus before ruin and z is the "
-        "deficit.",
+        "deficit. " + CONVENTIONS,
     )
     for section in (section_1, section_2, section_3):
         section.enter(entries)

@@ -16,12 +16,22 @@ from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.multilayer import MultiLayer
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
+from lundberg.derivations.papers.typesetting import Typesetter
 from lundberg.symbolic.exppoly.notation import Notation
 
 u, x, y, z, t, w, y_prime = sp.symbols("u x y z t w y'")
 lam, mu, beta, c_i = sp.symbols("lambda mu beta c_i", positive=True)
 rho_i, v_1 = sp.symbols("rho_i v_1")
 f, f_bar, f_hat, psi, g, G = sp.symbols("f Fbar fhat psi g G", cls=sp.Function)
+
+PRINT = Typesetter(
+    {
+        "fhat": r"\hat f(#1)",
+        **{f"p_{k}": f"p_{k}(#1; #2)" for k in "i1"},
+        **{f"g_{k}/2": f"g_{k}(#1; #2)" for k in "i1n"},
+        **{name: f"{name}(#1; #2, #3, #4)" for name in ("g", "g_i", "g_1", "g_2", "G_i")},
+    }
+)
 
 
 def indexed(name: str, index: str) -> sp.FunctionClass:

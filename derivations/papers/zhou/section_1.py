@@ -11,11 +11,13 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.ledgers.ledger import Ledger
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
     FOUR_LAYERS,
     NEGATIVE,
     POSITIVE,
+    PRINT,
     TWO_LAYERS,
     G,
     Setting,
@@ -73,8 +75,10 @@ def _model(ledger: Ledger) -> None:
     ledger.add(
         "Section 1, loading condition",
         Claim.holds(psi(u) < 1, cases=[s.case({}, {u: 2}) for s in FOUR_LAYERS]),
-        statement=r"\psi(u) \text{ need not be } 1 \text{ when }"
-        r" c_i > \lambda\mu,\ i = 1, 2, \dots, n, \text{ is violated}",
+        statement=quoted(
+            r"$\psi(u)$ is not necessary one even if the positive safety loading condition",
+            r"$c_i > \lambda\mu, \quad i = 1, 2, \dots, n,$ is violated",
+        ),
         note="It is below 1 whenever the top layer has a positive loading.",
     )
 
@@ -96,38 +100,36 @@ def _joint_law(ledger: Ledger) -> None:
         return branch_at(tail, {y: at + sp.Rational(side, 1000)}).diff(y).xreplace({y: at})
 
     slopes = {left: partial(slope, -1), right: partial(slope, 1)}
-    ledger.erratum(
+    ledger.add(
         "Section 1, differentiability",
         Claim.identity(
-            left(u, x, y, z), right(u, x, y, z), cases=[setting.case({}, point | slopes | {y: 1})]
+            left(u, x, y, z),
+            right(u, x, y, z),
+            cases=[setting.case({}, point | slopes | {y: at}) for at in ("1/2", "3/2", 3)],
         ),
-        kind="edge case",
-        statement=r"G(u; x, y, z) \text{ is differentiable in both } y \text{ and } z",
-        correction="G has kinks in y at y = u, at the thresholds and at y = x. The witness gives "
-        "the slope from the left as claimed and that from the right as actual. Elsewhere G is "
-        "differentiable, so the density g exists as stated.",
-        corrected=r"\partial_y G(u; x, u-, z) - \partial_y G(u; x, u+, z)"
+        statement=quoted("$G(u; x, y, z)$ is differentiable in both $y$ and $z$"),
+        note="Read as almost everywhere, which is all that a density needs. The slopes in y from "
+        "the two sides are compared. They differ only at y = u, at the thresholds and at y = x.",
+    )
+    ledger.add(
+        "Section 1, kinks of G",
+        Claim.identity(
+            right(u, x, u, z) + lam * f_bar(u + z) / c_i,
+            left(u, x, u, z),
+            cases=[
+                setting.case({}, point | slopes | {u: start, c_i: rate})
+                for start, rate in zip((1, 3), setting.premium_rates, strict=True)
+            ],
+        ),
+        Claim.holds(
+            left(u, x, y, z) < right(u, x, y, z),
+            cases=[setting.case({}, point | slopes | {y: at}) for at in (2, 5)],
+        ),
+        statement=r"\partial_y G(u; x, u-, z) - \partial_y G(u; x, u+, z)"
         r" = \frac{\lambda}{c(u)} \int_{u + z}^\infty f(s)\,ds,"
         r" \quad 0 < u < x, \quad u \text{ no threshold}",
-        correction_claims=[
-            Claim.identity(
-                right(u, x, u, z) + lam * f_bar(u + z) / c_i,
-                left(u, x, u, z),
-                cases=[
-                    setting.case({}, point | slopes | {u: start, c_i: rate})
-                    for start, rate in zip((1, 3), setting.premium_rates, strict=True)
-                ],
-            ),
-            Claim.holds(
-                left(u, x, y, z) < right(u, x, y, z),
-                cases=[setting.case({}, point | slopes | {y: at}) for at in (2, 5)],
-            ),
-            Claim.identity(
-                left(u, x, y, z),
-                right(u, x, y, z),
-                cases=[setting.case({}, point | slopes | {y: at}) for at in ("1/2", "3/2", 3)],
-            ),
-        ],
+        note="The kinks at the threshold and at y = x are checked too.",
+        ours=True,
     )
     ledger.define(
         "Section 1, joint density",
@@ -192,10 +194,13 @@ def _density_for_one_rate(ledger: Ledger) -> None:
         Claim.identity(lundberg, 0, cases=[short.one_rate_case({rho_i: 0})]),
         Claim.identity(ruin, psi_i(u), cases=[short.one_rate_case({rho_i: 0, u: 1})]),
         kind="misprint",
-        statement=r"\rho_i \text{ is the unique nonnegative solution to }"
-        r" c_i t + \lambda(\hat f(t) - 1) = 0",
+        statement=quoted(
+            r"Write $\rho_i$ for the unique nonnegative solution to equation",
+            r"$c_i t + \lambda(\hat f(t) - 1) = 0$",
+        ),
         correction="With a negative loading there are two nonnegative solutions, and ρ is the "
-        "largest. The witness is the ruin probability that (1.1) gives with the other one, 0.",
+        "larger, as Section 3 takes it. The witness is the ruin probability that "
+        "(1.1) gives with the other one, 0.",
         corrected=r"\rho_i = \max\{t \ge 0 : c_i t + \lambda(\hat f(t) - 1) = 0\}",
         correction_claims=[
             Claim.identity(
@@ -256,7 +261,8 @@ def _two_sided_exit(ledger: Ledger) -> None:
         r"p_i(u; x) := \mathbb{P}\{R^i_{T_i(x)} = x \mid R_0^i = u\}, \quad 0 \le u \le x",
     )
     below_level = {u: (0, x)}
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(1.3)",
         Claim.identity(
             W_i(u) / W_i(x),
@@ -269,9 +275,10 @@ def _two_sided_exit(ledger: Ledger) -> None:
             lambda: NEGATIVE.one_rate().simulate(1, seed=2, maximum=3),
             cases=[NEGATIVE.one_rate_case({u: 1, x: 3})],
         ),
-        statement=r"p_i(u; x) = \frac{W_i(u)}{W_i(x)}, \quad x \ge u",
+        given=r"x \ge u",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 1, p under positive loading",
         Claim.identity(
             (1 - psi_i(u)) / (1 - psi_i(x)),
@@ -279,19 +286,18 @@ def _two_sided_exit(ledger: Ledger) -> None:
             where=below_level,
             cases=[s.one_rate_case({x: 3}) for s in POSITIVE],
         ),
-        statement=r"p_i(u; x) = \frac{1 - \psi_i(u)}{1 - \psi_i(x)}, \quad x \ge u,"
-        r" \quad c_i > \lambda\mu",
+        given=r"x \ge u, \quad c_i > \lambda\mu",
     )
     cases = [
         s.one_rate_case({u: start, x: 3, **_PLACE}) for s in ANY_LOADING for start in _SURPLUSES
     ]
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(1.4)",
         Claim.identity(
             g_i(u, sp.oo, y, z) - p_i(u, x) * g_i(x, sp.oo, y, z), g_i(u, x, y, z), cases=cases
         ),
-        statement=r"g_i(u; x, y, z) = g_i(u; \infty, y, z) - p_i(u; x) g_i(x; \infty, y, z),"
-        r" \quad x > u, \quad x > y",
+        given=r"x > u, \quad x > y",
     )
     ledger.add(
         "(1.5)",

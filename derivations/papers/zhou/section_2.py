@@ -10,6 +10,7 @@ import sympy as sp
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.derivations.papers.zhou.notation import (
     PLAIN_TWO_LAYERS,
     TWO_LAYERS,
@@ -85,7 +86,7 @@ _CORRECTED_REGIONS = (
     *_PRINTED_REGIONS[:2],
     (u < v_1) & (v_1 < x) & (y < v_1),
     (v_1 <= u) & (u <= x) & (v_1 <= y) & (y < x),
-    (y < v_1) & (v_1 <= u) & (u <= x),
+    (y <= v_1) & (v_1 <= u) & (u <= x),
 )
 
 
@@ -138,9 +139,11 @@ def _proposition(ledger: Ledger) -> None:
         "Proposition 2.1",
         _is_g(_equation_2_2(_PRINTED_REGIONS, _equation_2_1(), _equation_2_1()), _EVERYWHERE),
         follows_from="(2.2)",
-        statement=r"\text{Given } u, x, y, z > 0, \text{ (2.1) and (2.2) hold}",
-        correction="It holds once no two regions of (2.2) overlap and they cover u = v₁; see the "
-        "entries for (2.2).",
+        statement=quoted(
+            r"For the risk model $R$ with a two-layer premium rate,",
+            r"given $u, x, y, z > 0$, we have that [(2.1)] and [(2.2)]",
+        ),
+        correction="It holds once the regions of (2.2) cover u = v₁ and do not overlap at x = v₁.",
         correction_claims=[_is_g(_equation_2_2(_CORRECTED_REGIONS, *_parts_of_2_1()), _EVERYWHERE)],
         note="(2.1) is put into (2.2), so the right side has only quantities of one-rate models.",
     )
@@ -158,19 +161,20 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
     printed, corrected = (
         _equation_2_2(r, at_threshold, at_threshold) for r in (_PRINTED_REGIONS, _CORRECTED_REGIONS)
     )
+    statement = _latex_2_2(
+        r"u < v_1 \le x, y < v_1", r"v_1 < u \le x, v_1 \le y < x", r"y \le v_1 < u \le x"
+    )
     plain = [PLAIN_TWO_LAYERS]
     repair = _is_g(corrected, _EVERYWHERE, plain)
     ledger.erratum(
         "(2.2)",
         _is_g(printed, _AT_THRESHOLD, plain),
         kind="edge case",
-        statement=_latex_2_2(
-            r"u < v_1 \le x, y < v_1", r"v_1 < u \le x, v_1 \le y < x", r"y \le v_1 < u \le x"
-        ),
-        correction="No region holds u = v₁, so the sum is 0 there. The last two must have v₁ ≤ u. "
-        "Two overlaps must go as well: the third region needs v₁ < x, and the last y < v₁.",
+        statement=statement,
+        correction="No region holds u = v₁, so the sum is 0 there. The last two must have v₁ ≤ "
+        "u. The form below also mends the overlap at x = v₁.",
         corrected=_latex_2_2(
-            r"u < v_1 < x, y < v_1", r"v_1 \le u \le x, v_1 \le y < x", r"y < v_1 \le u \le x"
+            r"u < v_1 < x, y < v_1", r"v_1 \le u \le x, v_1 \le y < x", r"y \le v_1 \le u \le x"
         ),
         correction_claims=[repair],
         note="Only boundaries are at fault, and (2.1) gives the value at u = v₁.",
@@ -179,34 +183,19 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
         "(2.2), x = v₁",
         _is_g(printed, _MAXIMUM_AT_THRESHOLD, plain),
         kind="edge case",
-        statement=r"\text{(2.2) with } u < v_1 = x",
-        correction="The first and third regions both hold x = v₁, which doubles the density. The "
-        "third must have v₁ < x.",
+        statement=r"g(u; x, y, z) = g_1(u; x, y, z) \mathbf{1}_{\{u < v_1, y < x \le v_1\}} + \dots"
+        r" + (g_1(u; v_1, y, z) + p_1(u; v_1) g(v_1; x, y, z))"
+        r" \mathbf{1}_{\{u < v_1 \le x, y < v_1\}} + \dots",
+        correction="The first and third regions of (2.2) both hold x = v₁, which doubles the "
+        "density there. The third must have v₁ < x.",
         correction_claims=[repair],
-    )
-    grid = [
-        {v_1: 2, u: start, x: top, y: before}
-        for start, top, before in product((1, 2, 3), (1, 2, 3, 4), ("1/2", 2, "5/2"))
-        if start <= top and sp.Rational(before) < top
-    ]
-    ledger.erratum(
-        "(2.2), y = v₁",
-        Claim.identity(
-            sp.Add(*map(indicator, _PRINTED_REGIONS)), 1, cases=[{v_1: 2, u: 3, x: 5, y: 2}]
-        ),
-        kind="edge case",
-        statement=r"\text{(2.2) with } y = v_1 < u",
-        correction="The last two regions both hold y = v₁; the witness counts the regions. The "
-        "last must have y < v₁.",
-        correction_claims=[
-            Claim.identity(sp.Add(*map(indicator, _CORRECTED_REGIONS)), 1, cases=grid)
-        ],
-        note="This changes the density on a line only, so no probability is affected.",
     )
     ledger.add(
         "(2.2), elsewhere",
         _is_g(printed, _OFF_THRESHOLD),
-        statement=r"\text{(2.2) with } u, x, y \ne v_1",
+        statement=statement,
+        note="Checked away from u = v₁ and x = v₁. The last two regions share the line y = "
+        "v₁, which is no fault: a density may take any value on a line.",
     )
 
 

@@ -17,12 +17,11 @@ from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
     FOUR_LAYERS,
     NEGATIVE,
+    PRINT,
     TWO_LAYERS,
     Setting,
     beta,
     c_i,
-    f,
-    f_hat,
     indexed,
     lam,
     psi,
@@ -86,7 +85,8 @@ def _deficit_density(ledger: Ledger) -> None:
 def _system_for_psi(ledger: Ledger) -> None:
     W_1, g_1 = indexed("W", "1"), indexed("g", "1")
     ratio = W_1(u) / W_1(v_1)
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.1)",
         Claim.identity(
             ratio * psi(v_1)
@@ -99,8 +99,7 @@ def _system_for_psi(ledger: Ledger) -> None:
                 for a in (0, "3/5")
             ],
         ),
-        statement=r"\psi(u) = \frac{W_1(u)}{W_1(v_1)} \psi(v_1) + \int_0^\infty g_1(u; z)\,dz"
-        r" - \frac{W_1(u)}{W_1(v_1)} \int_0^\infty g_1(v_1; z)\,dz, \quad 0 \le u < v_1",
+        given=r"0 \le u < v_1",
     )
 
     low, high, last = sp.symbols("v_k v_{k+1} v_{n-1}")
@@ -144,7 +143,8 @@ def _system_for_psi(ledger: Ledger) -> None:
 &v_k \le u < v_{k+1}, \quad 1 \le k \le n - 2
 \end{aligned}""",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.3)",
         Claim.identity(
             survived(g_n, u, last) + ruined(g_n, u, last),
@@ -155,8 +155,7 @@ def _system_for_psi(ledger: Ledger) -> None:
                 for start in (s.thresholds[-1], 7)
             ],
         ),
-        statement=r"\psi(u) = \int_0^{v_{n-1}} g_n(u - v_{n-1}; v_{n-1} - z) \psi(z)\,dz"
-        r" + \int_{v_{n-1}}^\infty g_n(u - v_{n-1}; z)\,dz, \quad u \ge v_{n-1}",
+        given=r"u \ge v_{n-1}",
     )
 
 
@@ -252,11 +251,15 @@ def _exponential_claims(ledger: Ledger) -> None:
     half_line = (0, sp.oo)
     ledger.add(
         "Section 3, exponential claims",
-        Claim.identity(beta * sp.exp(-beta * x), f(x), where={x: half_line}, cases=[general]),
         Claim.transform(beta * sp.exp(-beta * x), beta / (beta + t), x, t),
-        Claim.identity(beta / (beta + t), f_hat(t), where={t: half_line}, cases=[general]),
+        Claim.identity(
+            1 / beta,
+            sp.Integral(x * beta * sp.exp(-beta * x), (x, 0, sp.oo)),
+            cases=[{beta: "3/2"}],
+        ),
         statement=r"f(x) = \beta \exp\{-\beta x\} \quad\text{and}\quad"
         r" \hat f(t) = \beta/(\beta + t)",
+        note="The transform and the mean 1/β are checked against the density.",
     )
 
     statement = (
@@ -266,17 +269,17 @@ def _exponential_claims(ledger: Ledger) -> None:
     ledger.add(
         "Section 3, W",
         Claim.identity(_SCALE, W_i(x), where={x: half_line}, cases=[general]),
-        statement=statement + r", \quad c_i\beta \ne \lambda",
-        note="The condition is ours; the next entry has the case that it excludes.",
+        statement=statement,
+        note="Checked for a loading other than zero; the next entry has that case.",
     )
     ledger.erratum(
         "Section 3, W at zero loading",
         Claim.identity(_SCALE, W_i(x), cases=[zero[1] | {x: 1}]),
         kind="edge case",
-        statement=statement + r", \quad c_i\beta = \lambda",
+        statement=statement,
         correction="The paper assumes no sign of the loading, but the formula is 0/0 when the "
         "loading is zero. Its limit, (1 + βx)/c, holds there.",
-        corrected=r"W_i(x) = \frac{1 + \beta x}{c_i}",
+        corrected=r"W_i(x) = \frac{1 + \beta x}{c_i} \quad \text{if } c_i\beta = \lambda",
         correction_claims=[
             Claim.solves((1 + beta * u) / c_i, zero[0].one_rate().scale_function, cases=[zero[1]])
         ],
