@@ -12,7 +12,8 @@ from lundberg.derivations.papers import PAPERS
 from lundberg.derivations.papers.song.adjoint import Growth
 from lundberg.derivations.papers.song.notation import alpha, delta, u
 from lundberg.derivations.papers.song.section_3_exit import exit_case, phi
-from lundberg.derivations.papers.song.setting import PLAIN
+from lundberg.derivations.papers.song.section_4 import _case
+from lundberg.derivations.papers.song.setting import PLAIN, SHORT
 from lundberg.symbolic.numbers.balls import enclose, precision
 
 pytestmark = pytest.mark.xdist_group("song")
@@ -25,7 +26,6 @@ ERRATA = {
     "(2.6)",
     "Section 3.1, integrals up to u",
     "Section 3.2, m(0, δ)",
-    "(4.1)",
     "Section 4, time of ruin",
     "Section 4, H₀ at zero loading",
 }
@@ -71,7 +71,7 @@ def test_the_printed_transform_of_the_time_of_ruin_exceeds_one(report):
 @pytest.mark.parametrize(
     ("label", "discount", "truth"),
     [
-        ("Theorem 2.1", "0", 1),
+        ("Theorem 2.1", "1/10", (1 - R) * math.exp(-2 * R)),
         ("(2.1)", "1/10", (1 - R) * math.exp(-2 * R)),
         ("(2.6)", "1/10", 1 - R),
         ("Section 3.2, m(0, δ)", "1/10", 1 - R),
@@ -84,11 +84,16 @@ def test_a_ratio_of_divergent_integrals_has_no_value(report, label, discount, tr
     assert actual == pytest.approx(truth, rel=1e-14)
 
 
-def test_certain_ruin_breaks_the_boundary_condition_and_the_ruin_probability(report):
+def test_certain_ruin_breaks_the_boundary_condition(report):
     point, claimed, actual = witness(report, "Section 2, boundary condition")
     assert (point["p"], claimed, actual) == ("9/10", 0, 1)
-    point, claimed, actual = witness(report, "(4.1)")
-    assert (point["p"], point["u"], round(claimed, 4), actual) == ("9/10", "0", 1.1111, 1)
+
+
+def test_every_display_that_needs_the_loading_is_read_with_it(report):
+    assert {report[label].verdict.status for label in ("(3.1)", "(4.1)")} == {"confirmed"}
+    assert report["(3.1)"].entry.note == report["(4.1)"].entry.note
+    (claim,) = report["(4.1)"].entry.claims
+    assert Claim.number("1.1111", claim.printed, cases=[_case(SHORT, {u: 0})]).check()
 
 
 def test_the_double_integral_lacks_a_factor(report):

@@ -9,6 +9,7 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import Typesetter
 
 u, x, y, z, v, n, L, alpha, delta = sp.symbols("u x y z v n L alpha delta")
 lam, m_G, rate = sp.symbols("lambda m_G p", positive=True)
@@ -21,6 +22,9 @@ m, dm, psi, dpsi, D = sp.symbols("m dm psi dpsi D", cls=sp.Function)
 K, Kn, Kstar = sp.symbols("K Kn Kstar", cls=sp.Function)
 # mass(a, b, δ) is ∫ K*(s, a, δ) ds over a < s < b. The entry (2.4) checks it by quadrature.
 mass = sp.Function("mass")
+
+PRINT = Typesetter({"Kstar": "K^*(#1, #2, #3)", "H": "H_{#2}(#1)", "dG": "G'(#1)"})
+LOADED = "Read for a loading under which ruin is not certain, like the boundary condition."
 
 SOLVER_DIGITS = 12
 FORCING = lam * zeta(x) / p(x)

@@ -35,6 +35,7 @@ from lundberg.derivations.papers.song.setting import (
     cases,
 )
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.typesetting import quoted
 
 CLAIMS_TERM = sp.Integral(m(u - y, delta) * dG(y), (y, 0, u))
 _joint = sp.Function("joint")
@@ -83,9 +84,12 @@ def _meaning_of_zeta(ledger: Ledger) -> None:
         "Section 1, meaning of ζ",
         Claim.identity(zeta(x), weighted / total, cases=[_with_joint_law(PLAIN)]),
         kind="doubtful",
-        statement=rf"\zeta(x) = {expectation}",
-        correction="The conditional expectation is ζ divided by the chance that a claim exceeds "
-        "x. The witness has w = 1.",
+        statement=quoted(
+            r"[$\zeta(x)$] is the conditional expected penalty given that",
+            r"the surplus immediately prior to the time of ruin is $x$",
+        ),
+        correction="Taken literally, the words name the expectation below, which is ζ divided by "
+        "the chance that a claim exceeds x. The witness has w = 1.",
         corrected=rf"\frac{{\zeta(x)}}{{1 - G(x)}} = {expectation}",
         correction_claims=[
             Claim.identity(zeta(x) / (1 - G(x)), weighted / total, cases=settings),
@@ -93,5 +97,6 @@ def _meaning_of_zeta(ledger: Ledger) -> None:
                 sp.Integral(w(x, y - x) * dG(y), (y, x, sp.oo)), zeta(x), cases=settings
             ),
         ],
-        note="The paper says this in words, after the definition. No formula depends on it.",
+        note="The sentence may be meant loosely. The definition of ζ is right, and no "
+        "formula depends on the words.",
     )

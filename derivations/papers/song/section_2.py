@@ -198,7 +198,8 @@ def _resolvent(ledger: Ledger) -> None:
             sp.Integral(Kstar(x, y, delta), (x, y, u)),
             cases((*ANY_PREMIUM, STEPPED), START | {y: "2/5"}),
         ),
-        statement=rf"K^*(x, y, \delta) := \sum_{{n=1}}^\infty K^n(x, y, \delta), {_RANGE}",
+        statement=r"K^*(x, y, \delta) := \sum_{n=1}^\infty K^n(x, y, \delta),"
+        rf" {_RANGE} \quad \text{{is well-defined}}",
         note="The series is compared with a numerical solution of the resolvent equation. So are "
         "the forms of K* and of its integral that the other entries use.",
     )

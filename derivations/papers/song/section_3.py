@@ -11,7 +11,8 @@ from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.dam import content_above
 from lundberg.derivations.papers.song.notation import (
     FORCING,
-    TEX_FORCING,
+    LOADED,
+    PRINT,
     D,
     G,
     K,
@@ -30,7 +31,6 @@ from lundberg.derivations.papers.song.notation import (
     ratio,
     solution,
     tex_chain,
-    tex_growth,
     tex_ratio,
     tex_solution,
     u,
@@ -55,7 +55,6 @@ from lundberg.derivations.papers.song.theorem import CUT_OFFS, LIMIT, RATIO_AT_I
 from lundberg.symbolic.numbers.branches import indicator
 
 _ESCAPING = for_ruin(ESCAPING)
-_NOT_CERTAIN = "If ruin is not certain; otherwise the integrals to ∞ diverge, as in Theorem 2.1."
 _TOTAL = sp.Integral(Kstar(x, 0, 0), (x, 0, sp.oo))
 _TEX_TOTAL = r"\int_0^\infty K^*(x, 0, 0)\,dx"
 
@@ -99,10 +98,11 @@ def _dam(ledger: Ledger) -> None:
 
 
 def _ruin_from_zero(ledger: Ledger) -> None:
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 3.1, forcing",
         Claim.identity(K(x, 0, 0), FORCING, where={x: (0, 9)}, cases=cases(for_ruin(ANY_PREMIUM))),
-        statement=rf"{TEX_FORCING} = K(x, 0, 0), \quad w = 1",
+        given="w = 1",
     )
     later_terms = sp.Integral(Kstar(y, 0, 0) - K(y, 0, 0), (y, 0, sp.oo))
     tex_later_terms = r"\int_0^\infty \sum_{n=2}^\infty K^n(y, 0, 0)\,dy"
@@ -126,11 +126,11 @@ def _ruin_from_zero(ledger: Ledger) -> None:
         statement=rf"\int_0^\infty K(x, 0, 0)\,dx + {tex_later_terms} = {_TEX_TOTAL}",
         note="Each side is compared with the numerator of (2.6).",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.1)",
-        Claim.identity(_TOTAL / (1 + _TOTAL), psi(0), cases=cases(_ESCAPING)),
-        statement=rf"m(0, 0) = \frac{{{_TEX_TOTAL}}}{{1 + {_TEX_TOTAL}}}",
-        note=_NOT_CERTAIN,
+        Claim.identity(_TOTAL / (1 + _TOTAL), m(0, 0), cases=cases(_ESCAPING)),
+        note=LOADED,
     )
 
 
@@ -157,18 +157,15 @@ def _ruin_probability(ledger: Ledger) -> None:
         note="The same integral up to ∞ has the factor. We cannot tell whether the paper or the "
         "conversion of its text lost it here.",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 3.1, ruin probability",
         Claim.identity(
             sp.Integral(Kstar(x, 0, 0), (x, u, sp.oo)) / (1 + _TOTAL),
             psi(u),
             cases=cases(_ESCAPING, START),
         ),
-        statement=r"\psi(u) = m(u, 0) = \frac{\int_u^\infty K^*(x, 0, 0)\,dx}"
-        + "{"
-        + tex_growth(r"\infty", "0")
-        + "}",
-        note=_NOT_CERTAIN,
+        note=LOADED,
     )
 
 
@@ -230,5 +227,5 @@ def _deficit(ledger: Ledger) -> None:
         "Section 3.3, m(0, 0)",
         agree(ratio(forcing, sp.oo, 0), D(0, v), cases(_ESCAPING, level)),
         statement="m(0, 0) = " + tex_ratio(tex, r"\infty", "0"),
-        note=_NOT_CERTAIN,
+        note=LOADED,
     )

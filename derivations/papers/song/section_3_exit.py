@@ -138,15 +138,15 @@ def _two_parts(ledger: Ledger) -> None:
 def _through_ruin(ledger: Ledger) -> None:
     (varying,) = for_time((VARYING,))
     finite = _mean("^1", r"I(T_\alpha^1 < \infty)")
-    ledger.add(
+    ledger.define(
         "Section 3.4, penalty for ruin",
+        rf"{_mean('^1')} = {finite} := m(u, \delta), \quad w(x, y) = 1",
         _solves(down, 1, 1 - G(u)),
         Claim.simulated(
             down(u, alpha, delta),
             partial(varying.simulate, "1/2", 1),
             cases=[exit_case(varying, {u: "1/2", alpha: 1})],
         ),
-        statement=rf"{_mean('^1')} = {finite} := m(u, \delta), \quad w(x, y) = 1",
         note="From here on m is a solution of (1.2) below α, and no longer the expectation (1.1).",
     )
     cases = _cases((*_SETTINGS, STEPPED))
@@ -164,14 +164,19 @@ def _through_ruin(ledger: Ledger) -> None:
 
 def _through_the_level(ledger: Ledger) -> None:
     finite = _mean("^2", r"I(T_\alpha^2 < \infty)")
-    ledger.add(
+    ledger.define(
         "Section 3.4, penalty for the level",
-        _solves(up, 2, sp.S.Zero),
-        statement=rf"{_mean('^2')} = {finite} := m(u, \delta), \quad w(x, y) = \begin{{cases}}"
+        rf"{_mean('^2')} = {finite} := m(u, \delta), \quad w(x, y) = \begin{{cases}}"
         r" 1 & x = \alpha, y = 0 \\ 0 & \text{otherwise} \end{cases}",
-        note="What holds, and all that the paper uses, is that this solves (1.2) with ζ = 0. In "
-        "(1.1) the penalty would give 0, even with this exit time for T, at which |U| is α: y has "
-        "to be read as the distance from the interval.",
+        note="In this penalty y has to be read as the distance from the interval, since "
+        "|U| is α at this exit. The paper goes on to use only the next entry.",
+    )
+
+    ledger.add(
+        "Section 3.4, equation for the level",
+        _solves(up, 2, sp.S.Zero),
+        Claim.identity(1, up(alpha, alpha, delta), cases=_cases()),
+        statement=r"m \text{ solves (1.2) with } \zeta(x) = 0, \qquad m(\alpha, \delta) = 1",
     )
 
     def tex(discount: str) -> str:

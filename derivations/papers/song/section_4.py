@@ -10,6 +10,8 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
+    LOADED,
+    PRINT,
     D,
     G,
     K,
@@ -50,7 +52,6 @@ _ANY_LOADING = for_time((POSITIVE, ZERO, NEGATIVE))
 _EXPONENTIAL = Setting(Exponential("3/2"), "6/5", "7/5")
 _FAIR, _UNFAIR = _EXPONENTIAL.but(premium="4/5"), _EXPONENTIAL.but(premium="3/5")
 _THETA = 1 / m_G - lam / rate
-_LOADED = "If the loading is not negative, as for (4.1)."
 
 
 @cache
@@ -107,32 +108,36 @@ def _renewal(ledger: Ledger) -> None:
         r"H_\delta(x) := \begin{cases} \sum_{n=0}^\infty W_\delta^{*n}(x) & x \ge 0 \\ 0 & x < 0,"
         r" \end{cases} \qquad W_\delta(x) := \int_0^x \frac{\delta + \lambda[1 - G(y)]}{p}\,dy",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 4, H from the resolvent",
         Claim.identity(
             1 + sp.Integral(Kstar(y, 0, delta), (y, 0, x)),
             H(x, delta),
             cases=_cases((*_ANY_LOADING, *for_ruin(_ANY_LOADING)), {x: "5/2"}),
         ),
-        statement=r"1 + \int_0^x K^*(y, 0, \delta)\,dy = H_\delta(x)",
     )
-    printed, tex = 1 - (1 - lam * m_G / rate) * H(u, 0), r"\left(1 - \frac{\lambda m_G}{p}\right)"
-    ledger.erratum(
+    PRINT.add(
+        ledger,
         "(4.1)",
-        Claim.identity(printed, psi(u), cases=[_case(SHORT, {u: 0})]),
-        kind="edge case",
-        statement=rf"\psi(u) = 1 - {tex} H_0(u)",
-        correction="It needs a loading that is not negative, which the paper never assumes. "
-        "Otherwise ruin is certain, and the formula exceeds 1.",
-        corrected=rf"\psi(u) = 1 - {tex}^{{+}} H_0(u)",
-        correction_claims=[
-            Claim.identity(
-                1 - sp.Max(1 - lam * m_G / rate, 0) * H(u, 0),
-                psi(u),
-                where={u: (0, 20)},
-                cases=_cases((*for_ruin(_ANY_LOADING), SHORT)),
-            )
-        ],
+        Claim.identity(
+            1 - (1 - lam * m_G / rate) * H(u, 0),
+            psi(u),
+            where={u: (0, 20)},
+            cases=_cases(for_ruin((POSITIVE, ZERO, _EXPONENTIAL))),
+        ),
+        note=LOADED,
+    )
+    ledger.add(
+        "Section 4, ruin probability at any loading",
+        Claim.identity(
+            1 - sp.Max(1 - lam * m_G / rate, 0) * H(u, 0),
+            psi(u),
+            where={u: (0, 20)},
+            cases=_cases((*for_ruin(_ANY_LOADING), SHORT)),
+        ),
+        statement=r"\psi(u) = 1 - \left(1 - \frac{\lambda m_G}{p}\right)^{+} H_0(u)",
+        ours=True,
     )
 
 
@@ -178,21 +183,24 @@ def _transforms(ledger: Ledger) -> None:
 
 def _exponential_claims(ledger: Ledger) -> None:
     printed = (rate - lam * m_G * sp.exp(-_THETA * x)) / (rate - lam * m_G)
-    tex = r"H_0(x) = \frac{p - \lambda m_G e^{-\theta x}}{p - \lambda m_G}"
+    tex = (
+        r"H_0(x) = \frac{p - \lambda m_G e^{-\theta x}}{p - \lambda m_G},"
+        r" \qquad \theta := 1/m_G - \lambda/p"
+    )
     ledger.add(
         "Section 4, H₀ for exponential claims",
         Claim.identity(printed, H(x, 0), where={x: (0, 20)}, cases=_cases((_EXPONENTIAL, _UNFAIR))),
-        statement=rf"{tex}, \qquad \theta := 1/m_G - \lambda/p",
+        statement=tex,
         note="For either sign of the loading. The next entry has the loading 0.",
     )
     ledger.erratum(
         "Section 4, H₀ at zero loading",
         Claim.identity(printed, H(x, 0), cases=[_case(_FAIR, {x: 1})]),
         kind="edge case",
-        statement=rf"{tex}, \qquad p = \lambda m_G",
-        correction="The paper does not exclude this case, in which the formula is 0/0. Its limit "
-        "is right.",
-        corrected=r"H_0(x) = 1 + x/m_G, \qquad p = \lambda m_G",
+        statement=tex,
+        correction="The formula is 0/0 at zero loading, which the paper does not exclude. Its "
+        "limit is right.",
+        corrected=r"H_0(x) = 1 + x/m_G \quad \text{if } p = \lambda m_G",
         correction_claims=[
             Claim.identity(1 + x / m_G, H(x, 0), where={x: (0, 20)}, cases=[_case(_FAIR)])
         ],
@@ -204,7 +212,7 @@ def _exponential_claims(ledger: Ledger) -> None:
             lam * m_G / rate * sp.exp(-_THETA * u), psi(u), where={u: (0, 20)}, cases=_cases(loaded)
         ),
         statement=r"\psi(u) = \frac{\lambda m_G}{p} e^{-\theta u}",
-        note=_LOADED,
+        note=LOADED,
     )
     ledger.add(
         "Section 4, deficit for exponential claims",
@@ -215,5 +223,5 @@ def _exponential_claims(ledger: Ledger) -> None:
             cases=_cases(loaded, {v: "3/5"}),
         ),
         statement=r"D(u, v) = \frac{\lambda m_G}{p} \exp\left(-\frac{v}{m_G} - \theta u\right)",
-        note=_LOADED,
+        note=LOADED,
     )

@@ -38,6 +38,7 @@ from lundberg.derivations.papers.song.setting import (
     cases,
 )
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.symbolic.exppoly.reading import read_exppoly
 
 _numerator, _at_infinity = sp.symbols("numerator limit", cls=sp.Function)
@@ -77,12 +78,14 @@ def enter_statement(ledger: Ledger) -> None:
     printed = solution(RATIO_AT_INFINITY, FORCING, delta)
     ledger.erratum(
         "Theorem 2.1",
-        Claim.identity(printed, m(u, delta), cases=[diverging(SHORT, {u: 2})]),
+        Claim.identity(printed, m(u, delta), cases=[diverging(PLAIN, {u: 2})]),
         follows_from="(2.6)",
-        statement=r"\text{The solution } m(u, \delta) \text{ of (1.2) is (2.1)}",
-        correction="The theorem needs the integrals to ∞ to converge. With δ = 0 they do exactly "
-        "when ruin is not certain, and then it holds as printed for a bounded penalty. In the "
-        "witness the loading is negative and the first term is ∞/∞. For δ > 0, see (2.1).",
+        statement=quoted(
+            r"The solution $m(u, \delta)$ to the equation (1.2) is given by [(2.1)]",
+        ),
+        correction="It holds as printed where the integrals to ∞ converge. For δ = 0 they do "
+        "exactly when ruin is not certain. For δ > 0 the first term is ∞/∞, as in the "
+        "witness, and must be read as the limit that is given for (2.1).",
         corrected=r"\text{(2.1) holds for bounded } w \text{ if }"
         r" \int_0^\infty K^*(x, 0, \delta)\,dx < \infty",
         correction_claims=[
@@ -138,13 +141,16 @@ def enter_last_step(ledger: Ledger) -> None:
                 cases=[INTEREST.but(penalty=1).case({u: 40})],
             ),
         ],
+        note="The later displays that rest on it are read with these hypotheses, (3.1) and "
+        "(4.1) alike. Without them (4.1) would give ψ(0) = 1.1111 at the witness.",
     )
     ledger.erratum(
         "(2.6)",
         Claim.identity(RATIO_AT_INFINITY, m(0, delta), cases=[diverging(PLAIN)]),
         kind="doubtful",
         statement=r"m(0, \delta) = " + tex_ratio(TEX_FORCING, r"\infty"),
-        correction="It is ∞/∞ wherever (2.1) is. It holds as printed where the integrals "
+        correction="For δ > 0 this is ∞/∞ unless 1/p is integrable up to ∞, which excludes every "
+        "bounded or linear premium. It holds as printed where the integrals "
         "converge, and always as the limit of the ratio cut off at L.",
         corrected=rf"m(0, \delta) = {LIMIT} {tex_ratio(TEX_FORCING, 'L')}",
         correction_claims=[
@@ -153,4 +159,5 @@ def enter_last_step(ledger: Ledger) -> None:
             agree(forced(FORCING, L, delta), forced(FORCING, L + 8, delta), explosive),
             agree(forced(FORCING, L, delta) / growth(L + 8, delta), m(0, delta), explosive),
         ],
+        note="That limit is what the boundary condition gives, and may be what is meant.",
     )
