@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
+from lundberg.derivations.papers.shorthand import lines
 
 CONVENTIONS = (
     "Words in quotation marks are the paper's. Other displays give its formulas or condense its "
@@ -46,9 +47,19 @@ class Typesetter(LatexPrinter):
         self, ledger: Ledger, label: str, *claims: Claim, given: str = "", note: str = ""
     ) -> None:
         """Enter the claims, and show those that are identities, under the condition `given`."""
-        sides = dict.fromkeys((c._subject, c.printed) for c in claims if c._subject is not None)
-        shown = [f"{self.doprint(left)} = {self.doprint(right)}" for left, right in sides]
-        statement = r", \qquad ".join(filter(None, [*shown, given]))
+        forms: dict[str, dict[str, None]] = {}
+        for claim in claims:
+            if claim._subject is not None:
+                forms.setdefault(self.doprint(claim._subject), {})[self.doprint(claim.printed)] = (
+                    None
+                )
+        rows = [
+            f"{left * (k == 0)} &= {right}"
+            for left, rights in forms.items()
+            for k, right in enumerate(rights)
+        ]
+        rows[-1] += rf", \qquad {given}" * bool(given)
+        statement = lines(*rows) if rows[1:] else rows[0].replace("&", "", 1)
         ledger.add(label, *claims, statement=statement, note=note)
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:

@@ -92,7 +92,8 @@ def enter(ledger: Ledger) -> None:
 
 
 def _renewal(ledger: Ledger) -> None:
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 4, kernel",
         *(
             Claim.identity(
@@ -100,8 +101,6 @@ def _renewal(ledger: Ledger) -> None:
             )
             for form in (K(x - y, 0, delta), (delta + lam * (1 - G(x - y))) / rate)
         ),
-        statement=r"K(x, y, \delta) = K(x - y, 0, \delta)"
-        r" = \frac{\delta + \lambda[1 - G(x - y)]}{p}",
     )
     ledger.define(
         "Section 4, H",
