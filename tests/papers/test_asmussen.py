@@ -1,5 +1,7 @@
 """The ledger of Asmussen, Christensen and Taksar: its labels, its errata and its export."""
 
+import math
+
 import pytest
 from witnesses import witness
 
@@ -49,6 +51,25 @@ def test_every_numbered_statement_is_checked(report):
 )
 def test_witnesses(report, label, claimed, actual):
     assert witness(report, label)[1:] == pytest.approx((claimed, actual), rel=1e-5)
+
+
+def test_one_slip_accounts_for_most_refutations(report):
+    assert report.summary.startswith("2 errors, 5 misprints, with 23 consequences.")
+    assert sum(o.entry.follows_from == "Section 6, α(p)" for o in report) == 20
+
+
+@pytest.mark.parametrize("label", ["Theorem 10(i)", "Corollary 12(ii)"])
+def test_large_liabilities_make_the_ratio_fall_somewhere(report, label):
+    point, slope, _ = witness(report, f"{label}, monotonicity")
+    assert (point["tau"], point["L"]) == ("1/2", "40000")
+    assert slope < 0
+
+
+def test_a_negative_drift_at_the_printed_optimum_does_not_make_ruin_certain(report):
+    _, claimed, actual = witness(report, "Corollary 11, sign of the drift")
+    # With A = Nαrẑ/(Lβ) = 3200/855, the drift at the optimum is L(log A − 21/16).
+    exponent = 2 * 5 * (math.log(3200 / 855) - 21 / 16) * 0.32 / (0.1 * 3)
+    assert (claimed, actual) == (1, pytest.approx(math.exp(-exponent), rel=1e-12))
 
 
 def test_the_export_compiles_with_no_overfull_box(report, typeset):

@@ -25,7 +25,9 @@ from lundberg.derivations.papers.asmussen.notation import (
     psi,
     r,
     rate,
+    ratio,
     simulated,
+    slope,
     tau,
     x,
     z_bar,
@@ -33,6 +35,7 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_square,
 )
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 
 CAUSE = "Section 6, α(p)"
 TRUE_RATE = r"\tilde m = \frac1\beta\left(1 + \tau\,\frac{q - 1}{q}\right)"
@@ -105,6 +108,7 @@ class GammaFactor:
     def heavy_tail(self, ledger: Ledger, label: str, first: str | None = None) -> None:
         """τ < 1. `first` is the label of the statement that this one repeats."""
         steep, d_ = tau * self.discount / (delta * r * z_hat), self.tex
+        steep_tex = rf"\tau {d_}\bar z/\delta r\hat z"
         exponent = (1 - steep * z_bar) / steep
         cases = [self.case({tau: _HALF, x: _HALF}), self.case({tau: _HALF, delta: "1/20", x: 2})]
         formula = (
@@ -115,9 +119,12 @@ class GammaFactor:
             label,
             Claim.identity(sp.exp(-2 * x * sp.Max(exponent, 0)), least_psi(x), cases=cases),
             follows_from=CAUSE,
-            statement=rf"\tau < 1: \quad {formula % ''}"
-            rf" \text{{ if }} \frac{{\tau {d_}\bar z}}{{\delta r\hat z}} < 1,"
-            r" \text{ and } \psi(x) = 1 \text{ if it is above } 1",
+            statement=quoted(
+                rf"If $\tau < 1$ [and] ${steep_tex} < 1$, then [...] the ruin probability",
+                rf"$\psi(x)$ [is] minimized, with ${formula % ''} < 1$.",
+                rf"If ${steep_tex} > 1$, then $\mu(p)/\sigma^2(p)$ is negative for all $p$",
+                r"and hence $\psi(x) = 1$.",
+            ),
             correction="The claim rate of a customer stays bounded, so the ratio of drift to "
             "variance rises without bound in both cases.",
             corrected=r"\tau < 1: \quad p^* = \infty, \qquad \inf_p \psi(x) = 0",
@@ -143,6 +150,34 @@ class GammaFactor:
             ],
             note="This entry alone takes the printed claim rate as given.",
         )
+        self._monotonicity(ledger, f"{label}, monotonicity")
+
+    def _monotonicity(self, ledger: Ledger, label: str) -> None:
+        def along(liability: int, *places: sp.Expr) -> list[Case]:
+            case = self.case({tau: _HALF, L: liability})
+            unit = self.unit.xreplace({a: case[a] for a in self.unit.free_symbols})
+            return [case | {x: (q - 1) * unit} for q in places]
+
+        gradient, places = slope(ratio(), x), (1, 2, 5 * _HALF, 10, 10**6)
+        ledger.erratum(
+            label,
+            Claim.identity(gradient, sp.Abs(gradient), cases=along(40_000, 5 * _HALF)),
+            follows_from=CAUSE,
+            statement=quoted(
+                r"If $\tau < 1$, then $\mu(p)/\sigma^2(p)$ is monotonically increasing in $p$."
+            ),
+            correction="With the tilted claim rate it can fall on an interval, though only if the "
+            "liabilities are large. The witness gives the slope at the premium x as claimed, and "
+            "its absolute value as actual.",
+            corrected=r"\frac{d}{dp}\frac{\mu(p)}{\sigma^2(p)} > 0 \iff "
+            rf"{_TRUE_EQUATION} < \frac{{N\delta r\hat z}}{{L\beta {self.tex}}}",
+            correction_claims=[
+                Claim.holds(
+                    sp.Equivalent(gradient > 0, self._true_side(x) < N * self.unit / L),
+                    cases=along(100, *places) + along(40_000, *places),
+                )
+            ],
+        )
 
     @property
     def _light_cases(self) -> list[Case]:
@@ -159,17 +194,23 @@ class GammaFactor:
             label,
             Claim.identity(self._printed_optimum, best(), cases=self._light_cases),
             follows_from=CAUSE,
-            statement=r"\tau > 1: \quad p^* = \breve p = \frac{\delta r\hat z}{\beta "
-            rf"{self.tex}}}(\breve q - 1), \quad \breve q \text{{ from {equation}}}",
+            statement=quoted(
+                r"If $\tau > 1$, then $\mu(p)/\sigma^2(p)$ has a unique maximum in $(0, \infty)$,",
+                r"say at $\breve p$, where $\breve p = "
+                rf"(\breve q - 1)\delta r\hat z/(\beta {self.tex})$",
+                rf"with $\breve q$ the unique solution in $(1, \infty)$ of [{equation}]",
+            ),
             correction="Each part rests on the claim rate that ignores the tilt, and has its own "
             f"entry. The optimum solves the corrected {equation}.",
             correction_claims=[self._true_equation()],
         )
 
+    def _true_side(self, premium: sp.Expr) -> sp.Expr:
+        q = self.q(premium)
+        return tau * (tau + 1) * q**tau * (q - 1) / (q**2 + tau * (q - 1) ** 2)
+
     def _true_equation(self) -> Claim:
-        q = self.q(best())
-        left = tau * (tau + 1) * q**tau * (q - 1) / (q**2 + tau * (q - 1) ** 2)
-        return Claim.identity(left, N * self.unit / L, cases=self._light_cases)
+        return Claim.identity(self._true_side(best()), N * self.unit / L, cases=self._light_cases)
 
     def equation(self, ledger: Ledger, label: str) -> None:
         q, right = self.q(best()), N * self.unit / (L * tau * (tau - 1))
@@ -202,10 +243,9 @@ class GammaFactor:
             label,
             Claim.identity(ruin(turn, self.printed_rate(turn)), least_psi(x), cases=cases),
             follows_from=CAUSE,
-            statement=rf"\tau > 1: \quad {formula.replace('M', 'm')}"
-            rf" \text{{ at the solution of {equation}}}",
-            correction=f"It holds with the tilted claim rate, at the solution of the corrected "
-            f"{equation}.",
+            statement=formula.replace("M", "m") + r" < 1, \qquad p = \breve p, \quad q = \breve q",
+            correction="This is for τ > 1. It holds with the tilted claim rate, at the solution of "
+            f"the corrected {equation}.",
             corrected=formula.replace("M", r"\tilde m") + r", \qquad " + TRUE_RATE,
             correction_claims=[
                 Claim.identity(ruin(best(), self.true_rate(best())), least_psi(x), cases=cases)

@@ -25,6 +25,7 @@ from lundberg.derivations.models.portfolio.populations import (
     RandomDiscount,
 )
 from lundberg.derivations.papers.truths import Case, formula_of
+from lundberg.derivations.papers.typesetting import Typesetter
 from lundberg.derivations.simulation.customers import SimulatedCustomers
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.exact import exact
@@ -39,6 +40,17 @@ n, rate, mu, variance, psi = sp.symbols("n rate mu variance psi", cls=sp.Functio
 best, best_size, least_psi = sp.symbols("best size infimum", cls=sp.Function)
 # The limit as p → ∞, and the derivative in p at a premium.
 lim, slope = sp.symbols("lim slope", cls=sp.Function)
+
+PRINT = Typesetter(
+    {
+        "zhat": r"\hat z",
+        "zbar": r"\bar z",
+        "EZ^2": r"\overline{z^2}",
+        "size": "n(p^*)",
+        "best": "p^*",
+    }
+    | {"rate": r"\alpha(#1)", "variance": r"\sigma^2(#1)", "V0": "V_0"}
+)
 
 _RANDOM = {"size": N, "beta": beta, "interest": r, "certainty_equivalent": z_hat}
 _ARGUMENTS: dict[Any, dict[str, sp.Symbol]] = {

@@ -14,6 +14,7 @@ from lundberg.derivations.models.portfolio.markets import (
 from lundberg.derivations.papers.asmussen.notation import (
     K_1,
     K_2,
+    PRINT,
     UNEVEN,
     K,
     L,
@@ -64,23 +65,27 @@ def _markets(values: Case | None = None) -> list[Case]:
 def _any_demand(ledger: Ledger) -> None:
     first, second = slope(n(p), p), slope(slope(n(p), p), p)
     demands = [particular(PowerDemand, UNEVEN), general(ExponentialDemand), general(LinearDemand)]
+    t, drift, spread = sp.Symbol("t", positive=True), mu(_HALF), variance(_HALF)
+    first_passage = (
+        x / sp.sqrt(2 * sp.pi * spread * t**3) * sp.exp(-((x + drift * t) ** 2) / (2 * spread * t))
+    )
+    ruin = sp.exp(-2 * drift * x / spread)
     ledger.add(
         "Section 4, ruin probability",
-        Claim.identity(
-            sp.exp(-2 * mu(_HALF) * x / variance(_HALF)), psi(_HALF, x), cases=_markets()
-        ),
+        Claim.identity(ruin, sp.Integral(first_passage, (t, 0, sp.oo)), cases=_markets({x: 3})),
+        Claim.identity(ruin, psi(_HALF, x), cases=_markets()),
         statement=r"\psi(x) = e^{-2\mu x/\sigma^2}",
-        note="For a positive drift. Otherwise ψ = 1.",
+        note="For a positive drift; otherwise ψ = 1. It is compared with the integral of the "
+        "density of the time at which a Brownian motion first reaches 0.",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 4, ratio",
         Claim.identity(
             (p - alpha * z_bar) / (alpha * z_square) - L / (n(p) * alpha * z_square),
             ratio(),
             cases=demands,
         ),
-        statement=r"\frac{\mu}{\sigma^2} = \frac{p - \alpha\bar z}{\alpha\overline{z^2}}"
-        r" - \frac{L}{n(p)\alpha\overline{z^2}}",
     )
     ledger.add(
         "Section 4, derivatives",
@@ -136,6 +141,9 @@ def _exponential(ledger: Ledger) -> None:
             -b * K * L * sp.exp(-b * p) + K**2 * sp.exp(-2 * b * p),
             slope(ratio(), p) * n(p) ** 2 * alpha * z_square,
             cases=anywhere,
+        ),
+        Claim.identity(
+            b * K * L * sp.exp(-b * best()), K**2 * sp.exp(-2 * b * best()), cases=anywhere
         ),
         statement=r"-bKLe^{-bp} + K^2e^{-2bp} = 0",
     )

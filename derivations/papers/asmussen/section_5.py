@@ -11,6 +11,7 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import RandomClaimRate
 from lundberg.derivations.papers.asmussen.notation import (
+    PRINT,
     UNEVEN,
     L,
     N,
@@ -31,7 +32,9 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_hat,
     z_square,
 )
+from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.symbolic.lambert.solve import solve_lambert
 
 _SPEED, _MARGIN = beta * d / (r * z_hat), 1 - d * z_bar / (r * z_hat)
@@ -62,9 +65,12 @@ def _drift(ledger: Ledger) -> None:
         "Proposition 1",
         Claim.identity(printed, top(), cases=cases),
         kind="misprint",
-        statement=r"p^\# = \frac{(r\hat z)^2}{\beta(r\hat z - d\bar z)}: \qquad"
-        r" \mu(p^\#) \le 0 \Longrightarrow \psi \equiv 1, \qquad"
-        r" \mu(p^\#) > 0 \Longrightarrow \psi(x) < 1 \text{ near } p^\#",
+        statement=quoted(
+            r"[Let] $p^\# = \dfrac{(r\hat z)^2}{\beta(r\hat z - d\bar z)}$. Then $\psi(x) = 1$",
+            r"for all $x, p > 0$ if $\mu(p^\#) \le 0$. If $\mu(p^\#) > 0$, then $\psi(x) < 1$",
+            r"for all $x > 0$ and all $p$ in some bounded open interval",
+            r"$I \subset (0, \infty)$ containing $p^\#$.",
+        ),
         correction="The premium that maximises the drift has a further factor d below the line, as "
         "the proof finds. At the printed premium the witness has a negative drift, though ruin is "
         "not certain.",
@@ -135,15 +141,29 @@ def _optimum(ledger: Ledger) -> None:
     )
     gradient = z_square * sp.Derivative(ratio(), p)
     places = [case | {p: premium} for case, premium in zip(cases, ("0.3", 2, 1), strict=True)]
+    share = 1 / beta + p * d / (r * z_hat)
+    differentiated = p / share - z_bar / beta - L / N / (sp.exp(-w) * share)
+    gain = beta * ((1 + w) - p * _SPEED) / (1 + w) ** 2
     rest = (-sp.exp(-w) * _SPEED * (1 + w) + sp.exp(-w) * _SPEED) / (sp.exp(-2 * w) * (1 + w) ** 2)
+    second_line = gain + beta * L / N * rest
+    k_tex, w_tex = r"\beta d/r\hat z", r"\beta pd/r\hat z"
     ledger.add(
         "Theorem 7, first order condition",
-        Claim.identity(beta / (1 + w) ** 2 + beta * L / N * rest, gradient, cases=places),
-        statement=r"0 = \beta\,\frac{(1 + w) - w}{(1 + w)^2} + \frac{\beta L}{N}\,"
-        r"\frac{-e^{-w}k(1 + w) + e^{-w}k}{e^{-2w}(1 + w)^2}",
-        note="Here k and w = kp abbreviate the paper's expressions, with k the coefficient of p in "
-        "the exponent of Theorem 3. The line before it divides the mean claim by β in the ratio; "
-        "that term is constant, so the derivative is unaffected.",
+        Claim.identity(second_line, sp.Derivative(differentiated, p), cases=places),
+        Claim.identity(second_line, gradient, cases=places),
+        Claim.identity(
+            gain.xreplace({p: best()}), -beta * L / N * rest.xreplace({p: best()}), cases=cases
+        ),
+        statement=lines(
+            r"0 &= \frac{d}{dp}\left(\frac{p}{1/\beta + pd/r\hat z} - \bar z/\beta - \frac{L}{N}"
+            rf"\frac{{1}}{{e^{{-{w_tex}}}[1/\beta + pd/r\hat z]}}\right)",
+            rf"&= \beta\,\frac{{(1 + {w_tex}) \cdot 1 - p \cdot {k_tex}}}{{(1 + {w_tex})^2}}"
+            rf" + \frac{{\beta L}}{{N}}\,\frac{{-e^{{-{w_tex}}}{k_tex}\,(1 + {w_tex})"
+            rf" + e^{{-{w_tex}}}{k_tex}}}{{e^{{-2{w_tex}}}(1 + {w_tex})^2}}",
+        ),
+        note="The two lines agree with each other and with the slope of the ratio, and vanish at "
+        "p*. The constant in the first should be the mean claim, not divided by β, but it drops "
+        "out. A hat that our text has lost in the last denominator is restored.",
     )
     scaled = _SPEED * best()
     ledger.add(
@@ -155,8 +175,12 @@ def _optimum(ledger: Ledger) -> None:
         ),
         Claim.identity(L / N * _SPEED**2 * best() * sp.exp(scaled), 1, cases=cases),
         Claim.identity(scaled * sp.exp(scaled), _ARGUMENT, cases=cases),
-        statement=r"0 = \beta + \frac{\beta L}{N}\left(-k(1 + w) + k\right)e^{w}, \qquad"
-        r" 1 = \frac{L}{N}k^2pe^{w}, \qquad \frac{Nr\hat z}{L\beta d} = we^{w}",
+        statement=lines(
+            rf"0 &= \beta + \frac{{\beta L}}{{N}}\left(-{k_tex}\,(1 + {w_tex}) + {k_tex}\right)"
+            rf"e^{{{w_tex}}},",
+            rf"1 &= \frac{{L}}{{N}}\left(\frac{{\beta d}}{{r\hat z}}\right)^2 p\,e^{{{w_tex}}},"
+            rf" \qquad \frac{{Nr\hat z}}{{L\beta d}} = {w_tex}\,e^{{{w_tex}}}",
+        ),
     )
     ledger.add(
         "Section 5, monotonicity",
@@ -169,8 +193,8 @@ def _optimum(ledger: Ledger) -> None:
         r" \qquad \frac{\partial p^*}{\partial \beta}, \frac{\partial p^*}{\partial d},"
         r" \frac{\partial p^*}{\partial L} < 0",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Corollary 8",
         Claim.identity(N * sp.exp(-sp.LambertW(_ARGUMENT)), best_size(), cases=anywhere),
-        statement=r"n(p^*) = Ne^{-W(Nr\hat z/L\beta d)}",
     )

@@ -16,6 +16,7 @@ from lundberg.derivations.models.portfolio.customer import Customer, certainty_e
 from lundberg.derivations.models.portfolio.markets import ExponentialDemand
 from lundberg.derivations.models.portfolio.populations import RandomClaimRate
 from lundberg.derivations.papers.asmussen.notation import (
+    PRINT,
     L,
     N,
     alpha,
@@ -36,6 +37,7 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_square,
 )
 from lundberg.derivations.papers.truths import Case, formula_of
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.exact import exact
 
@@ -173,7 +175,8 @@ def _present_values(ledger: Ledger) -> None:
         statement=r"V_0 = \frac{rw_0}{d-r} + \frac{r\hat z}{d-r}\,"
         r"\mathbb{E}\sum_{i=1}^{\infty} e^{-dT_i}",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Lemma 1",
         Claim.identity(
             r * w_0 / (d - r) + r * z_hat * alpha / ((d - r) * d),
@@ -181,7 +184,6 @@ def _present_values(ledger: Ledger) -> None:
             where=_ABOVE_R,
             cases=[_customer({})],
         ),
-        statement=r"V_0 = \frac{rw_0}{d-r} + \frac{r\hat z\alpha}{(d-r)\,d}",
         note="V₀ values only the interest on a claim, where V₁ values the premiums too. That is a "
         "choice of the model. Valuing both alike would remove the factor r/d from (2.2).",
     )
@@ -208,7 +210,9 @@ def _decision(ledger: Ledger) -> None:
     ledger.add(
         "(2.2)",
         Claim.identity(r * alpha * z_hat / d, highest(), where=_ABOVE_R, cases=[_customer({})]),
-        statement=r"p < \frac{r\alpha\hat z}{d}",
+        statement=quoted(
+            r"he insures iff the offered premium $p$ satisfies $p < \dfrac{r\alpha\hat z}{d}$",
+        ),
     )
     ledger.add(
         "(2.3)",
@@ -217,8 +221,10 @@ def _decision(ledger: Ledger) -> None:
             indicator(highest() > alpha * z_bar),
             cases=[_customer(_NUMBERS)],
         ),
-        statement=r"\frac{d\bar z}{r\hat z} < 1",
-        note="Checked as the condition for the threshold (2.2) to exceed the net premium.",
+        statement=quoted(
+            r"the customer may be willing to pay more for the insurance",
+            r"than the net premium $\alpha\bar z$ [...] provided $\dfrac{d\bar z}{r\hat z} < 1$",
+        ),
     )
 
 
@@ -234,11 +240,11 @@ def _random_claim_rates(ledger: Ledger) -> None:
         Claim.identity(share, sp.Integral(density, (x, level, sp.oo)), cases=[there]),
         statement=r"\mathbb{P}\left(A > \frac{pd}{r\hat z}\right) = e^{-\beta pd/r\hat z}",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Theorem 3",
         Claim.identity(N * share, n(p), cases=anywhere),
         Claim.simulated(N * share, simulated(RandomClaimRate, there, "size"), cases=[there]),
-        statement=r"n(p) = Ne^{-\beta pd/r\hat z}",
     )
     ledger.add(
         "Section 3, arrival rate",
@@ -249,18 +255,17 @@ def _random_claim_rates(ledger: Ledger) -> None:
         statement=r"\lambda(p) = e^{-\beta pd/r\hat z}[1/\beta + pd/r\hat z]N"
         r" = n(p)[1/\beta + pd/r\hat z]",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.1)",
         Claim.identity(
             N * share * (p * (1 - d * z_bar / (r * z_hat)) - z_bar / beta) - L,
             mu(p),
             cases=anywhere,
         ),
-        statement=r"\mu(p) = Ne^{-\beta pd/r\hat z}"
-        r"\left(p(1 - d\bar z/r\hat z) - \bar z/\beta\right) - L",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.2)",
         Claim.identity(N * share * (1 / beta + level) * z_square, variance(p), cases=anywhere),
-        statement=r"\sigma^2(p) = Ne^{-\beta pd/r\hat z}[1/\beta + pd/r\hat z]\,\overline{z^2}",
     )

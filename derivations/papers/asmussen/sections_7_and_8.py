@@ -24,13 +24,19 @@ from lundberg.derivations.papers.asmussen.notation import (
     best_size,
     beta,
     delta,
+    least_psi,
+    mu,
     p,
     particular,
+    psi,
     r,
     simulated,
     x,
+    z_bar,
     z_hat,
 )
+from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 
 _TERMS = 9
 
@@ -77,6 +83,47 @@ def _random_discount(ledger: Ledger) -> None:
         corrected=right,
         correction_claims=[corrected],
     )
+    _sign_of_the_drift(ledger, unit)
+
+
+def _sign_of_the_drift(ledger: Ledger, unit: sp.Expr) -> None:
+    def liable(*levels: int) -> list[Case]:
+        return [particular(RandomDiscount, {beta: "0.05", L: level, x: 5}) for level in levels]
+
+    printed, optimum = (unit * f(N * unit / L) for f in (sp.LambertW, sp.log))
+    # The drift is positive somewhere up to L = 861.3, and at the printed premium up to L = 851.4.
+    between, hopeful, hopeless = liable(855), liable(100, 855, 861), liable(862, 2000)
+    near = [psi(optimum * sp.Rational(share, 1000), x) for share in (999, 1001)]
+    ledger.erratum(
+        "Corollary 11, sign of the drift",
+        Claim.holds(mu(printed) <= 0, cases=between),
+        Claim.identity(1, least_psi(x), cases=between),
+        follows_from="Corollary 11",
+        statement=quoted(
+            r"If $\mu(p^*) > 0$, then $\psi(x) < 1$ for all $x$ and all $p$ in a bounded open",
+            r"interval containing $p^*$, and $p^*$ is the unique minimizer of the ruin",
+            r"probability for all $x$. [...] If $\mu(p^*) \le 0$, then $\psi(x) = 1$",
+            r"for all $x, p > 0$.",
+        ),
+        correction="Both cases hold with the corrected p*. In the witness the drift is negative "
+        "at the printed p*, yet another premium makes ruin less than certain.",
+        corrected=r"\mu(p^*) = L\left(\log\frac{N\alpha r\hat z}{L\beta}"
+        r" - \frac{\beta\bar z}{r\hat z} - 1\right)",
+        correction_claims=[
+            Claim.identity(
+                L * (sp.log(N * unit / L) - beta * z_bar / (r * z_hat) - 1),
+                mu(optimum),
+                cases=hopeful + hopeless,
+            ),
+            Claim.holds(mu(optimum) > 0, cases=hopeful),
+            Claim.holds(
+                sp.And(*((psi(optimum, x) < value) & (value < 1) for value in near)), cases=hopeful
+            ),
+            *(Claim.identity(1, psi(end, x), cases=hopeful) for end in (alpha * z_bar, 20)),
+            Claim.holds(mu(optimum) < 0, cases=hopeless),
+            Claim.identity(1, least_psi(x), cases=hopeless),
+        ],
+    )
 
 
 def _both_random(ledger: Ledger) -> None:
@@ -91,8 +138,8 @@ def _both_random(ledger: Ledger) -> None:
         *market.size_claims(),
         statement=rf"n(p) = N\,\mathbb{{P}}(A/D > p/r\hat z) = {size}",
     )
-    note = "The text has n(p) between the two sides, which we read as n(p)α(p)."
-    market.arrivals(ledger, "(8.2)", arrivals, note)
+    note = "The n(p) between the two sides is read as n(p)α(p)."
+    market.arrivals(ledger, "(8.2)", arrivals.replace("=", "= n(p) ="), note)
     market.heavy_tail(ledger, "Corollary 12(ii)", "Theorem 10(i)")
     market.light_tail(ledger, "Corollary 12(iii)", "(8.3)")
     market.equation(ledger, "(8.3)")
