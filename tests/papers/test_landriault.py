@@ -25,8 +25,8 @@ ERRATA = {
     "Theorem 1",
     "Example 1, root ρ",
     "Example 1, first form of b",
-    "Example 2",
     "Proposition 1",
+    "Section 3, chance of a bad risk",
     "Proof of Proposition 1, convexity",
     "Proof of Proposition 1, Jensen's inequality",
     "Section 3, density of the first drop",
@@ -109,10 +109,15 @@ def test_the_first_form_of_b_fails_under_a_negative_loading(report):
     assert (round(claimed, 6), round(actual, 6)) == (-0.162445, -0.231621)
 
 
-def test_example_2_is_undefined_at_the_classical_premium_of_example_3(report):
-    _, claimed, actual = witness(report, "Example 2")
-    assert math.isnan(claimed)
-    assert round(actual, 9) == 0.190811074
+def test_example_2_holds_at_the_negative_rate_of_example_3(report):
+    assert report["Example 2"].verdict.status == "confirmed"
+    claim = report["Example 2"].entry.claims[-1]
+    assert lb.Claim.number("0.190811074", claim.printed, cases=claim._cases[-1:]).check()
+
+
+def test_the_quotient_for_a_bad_risk_leaves_out_the_paths_with_no_drop(report):
+    point, quotient, chance = witness(report, "Section 3, chance of a bad risk")
+    assert (point["x"], round(quotient, 3), round(chance, 3)) == ("3/2", 0.847, 0.233)
 
 
 def test_the_classical_premium_can_exceed_the_bayesian_one(report):

@@ -24,16 +24,18 @@ from lundberg.derivations.papers.landriault.notation import (
     q_bar_rho,
     r,
     rho,
+    t,
     u,
     w,
+    y,
     z,
 )
 from lundberg.derivations.papers.landriault.setting import (
     EXPONENTIAL,
     SAFE,
-    H_tilde,
     Setting,
     inverse,
+    joint,
     psi,
     psi_tilde,
     simulated_ruin,
@@ -41,9 +43,10 @@ from lundberg.derivations.papers.landriault.setting import (
     zeta,
 )
 from lundberg.derivations.papers.landriault.theorem_1 import kappa, series_cases
-from lundberg.derivations.papers.landriault.windows import eta, window_case
-from lundberg.derivations.papers.shorthand import lines
+from lundberg.derivations.papers.landriault.windows import eta, threshold, window_case
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 
 phi = sp.Function("phi")
 
@@ -99,6 +102,7 @@ def enter(ledger: Ledger) -> None:
 def _kernel(ledger: Ledger) -> None:
     step = lam * beta * c(i) / EVENTS**2
     catalan = sp.Sum(sp.binomial(2 * n, n) / (n + 1) * step**n * eta(i, j, 2 * n), (n, 0, N))
+    in_size = over_half_line(sp.exp(-z * y) * joint(i, t, y), y)
     pairs = [(a, b) for a in (1, 2) for b in (1, 2)]
     steep = replace(EXPONENTIAL, premium_rates=(40, "1/20"), thresholds=("1/10",))
     cases = [window_case(steep, *pair, {z: "3/5", N: 38}) for pair in pairs]
@@ -111,7 +115,11 @@ def _kernel(ledger: Ledger) -> None:
             zeta(i, j, 1) + Rest((4 * step) ** (N + 1) / (1 - 4 * step)),
             cases=cases,
         ),
-        Claim.identity(zeta(i, j, 1) * PHASE, H_tilde(i, j, z), cases=cases),
+        Claim.identity(
+            zeta(i, j, 1) * PHASE,
+            sp.Integral(in_size, (t, threshold(j - 1), threshold(j))),
+            cases=[window_case(EXPONENTIAL, *pair, {z: "3/5"}) for pair in ((1, 2), (2, 1))],
+        ),
         statement=r"\zeta_{i,j,1} = \frac{\lambda}{\lambda + \beta c_i} \sum_{m=0}^\infty"
         r" \frac{1}{m+1} \binom{2m}{m} \left(\frac{\lambda\beta c_i}{(\lambda + \beta c_i)^2}"
         r"\right)^m \eta_{i,j}(2m), \qquad"
@@ -143,7 +151,9 @@ def _forcing(ledger: Ledger) -> None:
         "Example 1, root ρ",
         Claim.identity(lam / c(i) - beta, rho(i), cases=cases[:1]),
         kind="misprint",
-        statement=r"\rho_i = \lambda/c_i - \beta \text{ when } c_i \ge \lambda/\beta",
+        statement=quoted(
+            r"when $c_i \ge \lambda/\beta$, then $\rho_i = \lambda/c_i - \beta$",
+        ),
         correction="The condition is reversed. The next display uses the right one.",
         corrected=r"\rho_i = \lambda/c_i - \beta \text{ when } c_i \le \lambda/\beta",
         correction_claims=[Claim.identity(lam / c(i) - beta, rho(i), cases=cases[1:])],
@@ -229,8 +239,10 @@ def _solution(ledger: Ledger) -> None:
             kappa(2, w),
             cases=[case for index in (1, 4) for case in _cases({w: index}, _SETTINGS[:2])],
         ),
-        statement=r"\text{(17) equals the series of Theorem 1, that is, }"
-        r" \kappa_{2,w} = (a \phi_1^w + b \phi_2^w)/\beta^{w+1}",
-        note="With the correction of Theorem 1. The remark gives no formula; this one comes from "
-        "expanding (17).",
+        statement=quoted(
+            r"Had we proceeded as in Theorem 1 [...], we would have obtained a different",
+            r"(equal) representation given by an infinite sum of Erlang terms",
+        ),
+        note="With the correction of Theorem 1. Its coefficients κ are compared with those "
+        "that come from expanding (17).",
     )

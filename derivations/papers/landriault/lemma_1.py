@@ -28,15 +28,18 @@ from lundberg.derivations.papers.landriault.notation import (
     q,
     q_star,
     s,
+    t,
     v,
+    y,
     z,
 )
+from lundberg.derivations.papers.landriault.section_2 import LATE, drop_by_time
 from lundberg.derivations.papers.landriault.setting import (
     EXPONENTIAL,
     GENERAL,
     SHORT,
-    H_tilde,
     Setting,
+    joint,
     zeta,
 )
 from lundberg.derivations.papers.landriault.windows import (
@@ -45,8 +48,9 @@ from lundberg.derivations.papers.landriault.windows import (
     threshold,
     window_case,
 )
-from lundberg.derivations.papers.shorthand import lines
+from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 
 UP = beta * c(i) / EVENTS
 # The paper's index m of the sum is n here, since m is the number of rates.
@@ -90,7 +94,7 @@ def enter(ledger: Ledger) -> None:
         ),
         Claim.identity(
             sp.Sum(zeta(i, j, v) * PHASE**v, (v, 1, PHASES)),
-            H_tilde(i, j, z),
+            drop_by_time(over_half_line(sp.exp(-z * y) * joint(i, t, y), y)) + LATE,
             cases=[window_case(SHORT, 3, 2, {z: "3/5"})],
         ),
         statement=lines(
@@ -98,8 +102,9 @@ def enter(ledger: Ledger) -> None:
             rf"\zeta_{{i,j,v}} &= {triple_sum_tex(0)},",
             rf"\eta_{{i,j}}(s) &= {ETA_TEX}",
         ),
-        note="Checked here for j < m. The model finds ζ from a generating function, without this "
-        "sum.",
+        note="Checked here for j < m. The model finds ζ from a generating function, "
+        "without this sum. The first line is compared with the transform of (2), by "
+        "quadrature.",
     )
     steep = replace(SHORT, premium_rates=(20_000, "1/500"), thresholds=("1/30000",))
     ledger.add(
@@ -151,7 +156,9 @@ def _signs(ledger: Ledger) -> None:
         "Section 2.2, sign of ζ",
         Claim.holds(zeta(i, j, v) > 0, cases=too_deep),
         kind="edge case",
-        statement=r"\zeta_{i,j,v} > 0 \text{ for all } i, j, v",
+        statement=quoted(
+            r"which in turn implies that the $\zeta_{i,j,v}$ are all positive",
+        ),
         correction="A drop has no more phases than a claim, as Example 1 itself uses. What follows "
         "needs only that no ζ is negative.",
         corrected=r"\zeta_{i,j,v} > 0 \text{ if } \sum_{k=v}^\infty q_k > 0, \qquad"

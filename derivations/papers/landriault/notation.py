@@ -9,6 +9,7 @@ from flint import arb
 
 from lundberg.derivations import symbols
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import Typesetter
 from lundberg.symbolic.numbers.special import Special
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t
@@ -22,6 +23,17 @@ PHASES = 3
 e, f_nb, F_nb, F_poisson = sp.symbols("e fNB FNB FP", cls=sp.Function)
 q, q_star, c, rho = sp.symbols("q qstar c rho", cls=sp.Function)
 p, p_bar, p_tilde = sp.symbols("p Pbar ptilde", cls=sp.Function)
+
+PRINT = Typesetter(
+    {
+        "e": "e_{#1,#2}(#3)",
+        "c": "c_{#1}",
+        "rho": r"\rho_{#1}",
+        "h": "h_{#1}(#2)",
+        "ptilde": r"\tilde p(#1)",
+        "Pbar": r"\bar P(#1)",
+    }
+)
 
 # The transform of one phase, and the rate of claims and earned phases together.
 PHASE = beta / (beta + z)

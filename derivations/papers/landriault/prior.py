@@ -30,14 +30,9 @@ c_0, c_b, c_1, c_bar = (sp.Function(name)(u) for name in ("czero", "cb", "cone",
 _PATHS, _HORIZON = 20_000, 30.0
 
 
-def erlang_sum(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
+def _erlang_cdf(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
     """The formula for the Erlang distribution function, at a rate of any sign."""
     return 1 - sp.exp(-rate * at) * sum((rate * at) ** n / sp.factorial(n) for n in range(shape))
-
-
-def _erlang_cdf(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
-    """No Erlang law has a rate of 0 or less."""
-    return erlang_sum(rate, shape, at) if rate > 0 else sp.nan
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,7 @@ from lundberg.derivations.papers.landriault.setting import (
     tail_tilde,
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.typesetting import quoted
 
 _DISCOUNT = beta / (beta + rho(i))
 
@@ -150,7 +151,10 @@ def _without_positive_loading(ledger: Ledger) -> None:
         "Remark 2, zero loading",
         Claim.identity(quotient, c(i) / (lam * mu), cases=GENERAL.each_rate({}, [ZERO])),
         follows_from="Section 2.1, root ρ",
-        statement=r"\rho_i > 0, \text{ and so (12) holds, if } \lambda \ge c_i/\mu",
+        statement=quoted(
+            r"if the security loading is negative, i.e., $\lambda \ge c_i/\mu$, then $\rho_i > 0$",
+            r"and from Lundberg's fundamental equation we have [(12)]",
+        ),
         correction=f"{ZERO_LOADING} The quotient in (12) and (13) is then 0/0, as in the witness. "
         "The conclusion of the remark stands, by the argument for a positive loading.",
         corrected=ROOT_SIGNS,

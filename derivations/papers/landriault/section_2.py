@@ -55,6 +55,11 @@ from lundberg.derivations.papers.landriault.windows import (
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
 
+_STAGED = over_stages(e(nu, k, t), k) / nu
+_END = sp.Rational(1, 9)
+# After that time, the window has at most this chance, and the drop a density of at most β.
+LATE = Rest(beta * sp.uppergamma(later_stages, nu * _END))
+
 
 def enter(ledger: Ledger) -> None:
     _model(ledger)
@@ -187,13 +192,15 @@ def _erlang_thresholds(ledger: Ledger) -> None:
     )
 
 
+def drop_by_time(density: sp.Expr) -> sp.Expr:
+    """(2) for the thresholds of `SHORT`, with `density` for the joint one. It leaves out `LATE`."""
+    return sp.Integral(density * _STAGED, (t, 0, _END))
+
+
 def _next_rate(ledger: Ledger) -> None:
-    end, size = sp.Rational(1, 9), {y: "4/5"}
-    # After `end`, the window has at most this chance, and the drop a density of at most β.
-    late = Rest(beta * sp.uppergamma(later_stages, nu * end))
+    size = {y: "4/5"}
     short = [window_case(SHORT, state, following, size) for state, following in ((1, 2), (3, 1))]
     ordinary = replace(EXPONENTIAL, erlangization=3)
-    staged = over_stages(e(nu, k, t), k) / nu
     ledger.add(
         "(2)",
         Claim.identity(
@@ -202,13 +209,11 @@ def _next_rate(ledger: Ledger) -> None:
             cases=[window_case(ordinary, *states, size) for states in ((1, 2), (2, 1), (2, 2))],
         ),
         Claim.identity(
-            over_half_line(joint(i, t, y) * staged, t),
+            over_half_line(joint(i, t, y) * _STAGED, t),
             H(i, j, y),
             cases=[window_case(ordinary, 1, 1, size)],
         ),
-        Claim.identity(
-            sp.Integral(joint(i, t, y) * staged, (t, 0, end)), H(i, j, y) + late, cases=short
-        ),
+        Claim.identity(drop_by_time(joint(i, t, y)), H(i, j, y) + LATE, cases=short),
         statement=r"h_{i,j}(y) = \int_0^\infty k_i(t, y) \Pr(D_{j-1} < t \le D_j)\,dt"
         r" = \frac1\nu \sum_{k=\tilde n_{j-1}+1}^{\tilde n_j}"
         r" \int_0^\infty k_i(t, y) e_{\nu,k}(t)\,dt",

@@ -13,6 +13,7 @@ from lundberg.derivations.papers.landriault.notation import (
     LOAD,
     PHASE,
     PHASES,
+    PRINT,
     STANDARD,
     beta,
     c,
@@ -55,6 +56,7 @@ from lundberg.derivations.papers.landriault.setting import (
     tail_tilde,
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.typesetting import quoted
 
 AT_Z, AT_Y = {z: "3/5"}, {y: "4/5"}
 ZERO_LOADING = "At zero loading ρ = 0. It is positive exactly when the loading is negative."
@@ -126,12 +128,12 @@ def root_signs() -> list[Claim]:
 def _drop(ledger: Ledger) -> None:
     two_sizes = Setting(ExponentialMixture(["1/3", "2/3"], ["3/4", 3]), "3/2", ("8/5", "9/10"))
     cases = [*GENERAL.each_rate(AT_Y), *(two_sizes.classical_case({i: a, **AT_Y}) for a in (1, 2))]
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Section 2.1, density of the drop",
         Claim.identity(
             lam / c(i) * over_half_line(sp.exp(-rho(i) * x) * p(x + y), x), h(i, y), cases=cases
         ),
-        statement=r"h_i(y) = \frac{\lambda}{c_i} \int_0^\infty e^{-\rho_i x} p(x + y)\,dx",
     )
     ledger.add(
         "(5)",
@@ -155,7 +157,10 @@ def _drop(ledger: Ledger) -> None:
         "Section 2.1, root ρ",
         Claim.holds(rho(i) > 0, cases=GENERAL.each_rate({}, [ZERO])),
         kind="edge case",
-        statement=r"\rho_i \text{ is the strictly positive root of (5) unless } c_i > \lambda\mu",
+        statement=quoted(
+            r"When the security loading is positive (i.e., $c_i > \lambda\mu$), then $\rho_i = 0$",
+            r"[...]. Otherwise, $\rho_i$ is known to be the strictly positive root of (5)",
+        ),
         correction=ZERO_LOADING,
         corrected=ROOT_SIGNS,
         correction_claims=root_signs(),
@@ -185,7 +190,8 @@ def _mixed_erlang_drop(ledger: Ledger) -> None:
         ),
     )
     term = sp.factorial(s + k - 1) / sp.factorial(s - 1) * e(beta, s + k, x) * e(beta, r - s + 1, y)
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(7)",
         Claim.identity(
             sp.Sum(term, (s, 1, r)) / beta ** (k + 1),
@@ -193,8 +199,6 @@ def _mixed_erlang_drop(ledger: Ledger) -> None:
             where=dict.fromkeys((beta, x, y), (0, sp.oo)),
             cases=[{**STANDARD, k: power, r: shape} for power in (0, 1, 3) for shape in (1, 4)],
         ),
-        statement=r"x^k e_{\beta,r}(x + y) = \frac{1}{\beta^{k+1}} \sum_{s=1}^r"
-        r" \frac{(s+k-1)!}{(s-1)!} e_{\beta,s+k}(x) e_{\beta,r-s+1}(y)",
     )
     tails = (
         sp.Sum(q_rho(s) * over_half_line(e(beta, s, u + x), x), (s, 1, PHASES)),

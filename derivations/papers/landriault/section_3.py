@@ -39,7 +39,6 @@ from lundberg.derivations.papers.landriault.prior import (
     c_1,
     c_b,
     c_bar,
-    erlang_sum,
     lam_0,
     mean_premium,
     psi_0,
@@ -62,6 +61,7 @@ from lundberg.derivations.papers.landriault.setting import (
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.typesetting import quoted
 
 premium = sp.Symbol("c")
 computed, discounted_ruin = sp.symbols("computed discountedruin", cls=sp.Function)
@@ -119,37 +119,34 @@ def _strategy_2(ledger: Ledger) -> None:
     )
     tilted, certain = a - u / premium, 1 - E(a, k, _EDGE)
     printed = k * sp.exp(-u * beta) * a**k / _EDGE * tilted ** -(k + 1) * E(tilted, k + 1, _EDGE)
-    # The first case is at c₀ of Example 3, and the second has a = u/c.
-    undefined = [THIRD.case({premium: "3.78483527616"}), UNEVEN.case({premium: "7/5"})]
-    continued = undefined[0] | {E: erlang_sum}
+    # At c₀ of Example 3 the rate a − u/c is negative, and in the other case it is 0.
+    negative, zero = THIRD.case({premium: "3.78483527616"}), UNEVEN.case({premium: "7/5"})
     kummer = sp.Function("kummer")
     general = (sp.exp(-u * beta) * (a * _EDGE) ** k / ((k + 1) * sp.factorial(k - 1))) * kummer(
         k + 1, k + 2, -tilted * _EDGE
     )
     series = {kummer: lambda top, bottom, at: sp.hyper([top], [bottom], at)}
-    ledger.erratum(
+    ledger.add(
         "Example 2",
-        Claim.identity(printed + certain, psi_b(u, premium), cases=undefined),
-        kind="edge case",
+        Claim.identity(_MIXTURE, psi_b(u, premium), cases=[negative]),
+        Claim.identity(printed + certain, psi_b(u, premium), cases=[*cases, negative]),
         statement=lines(
             r"\psi_b(u, c) &= \int_0^{\beta c} \frac{\lambda}{\beta c} e^{-u(\beta - \lambda/c)}"
             r" e_{a,k}(\lambda)\,d\lambda + (1 - E_{a,k}(\beta c))",
             r"&= k e^{-u\beta} \frac{a^k}{\beta c} (a - u/c)^{-(k+1)} E_{a-u/c,k+1}(\beta c)"
             r" + (1 - E_{a,k}(\beta c))",
         ),
-        correction="The second line needs a > u/c, since E is the distribution function of an "
-        "Erlang law with the rate a − u/c. The witness is at c₀ of Example 3. "
-        "This form always holds:",
-        corrected=r"\psi_b(u, c) = e^{-u\beta} \frac{(a\beta c)^k}{(k+1)(k-1)!}"
+        note="The rate a − u/c can be negative, as at c₀ of Example 3. E is then read as "
+        "the same finite sum, and at the rate 0 the limit is meant.",
+    )
+    ledger.add(
+        "Example 2, at any rate",
+        Claim.identity(
+            general + certain, _MIXTURE, cases=[case | series for case in (*cases, negative, zero)]
+        ),
+        statement=r"\psi_b(u, c) = e^{-u\beta} \frac{(a\beta c)^k}{(k+1)(k-1)!}"
         r" \,{}_1F_1(k+1; k+2; \beta(u - ac)) + 1 - E_{a,k}(\beta c)",
-        correction_claims=[
-            Claim.identity(printed + certain, psi_b(u, premium), cases=[*cases, continued]),
-            Claim.identity(
-                general + certain, _MIXTURE, cases=[case | series for case in cases + undefined]
-            ),
-        ],
-        note="For a < u/c the finite sum for E, continued to a negative rate, gives the right "
-        "value too. At a = u/c it gives 0/0.",
+        ours=True,
     )
     ledger.define("Section 3, Strategy 2", r"c_{b,0} = \inf\{c \ge 0 : \psi_b(u, c) \le \psi_0\}")
 
@@ -166,10 +163,13 @@ def _proposition(ledger: Ledger) -> None:
         _at_most(c_0, c_b, loose),
         _at_most(psi_0, psi_b(u, c_0), loose),
         kind="error",
-        statement=r"\text{With exponential claims and } \lambda_0 = E(\Lambda): \quad"
-        r" c_0 \le c_{b,0} \text{ and } \psi_b(u, c_0) \ge \psi_0",
-        correction=f"The two inequalities hold or fail together. {_WITNESS} They hold when the "
-        "prior has no mass above βc₀, and they happen to hold in Examples 3 and 4.",
+        statement=quoted(
+            r"With exponential claim sizes, if $\lambda_0 = E(\Lambda)$",
+            r"then $c_0 \le c_{b,0}$ and $\psi_b(u, c_0) \ge \psi_0$.",
+        ),
+        correction=f"The two inequalities hold or fail together. {_WITNESS} A prior with no mass "
+        "above βc₀ is enough for them, but is not needed: they hold in Examples 3 and "
+        "4.",
         corrected=r"c_0 \le c_{b,0} \Leftrightarrow \psi_b(u, c_0) \ge \psi_0, \qquad"
         r" \text{and both hold if } P(\Lambda \le \beta c_0) = 1",
         correction_claims=[
@@ -203,11 +203,15 @@ def _proof(ledger: Ledger) -> None:
         "Proof of Proposition 1, convexity",
         _at_most(middle, _two_point_average(premium), [LOOSE.case({premium: 2, s: 1})]),
         follows_from="Proposition 1",
-        statement=r"\psi_{cl}(u, c, \lambda) \text{ is a convex function of } \lambda",
+        statement=quoted(
+            r"$\psi_{cl}(u, c, \lambda)$ [...] is a convex function of $\lambda$",
+        ),
         correction="It is convex up to λ = cβ, where its slope falls to 0. The witness gives its "
         "value at λ₀ as claimed, and the mean of its values at λ₀ − s and λ₀ + s as actual.",
         corrected=r"\psi_{cl}(u, c, \lambda) \text{ is convex for } 0 \le \lambda \le c\beta",
         correction_claims=[Claim.holds(sp.factor(_RUIN.diff(lam, 2) / _RUIN) > 0, where=positive)],
+        note="This is the step at which the proof fails. It is one mistake with "
+        "Proposition 1, and is counted there.",
     )
     ledger.erratum(
         "Proof of Proposition 1, Jensen's inequality",
@@ -215,13 +219,21 @@ def _proof(ledger: Ledger) -> None:
         follows_from="Proposition 1",
         statement=r"\psi_{cl}(u, c, \lambda_0) = \psi_{cl}(u, c, \mathrm E(\Lambda))"
         r" \le \mathrm E(\psi_{cl}(u, c, \Lambda)) = \psi_b(u, c)",
-        correction=f"It needs a prior with no mass above cβ. {_WITNESS}",
+        correction=f"It can fail, since ψ is not convex in λ. {_WITNESS} A prior with no mass "
+        "above cβ is sufficient, but not necessary: it holds for the Erlang prior of "
+        "Example 3 at c = 3.78.",
         correction_claims=[
             Claim.holds(
                 middle < _two_point_average(premium),
                 cases=[LOOSE.case({premium: "9/4", s: "1/4"}), UNEVEN.case({premium: 3, s: 2})],
-            )
+            ),
+            Claim.holds(
+                (E(a, k, _EDGE) < 1) & (middle < psi_b(u, premium)),
+                cases=[THIRD.case({premium: "3.78"})],
+            ),
         ],
+        corrected=r"\psi_{cl}(u, c, \lambda_0) \le \psi_b(u, c) \quad \text{if }"
+        r" P(\Lambda \le c\beta) = 1",
     )
 
 
@@ -241,19 +253,26 @@ def _strategy_3(ledger: Ledger) -> None:
     def ratio(time: sp.Expr) -> sp.Expr:
         return known_to(probability(THIRD, Reading("late"), float(time)), DIGITS)
 
-    ledger.add(
+    def shown(counts_no_drop: int, *times: str) -> Claim:
+        cases = [THIRD.case({x: time, computed: ratio}) for time in times]
+        return Claim.identity(computed(x), bad_risk(x, counts_no_drop), cases=cases, digits=6)
+
+    quotient = (
+        r"\frac{\int_{\lambda_0}^\infty \int_{x_1}^\infty g(t, \lambda)\,dt\,dB(\lambda)}"
+        r"{\int_0^\infty \int_{x_1}^\infty g(t, \lambda)\,dt\,dB(\lambda)}"
+    )
+    ledger.erratum(
         "Section 3, chance of a bad risk",
-        Claim.identity(
-            computed(x),
-            bad_risk(x, 0),
-            cases=[THIRD.case({x: time, computed: ratio}) for time in ("1/20", "3/2")],
-            digits=6,
-        ),
-        statement=r"P(\Lambda > \lambda_0 \mid T_i > x_1) = \frac{\int_{\lambda_0}^\infty"
-        r" \int_{x_1}^\infty g(t, \lambda)\,dt\,dB(\lambda)}"
-        r"{\int_0^\infty \int_{x_1}^\infty g(t, \lambda)\,dt\,dB(\lambda)}",
-        note="With u = 0 in g. As g is defective, the condition is that the drop comes, and later "
-        "than x₁. Paths with no drop do not count.",
+        shown(1, "3/2"),
+        kind="doubtful",
+        statement=rf"P(\Lambda > \lambda_0 \mid T_i > x_1) = {quotient}",
+        correction="The density g is defective, so the quotient leaves out the paths on which no "
+        "drop ever comes, though they have T > x₁. It holds if the condition is that a drop comes, "
+        "and later than x₁.",
+        corrected=rf"P(\Lambda > \lambda_0 \mid x_1 < T_i < \infty) = {quotient}",
+        correction_claims=[shown(0, "1/20", "3/2")],
+        note="That may be what is meant, since the text speaks of having observed the case. Both "
+        "sides are taken with u = 0 in g.",
     )
 
 
@@ -313,8 +332,9 @@ def _time_of_the_drop(ledger: Ledger) -> None:
         statement=r"\int_0^\infty e^{-st} g(t, \lambda)\,dt = E[e^{-sT}; T < \infty], \qquad"
         r" g = \lambda e^{-\lambda t - \beta(u + ct)} \Big(I_0(w) - \frac{ct}{u + ct} I_2(w)\Big),"
         r" \quad w^2 = 4\lambda\beta t(u + ct)",
-        note="Not in the paper: it supports the correction above. The readings of Step 2 below "
-        "use the Bessel form.",
+        note="This supports the correction above. The readings of Step 2 below use the "
+        "Bessel form.",
+        ours=True,
     )
 
 

@@ -164,7 +164,9 @@ def _threshold(ledger: Ledger, example: _Example) -> None:
                 found(x), bad_risk(x, 1), cases=[at_printed | {found: never_counted}], digits=6
             ),
         ],
-        note="The least values come from a search in floating point. Erlang(2, 1) is the same law "
+        note="It has the same cause as in Example 3. "
+        * column
+        + "The least values come from a search in floating point. Erlang(2, 1) is the same law "
         "whether 1 is its rate or its scale; the exponential priors swap its two parameters.",
     )
 
