@@ -25,9 +25,7 @@ with Path(__file__).with_name("li_tables.csv").open(encoding="utf-8") as file:
 ERRATA = {
     "Section 2, transition probabilities",
     "Lemma 3.1",
-    "Lemma 4.1",
     "Lemma 4.1, number of roots",
-    "Section 4.1, roots without a discount",
     "Section 4.1, Cauchy matrix",
     "(4.14)",
     "(4.15)",
@@ -41,7 +39,7 @@ ERRATA = {
 }
 COUNTS = {2: 3, 3: 13, 4: 22, 5: 2, "A": 4, "B": 3}
 EQUATIONS = [f"({part}.{k})" for part, count in COUNTS.items() for k in range(1, count + 1)]
-DEFINITIONS = {"(2.1)", "(2.2)", "(2.3)", "(5.2)"}
+DEFINITIONS = {"(2.1)", "(2.2)", "(2.3)", "(3.12)", "(5.1)", "(5.2)"}
 NAMED = {
     "Lemma": ["3.1", "3.2", "3.3", "4.1"],
     "Proposition": ["3.1", "3.2", "4.1", "4.2", "4.3"],
@@ -82,7 +80,9 @@ def test_the_errata_are_the_known_ones_and_their_corrections_hold(report):
 
 def test_every_numbered_statement_is_there_in_the_order_of_the_paper(report):
     assert [o.entry.label for o in report if o.entry.label in EQUATIONS] == EQUATIONS
-    assert {label for label in EQUATIONS if not report[label].entry.claims} == DEFINITIONS
+    assert {
+        label for label in EQUATIONS if report[label].verdict.status == "definition"
+    } == DEFINITIONS
     assert all(report[f"{kind} {k}"].entry.claims for kind in NAMED for k in NAMED[kind])
     assert all(o.entry.statement for o in report)
 
@@ -150,9 +150,7 @@ def test_lemma_3_1_and_its_complement_add_up_to_the_free_transform(report):
 @pytest.mark.parametrize(
     ("label", "claimed", "actual"),
     [
-        ("Lemma 4.1", 6, 4),
         ("Lemma 4.1, number of roots", 6, 5),
-        ("Section 4.1, roots without a discount", 6, 4),
         ("Section 4.1, Cauchy matrix", 0, 3),
     ],
 )
@@ -160,9 +158,12 @@ def test_witnesses_that_count(report, label, claimed, actual):
     assert witness(report, label)[1:] == (claimed, actual)
 
 
-def test_the_complex_roots_are_those_that_the_correction_names(report):
+def test_the_complex_roots_are_those_that_the_note_names(report):
     root = complex(setting.GENERAL.equations.roots[0])
-    assert f"{root.real:.3f} ± {abs(root.imag):.3f}i" in report["Lemma 4.1"].entry.correction
+    assert (
+        f"{root.real:.3f} ± {abs(root.imag):.3f}i" in report["Lemma 4.1, complex roots"].entry.note
+    )
+    assert report["Lemma 4.1"].verdict.status == "confirmed"
 
 
 def test_m2_is_negative_in_its_tail(report):

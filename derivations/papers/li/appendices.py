@@ -9,6 +9,7 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
     POSITIVE,
+    PRINT,
     RHO,
     equal,
     lundberg,
@@ -63,11 +64,10 @@ def _first_event(ledger: Ledger) -> None:
             rf"&= \frac{{\lambda}}{{c}} \mathcal{{T}}_{{{_PER_PREMIUM}}} r_\alpha(u)" + review_text,
         ),
     )
-    ledger.add(
+    ledger.define(
         "Appendix A, convolution r",
+        r"r_\alpha(x) = \int_0^x \varphi_\alpha(x - y) p(y)\,dy",
         *equal(r(x), sp.Integral(varphi(x - y) * p(y), (y, 0, x)), at=[{x: "3/2"}]),
-        statement=r"r_\alpha(x) = \int_0^x \varphi_\alpha(x - y) p(y)\,dy",
-        note="This defines r. The check is of the closed form that (A.1) and (A.2) use.",
     )
 
 
@@ -133,31 +133,28 @@ def _functional_equation(ledger: Ledger) -> None:
     epsilon = sp.Symbol("epsilon")
     stays = sp.exp(-s * epsilon) * phi(y - epsilon)
     falls = sp.exp(-RHO * (y - epsilon)) * phi(epsilon)
-    stays_text = r"e^{-s\epsilon} \phi_\alpha(y - \epsilon)"
-    falls_text = r"e^{-\rho(y - \epsilon)} \phi_\alpha(\epsilon)"
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Appendix B, functional equation",
         *equal(phi(y), stays + falls, at=[{y: 3, epsilon: e} for e in ("4/5", 0, 3)]),
-        statement=rf"\phi_\alpha(y) = {stays_text} + {falls_text}, \quad \epsilon \in [0, u]",
         note="The range must end at y. It does, since u is the start of R here, and that is y.",
+        given=r"\epsilon \in [0, u]",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(B.1)",
         *equal(
             y * phi(y),
             sp.Integral(stays, (epsilon, 0, y)) + sp.Integral(falls, (epsilon, 0, y)),
             at=DEPTHS[1:],
         ),
-        statement=rf"y \phi_\alpha(y) = \int_0^y {stays_text}\,d\epsilon"
-        rf" + \int_0^y {falls_text}\,d\epsilon",
     )
     moment = over_half_line(sp.exp(-z * y) * y * phi(y), y)
     moment_text = r"\int_0^\infty e^{-zy} y \phi_\alpha(y)\,dy = "
-    ledger.add(
+    PRINT.add(
+        ledger,
         "Appendix B, transform of (B.1)",
         *equal(moment, (1 / (s + z) + 1 / (RHO + z)) * phi_tilde(z), at=_RATES),
-        statement=moment_text
-        + r"\left(\frac{1}{s + z} + \frac{1}{\rho + z}\right) \tilde\phi_\alpha(z)",
     )
     slope = sp.Derivative(phi_tilde(z), z)
     ledger.erratum(
@@ -224,14 +221,16 @@ def _first_jump(ledger: Ledger) -> None:
         correction_claims=equal(phi(y), integrated(RHO), at=DEPTHS),
     )
     unknown = sp.Symbol("c(s)")  # at its true value the last bracket is 0, and so goes untested
+    collected = (
+        (unknown * claim + review) * sp.exp(-s * y)
+        - unknown * sp.exp(-RHO * y)
+        - (unknown * claim - unknown + review) * no_event
+    )
     ledger.add(
         "Appendix B, first jump by exponentials",
+        *equal(collected.xreplace({unknown: c_s}), phi(y), at=DEPTHS[:1]),
         *equal(
-            integrated(RHO, unknown),
-            (unknown * claim + review) * sp.exp(-s * y)
-            - unknown * sp.exp(-RHO * y)
-            - (unknown * claim - unknown + review) * no_event,
-            at=[{unknown: "7/3", **depth} for depth in DEPTHS],
+            integrated(RHO, unknown), collected, at=[{unknown: "7/3", **depth} for depth in DEPTHS]
         ),
         statement=lines(
             rf"\phi_\alpha(y) = {{}}& \left\{{c(s) {claim_text} + {review_text}\right\}} e^{{-sy}}"

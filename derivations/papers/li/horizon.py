@@ -42,6 +42,7 @@ from lundberg.derivations.papers.li.notation import (
 from lundberg.derivations.papers.li.simulation import Periods, periods
 from lundberg.derivations.papers.shorthand import average, transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
+from lundberg.derivations.papers.typesetting import Typesetter
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.locking import cached_property
@@ -54,6 +55,21 @@ varphi, varphi_tilde, phi, phi_tilde = sp.symbols(
 r, r_tilde, Tp, TTp = sp.symbols("r rtilde Tp TTp", cls=sp.Function)
 after_ruin, recovered, joint = sp.symbols("afterruin recovered joint", cls=sp.Function)
 RHO, PHI = rho(alpha), Phi(alpha)
+GAIN = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}}]"
+LOSS = r"E[e^{-s(-Z_{e_\alpha})} I_{\{Z_{e_\alpha} < 0\}}]"
+# For displays with no discount.
+PRINT = Typesetter(
+    {
+        "gains": GAIN,
+        "rho": r"\rho",
+        "Phi": r"\Phi_{#1,c}",
+        "ptilde": r"\tilde p(#1)",
+        "Tp": r"\mathcal{T}_\rho p(#1)",
+        "TTp": r"\mathcal{T}_\rho^2 p(#1)",
+        **{name: rf"\{name}_\alpha(#1)" for name in ("phi", "varphi")},
+        **{f"{name}tilde": rf"\tilde\{name}_\alpha(#1)" for name in ("phi", "varphi")},
+    }
+)
 
 
 def lundberg(rate: sp.Expr) -> sp.Expr:

@@ -13,6 +13,7 @@ from lundberg.derivations.papers.li.notation import g_minus_tilde, g_plus_tilde
 from lundberg.derivations.papers.li.setting import UNDISCOUNTED, A, down, each_start, i, up
 from lundberg.derivations.papers.li.simulation import rates
 from lundberg.derivations.papers.shorthand import average, lines
+from lundberg.derivations.papers.typesetting import quoted
 
 _INCREMENT = r"c_i T_k - (S_{X_k} - S_{X_{k-1}})"
 
@@ -52,25 +53,23 @@ def step_from_the_middle(following: int) -> Simulation:
 
 
 def _transitions(ledger: Ledger) -> None:
-    def statement(falls: str, rises: str) -> str:
-        return lines(
-            *(
-                rf"\Pr(\eta_{{k+1}} = c_{{{state}}} \mid \eta_k = c_i)"
-                rf" &= \Pr({_INCREMENT} {side} 0)"
-                for state, side in ((r"\max(i-1,1)", falls), (r"\min(i+1,m)", rises))
-            )
-        )
-
     gain, loss, zero = g_plus_tilde(i, 0), g_minus_tilde(i, 0), sp.S.Zero
     middle, all_rates = [UNDISCOUNTED.plain.case({i: 2})], each_start({}, [UNDISCOUNTED])
     ledger.erratum(
         "Section 2, transition probabilities",
         Claim.identity(loss, A(i, down(i), zero), cases=middle),
         kind="misprint",
-        statement=statement(r"\le", ">"),
+        statement=quoted(
+            r"the subsequent interreview period will operate at a premium rate",
+            r"$c_{\max(i-1,1)}$ ($c_{\min(i+1,m)}$) with transition probability",
+            rf"$\Pr({_INCREMENT} \le 0)$ ($\Pr({_INCREMENT} > 0)$)",
+        ),
         correction="The sentence after the premium rule swaps the two probabilities. The rate "
         "falls after a gain and rises after a loss, as the rule and the rest of the paper have it.",
-        corrected=statement(">", r"\le"),
+        corrected=lines(
+            rf"\Pr(\eta_{{k+1}} = c_{{\max(i-1,1)}} \mid \eta_k = c_i) &= \Pr({_INCREMENT} > 0)",
+            rf"\Pr(\eta_{{k+1}} = c_{{\min(i+1,m)}} \mid \eta_k = c_i) &= \Pr({_INCREMENT} \le 0)",
+        ),
         correction_claims=[
             Claim.identity(gain, A(i, down(i), zero), cases=all_rates),
             Claim.identity(loss, A(i, up(i), zero), cases=all_rates),

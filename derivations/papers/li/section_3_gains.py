@@ -8,8 +8,11 @@ import sympy as sp
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
+    GAIN,
+    LOSS,
     PHI,
     POSITIVE,
+    PRINT,
     RHO,
     Tp,
     TTp,
@@ -40,10 +43,9 @@ from lundberg.derivations.papers.li.notation import (
     z,
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.symbolic.numbers.branches import indicator
 
-GAIN = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}}]"
-LOSS = r"E[e^{-s(-Z_{e_\alpha})} I_{\{Z_{e_\alpha} < 0\}}]"
 _EARLY = r"E[e^{-sZ_{e_\alpha}} I_{\{e_\alpha < \tau_0^-\}}]"
 _LATE = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}} I_{\{e_\alpha \ge \tau_0^-\}}]"
 SIZES = ({x: "2/5"}, {x: 3})
@@ -57,16 +59,14 @@ def enter(ledger: Ledger) -> None:
 
 
 def _definitions(ledger: Ledger) -> None:
-    ledger.add(
+    ledger.define(
         "Section 3, one-sided densities",
-        *equal(gains(0, s), over_half_line(sp.exp(-s * x) * g_plus(0, x), x)),
-        *equal(losses(0, s), over_half_line(sp.exp(-s * x) * g_minus(0, x), x)),
-        statement=lines(
+        lines(
             rf"{GAIN} &= \int_0^\infty e^{{-sx}} g_+(x)\,dx",
             rf"{LOSS} &= \int_0^\infty e^{{-sx}} g_-(x)\,dx",
         ),
-        note="This defines the densities. The check is that the model's are these, with each "
-        "expectation found from the characteristic function of the increment.",
+        *equal(gains(0, s), over_half_line(sp.exp(-s * x) * g_plus(0, x), x)),
+        *equal(losses(0, s), over_half_line(sp.exp(-s * x) * g_minus(0, x), x)),
     )
     ledger.define("Section 3.1, first passage below 0", r"\tau_0^- = \inf\{t \ge 0 \mid U_t < 0\}")
     ledger.add(
@@ -92,19 +92,23 @@ def _killed_surplus(ledger: Ledger) -> None:
         "Lemma 3.1",
         Claim.identity(killed, after_ruin(u), cases=[POSITIVE.case({u: 2})]),
         kind="misprint",
-        statement=r"E[e^{-sU_{e_\alpha}} I_{\{e_\alpha > \tau_0^-\}} \mid U_0 = u]" + formula,
-        correction="The lemma names the complementary event. Its formula is right for the paths "
-        "on which the review comes before ruin, as the definition above it has them.",
+        statement=quoted(
+            r"The LT of $U_{e_\alpha}$ for all sample paths with $\{e_\alpha > \tau_0^-\}$",
+            rf"is given by $\displaystyle \varphi_\alpha(u){formula}$",
+        ),
+        correction="The sentence names the complementary event; the witness gives the transform "
+        "on that event as actual. The formula is right for the paths on which the "
+        "review comes before ruin, as the definition of φ has them.",
         corrected=r"E[e^{-sU_{e_\alpha}} I_{\{e_\alpha < \tau_0^-\}} \mid U_0 = u]" + formula,
         correction_claims=[
             *equal(varphi(u), killed, at=({u: 2}, {u: 0})),
             *simulated(killed, lambda d, s: np.exp(-s * (2 + d.final)) * (d.lowest >= -2), {u: 2}),
         ],
     )
-    ledger.add(
+    ledger.define(
         "Lemma 3.1, scale function",
+        r"\tilde v_{\alpha,c}(z) = \frac{1}{cz - \lambda(1 - \tilde p(z)) - \alpha}",
         Claim.transform(v(alpha, x), 1 / lundberg(z), x, z, cases=everywhere()),
-        statement=r"\tilde v_{\alpha,c}(z) = \frac{1}{cz - \lambda(1 - \tilde p(z)) - \alpha}",
     )
     ledger.add(
         "Lemma 3.1, root ρ",
@@ -151,11 +155,10 @@ def _after_a_recovery(ledger: Ledger) -> None:
         "below, as a conversion would leave it.",
     )
     ledger.add("(3.3)", *equal(gains(0, s) - varphi(0), late), statement=statement)
-    ledger.add(
+    ledger.define(
         "Lemma 3.2, Dickson–Hipp operator",
+        r"\mathcal{T}_r p(x) = \int_x^\infty e^{-r(y - x)} p(y)\,dy",
         *equal(Tp(x), sp.Integral(sp.exp(-RHO * (y - x)) * p(y), (y, x, sp.oo)), at=SIZES[:1]),
-        statement=r"\mathcal{T}_r p(x) = \int_x^\infty e^{-r(y - x)} p(y)\,dy",
-        note="This defines the operator. The check is of the closed form that other entries use.",
     )
     ledger.add(
         "Section 3.1, discounted deficit",
@@ -168,8 +171,10 @@ def _after_a_recovery(ledger: Ledger) -> None:
     ledger.add(
         "Section 3.1, chance of a recovery",
         *simulated(sp.exp(-RHO * y), lambda d, s: d.highest >= 0.75, {y: "3/4"}),
-        statement=r"\Pr(\text{the surplus climbs from } {-y} \text{ to } 0 \text{ before }"
-        r" e_\alpha) = e^{-\rho y}",
+        statement=quoted(
+            r"From a deficit of $y$, the [...] surplus process must then return to level 0",
+            r"before the exponential time $e_\alpha$, which happens with probability $e^{-\rho y}$",
+        ),
     )
 
 
@@ -190,12 +195,11 @@ def _density(ledger: Ledger) -> None:
         statement=statement,
     )
     twice = over_half_line(sp.exp(-RHO * y) * Tp(y), y)
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.5)",
         *equal(PHI, 1 / (c - lam * TTp(0))),
         *equal(TTp(0), twice),
-        statement=r"\Phi_{\alpha,c} = \frac{1}{c - \lambda \mathcal{T}_\rho^2 p(0)}, \qquad"
-        r" \mathcal{T}_\rho^2 p(0) = \int_0^\infty e^{-\rho y} \mathcal{T}_\rho p(y)\,dy",
     )
     ledger.add(
         "Proposition 3.1, equation of the proof",
@@ -203,10 +207,10 @@ def _density(ledger: Ledger) -> None:
         statement=GAIN + r" = \frac{\alpha}{c} \frac{1}{s + \rho} + \left\{\int_0^\infty"
         r" e^{-\rho y} \frac{\lambda}{c} \mathcal{T}_\rho p(y)\,dy\right\} " + GAIN,
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(3.6)",
         *equal(gains(0, s), alpha * PHI / (s + RHO)),
-        statement=GAIN + r" = \alpha \Phi_{\alpha,c} \frac{1}{s + \rho}",
     )
     ledger.add(
         "Section 3.1, sign of Φ",

@@ -9,6 +9,8 @@ from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
+    GAIN,
+    LOSS,
     PHI,
     RHO,
     Horizon,
@@ -38,7 +40,7 @@ from lundberg.derivations.papers.li.notation import (
     x,
     y,
 )
-from lundberg.derivations.papers.li.section_3_gains import GAIN, LOSS, SIZES
+from lundberg.derivations.papers.li.section_3_gains import SIZES
 from lundberg.derivations.papers.shorthand import lines, over_half_line
 
 V_TILDE = 1 / lundberg(s)
@@ -208,13 +210,12 @@ def _discount(ledger: Ledger) -> None:
         ),
         note="In our text one δ has dropped out of its subscript, as a conversion would leave it.",
     )
-    ledger.add(
+    ledger.define(
         "(3.12)",
+        _DISCOUNTED + r" = \int_0^\infty e^{-sx} g_+^\delta(x)\,dx",
         *equal(
             gains(delta, s), over_half_line(sp.exp(-s * x) * g_plus(delta, x), x), at=[discount]
         ),
-        statement=_DISCOUNTED + r" = \int_0^\infty e^{-sx} g_+^\delta(x)\,dx",
-        note="This defines the density. The check is that the model's is this one.",
     )
     ledger.add(
         "(3.13)",

@@ -17,6 +17,7 @@ from lundberg.derivations.papers.li.section_4_transform import STATES, TERMS, WE
 from lundberg.derivations.papers.li.setting import (
     GENERAL,
     LOSING,
+    PRINT,
     SMALL,
     UNDISCOUNTED,
     F_tilde,
@@ -121,16 +122,15 @@ def _renewal_equation(ledger: Ledger) -> None:
         note="Tables 1 to 4 are not affected: they agree with (4.10).",
     )
     drop = h(i, j, y)
-    ledger.add(
+    ledger.define(
         "Section 4.2, density of the first drop",
+        r"h_{ij}^{*\delta}(y|u) = h_{1,ij}^{*\delta}(y|u)"
+        r" + \int_0^\infty h_{2,ij}^{*\delta}(x, y|u)\,dx",
         *equal(
             drop,
             g_minus(i, y) * _SAME + over_half_line(h_2(i, j, x, y), x),
             cases=some_pairs({y: "2/5"})[:4],
         ),
-        statement=r"h_{ij}^{*\delta}(y|u) = h_{1,ij}^{*\delta}(y|u)"
-        r" + \int_0^\infty h_{2,ij}^{*\delta}(x, y|u)\,dx",
-        note="This defines h. The check is of the closed form at u = 0 that other entries use.",
     )
     at_once = sp.Integral(penalty(u, y - u) * g_minus(i, y), (y, u, sp.oo)) * _SAME
     ledger.add(
@@ -176,8 +176,27 @@ def _first_drop(ledger: Ledger) -> None:
         rf"{_H_2} = \sum_{{k=1}}^n {WEIGHT} \sum_{{l=1}}^{{mn}} {_INVERSE} \underline{{h}}_{{lj}}"
         r" e^{-\gamma_l x} g_{j,-}^\delta(y + x)"
     )
+    # With the penalty 1, f is the tail of the first drop. What h₂ leaves of its density is h₁.
+    at_first_review = -sp.Derivative(f(i, j, y), y) - over_half_line(h_2(i, j, x, y), x)
+    pairs = (SMALL, 2, 2), (SMALL, 1, 2), (GENERAL, 3, 3), (UNDISCOUNTED, 2, 2)
+    first = Claim.identity(
+        g_minus(i, y) * _SAME,
+        at_first_review,
+        cases=[s.plain.case({i: a, j: c, y: "2/5"}) for s, a, c in pairs],
+    )
+    later = Claim.identity(
+        sp.Sum(weight(i, k) * visits, TERMS) * g_minus(j, y + x),
+        h_2(i, j, x, y),
+        cases=[
+            with_roots(setting, {i: first_rate, j: last_rate, x: "7/10", y: "2/5"})
+            for setting in (SMALL, GENERAL, UNDISCOUNTED, LOSING)
+            for first_rate, last_rate in ((1, 2), (len(setting.states), 1))
+        ],
+    )
     ledger.add(
         "Proposition 4.3",
+        first,
+        later,
         Claim.simulated(
             _FIRST_REVIEW,
             GENERAL.simulation(0, start=1, end=1, penalty=GENERAL.w * indicator(x <= 0)),
@@ -192,23 +211,13 @@ def _first_drop(ledger: Ledger) -> None:
     )
     ledger.add(
         "(4.16)",
+        first,
         *equal(losses(i, s_2) * _SAME, _FIRST_REVIEW, cases=some_pairs({})),
         statement=first_text,
+        note="Here h₁ is found as the density of the first drop, less the part that comes after "
+        "the first review. Its transform is also compared with the expectation that defines it.",
     )
-    place = {x: "7/10", y: "2/5"}
-    ledger.add(
-        "(4.17)",
-        *equal(
-            h_2(i, j, x, y),
-            sp.Sum(weight(i, k) * visits, TERMS) * g_minus(j, y + x),
-            cases=[
-                with_roots(setting, {i: first_rate, j: last_rate, **place})
-                for setting in (SMALL, GENERAL, UNDISCOUNTED, LOSING)
-                for first_rate, last_rate in ((1, 2), (len(setting.states), 1))
-            ],
-        ),
-        statement=later_text,
-    )
+    ledger.add("(4.17)", later, statement=later_text)
     ledger.add(
         "(4.18)",
         *equal(M(i, j, 0), _FIRST_REVIEW + _later(0, y, 0), cases=some_pairs({})),
@@ -226,11 +235,10 @@ def _initial_value(ledger: Ledger) -> None:
         statement=r"\mathbf{m}_\delta(0) = \mathbf{B}(0) + \sum_{k=1}^n \mathbf{D}_k"
         rf" \mathbf{{C}}_{{k,\delta}}, \qquad \mathbf{{D}}_k = \operatorname{{diag}}\{{{WEIGHT}\}}",
     )
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(4.19)",
         *equal(M(i, j, 0), at_zero, cases=some_pairs({})),
-        statement=rf"m_{{i,j,\delta}}(0) = b_{{ij}}(0) + \sum_{{k=1}}^n {WEIGHT}"
-        r" \tilde m_{\max(i-1,1),j,\delta}(\rho_{ik})",
     )
     ledger.add(
         "(4.20)",

@@ -50,6 +50,7 @@ from lundberg.derivations.papers.li.setting import (
 )
 from lundberg.derivations.papers.shorthand import lines
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.symbolic.numbers.unevaluated import ImaginaryPart, RealPart
 
 q = sp.Symbol("q")  # one more index
@@ -89,25 +90,36 @@ def _on_the_right(setting: Setting) -> list[Claim]:
 
 
 def _number_of_roots(ledger: Ledger) -> None:
-    ledger.erratum(
+    ledger.add(
         "Lemma 4.1",
-        Claim.identity(m * n, real_roots(), cases=[with_roots(GENERAL.plain)]),
-        kind="doubtful",
-        statement=_DETERMINANT + r" \text{ has } m \times n \text{ solutions } z \ge 0"
-        r" \text{ for } \delta > 0",
-        correction="The roots can be complex: the witness counts the real ones, and the other two "
-        "are 2.645 ± 0.200i. What the proof counts is the roots with a positive real part.",
-        corrected=_DETERMINANT + r" \text{ has } m \times n \text{ solutions with }"
-        r" \operatorname{Re} z > 0, \text{ in general}",
-        correction_claims=[*_on_the_right(GENERAL), *_on_the_right(LOSING)],
+        *_on_the_right(GENERAL),
+        *_on_the_right(LOSING),
+        statement=quoted(
+            r"For $\delta > 0$, there are $m \times n$ non-negative solutions,",
+            rf"namely $\gamma_1, \ldots, \gamma_{{mn}}$, to ${_DETERMINANT}$.",
+        ),
+        note="Non-negative is read of the real part, as the contour of the proof shows. Checked "
+        "where the ρ are distinct; the entry on the number of roots has the exception.",
+    )
+    ledger.add(
+        "Lemma 4.1, complex roots",
+        Claim.identity(
+            m * n - 2, real_roots(), cases=[with_roots(s.plain) for s in (GENERAL, UNDISCOUNTED)]
+        ),
+        statement=r"\text{Not every } \gamma_i \text{ need be real}",
+        note="With three rates and Erlang claims, two of the six are 2.645 ± 0.200i.",
+        ours=True,
     )
     fewer = [with_roots(_SHARED_RHO, {i: root}) for root in range(1, 6)]
     ledger.erratum(
         "Lemma 4.1, number of roots",
         Claim.identity(m * n, roots(), cases=[with_roots(_SHARED_RHO)]),
         kind="edge case",
-        statement=r"\det(\mathbf{I} - \mathbf{A}(z)) \text{ has } m \times n \text{ poles }"
-        r" \rho_{ik}, \text{ and so } m \times n \text{ zeros, inside } D",
+        statement=quoted(
+            r"$\det(\mathbf{I} - \mathbf{A}(z))$ has $m \times n$ poles,",
+            r"namely $z = \rho_{ik}$ [...]. Therefore, $\det(\mathbf{I} - \mathbf{A}(z))$",
+            r"must have $m \times n$ zeros inside $D$.",
+        ),
         correction="The two lowest rates have their poles in the same column of A. A ρ that they "
         "share is therefore one simple pole of the determinant, and one zero is lost with it. "
         "The matrix V of Proposition 4.2 is then not square.",
@@ -120,18 +132,16 @@ def _number_of_roots(ledger: Ledger) -> None:
             Claim.identity(1, 1 - determinant(gamma(i)), cases=fewer),
         ],
     )
-    ledger.erratum(
+    ledger.add(
         "Section 4.1, roots without a discount",
-        Claim.identity(m * n, real_roots(), cases=[with_roots(UNDISCOUNTED.plain)]),
-        kind="doubtful",
-        statement=_DETERMINANT + r" \text{ has } m \times n \text{ solutions } z \ge 0,"
-        r" \text{ one of them } 0, \text{ for } \delta \to 0^+ \text{ under (4.9)}",
-        correction="As in Lemma 4.1, it is the real parts that are not negative, and shared "
-        "values of ρ lower the count. One root is indeed 0.",
-        correction_claims=[
-            *_on_the_right(UNDISCOUNTED),
-            Claim.identity(0, gamma(m * n), cases=[with_roots(UNDISCOUNTED)]),
-        ],
+        *_on_the_right(UNDISCOUNTED),
+        Claim.identity(0, gamma(m * n), cases=[with_roots(UNDISCOUNTED)]),
+        statement=quoted(
+            r"in the limiting case $\delta \to 0^+$, if the positive security loading condition",
+            r"(4.9) is satisfied, there are still $m \times n$ non-negative solutions",
+            rf"to ${_DETERMINANT}$ among which one solution is 0",
+        ),
+        note="Read as Lemma 4.1 is.",
     )
 
 

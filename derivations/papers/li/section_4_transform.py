@@ -34,6 +34,7 @@ from lundberg.derivations.papers.li.section_2 import step_from_the_middle
 from lundberg.derivations.papers.li.setting import (
     GENERAL,
     LOSING,
+    PRINT,
     UNDISCOUNTED,
     A,
     M,
@@ -155,7 +156,8 @@ def _densities(ledger: Ledger) -> None:
 
 def _first_review(ledger: Ledger) -> None:
     start = {u: "3/4"}
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(4.4)",
         Claim.identity(
             sp.Integral(M(up(i), j, u - y) * g_minus(i, y), (y, 0, u))
@@ -169,9 +171,6 @@ def _first_review(ledger: Ledger) -> None:
             GENERAL.simulation("3/4", start=0, end=1),
             cases=[GENERAL.case({i: 1, j: 2, **start})],
         ),
-        statement=r"m_{i,j,\delta}(u) = \int_0^u m_{\min(i+1,m),j,\delta}(u - y)"
-        r" g_{i,-}^\delta(y)\,dy + b_{ij}(u)"
-        r" + \int_0^\infty m_{\max(i-1,1),j,\delta}(u + y) g_{i,+}^\delta(y)\,dy",
     )
     at_once = sp.Integral(penalty(u, y - u) * g_minus(i, y), (y, u, sp.oo))
     ledger.add(
@@ -216,20 +215,20 @@ def _matrix_form(ledger: Ledger) -> None:
             r" \mathbf{C}_{k,\delta} = [\tilde m_{\max(i-1,1),j,\delta}(\rho_{ik})]",
         ),
     )
-    ledger.add(
+    ledger.define(
         "Section 4.1, matrix A",
+        r"\mathbf{A}(z) = \begin{bmatrix}"
+        r" a_1 & \tilde g_{1,-}^\delta(z) & 0 & \cdots & 0 \\"
+        r" a_2 & 0 & \tilde g_{2,-}^\delta(z) & \cdots & 0 \\ 0 & \ddots & \ddots & \ddots & 0 \\"
+        r" 0 & \cdots & a_{m-1} & 0 & \tilde g_{m-1,-}^\delta(z) \\"
+        r" 0 & \cdots & 0 & a_m & \tilde g_{m,-}^\delta(z) \end{bmatrix}, \qquad"
+        rf" a_i = \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}} - z}}",
         Claim.identity(
             sp.KroneckerDelta(j, down(i)) * sp.Sum(weight(i, k) / (rho(i, k) - z), TERMS)
             + sp.KroneckerDelta(j, up(i)) * g_minus_tilde(i, z),
             A(i, j, z),
             cases=[case for last in GENERAL.states for case in each_start({j: last, **_RATE})],
         ),
-        statement=r"\mathbf{A}(z) = \begin{bmatrix}"
-        r" a_1 & \tilde g_{1,-}^\delta(z) & 0 & \cdots & 0 \\"
-        r" a_2 & 0 & \tilde g_{2,-}^\delta(z) & \cdots & 0 \\ 0 & \ddots & \ddots & \ddots & 0 \\"
-        r" 0 & \cdots & a_{m-1} & 0 & \tilde g_{m-1,-}^\delta(z) \\"
-        r" 0 & \cdots & 0 & a_m & \tilde g_{m,-}^\delta(z) \end{bmatrix}, \qquad"
-        rf" a_i = \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}} - z}}",
         note="The abbreviation is ours.",
     )
 
@@ -259,6 +258,7 @@ def _stationary_laws(ledger: Ledger) -> None:
         ),
         *equal(theta(i), sp.Sum(theta(ell) * A(ell, i, 0), STATES), cases=cases),
         *equal(1, sp.Sum(theta(ell), STATES), cases=cases[::3]),
+        *_long_run(theta(i), "at_late_review"),
         statement=r"\mathbf{A}(0)|_{\delta=0} \text{ is the transition matrix of } \eta_k, \qquad"
         r" \boldsymbol{\vartheta}^T \mathbf{A}(0)|_{\delta=0} = \boldsymbol{\vartheta}^T, \qquad"
         r" \boldsymbol{\vartheta}^T \mathbf{1} = 1",
@@ -269,15 +269,17 @@ def _stationary_laws(ledger: Ledger) -> None:
         *_long_run(theta(i), "at_late_review"),
         statement=r"\pi_i = \lim_{t \to \infty} \Pr(\text{the rate at time } t \text{ is } c_i),"
         r" \qquad \vartheta_i = \lim_{k \to \infty} \Pr(\eta_k = c_i)",
-        note="The remark ascribes π to the surplus at the reviews, which has no stationary law. We "
-        "read it as the law of the rate in continuous time.",
+        note="This is our reading of the remark. It ascribes π to the surplus at the "
+        "reviews, which has no stationary law.",
+        ours=True,
     )
     in_time = theta(i) * kappa(i) / sp.Sum(theta(ell) * kappa(ell), STATES)
-    ledger.add(
+    PRINT.add(
+        ledger,
         "(4.8)",
         *equal(pi(i), in_time, cases=cases),
         *_long_run(in_time, "at_late_time"),
-        statement=r"\pi_i = \frac{\vartheta_i \kappa_i}{\sum_{j=1}^m \vartheta_j \kappa_j}",
+        note="With π read as the stationary law of the premium rate in continuous time.",
     )
 
 

@@ -30,6 +30,7 @@ from lundberg.derivations.papers.li.setting import GENERAL, M, ell, i, m, pi
 from lundberg.derivations.papers.li.tables import RISK_SURPLUSES, RUIN_SURPLUSES, q
 from lundberg.derivations.papers.shorthand import lines, over_half_line
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.typesetting import quoted
 from lundberg.symbolic.numbers.decide import by_value
 
 table, other = sp.symbols("table other")
@@ -77,16 +78,15 @@ def _comparison(ledger: Ledger) -> None:
     def mixed(surplus: sp.Expr) -> sp.Expr:
         return value_of(formula_of(GENERAL.model, "gerber_shiu", GENERAL.delta, GENERAL.w), surplus)
 
-    ledger.add(
+    ledger.define(
         "(5.1)",
+        r"m_{st,\delta}(u) = \sum_{i=1}^m \pi_i m_{i,\delta}(u), \qquad"
+        r" m_{i,\delta}(u) = \sum_{j=1}^m m_{i,j,\delta}(u)",
         Claim.identity(
             sp.Sum(pi(i) * M(i, ell, u), STATES, (i, 1, m)),
             stationary(u),
             cases=[GENERAL.case({stationary: mixed, u: "3/4"})],
         ),
-        statement=r"m_{st,\delta}(u) = \sum_{i=1}^m \pi_i m_{i,\delta}(u), \qquad"
-        r" m_{i,\delta}(u) = \sum_{j=1}^m m_{i,j,\delta}(u)",
-        note="This is a definition. The check is that the model's stationary start is this one.",
     )
 
 
@@ -104,12 +104,12 @@ def _simulated(
 
 
 def _exponential_reviews(ledger: Ledger) -> None:
-    ledger.add(
+    ledger.define(
         "Example 5.1",
+        r"c_1 = 11, \quad c_2 = 14, \quad \lambda = 1, \quad p(x) = e^{-x/10}/10, \quad"
+        r" k(t) = \alpha e^{-\alpha t}",
         _simulated(psi_st(table, alpha, u), 1, "1/10", False),
         _simulated(psi_cbar(table, alpha, u), 1, "1/10", True),
-        statement=r"c_1 = 11, \quad c_2 = 14, \quad \lambda = 1, \quad p(x) = e^{-x/10}/10, \quad"
-        r" k(t) = \alpha e^{-\alpha t}",
         note="The two ruin probabilities that stand behind Table 1 are simulated at α = 0.1 and "
         "u = 100.",
     )
@@ -158,7 +158,8 @@ def _observations(ledger: Ledger) -> None:
         ),
         statement=r"\psi_{st}(200) \text{ is lower at } \alpha = 0.1 \text{ than at } 0.01"
         r" \text{ and at } 1",
-        note="This statement is ours: the observation holds in the table, but not beyond it.",
+        note="The observation holds in the table, but not beyond it.",
+        ours=True,
     )
     cases = _grid((table, alpha, u), (1, 2), (10**3, 10**9), (0, 100))
     ledger.add(
@@ -215,8 +216,11 @@ def _two_term_reviews(ledger: Ledger) -> None:
         "Example 5.2",
         Claim.identity(tabled, sp.Max(tabled, 0), cases=[{"law": "M2", alpha: 1, t: 7}]),
         kind="error",
-        statement=r"\text{M2: } k(t) = (3\alpha_1 e^{-\alpha_1 t} - \alpha_2 e^{-\alpha_2 t})/2"
-        r" \text{ is a density with the mean } 1/\alpha \text{ and the variance } 0.5/\alpha^2",
+        statement=quoted(
+            r"M2: $k(t) = (3\alpha_1 e^{-\alpha_1 t} - \alpha_2 e^{-\alpha_2 t})/2$",
+            r"with $(\alpha_1, \alpha_2)$ such that the mean is $1/\alpha$",
+            r"and the variance is $0.5/\alpha^2 < 1/\alpha^2$.",
+        ),
         correction="No such density exists. The two moments have two solutions. The one behind "
         "Table 3 is negative for t > 6.11768/α, and the witness gives its value against its "
         "positive part; the other is negative at t = 0. A density of this form with this mean has "
@@ -236,6 +240,8 @@ def _two_term_reviews(ledger: Ledger) -> None:
             Claim.holds(at_zero < 0, where={a: ("2/3", "3/4")}),
             Claim.holds(variance > sp.Rational(5, 8), where={a: ("3/4", 1)}),
         ],
+        note="Only Table 3 rests on M2. Its numbers are what the formulas give for this "
+        "signed combination.",
     )
 
 
@@ -322,7 +328,11 @@ def _risk_observation(ledger: Ledger) -> None:
             cases=[_WITH_SMALLER | {q: "0.9995", u: 100}],
         ),
         kind="edge case",
-        statement=inequality("(*)", "<") + r" \text{ in Table 4, except for small } u",
+        statement=quoted(
+            r"with the exception of small surplus levels, the values of VaR of the",
+            r"deficit at ruin (both defective and proper) in the proposed premium policy",
+            r"risk model are smaller than their counterparts in the CPMRR",
+        ),
         correction="The proper deficit has an exception at u = 100, the largest surplus of Tables "
         "1 to 3, and Table 4 itself shows it. The witness gives the value with reviewed premiums "
         "as claimed, and the smaller one, with the constant premium, as actual.",

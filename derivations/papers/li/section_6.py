@@ -24,6 +24,7 @@ def enter(ledger: Ledger) -> None:
         ),
         statement=r"\text{With a random threshold in place of } 0, \quad \mathbf{m}_\delta"
         r" \text{ still solves a matrix renewal equation}",
-        note="The paper gives no formula. The model's equation for an exponential threshold is "
-        "checked.",
+        note="The paper says that such an equation can be obtained, and gives none. Ours, "
+        "for an exponential threshold, is checked.",
+        ours=True,
     )

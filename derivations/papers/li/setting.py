@@ -40,6 +40,7 @@ from lundberg.derivations.papers.li.notation import (
 )
 from lundberg.derivations.papers.shorthand import transform_at
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.typesetting import Typesetter
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.transforms.laplace import inverse_laplace
@@ -53,6 +54,17 @@ M, M_tilde, b, b_tilde = sp.symbols("M Mtilde b btilde", cls=sp.Function)
 A, adjugate, determinant = sp.symbols("A adjugate determinant", cls=sp.Function)
 H_tilde, F_tilde, h, h_2, f = sp.symbols("Htilde Ftilde h hlater f", cls=sp.Function)
 theta, pi, psi = sp.symbols("vartheta pi psi", cls=sp.Function)
+
+PRINT = Typesetter(
+    {
+        "M": r"m_{#1,#2,\delta}(#3)",
+        "Mtilde": r"\tilde m_{#1,#2,\delta}(#3)",
+        "b": "b_{#1#2}(#3)",
+        **{f"g_{sign}": rf"g_{{#1,{sign}}}^\delta(#2)" for sign in "+-"},
+        **{name: rf"\{name}_{{#1#2}}" for name in ("xi", "alpha", "Phi", "rho")},
+        **{name: rf"\{name}_{{#1}}" for name in ("pi", "vartheta", "kappa")},
+    }
+)
 
 _PENALTY_RATES = {s_1: sp.Rational(1, 5), s_2: sp.Rational(1, 3)}
 
