@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -39,7 +40,7 @@ _Loaded = tuple[UserFile | None, Ledger]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 when each entry has the verdict that its ledger expects, 1 otherwise, and 2
-    for a wrong call."""
+    for a wrong call or output that cannot be written."""
     options = _parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):  # a console that lacks Greek letters must not crash
         sys.stdout.reconfigure(errors="replace")
@@ -48,22 +49,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _check_target(options.output, options.sources)
         with _kept_apart():
             reports = _verified(_loaded(options.sources or PAPERS), options.jobs)
-        if options.command == "export":
-            write_whole(options.output, document(reports))
-            print(f"Wrote {options.output}. " + "\n".join(report.summary for report in reports))
-        elif options.json:
-            entries = [_record(report, outcome) for report in reports for outcome in report]
-            print(json.dumps({"entries": entries, "ledgers": [*map(_about, reports)]}, indent=1))
-        else:
-            _print_tables(reports)
+        with _writing():
+            if options.command == "export":
+                write_whole(options.output, document(reports))
+                print(f"Wrote {options.output}. " + "\n".join(report.summary for report in reports))
+            elif options.json:
+                entries = [_record(report, outcome) for report in reports for outcome in report]
+                print(
+                    json.dumps({"entries": entries, "ledgers": [*map(_about, reports)]}, indent=1)
+                )
+            else:
+                _print_tables(reports)
     except WrongCall as error:
         print(f"lundberg: {printable(str(error))}", file=sys.stderr)
         return _WRONG_CALL
     except KeyboardInterrupt:
         print("lundberg: interrupted", file=sys.stderr)
         return _INTERRUPTED
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return _AS_EXPECTED if all(reports) else _UNEXPECTED
 
 
@@ -110,6 +112,20 @@ def _kept_apart() -> Iterator[None]:
     finally:
         sys.path[:] = paths
         os.chdir(folder)
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    """Output that was lost must not pass for a verdict."""
+    try:
+        if sys.stdout is None:
+            raise WrongCall("cannot write the output: it is closed")
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        # Python flushes once more as it exits, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise WrongCall(f"cannot write the output: {error.strerror}") from None
 
 
 def _loaded(sources: Iterable[str]) -> list[_Loaded]:
@@ -207,6 +223,7 @@ def _print_tables(reports: list[LedgerReport]) -> None:
     console = Console(
         highlight=False, width=None if sys.stdout.isatty() else _NARROWEST_FILE_OUTPUT
     )
+    console.begin_capture()  # Rich itself would exit with status 1 at a closed pipe
     for report in reports:
         ledger = report.ledger
         title = ", ".join(filter(None, (ledger.authors, ledger.title))) or ledger.name
@@ -237,19 +254,23 @@ def _print_tables(reports: list[LedgerReport]) -> None:
                 console.print(
                     Padding(Text(printable(f"consequences: {fallen}")), (0, 4), expand=False)
                 )
+    print(console.end_capture(), end="")
 
 
 def _check_target(path: Path, sources: Sequence[str]) -> None:
     """Fail before the checks are run, not after."""
-    if path.is_dir() or not path.absolute().parent.is_dir():
-        raise WrongCall(f"cannot write {path}: it must name a file in a folder that exists")
-    if any(path.resolve() == Path(source).resolve() for source in sources if source not in PAPERS):
+    try:
+        if path.is_dir() or not path.absolute().parent.is_dir():
+            raise WrongCall(f"cannot write {path}: it must name a file in a folder that exists")
+    except OSError as error:
+        raise WrongCall(f"cannot write {path}: {error.strerror}") from None
+    if os.path.realpath(path) in (os.path.realpath(name) for name in sources if name not in PAPERS):
         raise WrongCall(f"cannot write {path}: it is one of the files to check")
 
 
 def write_whole(path: Path, text: str) -> None:
     """Replace the file in one step, so that a failure leaves the old one as it was."""
-    target = path.resolve()
+    target = Path(os.path.realpath(path))
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             target.write_text(text, encoding="utf-8")
@@ -257,6 +278,8 @@ def write_whole(path: Path, text: str) -> None:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".lundberg-") as folder:
             draft = Path(folder, target.name)
             draft.write_text(text, encoding="utf-8")
+            if target.exists():
+                shutil.copymode(target, draft)
             os.replace(draft, target)
     except OSError as error:
         raise WrongCall(f"cannot write {path}: {error.strerror}") from None

@@ -97,7 +97,7 @@ KINDS = (
     + erratum("(3)", 'kind="consequence", follows_from="(4)"')
     + erratum("(4)", 'kind="error"')
     + erratum("(5)", "")
-    + f'ledger.add("(6)", {RIGHT}, ours=True)\nledger.define("(7)", "b := a", {RIGHT})\n'
+    + f'ledger.add("(6)", {RIGHT}, ours=True)\nledger.define("(7)", "b := a", claims=[{RIGHT}])\n'
 )
 SUMMARY = (
     "1 error, 1 misprint, 1 other refutation, with 2 consequences. "
@@ -193,7 +193,7 @@ def test_a_file_may_import_its_neighbour(run, write, tmp_path):
         'ledger.add("(1)", lb.Claim.identity(sp.Function("f")(a), a))',
         f'ledger.erratum("(1)", {RIGHT}, correction="None.", correction_claims=[{RIGHT}])',
         f'ledger.erratum("(1)", {WRONG}, correction="None.", correction_claims=[{WRONG}])',
-        f'ledger.define("(1)", "b := a", {WRONG})',
+        f'ledger.define("(1)", "b := a", claims=[{WRONG}])',
     ],
     ids=["refuted", "undecided", "an erratum that holds", "a correction that fails", "definition"],
 )
@@ -281,11 +281,38 @@ def test_a_write_that_fails_halfway_leaves_the_old_output(run, write, tmp_path, 
     assert sorted(os.listdir()) == ["notes.py", "out.tex"]
 
 
-@pytest.mark.parametrize("target", [".", "nowhere/out.tex", "notes.py"])
+@pytest.mark.parametrize(
+    "target", [".", "nowhere/out.tex", "notes.py", "long" * 75], ids=lambda name: name[:20]
+)
 def test_a_bad_target_is_refused_before_anything_runs(run, write, target):
     status, _, errors = run("export", write(SOUND + "print('ran')"), "-o", target)
     assert status == 2
     assert errors.startswith(f"lundberg: cannot write {target}: ")
+
+
+def test_export_keeps_the_mode_of_the_file_that_it_replaces(run, write, tmp_path):
+    (tmp_path / "out.tex").touch(0o600)
+    assert run("export", write(), "-o", "out.tex")[0] == 0
+    assert (tmp_path / "out.tex").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]], ids=["table", "JSON"])
+def test_a_closed_pipe_gives_status_2(run, write, monkeypatch, options):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w", encoding="utf-8") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        status, _, errors = run("verify", write(), *options)
+    assert (status, errors) == (2, "lundberg: cannot write the output: Broken pipe\n")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+def test_a_full_standard_output_gives_status_2(write):
+    with open("/dev/full", "w") as full:
+        arguments = [sys.executable, "-m", "lundberg", "verify", write()]
+        result = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert result.returncode == 2
+    assert result.stderr == "lundberg: cannot write the output: No space left on device\n"
 
 
 def test_the_module_runs_on_a_console_without_greek_letters(write):

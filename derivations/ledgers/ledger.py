@@ -205,10 +205,12 @@ class Ledger:
     def __repr__(self) -> str:
         return f"<Ledger {printable(self.name)}: {len(self)} entries>"
 
-    def define(self, label: str, statement: str, *claims: Claim, note: str = "") -> None:
+    def define(
+        self, label: str, statement: str, *, note: str = "", claims: Iterable[Claim] | None = None
+    ) -> None:
         """Record a definition, in LaTeX. It counts as no check, even with `claims`, which test
         that the values used for it elsewhere meet it."""
-        checks = _claims(claims, label) if claims else ()
+        checks = () if claims is None else _claims(claims, label)
         self._enter(Entry(label, statement, checks, note, _is_definition=True))
 
     def add(

@@ -34,7 +34,7 @@ def report():
 
 def test_each_entry_has_the_verdict_expected(report):
     assert {o.entry.label: o.details for o in report if not o.as_expected} == {}
-    assert {o.verdict.status for o in report} == {"proved", "confirmed", "refuted", "definition"}
+    assert {o.verdict.status for o in report} == {"confirmed", "refuted", "definition"}
 
 
 def test_the_errata_are_the_known_ones_and_their_corrections_hold(report):

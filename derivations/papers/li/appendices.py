@@ -67,7 +67,7 @@ def _first_event(ledger: Ledger) -> None:
     ledger.define(
         "Appendix A, convolution r",
         r"r_\alpha(x) = \int_0^x \varphi_\alpha(x - y) p(y)\,dy",
-        *equal(r(x), sp.Integral(varphi(x - y) * p(y), (y, 0, x)), at=[{x: "3/2"}]),
+        claims=equal(r(x), sp.Integral(varphi(x - y) * p(y), (y, 0, x)), at=[{x: "3/2"}]),
     )
 
 

@@ -65,8 +65,10 @@ def _definitions(ledger: Ledger) -> None:
             rf"{GAIN} &= \int_0^\infty e^{{-sx}} g_+(x)\,dx",
             rf"{LOSS} &= \int_0^\infty e^{{-sx}} g_-(x)\,dx",
         ),
-        *equal(gains(0, s), over_half_line(sp.exp(-s * x) * g_plus(0, x), x)),
-        *equal(losses(0, s), over_half_line(sp.exp(-s * x) * g_minus(0, x), x)),
+        claims=[
+            *equal(gains(0, s), over_half_line(sp.exp(-s * x) * g_plus(0, x), x)),
+            *equal(losses(0, s), over_half_line(sp.exp(-s * x) * g_minus(0, x), x)),
+        ],
     )
     ledger.define("Section 3.1, first passage below 0", r"\tau_0^- = \inf\{t \ge 0 \mid U_t < 0\}")
     ledger.add(
@@ -108,7 +110,7 @@ def _killed_surplus(ledger: Ledger) -> None:
     ledger.define(
         "Lemma 3.1, scale function",
         r"\tilde v_{\alpha,c}(z) = \frac{1}{cz - \lambda(1 - \tilde p(z)) - \alpha}",
-        Claim.transform(v(alpha, x), 1 / lundberg(z), x, z, cases=everywhere()),
+        claims=[Claim.transform(v(alpha, x), 1 / lundberg(z), x, z, cases=everywhere())],
     )
     ledger.add(
         "Lemma 3.1, root ρ",
@@ -158,7 +160,9 @@ def _after_a_recovery(ledger: Ledger) -> None:
     ledger.define(
         "Lemma 3.2, Dickson–Hipp operator",
         r"\mathcal{T}_r p(x) = \int_x^\infty e^{-r(y - x)} p(y)\,dy",
-        *equal(Tp(x), sp.Integral(sp.exp(-RHO * (y - x)) * p(y), (y, x, sp.oo)), at=SIZES[:1]),
+        claims=equal(
+            Tp(x), sp.Integral(sp.exp(-RHO * (y - x)) * p(y), (y, x, sp.oo)), at=SIZES[:1]
+        ),
     )
     ledger.add(
         "Section 3.1, discounted deficit",

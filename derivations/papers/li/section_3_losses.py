@@ -213,7 +213,7 @@ def _discount(ledger: Ledger) -> None:
     ledger.define(
         "(3.12)",
         _DISCOUNTED + r" = \int_0^\infty e^{-sx} g_+^\delta(x)\,dx",
-        *equal(
+        claims=equal(
             gains(delta, s), over_half_line(sp.exp(-s * x) * g_plus(delta, x), x), at=[discount]
         ),
     )

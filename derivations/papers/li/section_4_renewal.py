@@ -126,7 +126,7 @@ def _renewal_equation(ledger: Ledger) -> None:
         "Section 4.2, density of the first drop",
         r"h_{ij}^{*\delta}(y|u) = h_{1,ij}^{*\delta}(y|u)"
         r" + \int_0^\infty h_{2,ij}^{*\delta}(x, y|u)\,dx",
-        *equal(
+        claims=equal(
             drop,
             g_minus(i, y) * _SAME + over_half_line(h_2(i, j, x, y), x),
             cases=some_pairs({y: "2/5"})[:4],

@@ -223,12 +223,14 @@ def _matrix_form(ledger: Ledger) -> None:
         r" 0 & \cdots & a_{m-1} & 0 & \tilde g_{m-1,-}^\delta(z) \\"
         r" 0 & \cdots & 0 & a_m & \tilde g_{m,-}^\delta(z) \end{bmatrix}, \qquad"
         rf" a_i = \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}} - z}}",
-        Claim.identity(
-            sp.KroneckerDelta(j, down(i)) * sp.Sum(weight(i, k) / (rho(i, k) - z), TERMS)
-            + sp.KroneckerDelta(j, up(i)) * g_minus_tilde(i, z),
-            A(i, j, z),
-            cases=[case for last in GENERAL.states for case in each_start({j: last, **_RATE})],
-        ),
+        claims=[
+            Claim.identity(
+                sp.KroneckerDelta(j, down(i)) * sp.Sum(weight(i, k) / (rho(i, k) - z), TERMS)
+                + sp.KroneckerDelta(j, up(i)) * g_minus_tilde(i, z),
+                A(i, j, z),
+                cases=[case for last in GENERAL.states for case in each_start({j: last, **_RATE})],
+            )
+        ],
         note="The abbreviation is ours.",
     )
 

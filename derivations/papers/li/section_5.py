@@ -82,11 +82,13 @@ def _comparison(ledger: Ledger) -> None:
         "(5.1)",
         r"m_{st,\delta}(u) = \sum_{i=1}^m \pi_i m_{i,\delta}(u), \qquad"
         r" m_{i,\delta}(u) = \sum_{j=1}^m m_{i,j,\delta}(u)",
-        Claim.identity(
-            sp.Sum(pi(i) * M(i, ell, u), STATES, (i, 1, m)),
-            stationary(u),
-            cases=[GENERAL.case({stationary: mixed, u: "3/4"})],
-        ),
+        claims=[
+            Claim.identity(
+                sp.Sum(pi(i) * M(i, ell, u), STATES, (i, 1, m)),
+                stationary(u),
+                cases=[GENERAL.case({stationary: mixed, u: "3/4"})],
+            )
+        ],
     )
 
 
@@ -108,8 +110,10 @@ def _exponential_reviews(ledger: Ledger) -> None:
         "Example 5.1",
         r"c_1 = 11, \quad c_2 = 14, \quad \lambda = 1, \quad p(x) = e^{-x/10}/10, \quad"
         r" k(t) = \alpha e^{-\alpha t}",
-        _simulated(psi_st(table, alpha, u), 1, "1/10", False),
-        _simulated(psi_cbar(table, alpha, u), 1, "1/10", True),
+        claims=[
+            _simulated(psi_st(table, alpha, u), 1, "1/10", False),
+            _simulated(psi_cbar(table, alpha, u), 1, "1/10", True),
+        ],
         note="The two ruin probabilities that stand behind Table 1 are simulated at α = 0.1 and "
         "u = 100.",
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -165,10 +165,10 @@ def enter(ledger: Ledger, table: int) -> None:
 
 def _enter_whole(ledger: Ledger, table: int, cells: list[_Cell]) -> None:
     label, claims = f"Table {table}", [cell.claim(cell.printed) for cell in cells]
-    texts: dict[str, Any] = {"statement": _SUBJECTS[table], "note": _NOTES.get(table, "")}
+    statement, note = _SUBJECTS[table], _NOTES.get(table, "")
     changes = [f"{c.printed} should be {c.corrected}" for c in cells if c.label in _CORRECTED]
     if not changes:
-        ledger.add(label, *claims, **texts)
+        ledger.add(label, *claims, statement=statement, note=note)
         return
     ledger.erratum(
         label,
@@ -177,5 +177,6 @@ def _enter_whole(ledger: Ledger, table: int, cells: list[_Cell]) -> None:
         correction=f"Of the {len(cells)} numbers, {len(changes)} are off in the last digit: "
         f"{'; '.join(changes)}.",
         correction_claims=[cell.claim(cell.corrected) for cell in cells],
-        **texts,
+        statement=statement,
+        note=note,
     )

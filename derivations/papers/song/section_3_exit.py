@@ -141,12 +141,14 @@ def _through_ruin(ledger: Ledger) -> None:
     ledger.define(
         "Section 3.4, penalty for ruin",
         rf"{_mean('^1')} = {finite} := m(u, \delta), \quad w(x, y) = 1",
-        _solves(down, 1, 1 - G(u)),
-        Claim.simulated(
-            down(u, alpha, delta),
-            partial(varying.simulate, "1/2", 1),
-            cases=[exit_case(varying, {u: "1/2", alpha: 1})],
-        ),
+        claims=[
+            _solves(down, 1, 1 - G(u)),
+            Claim.simulated(
+                down(u, alpha, delta),
+                partial(varying.simulate, "1/2", 1),
+                cases=[exit_case(varying, {u: "1/2", alpha: 1})],
+            ),
+        ],
         note="From here on m is a solution of (1.2) below α, and no longer the expectation (1.1).",
     )
     cases = _cases((*_SETTINGS, STEPPED))
