@@ -40,7 +40,7 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 _STYLE = r"""\begingroup
 \raggedright\parskip=3pt\postdisplaypenalty=10000\interlinepenalty=5000
 \def\entry#1#2{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\quad\textsc{#2}}
-\def\finding#1{{\leftskip=1.5em#1\par}}
+\def\seeabove#1#2{\entry {#1}{#2: see above}\par\addvspace{9pt}}
 \def\cell#1#2{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
 \def\numberentry#1#2#3{\par{\parskip=0pt\small
 \cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}"""
@@ -95,25 +95,26 @@ def _paper(report: LedgerReport) -> list[str]:
     ledger = report.ledger
     heading = rf"\section*{{{escaped(ledger.title or ledger.name)}}}"
     preface = [escaped(text) for text in (ledger.authors, report.summary, ledger.note) if text]
-    entries = (_row(o) if _fits_a_row(o) else _entry(o) for o in report)
-    return [heading, *preface, *_findings(report), *entries]
-
-
-def _findings(report: LedgerReport) -> list[str]:
-    """Under each kind its errata, each with its correction and the labels of its consequences."""
-    lines: list[str] = []
-    for kind, group in groupby(report._findings(), lambda finding: finding[0].kind):
-        meaning = f"The statement {KINDS[kind]}." if kind else ""
-        lines.append(rf"\medskip\textbf{{{(kind or 'refuted').capitalize()}.}} {meaning}\nobreak")
-        for cause, fallen in group:
-            lines.append(
-                rf"\finding{{\emph{{{escaped(cause.label)}:}} {escaped(cause.correction)}}}"
-            )
-            lines += [rf"\finding{{\small Consequences: {escaped(fallen)}.}}"] * bool(fallen)
+    found = report._findings()
     plain = [o.entry.label for o in report if o.verdict.status == "refuted" and not o.entry.kind]
     if plain:
-        lines.append(rf"\emph{{Refuted:}} {escaped('; '.join(plain))}.")
-    return lines + [r"\subsection*{Every entry, in order}"] * (len(lines) > bool(plain))
+        preface.append(rf"\emph{{Refuted:}} {escaped('; '.join(plain))}.")
+    # The causes come first, in full. Among the rest, each keeps only its place.
+    for kind, group in groupby(found, lambda finding: finding[0].kind):
+        meaning = f"Each statement here {KINDS[kind]}." if kind else ""
+        preface.append(rf"\subsection*{{{(kind or 'refuted').capitalize()}}} {meaning}")
+        preface += [_entry(report[cause.label], fallen) for cause, fallen in group]
+    preface += [r"\subsection*{Every entry, in order}"] * bool(found)
+    first = {cause.label for cause, _ in found}
+    entries = (
+        _pointer(o) if o.entry.label in first else _row(o) if _fits_a_row(o) else _entry(o)
+        for o in report
+    )
+    return [heading, *preface, *entries]
+
+
+def _pointer(outcome: Outcome) -> str:
+    return rf"\seeabove{{{escaped(outcome.entry.label)}}}{{{outcome.entry.kind or 'refuted'}}}"
 
 
 def _fits_a_row(outcome: Outcome) -> bool:
@@ -130,7 +131,7 @@ def _row(outcome: Outcome) -> str:
     return rf"\numberentry{{{escaped(entry.label)}}}{{{entry.statement.strip()}}}{{{status}}}"
 
 
-def _entry(outcome: Outcome) -> str:
+def _entry(outcome: Outcome, consequences: str = "") -> str:
     entry, verdict = outcome.entry, outcome.verdict
     status = f"{'ours, ' * entry.ours}{verdict.status}" + f": {entry.kind}" * bool(entry.kind)
     lines = [rf"\entry{{{escaped(entry.label)}}}{{{status}}}"]
@@ -151,6 +152,8 @@ def _entry(outcome: Outcome) -> str:
         lines.append(rf"\textbf{{{escaped(outcome.details[-1])}}}\par")
     if entry.note:
         lines.append(rf"\emph{{Note.}} {escaped(entry.note)}\par")
+    if consequences:
+        lines.append(rf"\emph{{Consequences:}} {escaped(consequences)}.\par")
     # A page ends inside an entry only if it must.
     *body, last = lines
     kept = (line + r"\nobreak" * line.endswith(r"\par") for line in body)

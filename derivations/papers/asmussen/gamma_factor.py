@@ -190,6 +190,7 @@ class GammaFactor:
         return _ZERO(right - self.q() ** tau + self.q() ** (tau - 1))
 
     def optimum(self, ledger: Ledger, label: str, equation: str) -> None:
+        divisor = rf"(\beta {self.tex})" if self.tex else r"\beta"
         ledger.erratum(
             label,
             Claim.identity(self._printed_optimum, best(), cases=self._light_cases),
@@ -197,7 +198,7 @@ class GammaFactor:
             statement=quoted(
                 r"If $\tau > 1$, then $\mu(p)/\sigma^2(p)$ has a unique maximum in $(0, \infty)$,",
                 r"say at $\breve p$, where $\breve p = "
-                rf"(\breve q - 1)\delta r\hat z/(\beta {self.tex})$",
+                rf"(\breve q - 1)\delta r\hat z/{divisor}$",
                 rf"with $\breve q$ the unique solution in $(1, \infty)$ of [{equation}]",
             ),
             correction="Each part rests on the claim rate that ignores the tilt, and has its own "
