@@ -16,8 +16,8 @@ from sympy.calculus.accumulationbounds import AccumBounds
 from sympy.core.function import PoleError
 
 from lundberg.derivations.symbols import u
-from lundberg.numeric.evaluation.floats import Array
-from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.evaluation.checked_floats import CheckedFloats
 from lundberg.numeric.roots import exact_root
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import below, cases
@@ -35,6 +35,10 @@ _SAMPLED = [sp.Integer(2**k) for k in range(42, 400, 6)]
 _MOST_BISECTIONS = 120
 _HIGHEST_EXACT_POWER = 20
 _NARROWEST = 2.0**-70
+_FAR = sp.Dummy(positive=True)
+_EXPONENTIALS = sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc
+_CONTINUOUS = sp.Add, sp.Mul, sp.log, sp.atan, sp.sin, sp.cos, *_EXPONENTIALS
+_STEEPEST = 50
 
 
 @dataclass(frozen=True)
@@ -46,9 +50,10 @@ class Premium:
     @cached_property
     def parts(self) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         """(start, end, smooth rate)."""
-        cuts = [point for edge in boundaries(self.expr, u) for point in _crossings(edge)]
+        expr = self.expr.replace(lambda n: n.is_Pow and not n.exp.is_Integer, _with_moduli)
+        cuts = [point for edge in boundaries(expr, u) for point in _crossings(edge)]
         cuts = [sp.S.Zero, *ascending(point for point in cuts if sign(point) > 0), sp.oo]
-        return [(a, b, branch_at(self.expr, {u: inside(a, b)})) for a, b in pairwise(cuts)]
+        return [(a, b, branch_at(expr, {u: inside(a, b)})) for a, b in pairwise(cuts)]
 
     @property
     def by_parts(self) -> sp.Expr:
@@ -78,16 +83,18 @@ class Premium:
         return self._by_part(points, 1)
 
     @cached_property
-    def _forms(self) -> tuple[Array, Callable[[int, int], ExpressionForm]]:
+    def _forms(self) -> tuple[Array, Callable[[int, int], CheckedFloats]]:
         """The starts of the parts, and for one of them a derivative of the rate."""
         starts = np.array([float(start) for start, _, _ in self.parts])
-        return starts, cache(lambda k, order: ExpressionForm(self.parts[k][2].diff(u, order), [u]))
+        return starts, cache(
+            lambda k, order: CheckedFloats(self.parts[k][2].diff(u, order), [u], "premium_rate")
+        )
 
     def _by_part(self, points: Array, order: int) -> Array:
         (starts, form), values = self._forms, np.empty(points.shape)
         parts = np.maximum(np.searchsorted(starts, points, side="right") - 1, 0)
         for k in np.unique(parts).tolist():
-            values[parts == k] = form(k, order).to_floats([points[parts == k]])
+            values[parts == k] = form(k, order)(points[parts == k])
         return values
 
     def check_positive(self) -> None:
@@ -169,6 +176,19 @@ class Premium:
         )
 
 
+def _with_moduli(power: sp.Pow) -> sp.Expr:
+    """√(a²·b) as |a|·√b, so that its corner shows as a break."""
+    base, exponent = power.args
+    if base.free_symbols != {u}:
+        return power
+    is_short = base.is_rational_function(u) and not _is_long(base)
+    factors = [f.as_base_exp() for f in sp.Mul.make_args(sp.factor(base) if is_short else base)]
+    squares = [(a, n) for a, n in factors if n.is_even and a.has(u)]
+    rest = sp.Mul(*(a**n for a, n in factors if (a, n) not in squares))
+    moduli = (sp.Abs(a, evaluate=False) ** (n * exponent) for a, n in squares)
+    return sp.Mul(rest**exponent, *moduli) if squares else power
+
+
 def _crossings(gap: sp.Expr) -> list[sp.Expr]:
     """The zeros of `gap`; where they have no closed form, its changes of sign on a fine grid."""
     with suppress(ModelError):
@@ -188,16 +208,50 @@ def _crossings(gap: sp.Expr) -> list[sp.Expr]:
 
 
 def _limits(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The lower and upper limit at ∞; ±∞ if SymPy cannot find them."""
-    far = sp.Dummy(positive=True)
-    try:
-        limit = sp.limit(expr.xreplace({u: far}), far, sp.oo)
-    except (NotImplementedError, PoleError, ValueError, RecursionError):
-        return -sp.oo, sp.oo
+    """The lower and upper limit at ∞; ±∞ if they are not found."""
+    limit = _limit(expr.xreplace({u: _FAR}))
     if isinstance(limit, AccumBounds):
         return limit.min, limit.max
-    is_known = limit.is_extended_real and not limit.has(sp.Limit, AccumBounds)
-    return (limit, limit) if is_known else (-sp.oo, sp.oo)
+    return (limit, limit) if _is_known(limit) else (-sp.oo, sp.oo)
+
+
+def _is_known(limit: sp.Expr) -> bool:
+    is_real = limit.is_extended_real and not limit.has(sp.Limit, AccumBounds, sp.nan)
+    return isinstance(limit, AccumBounds) or bool(is_real)
+
+
+def _limit(expr: sp.Expr) -> sp.Expr:
+    """From the limits of the parts, where they decide it. `sympy.limit` expands e^(−n·u) as the
+    n-th power of e^(−u), which for a narrow peak takes gigabytes, so it gets only what is left."""
+    if not expr.has(_FAR):
+        return expr
+    if expr == _FAR:
+        return sp.oo
+    if isinstance(expr, _CONTINUOUS) or (expr.is_Pow and not expr.exp.has(_FAR)):
+        limits = [_limit(arg) for arg in expr.args]
+        is_vague = expr.is_Mul and any(a.is_infinite for a in limits)  # as ∞·sin²u is
+        is_vague &= any(isinstance(a, AccumBounds) for a in limits)
+        if all(map(_is_known, limits)) and not is_vague and _is_known(whole := expr.func(*limits)):
+            return whole
+    terms = sp.Add.make_args(sp.expand_mul(expr, deep=False))
+    if len(kept := [term for term in terms if not _fades_fast(term)]) < len(terms):
+        return _limit(sp.Add(*kept))
+    exponents = (n for e in expr.atoms(*_EXPONENTIALS) for n in e.args[0].atoms(sp.Rational))
+    if any(abs(n) > _STEEPEST for n in exponents):
+        return sp.nan
+    try:
+        return sp.limit(expr, _FAR, sp.oo)
+    except (NotImplementedError, PoleError, ValueError, RecursionError):
+        return sp.nan
+
+
+def _fades_fast(term: sp.Expr) -> bool:
+    """Whether it is a rational function times an exponential that falls faster than any power."""
+    factors = sp.Mul.make_args(term)
+    exponent = sp.Add(*(f.exp for f in factors if isinstance(f, sp.exp)))
+    rest = sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)))
+    is_plain = exponent.is_rational_function(_FAR) and rest.is_rational_function(_FAR)
+    return bool(is_plain and exponent.has(_FAR) and _limit(exponent) == -sp.oo)
 
 
 def rational_roots(rate: sp.Expr) -> list[sp.Expr]:

@@ -22,7 +22,8 @@ class PrecisionError(ArithmeticError):
 
 
 class AccuracyWarning(UserWarning):
-    """A float has a relative error between 1e-12 and 1e-6. The message says how large."""
+    """A float has a relative error between 1e-12 and 1e-6, or a simulation has cut off so many
+    paths that its estimate may be off. The message says how much."""
 
     __module__ = "lundberg"
 

@@ -142,7 +142,8 @@ class PoissonModel(RuinModel):
         """Estimate ψ(u), or the Gerber–Shiu function, by running the process.
 
         Only ruin up to the time `horizon`, and before the level `maximum`, counts. A path that is
-        undecided after `max_claims` claims is reported in the result, and widens its interval.
+        undecided after `max_claims` claims widens the interval, and an `AccuracyWarning` is given
+        if such paths could move the estimate by more than its standard error.
         For a small probability at a constant premium rate, `method` may be "importance" (light
         tails) or "asmussen-kroese" (heavy tails). A seed gives the same result with any `executor`.
 
@@ -160,22 +161,29 @@ class PoissonModel(RuinModel):
         limit = _METHODS[method] if max_claims is None else max_claims
         run = Run.checked(u, paths, seed, discount, penalty, limit, "max_claims", horizon)
         self._require_numbers("simulate", ceiling, *run.values)
+        rate = self._constant_rate
         if method != "crude":
+            if rate is None:
+                raise NoSolutionError(
+                    f'method="{method}" needs a constant premium rate, and here it depends on the '
+                    'surplus; use method="crude"'
+                )
             kind = TiltedSimulator if method == "importance" else LadderSumSimulator
-            arguments = self.claims, self.arrival_rate, self._constant_rate(method)
-            return kind(*arguments, run, float(ceiling)).result(executor)
+            return kind(self.claims, self.arrival_rate, rate, run, float(ceiling)).result(executor)
         is_endless = (run.horizon, run.discount, ceiling) == (sp.oo, 0, sp.oo)
         if max_claims is None and is_endless and is_heavy(self.claims):
             run = replace(run, most_steps=_MOST_HEAVY_CLAIMS)
-        return self._simulator(run, float(ceiling)).result(executor)
+        other, mean = None, self.claims.mean
+        if rate is not None and mean != sp.oo and sign(rate - self.arrival_rate * mean) > 0:
+            if not is_heavy(self.claims):
+                other = "importance"
+            elif is_endless and run.penalty == 1:
+                other = "asmussen-kroese"
+        return self._simulator(run, float(ceiling)).result(executor, other)
 
-    def _constant_rate(self, method: str) -> sp.Expr:
+    @property
+    def _constant_rate(self) -> sp.Expr | None:
         rate, *others = {
             *self._arguments.get("premium_rates", [self._arguments.get("premium_rate")])
         }
-        if others or rate.free_symbols:
-            raise NoSolutionError(
-                f'method="{method}" needs a constant premium rate, and here it depends on the '
-                'surplus; use method="crude"'
-            )
-        return rate
+        return None if others or rate.free_symbols else rate

@@ -23,14 +23,13 @@ from lundberg.derivations.simulation.ruin_bounds import (
     is_heavy,
     lowest,
 )
-from lundberg.derivations.symbols import u
 from lundberg.numeric.evaluation.floats import Array
 
 _CELLS = 20_000
 # Paths are followed up to this many typical claims above their start, for a light and a heavy tail.
 _HIGHEST, _HIGHEST_IF_HEAVY = 1e5, 1e24
 _DOUBLINGS = 300
-_FASTEST = 1e150
+_FASTEST = 1e150  # in typical claims for each arrival
 _GUIDE_BITS = 17
 
 
@@ -39,9 +38,8 @@ class FlowSimulator(ClaimSimulator):
         self, claims: Law, arrival_rate: sp.Expr, premium: Premium, run: Run, maximum: float
     ) -> None:
         super().__init__(claims, float(arrival_rate), run, maximum)
-        self._length = claims._length
-        self._starts = np.array([float(start) for start, _, _ in premium.parts])
-        self._branches = [sp.lambdify(u, rate, ["scipy", "numpy"]) for _, _, rate in premium.parts]
+        self._length, self._premium = claims._length, premium
+        self._fastest = min(_FASTEST * self._length * self._arrival_rate, 1e300)
         self._features = [float(point) for point in premium.features]
         self._stop_by(self._ruin_bound())
         if self._bound.safe == math.inf:
@@ -51,14 +49,8 @@ class FlowSimulator(ClaimSimulator):
         self._tabulate()
 
     def _rate(self, points: Array) -> Array:
-        parts, rates = (
-            np.searchsorted(self._starts, points, side="right") - 1,
-            np.empty(points.shape),
-        )
-        with np.errstate(all="ignore"):
-            for k, branch in enumerate(self._branches):
-                rates[parts == k] = branch(points[parts == k])
-        return np.clip(np.nan_to_num(rates, nan=np.inf), 1 / _FASTEST, _FASTEST)
+        slowest = self._length * self._arrival_rate / _FASTEST
+        return np.clip(self._premium.floats(points), slowest, self._fastest)
 
     def _grid(self, top: float, cells: int) -> Array:
         points = self._length * np.expm1(np.linspace(0, math.log1p(top / self._length), cells + 1))
@@ -75,7 +67,7 @@ class FlowSimulator(ClaimSimulator):
         if not (isinstance(claims, ExplicitLaw) and is_heavy(claims)):
             return bound
         floors = floors[levels.searchsorted(doubled)]
-        kept = max(int((floors < _FASTEST).sum()), 2)
+        kept = max(int((floors < self._fastest).sum()), 2)
         growing = by_doubling(claims, self._arrival_rate, doubled[:kept], floors[:kept], self._bias)
         return lowest([bound, growing])
 

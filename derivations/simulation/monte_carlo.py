@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import pickle
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import closing
@@ -18,11 +19,13 @@ import sympy as sp
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.parameters import nonnegative, real, whole_number
-from lundberg.derivations.penalty import checked_penalty, immediate_ruin, in_own_variables
+from lundberg.derivations.penalty import X, Y, checked_penalty, immediate_ruin, in_own_variables
 from lundberg.derivations.simulation.tally import Range, Tally, range_of
 from lundberg.derivations.symbols import x, y
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.evaluation.checked_floats import CheckedFloats
 from lundberg.numeric.executors import checked_executor, results
+from lundberg.symbolic.errors import AccuracyWarning
 from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.exact import exact
 
@@ -111,7 +114,7 @@ class Simulator(ABC):
 
     def __init__(self, run: Run) -> None:
         self._run, self._discount = run, float(run.discount)
-        self._penalty = sp.lambdify((x, y), run.penalty, ["scipy", "numpy"])
+        self._penalty = CheckedFloats(in_own_variables(run.penalty), (X, Y), "penalty")
         self._bias, self._deadline = _BIAS / run.paths, float(run.horizon)
         fading = -math.log(self._bias) / self._discount if self._discount else math.inf
         # The time after which a path no longer matters.
@@ -132,11 +135,9 @@ class Simulator(ABC):
     ) -> None:
         """Count these ruins, except those after the horizon."""
         if len(times):
-            with np.errstate(all="ignore"):
-                values = self._penalty(before, deficit) * np.exp(
-                    log_weights - self._discount * times
-                )
-            self._scores.append(values[times <= self._deadline])
+            logs, counts = log_weights - self._discount * times, times <= self._deadline
+            scores = self._penalty(before[counts], deficit[counts], log_weights=logs[counts])
+            self._scores.append(scores)
 
     def _chunk(self, index: int) -> Tally:
         run, own = self._run, copy.copy(self)
@@ -147,7 +148,9 @@ class Simulator(ABC):
         chances = left if isinstance(left, np.ndarray) else np.ones(left)
         return Tally.of(np.concatenate(own._scores), chances)
 
-    def result(self, executor: Any = None) -> Simulation:
+    def result(self, executor: Any = None, other_method: str | None = None) -> Simulation:
+        """Warns if the paths that were cut off could move the estimate by more than its standard
+        error. `other_method` is one that cuts off none."""
         run, pool = self._run, checked_executor(executor)
         if run.start < 0:
             value = immediate_ruin(in_own_variables(run.penalty)).to_float((run.start,))
@@ -158,7 +161,17 @@ class Simulator(ABC):
         work = partial(_chunk_of, recipe) if pool else self._chunk
         count = -(-run.paths // _CHUNK)
         with closing(results("Simulating", pool, work, count, len(recipe))) as tallies:
-            return self._summary(sum(tallies, Tally()))
+            tally = sum(tallies, Tally())
+        if tally.at_stake > math.sqrt(tally.effective_paths) + 1:
+            remedy = f'Use method="{other_method}", or ' if other_method else "To mend that, "
+            warnings.warn(
+                f"{tally.undecided} of {run.paths} paths were cut off and count as not ruined, "
+                f"though up to {float(tally.at_stake):.0f} of them would be: rely on the interval, "
+                f"not the estimate. {remedy}evaluate the formula or allow more {self._steps_are}",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return self._summary(tally)
 
     def _summary(self, tally: Tally) -> Simulation:
         run, cut_off = self._run, self._describe(tally)

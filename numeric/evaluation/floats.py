@@ -31,6 +31,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     },
     sp.atan: np.arctan,
     sp.Abs: np.abs,
+    sp.floor: np.floor,
+    sp.ceiling: np.ceil,
     sp.Min: lambda *values: reduce(np.minimum, values),
     sp.Max: lambda *values: reduce(np.maximum, values),
     sp.Heaviside: np.heaviside,
@@ -68,8 +70,12 @@ def float_function(expr: sp.Expr, grid: Grid = FINE) -> FloatFunction:
         return lambda point: UNKNOWN
     parts = [float_function(arg, grid) for arg in expr.args]
     if function:
-        return lambda point: _apply(function, [part(point) for part in parts])
+        return lambda point: applied(function, [part(point) for part in parts])
     return lambda point: reduce(add if expr.is_Add else multiply, (part(point) for part in parts))
+
+
+def has_rule(node: sp.Function) -> bool:
+    return node.func in (*_FUNCTIONS, *_SCIPY_FUNCTIONS, sp.Piecewise, sp.LambertW)
 
 
 def float_functions(exprs: Sequence[sp.Expr]) -> Callable[[Estimates], list[Estimate]]:
@@ -115,7 +121,7 @@ def _constant(number: sp.Expr) -> FloatFunction:
     return lambda point: (value, 1.1 * ROUNDING * abs(value) + SMALLEST)
 
 
-def _apply(function: Callable[..., Any], arguments: list[Estimate]) -> Estimate:
+def applied(function: Callable[..., Any], arguments: list[Estimate]) -> Estimate:
     """The error is how far the function moves when each argument moves by its own error."""
     values = [value for value, _ in arguments]
     result = function(*values)
@@ -127,7 +133,7 @@ def _apply(function: Callable[..., Any], arguments: list[Estimate]) -> Estimate:
         up, down = (function(*values[:k], value + s, *values[k + 1 :]) for s in (step, -step))
         error = error + np.maximum(np.abs(up - result), np.abs(down - result))
         if function in (np.sin, np.cos):  # a whole period would look like no movement
-            error = error + spread**2
+            error = np.fmin(error + spread**2, 2)
     return result, error
 
 

@@ -60,7 +60,8 @@ def test_simulation_is_seeded_and_says_how_it_stopped():
 
 
 def test_unfinished_paths_widen_the_interval():
-    result = MODELS["zero loading"].simulate(5, paths=2000, seed=1, max_claims=50)
+    with pytest.warns(lb.AccuracyWarning, match="were cut off"):
+        result = MODELS["zero loading"].simulate(5, paths=2000, seed=1, max_claims=50)
     assert result.estimate < 0.9
     assert result.interval[1] == 1
     assert "still running" in result.cut_off
