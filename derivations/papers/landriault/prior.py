@@ -108,7 +108,7 @@ class Prior:
 
 @lru_cache(maxsize=4)
 def simulated_mixture(prior: Prior, premium: Any, surplus: Any) -> Simulation:
-    return prior.mixed(premium).simulate(surplus, _PATHS, seed=1, max_claims=2000)
+    return prior.mixed(premium).simulate(surplus, _PATHS, seed=1, max_claims=20_000)
 
 
 @lru_cache(maxsize=2)
