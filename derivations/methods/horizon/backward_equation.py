@@ -22,6 +22,7 @@ from lundberg.derivations.methods.solved import Shown, Solver
 from lundberg.derivations.methods.surplus_checks import (
     FloatQuadrature,
     GeneralChecks,
+    Rule,
     compared,
     floats_of,
 )
@@ -29,14 +30,15 @@ from lundberg.derivations.methods.surplus_equation import SurplusEquation, after
 from lundberg.derivations.methods.surplus_solution import solver_for
 from lundberg.derivations.methods.volterra.general_solver import GeneralSolver
 from lundberg.derivations.symbols import KAPPA, u, z
-from lundberg.numeric.arrays import Array
 from lundberg.numeric.quadrature.meshes import Function, rule
 from lundberg.symbolic.numbers.balls import enclose, precision
 
 DISCOUNT = sp.Dummy("delta", positive=True)
 TAIL_HAT, M_HAT, PSI_HAT = sp.Function("T"), sp.Function("mhat"), sp.Function("psihat_0")
-_DIGITS, _ROUGH_DIGITS, _FEWEST_DIGITS = 6, 4, 3
+_DIGITS, _FEWEST_DIGITS = 6, 3
 _NODES, _CELLS = 20, 128
+
+Functions = Mapping[sp.Expr, Function]
 
 
 class LargestRoot(Shown):
@@ -47,57 +49,69 @@ class TailTransform(Shown):
     names = "T", "T"
 
 
+def _place(equation: SurplusEquation) -> sp.Expr:
+    return round_number(1.37 * equation.claims._length)
+
+
+def _means(equation: SurplusEquation, functions: Functions, rule: Rule) -> dict[sp.Expr, float]:
+    (m, f), *others = functions.items()
+    quadrature, end = FloatQuadrature(equation.claims), float(_place(equation))
+    sources = [(equation.omega_name, quadrature.tail), *others]
+    numbers = {term: rule[1] @ g(rule[0]) / end for term, g in sources}
+    return numbers | quadrature.means(equation, m, f, end, rule)[0]
+
+
+def _solved_for(focus: sp.Expr, shown: sp.Eq) -> sp.Eq:
+    return sp.Eq(focus, focus + shown.lhs - shown.rhs, evaluate=False)
+
+
 def check_backward_equation(
-    equation: SurplusEquation,
-    shown: sp.Eq,
-    functions: Mapping[sp.Expr, Function],
-    focus: sp.Expr,
-    is_sharp: bool,
+    equation: SurplusEquation, shown: sp.Eq, functions: Functions, focus: sp.Expr
 ) -> Verdict:
-    """Whether `shown` holds near a typical claim, to some digits of its term `focus`. `functions`
-    has the unknown first, and then the further terms; their values have 12 digits if `is_sharp`."""
-    m, f = next(iter(functions.items()))
-    place, quadrature = (
-        round_number(1.37 * equation.claims._length),
-        FloatQuadrature(equation.claims),
-    )
-    end, digits = float(place), _DIGITS
-    rest = sp.Eq(focus, focus + shown.lhs - shown.rhs, evaluate=False)
-    forcing = {equation.omega_name: quadrature.tail}
-
-    def means(known: Mapping[sp.Expr, Function], rule: tuple[Array, Array]) -> dict[sp.Expr, float]:
-        others = {
-            term: rule[1] @ g(rule[0]) / end
-            for term, g in {**forcing, **known}.items()
-            if term != m
-        }
-        return others | quadrature.means(equation, m, known[m], end, rule)[0]
-
-    if not isinstance(equation.claims, AtomicLaw):
-        # Each value costs an inversion. The few nodes crowd at both ends, where F̄ may be singular.
-        s, weights = rule(_NODES)
-        nodes = end * s**3 * (10 - 15 * s + 6 * s**2)
-        numbers = means(functions, (nodes, 30 * end * weights * (s * (1 - s)) ** 2))
-    elif is_sharp:  # the kinks move with the time, so no fixed rule could integrate across them
+    """Whether `shown` holds near a typical claim, to 6 digits of its term `focus`. `functions` has
+    the unknown first, and then the further terms."""
+    (m, f), end = next(iter(functions.items())), float(_place(equation))
+    if isinstance(equation.claims, AtomicLaw):  # no fixed rule could integrate across moving kinks
         sample, h = equation.claims._sample, 1e-5 * end
         small = sample.sizes <= end
         below, above, *after = f(end - np.append([h, -h], sample.sizes[small]))
-        flow = float(equation.premium_rate) * (above - below) / (2 * h)
-        numbers = {term: g(np.array([end]))[0] for term, g in {**forcing, **functions}.items()}
-        numbers |= {equation.flow(m): flow, after_a_claim(m): sample.chances[small] @ after}
-    else:  # splines through a grid and through every other point of it, whose gap is the error
-        from scipy.interpolate import CubicSpline
+        numbers = {term: g(np.array([end]))[0] for term, g in functions.items()}
+        numbers[equation.flow(m)] = float(equation.premium_rate) * (above - below) / (2 * h)
+        numbers[after_a_claim(m)] = sample.chances[small] @ after
+        numbers[equation.omega_name] = sample.chances[~small].sum()
+    else:  # each value costs an inversion; the few nodes crowd at the ends, where F̄ may be singular
+        s, weights = rule(_NODES)
+        nodes = end * s**3 * (10 - 15 * s + 6 * s**2)
+        numbers = _means(equation, functions, (nodes, 30 * end * weights * (s * (1 - s)) ** 2))
+    return compared(_solved_for(focus, shown), numbers, {u: _place(equation)}, _DIGITS)
 
-        grid, fine = np.linspace(0, end, _CELLS + 1), quadrature.up_to(end)
-        values = {term: g(grid) for term, g in functions.items()}
-        splines = ({a: CubicSpline(grid[::k], b[::k]) for a, b in values.items()} for k in (1, 2))
-        numbers, rough = (means(known, fine) for known in splines)
-        terms = [(a.xreplace(numbers), a.xreplace(rough)) for a in sp.Add.make_args(rest.rhs)]
-        error = sum(8 * abs(a - b) + 2e-6 * abs(a) for a, b in terms) + 1e-300
-        digits = min(int(math.log10(abs(focus.xreplace(numbers)) / error + 1e-300)), _ROUGH_DIGITS)
-        if digits < _FEWEST_DIGITS:
-            return Verdict("undecided", reason="the values have too few digits for this equation")
-    return compared(rest, numbers, {u: place}, digits)
+
+def check_on_a_grid(
+    equation: SurplusEquation,
+    shown: sp.Eq,
+    known: Mapping[sp.Expr, tuple[Function, float]],
+    focus: sp.Expr,
+) -> Verdict:
+    """The same for a large sample, where each function comes with its relative error. Splines
+    through a grid are integrated, and those through every other point of it show their error."""
+    from scipy.interpolate import CubicSpline
+
+    grid, rest = np.linspace(0, float(_place(equation)), _CELLS + 1), _solved_for(focus, shown)
+    fine, values = (
+        FloatQuadrature(equation.claims).up_to(grid[-1]),
+        {a: f(grid) for a, (f, _) in known.items()},
+    )
+    splines = ({a: CubicSpline(grid[::k], b[::k]) for a, b in values.items()} for k in (1, 2))
+    numbers, rough = (_means(equation, functions, fine) for functions in splines)
+    shares, error = {a: share for a, (_, share) in known.items()}, 1e-300
+    for term in sp.Add.make_args(rest.rhs - focus):
+        share = shares.get(term.as_coeff_Mul()[1], min(shares.values()))
+        value = term.xreplace(numbers)
+        error += 8 * abs(value - term.xreplace(rough)) + share * abs(value)
+    digits = int(math.log10(abs(focus.xreplace(numbers)) / error + 1e-300))
+    if digits < _FEWEST_DIGITS:
+        return Verdict("undecided", reason="the values have too few digits for this equation")
+    return compared(rest, numbers, {u: _place(equation)}, min(digits, _DIGITS))
 
 
 def transform_step(reason: str, left: sp.Expr, right: sp.Expr, solver: Solver) -> Step:

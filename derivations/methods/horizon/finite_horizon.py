@@ -39,6 +39,7 @@ from lundberg.derivations.methods.horizon.backward_equation import (
     LargestRoot,
     TailTransform,
     check_backward_equation,
+    check_on_a_grid,
     transform_step,
 )
 from lundberg.derivations.methods.horizon.double_inversion import DoubleInversion
@@ -67,6 +68,8 @@ from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.exact import exact
 
 _MOST_WORK = 2e7
+# The mean relative errors that a check allows the values of a large sample.
+_PSI_ERROR, _DENSITY_ERROR = 2e-6, 5e-5
 _PSI = sp.Function("psi")(u, t)
 _DENSITY = sp.Derivative(_PSI, t)
 
@@ -130,9 +133,7 @@ class HorizonSolver(Solver):
             else:
                 found[point] = value
         for time, members in rough.items():
-            found |= dict(
-                zip(members, self._on_lattice(members, float(time), bits, floor), strict=True)
-            )
+            found |= dict(zip(members, self._on_lattice(members, float(time), floor), strict=True))
         return [found[point] for point in points]
 
     def _without_a_lattice(self, point: Point, bits: int, floor: float) -> arb | None:
@@ -153,21 +154,32 @@ class HorizonSolver(Solver):
         with precision_lock:
             return seal(self._sums, rate, premium, surplus, time, self.problem.is_density)
 
-    def _on_lattice(self, points: list[Point], time: float, bits: int, floor: float) -> list[arb]:
+    def _lattice(self, on_average: float = 0.0) -> Lattice:
         problem = self.problem
         rates = float(problem.arrival_rate), float(problem.premium_rate)
-        lattice = Lattice(problem.claims._sample, *rates, problem.is_density, bits)
+        return Lattice(problem.claims._sample, *rates, problem.is_density, on_average)
+
+    def _on_lattice(self, points: list[Point], time: float, floor: float) -> list[arb]:
         with np.errstate(all="ignore"):
-            values, errors = lattice.estimate(np.array([float(p[0]) for p in points]), time)
+            values, errors = self._lattice().estimate(np.array([float(p[0]) for p in points]), time)
         underflow = 5e-324 * (floor == -math.inf)
         pairs = zip(values.tolist(), (errors + underflow).tolist(), strict=True)
         return [estimated(arb(value), arb(error), "lattice") for value, error in pairs]
 
     def estimate(self, points: Array) -> Estimate:
-        """Floats at the problem's own horizon, for checks."""
+        """Floats at the problem's own horizon, for checks. Those take means over the points, which
+        settle on a much coarser lattice than the value beside a kink does."""
         places = [(exact(point, "u"), self.problem.horizon) for point in points.tolist()]
-        is_rough = self.problem.is_density and not self.is_sharp(max(places))  # it has jumps
-        return as_floats(self.values(places, 15 if is_rough else 44, -745.0))
+        if self.is_sharp(max(places)):
+            return as_floats(self.values(places, 44, -745.0))
+        with precision_lock, np.errstate(all="ignore"):
+            if self._multiples.can_reach(*max(places)):
+                return as_floats([self._multiples.value(*place) for place in places[::-1]][::-1])
+            goal = _DENSITY_ERROR if self.problem.is_density else _PSI_ERROR
+            values, errors = self._lattice(goal).estimate(points, float(self.problem.horizon))
+        if errors.sum() > goal * abs(values).sum():
+            raise PrecisionError("the lattice has too few digits for a check")
+        return values, errors
 
     def _value(self, point: sp.Expr) -> arb:
         problem = self.problem
@@ -211,14 +223,12 @@ def solve_horizon(
 
     def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
         own = replace(problem, horizon=fixed.get(t, problem.horizon))
-        checks: dict[str, Equalities] = (
-            {"equation": lambda: _by_equation(own, candidate)} if own.horizon != 0 else {}
-        )
-        return (
-            checks
-            if own.is_density
-            else checks | {"simulation": lambda: by_simulation(own.horizon, candidate)}
-        )
+        checks: dict[str, Equalities] = {}
+        if own.horizon != 0 and (own.is_density or _has_sharp_values(own)):
+            checks["equation"] = lambda: _by_equation(own, candidate)
+        if not own.is_density:
+            checks["simulation"] = lambda: by_simulation(own.horizon, candidate)
+        return checks
 
     def by_simulation(time: sp.Expr, candidate: sp.Expr) -> Verdict:
         place = round_number(0.6 * claims._length)
@@ -344,6 +354,11 @@ def _is_the_solution(solver: HorizonSolver, shown: sp.Eq) -> Verdict:
     return _by_equation(problem.with_values(time), at_values(shown.rhs, time)).at(time)
 
 
+def _has_sharp_values(problem: Horizon) -> bool:
+    point = round_number(2 * problem.claims._length), 1.01 * problem.horizon
+    return HorizonSolver(problem).is_sharp(point)
+
+
 def _by_equation(problem: Horizon, candidate: sp.Expr) -> Verdict:
     """The candidate is a function of u at the horizon, so the solver supplies the slope in t."""
     solver, time, stated = HorizonSolver(problem), problem.horizon, _stated(problem)
@@ -356,15 +371,14 @@ def _by_equation(problem: Horizon, candidate: sp.Expr) -> Verdict:
         values = as_floats(solver.values(places, 44, -745.0))[0].reshape(-1, 4)
         return np.asarray(values @ np.array([1, -8, 8, -1]) / float(12 * h))
 
-    functions = {_PSI: f, _DENSITY: slope}
-    if is_sharp := solver.is_sharp((round_number(2 * problem.claims._length), 1.01 * time)):
-        # The density solves the same equation, differentiated in t.
+    if _has_sharp_values(problem):  # the density solves the same equation, differentiated in t
         stated = stated.xreplace({problem.omega_name: 0}) if problem.is_density else stated
-    else:  # too few digits for differences, so ψ and its density are checked against each other
-        other = floats_of(HorizonSolver(replace(problem, is_density=not problem.is_density)))
-        functions = {_PSI: other, _DENSITY: f} if problem.is_density else {_PSI: f, _DENSITY: other}
-        focus = _DENSITY if problem.is_density else focus
-    return check_backward_equation(problem, stated, functions, focus, is_sharp)
+        return check_backward_equation(problem, stated, {_PSI: f, _DENSITY: slope}, focus)
+    # With too few digits for differences, ψ and its density are checked against each other.
+    other = floats_of(HorizonSolver(replace(problem, is_density=not problem.is_density)))
+    psi, density, focus = (other, f, _DENSITY) if problem.is_density else (f, other, focus)
+    known = {_PSI: (psi, _PSI_ERROR), _DENSITY: (density, _DENSITY_ERROR)}
+    return check_on_a_grid(problem, stated, known, focus)
 
 
 def _scales(problem: Horizon) -> Scales:

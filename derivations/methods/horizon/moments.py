@@ -27,6 +27,7 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.horizon.backward_equation import (
     check_backward_equation,
+    check_on_a_grid,
     transform_step,
 )
 from lundberg.derivations.methods.horizon.moment_sums import MomentSolver, starts_of
@@ -303,12 +304,11 @@ class MomentOfRuinTime:
             own: lambda points: ratio(points) * psi(points),
             before: in_floats(earlier, stand_ins),
         }
-        is_sharp = not isinstance(self._claims, AtomicLaw) or self._solver.is_sharp(
-            2 * self._claims._length
-        )
-        return check_backward_equation(
-            problem, self._stated, functions, problem.arrival_rate * own, is_sharp
-        )
+        focus, is_atomic = problem.arrival_rate * own, isinstance(self._claims, AtomicLaw)
+        if not is_atomic or self._solver.is_sharp(2 * self._claims._length):
+            return check_backward_equation(problem, self._stated, functions, focus)
+        known = {term: (f, 2e-6) for term, f in functions.items()}  # the series has 6 digits
+        return check_on_a_grid(problem, self._stated, known, focus)
 
 
 def _named(stem: str, order: int, variable: sp.Symbol) -> sp.Expr:
