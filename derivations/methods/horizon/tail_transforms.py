@@ -47,7 +47,7 @@ def tail_transform(law: Law) -> Transform:
         return _weibull(law)
     if isinstance(law, RationalLaw):
         held = remember_best(lambda: polynomials(law))
-        return _sharpened(lambda point: acb(held()[0](point)) / held()[1](point))
+        return _sharpened(lambda point: held()[0](acb(point)) / held()[1](acb(point)))
     function = ball_function(law._tail_transform)
     closed = _sharpened(lambda point: function({z: point}))
     return _pareto(law, closed) if isinstance(law, Pareto) else closed
