@@ -9,7 +9,7 @@ from falsify import assert_steps_are_checked
 
 import lundberg as lb
 from lundberg import u, x, y
-from lundberg.derivations.methods.collocation.resolvent_kernel import Rate, Resolvent, Zeta
+from lundberg.derivations.methods.collocation.resolvent_kernel import Rate, ResolventKernel, Zeta
 from lundberg.derivations.methods.solved import Solved
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 
@@ -73,7 +73,7 @@ def test_the_formula_that_a_solver_shows_has_its_value():
         lb.Exponential(3), arrival_rate=2, premium_rate=1, closed_forms=False
     )
     meanings = {
-        Resolvent: lambda a, b: 2 * sp.exp(b - a),
+        ResolventKernel: lambda a, b: 2 * sp.exp(b - a),
         Rate: lambda a: sp.S.One,
         Zeta: lambda a: sp.exp(-3 * a),
     }

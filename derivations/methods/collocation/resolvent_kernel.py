@@ -54,7 +54,7 @@ _X, _Y, _L = (sp.Dummy(name, positive=True) for name in "xyL")
 _DIGITS, _STEP_DIGITS = 15, 10
 
 
-class Resolvent(Shown):
+class ResolventKernel(Shown):
     names = "Kstar", "K^{*}"
 
 
@@ -81,7 +81,7 @@ def theorem(equation: SurplusEquation) -> sp.Expr:
     of its form with a ceiling L."""
 
     def growth(start: sp.Expr, end: sp.Expr, variable: sp.Symbol = _X) -> sp.Expr:
-        return 1 + Quadrature(Resolvent(variable, start), (variable, start, end))
+        return 1 + Quadrature(ResolventKernel(variable, start), (variable, start, end))
 
     def forced(end: sp.Expr) -> sp.Expr:
         impulse = equation.arrival_rate * Zeta(_X) / Rate(_X)
@@ -92,7 +92,7 @@ def theorem(equation: SurplusEquation) -> sp.Expr:
     if equation.is_scale:
         return growth(ZERO, u) / equation.premium.parts[0][2]
     if equation.is_open and equation.discount == 0 and equation.penalty == 1:
-        return Quadrature(Resolvent(_X, 0), (_X, u, sp.oo)) / growth(ZERO, sp.oo)
+        return Quadrature(ResolventKernel(_X, 0), (_X, u, sp.oo)) / growth(ZERO, sp.oo)
     end = _L if equation.is_open else equation.ceiling
     start = (equation.top_value + forced(end)) / growth(ZERO, end)
     start = sp.Limit(start, _L, sp.oo) if equation.is_open else start

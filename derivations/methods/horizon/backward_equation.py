@@ -17,7 +17,7 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.methods.horizon.exponent import Exponent
+from lundberg.derivations.methods.horizon.exponent import LaplaceExponent
 from lundberg.derivations.methods.solved import Shown, Solver
 from lundberg.derivations.methods.surplus_checks import (
     FloatQuadrature,
@@ -132,7 +132,7 @@ def _holds_for_the_transforms(solver: Solver, shown: sp.Eq) -> Verdict:
     numbers = {TAIL_HAT(z): tail, KAPPA(z): point * (premium - rate * tail)}
     if delta:
         with precision(96):
-            rho = float(Exponent(claims, rate, premium).real_root(enclose(delta))[0].real)
+            rho = float(LaplaceExponent(claims, rate, premium).real_root(enclose(delta))[0].real)
         numbers[TailTransform(LargestRoot(DISCOUNT))] = transform(quadrature.tail, rho)
     if shown.has(M_HAT, PSI_HAT):
         other = solver_for(SurplusEquation(claims, rate, premium, delta))

@@ -19,7 +19,7 @@ import sympy as sp
 from flint import acb_mat, acb_poly, arb
 
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.methods.horizon.exponent import Exponent
+from lundberg.derivations.methods.horizon.exponent import LaplaceExponent
 from lundberg.derivations.methods.horizon.tail_transforms import polynomials
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.inversion.fourier_series import Line, octaves
@@ -80,7 +80,7 @@ def _agreed(
 class DoubleInversion:
     """For a rational transform, or a gamma, Pareto, lognormal or Weibull law."""
 
-    def __init__(self, exponent: Exponent, is_density: bool) -> None:
+    def __init__(self, exponent: LaplaceExponent, is_density: bool) -> None:
         self._exponent, self._is_density = exponent, is_density
         claims = exponent.claims
         self._order = claims._order if isinstance(claims, RationalLaw) else math.inf

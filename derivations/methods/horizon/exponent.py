@@ -29,7 +29,7 @@ _EXTRAPOLATED = 8
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Exponent:
+class LaplaceExponent:
     """The Laplace exponent of the surplus: E[e^(z·(U(t) − u))] = e^(t·κ(z)). No free symbols."""
 
     def __init__(self, claims: Law, arrival_rate: sp.Expr, premium_rate: sp.Expr) -> None:

@@ -43,7 +43,7 @@ from lundberg.derivations.methods.horizon.backward_equation import (
     transform_step,
 )
 from lundberg.derivations.methods.horizon.double_inversion import DoubleInversion
-from lundberg.derivations.methods.horizon.exponent import Exponent
+from lundberg.derivations.methods.horizon.exponent import LaplaceExponent
 from lundberg.derivations.methods.horizon.lattice import Lattice
 from lundberg.derivations.methods.horizon.seal import Multiples, seal, work
 from lundberg.derivations.methods.solved import Solver
@@ -92,8 +92,10 @@ class HorizonSolver(Solver):
     problem: Horizon
 
     @cached_property
-    def exponent(self) -> Exponent:
-        return Exponent(self.problem.claims, self.problem.arrival_rate, self.problem.premium_rate)
+    def exponent(self) -> LaplaceExponent:
+        return LaplaceExponent(
+            self.problem.claims, self.problem.arrival_rate, self.problem.premium_rate
+        )
 
     @cached_property
     def _inversion(self) -> DoubleInversion:
