@@ -18,7 +18,7 @@ from sympy.core.function import PoleError
 from lundberg.derivations.symbols import u
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.checked_floats import CheckedFloats
-from lundberg.numeric.roots import exact_root
+from lundberg.numeric.root_finding import exact_root
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.locking import cached_property

@@ -8,7 +8,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
-from lundberg.numeric.roots import secant_root
+from lundberg.numeric.root_finding import secant_root
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.decide import by_value, sign

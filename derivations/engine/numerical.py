@@ -31,7 +31,7 @@ from lundberg.derivations.methods.solved import Solved, SolvedForm, Solver, with
 from lundberg.numeric.collocation.boundary_value import BoundaryValueSolver
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.numeric.roots import exact_root
+from lundberg.numeric.root_finding import exact_root
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import DOWN, JUMP, NoClosedForm, as_convolutions

@@ -22,7 +22,7 @@ from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
-from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation.forms import Form, Point, RangeForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError

@@ -18,8 +18,8 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import Operation, Values, adopted
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.symbols import VARIABLES, matched_by_name
-from lundberg.numeric.arrays import measured
-from lundberg.numeric.evaluation.floats import Array, Estimate, float_function
+from lundberg.numeric.arrays import Array, Estimate, measured
+from lundberg.numeric.evaluation.floats import float_function
 from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, Form, Point
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import cases

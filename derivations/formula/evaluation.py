@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.numeric.arrays import measured
-from lundberg.numeric.evaluation.floats import Array, float_functions
+from lundberg.numeric.arrays import Array, measured
+from lundberg.numeric.evaluation.floats import float_functions
 from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, Form
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.numbers.decide import Regime

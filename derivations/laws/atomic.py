@@ -17,7 +17,7 @@ from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.samples import Sample, read_sample
 from lundberg.derivations.parameters import positive
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.evaluation.floats import ROUNDING, Array, Estimate
+from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.symbolic.errors import NoSolutionError, brief

@@ -11,7 +11,7 @@ from lundberg.derivations.formula.derivation import Step, given
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.laws.law import DENSITY, Law
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation, cases

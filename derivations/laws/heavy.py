@@ -13,7 +13,7 @@ from lundberg.derivations.laws.law import Sampler, float_rate
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import positive, real
 from lundberg.derivations.symbols import z
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import sign

@@ -10,7 +10,7 @@ import numpy as np
 
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.law import Law, Sampler
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import NoSolutionError, brief
 
 

@@ -23,7 +23,7 @@ from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.step_checks import Check, Definitions
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property

@@ -11,7 +11,7 @@ from lundberg.derivations.laws.law import Sampler, float_rate
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import each, positive, real, symbols_in, weights_from
 from lundberg.derivations.symbols import z
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.numeric.exponential_sums import negative_point
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.polynomial import ExpPoly

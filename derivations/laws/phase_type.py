@@ -22,7 +22,7 @@ from lundberg.derivations.parameters import (
     weights_from,
 )
 from lundberg.derivations.symbols import z
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.rational import MAX_ORDER, RationalFunction
 from lundberg.symbolic.locking import cached_property

@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.parameters import nonnegative
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exact import exact

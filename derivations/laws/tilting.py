@@ -17,8 +17,8 @@ from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.symbols import z
-from lundberg.numeric.evaluation.floats import Array
-from lundberg.numeric.roots import float_root
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.root_finding import float_root
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.numbers.balls import ball_function, precision
 

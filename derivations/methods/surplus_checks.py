@@ -48,7 +48,7 @@ from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.fixed_grid import tanh_sinh_floats
 from lundberg.numeric.quadrature.meshes import Function, doubling, rule
-from lundberg.numeric.roots import rough_value
+from lundberg.numeric.root_finding import rough_value
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import as_exact, enclose, precision

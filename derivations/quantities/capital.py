@@ -25,7 +25,7 @@ from lundberg.derivations.parameters import Parametrised, nonnegative, real, sym
 from lundberg.derivations.symbols import u
 from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.numeric.evaluation.solver_form import SolverForm
-from lundberg.numeric.roots import Crossing
+from lundberg.numeric.root_finding import Crossing
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, as_exact, current_precision, enclose, precision

@@ -19,7 +19,7 @@ from lundberg.derivations.penalty import Y, checked_penalty, in_own_variables
 from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, RiskModel
 from lundberg.derivations.symbols import u, x, y
 from lundberg.numeric.evaluation.digits import to_float
-from lundberg.numeric.roots import first_crossing
+from lundberg.numeric.root_finding import first_crossing
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import indicator

@@ -19,7 +19,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.simulation.ruin_bounds import NO_BOUND, Bound, by_floors, is_heavy
 from lundberg.derivations.simulation.tally import Tally
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 
 class ClaimSimulator(Simulator):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 # Each customer's true claim rate, believed claim rate and discount rate.
 Draws = tuple[Array, Array, Array]

@@ -23,7 +23,7 @@ from lundberg.derivations.simulation.ruin_bounds import (
     is_heavy,
     lowest,
 )
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 _CELLS = 20_000
 # Paths are followed up to this many typical claims above their start, for a light and a heavy tail.

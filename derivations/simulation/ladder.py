@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 _PILOT_PATHS = 30_000
 

@@ -20,7 +20,7 @@ from lundberg.derivations.simulation.claim_paths import ClaimSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.simulation.ruin_bounds import is_heavy, lattice_ruin
 from lundberg.derivations.simulation.tally import Range, Tally
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.numbers.decide import sign
 

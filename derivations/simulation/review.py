@@ -12,7 +12,7 @@ from lundberg.derivations.laws.exponents import first_pole, largest_exponent, mo
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.ladder import estimated_stationary_law
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError
 
 _MOST_CLAIMS_AT_ONCE = 1 << 21

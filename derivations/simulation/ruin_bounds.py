@@ -15,7 +15,7 @@ from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.integrated import integrated_tail
 from lundberg.derivations.laws.law import Law
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 _CELLS = 1024
 # The steps of the lattices for a heavy tail, in typical claims.

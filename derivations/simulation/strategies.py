@@ -13,7 +13,7 @@ from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.ladder import LadderSimulator
 from lundberg.derivations.simulation.monte_carlo import Run
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 # Loads λμ/c at which safe heights are found; a path takes that of the next load up.
 _LOADS = 1 - np.geomspace(0.9, 1e-3, 24)

@@ -15,17 +15,10 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from lundberg.numeric.arrays import measured
+from lundberg.numeric.arrays import ROUNDING, SMALLEST, Array, Estimate, measured
 from lundberg.numeric.evaluation import differences, lambdified  # noqa: F401 (they register rules)
 from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
-from lundberg.numeric.evaluation.floats import (
-    ROUNDING,
-    SMALLEST,
-    Array,
-    Estimate,
-    FloatFunction,
-    float_function,
-)
+from lundberg.numeric.evaluation.floats import FloatFunction, float_function
 from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
 from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
+from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.evaluation.digits import FLOAT_UNDERFLOW, bits_for, to_mpf
-from lundberg.numeric.evaluation.floats import Array, Estimate
 from lundberg.numeric.evaluation.forms import (
     FLOAT_TOLERANCE,
     WARNED_TOLERANCE,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 
 def _sums_from_right(terms: Array) -> Array:

@@ -24,7 +24,8 @@ from lundberg.symbolic.numbers.estimates import (
 )
 from lundberg.symbolic.numbers.functions import FUNCTIONS, on_reals
 
-Ball = Any
+# Its radius is proved, unless it is or rests on an `EstimatedBall`; see estimates.py.
+Ball = acb
 # A real ball is an `arb`. Only those can be ordered, and mixed arithmetic gives a `Ball`.
 AnyBall = acb | arb
 T = TypeVar("T")

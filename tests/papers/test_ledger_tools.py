@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import lundberg as lb
-from lundberg.numeric.roots import exact_root
+from lundberg.numeric.root_finding import exact_root
 from lundberg.numeric.solve import solved
 
 j, k, n, y = sp.symbols("j k n y")

@@ -21,7 +21,7 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.penalty import Forcing, X, Y, forcing_of
 from lundberg.derivations.symbols import u, x, y
-from lundberg.numeric.evaluation.floats import Array, Estimate
+from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.numbers.balls import Ball

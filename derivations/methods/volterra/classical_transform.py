@@ -25,7 +25,7 @@ from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.numeric.roots import exact_root
+from lundberg.numeric.root_finding import exact_root
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
 from lundberg.symbolic.numbers.balls import (

@@ -35,7 +35,7 @@ from lundberg.numeric.quadrature.meshes import (
     merged,
     resolved,
 )
-from lundberg.numeric.roots import float_root
+from lundberg.numeric.root_finding import float_root
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.locking import cached_property
 

@@ -42,7 +42,7 @@ from lundberg.numeric.evaluation.forms import (
     Form,
     Point,
 )
-from lundberg.numeric.roots import float_root
+from lundberg.numeric.root_finding import float_root
 from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (

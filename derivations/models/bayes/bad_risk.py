@@ -22,7 +22,7 @@ from lundberg.derivations.symbols import t
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.inversion.fourier_series import Line
 from lundberg.numeric.progress import progress
-from lundberg.numeric.roots import exact_root, rough_value
+from lundberg.numeric.root_finding import exact_root, rough_value
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property

@@ -39,7 +39,7 @@ from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder.drops import Phases
 from lundberg.derivations.parameters import with_values
 from lundberg.numeric.evaluation.forms import ExpressionForm
-from lundberg.numeric.roots import exact_root, rough_value
+from lundberg.numeric.root_finding import exact_root, rough_value
 from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property

@@ -15,7 +15,7 @@ from lundberg.derivations.models.portfolio.limits import OutOfReach, P, limit
 from lundberg.derivations.models.portfolio.signs import signs
 from lundberg.derivations.parameters import RESERVED, Parametrised, real, symbols_in
 from lundberg.derivations.symbols import matched_by_name, p
-from lundberg.numeric.roots import rough_value
+from lundberg.numeric.root_finding import rough_value
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import smooth_parts, value_at

@@ -28,7 +28,7 @@ from lundberg.derivations.models.portfolio.markets import (
 )
 from lundberg.derivations.simulation.customers import Draws
 from lundberg.derivations.symbols import p, x, z
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exponents import held

@@ -26,7 +26,7 @@ from lundberg.derivations.models.portfolio.limits import (
     side_sign,
     sign,
 )
-from lundberg.numeric.roots import exact_root
+from lundberg.numeric.root_finding import exact_root
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.lambert.reduction import Reduction
 from lundberg.symbolic.lambert.terms import by_kernel, coefficients, factors

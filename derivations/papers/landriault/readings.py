@@ -13,8 +13,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from lundberg.derivations.papers.landriault.prior import Prior
-from lundberg.numeric.evaluation.floats import Array
-from lundberg.numeric.roots import float_root
+from lundberg.numeric.arrays import Array
+from lundberg.numeric.root_finding import float_root
 
 # What the quadrature and the searches are trusted to.
 DIGITS = 7

@@ -13,7 +13,7 @@ from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.review.model import RandomReview
 from lundberg.derivations.papers.li.notation import u, y
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
-from lundberg.numeric.roots import exact_root
+from lundberg.numeric.root_finding import exact_root
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.decide import sign
 

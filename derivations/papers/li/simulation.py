@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lundberg.derivations.models.review.model import RandomReview
-from lundberg.numeric.evaluation.floats import Array
+from lundberg.numeric.arrays import Array
 
 _PERIODS = 200_000
 _RUNS = 20_000

@@ -13,7 +13,7 @@ from lundberg import u, z
 from lundberg.numeric.evaluation.digits import checked_digits, to_float
 from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.numeric.evaluation.lambdified import by_mpmath
-from lundberg.numeric.roots import first_crossing
+from lundberg.numeric.root_finding import first_crossing
 from lundberg.symbolic.numbers.balls import enclose
 
 R = sp.Rational

@@ -7,7 +7,7 @@ from routes import assert_digits
 
 import lundberg as lb
 from lundberg.numeric import progress
-from lundberg.numeric.roots import exact_root, float_root
+from lundberg.numeric.root_finding import exact_root, float_root
 
 y = sp.Symbol("y", positive=True)
 
