@@ -71,11 +71,11 @@ def test_no_zero_is_refused():
 def test_long_work_shows_progress_in_a_terminal_and_quick_work_does_not(monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(progress, "_PATIENCE", float("inf"))
+    monkeypatch.setattr(progress, "_DELAY", float("inf"))
     with progress.progress("Solving") as report:
         report("half way")
     assert not capsys.readouterr().err
-    monkeypatch.setattr(progress, "_PATIENCE", -1)
+    monkeypatch.setattr(progress, "_DELAY", -1)
     with progress.progress("Solving") as report:
         report("half way")
     assert "Solving: half way" in capsys.readouterr().err

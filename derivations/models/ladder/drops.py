@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
-from flint import arb, arb_poly
+from flint import acb, arb, arb_poly
 
 from lundberg.derivations.checks.equation import Equalities, Equality, integral_by_branch
 from lundberg.derivations.checks.sampling import round_number
@@ -24,7 +24,7 @@ from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import current_precision, enclose, remember_best
+from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, remember_best
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.roots import RootFunction, polynomials_in
 from lundberg.symbolic.numbers.special import Special
@@ -95,8 +95,8 @@ class _Zetas(Family):
 
         self._values = remember_best(compute)
 
-    def ball(self, index: tuple[int, ...]) -> arb:
-        return self._values()[index[0]][index[1]]
+    def ball(self, index: tuple[int, ...]) -> Ball:
+        return acb(self._values()[index[0]][index[1]])
 
     def is_real(self, index: tuple[int, ...]) -> bool:
         return True
