@@ -206,6 +206,7 @@ def _record(report: LedgerReport, outcome: Outcome) -> dict[str, Any]:
         "label": outcome.entry.label,
         "status": verdict.status,
         "digits": verdict.digits,
+        "error": verdict.error,
         "witness": witness,
         "correction": outcome.entry.correction or None,
         "correction_status": None if repair is None else repair.status,

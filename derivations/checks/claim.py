@@ -54,7 +54,7 @@ class Claim:
     >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.cos}]).check()
     confirmed by exact algebra, for 1 choice of f
     >>> Claim.identity(2 * f(a) ** 2 - 1, f(2 * a), cases=[{f: sp.sin, a: 0}]).check()
-    refuted at a = 0: claimed -1.0, actual 0.0, gap -1.0
+    refuted at a = 0: claimed -1.0, actual 0.0, gap -1.0 (proved bounds)
     """
 
     printed: sp.Basic
@@ -98,10 +98,10 @@ class Claim:
         if verdict.status != "proved":
             return verdict
         if any(exact(value, str(s)).is_number for s, value in symbol_values(case).items()):
-            return Verdict("confirmed", digits=DIGITS, points=1)
+            return Verdict("confirmed", digits=DIGITS, points=1, error="proved")
         # A function of no argument only names an expression, and makes no law more special.
         if any(part.is_Symbol or part.args for part in self._chosen(case)):
-            return Verdict("confirmed", digits=DIGITS, reason="by exact algebra")
+            return Verdict("confirmed", digits=DIGITS, reason="by exact algebra", error="proved")
         return verdict
 
     @classmethod
@@ -146,7 +146,7 @@ class Claim:
 
         >>> a = sp.Symbol("a")
         >>> Claim.chain((a + 1) ** 2, a * (a + 2) + 1, a**2 + 3, cases=[{a: 2}]).check()
-        refuted in step 2, at a = 2: claimed 7.0, actual 9.0, gap -2.0
+        refuted in step 2, at a = 2: claimed 7.0, actual 9.0, gap -2.0 (proved bounds)
         """
         if len(members) < 2:
             raise ModelError(f"a chain needs two or more expressions, got {brief(members)}")

@@ -1,5 +1,9 @@
 """Compare two computed values, raising the precision until they clearly agree or clearly differ;
-or a printed decimal with the value of which it should be the rounding."""
+or a printed decimal with the value of which it should be the rounding.
+
+A refutation accuses someone. So one that rests on a quadrature stands only if a proved enclosure,
+or a second method, finds the same difference.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,7 @@ from lundberg.numeric.evaluation.digits import bits_for, refine, to_mpf
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.estimates import QUADRATURE, estimates_used, note_estimates, rigour
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.refinement import raise_precision
 
@@ -30,6 +35,10 @@ _WITNESS_BITS = 130
 _STRICT_EXTRA_BITS = 1400
 _STRICT_ROUNDS = 6
 _ROUNDS = 3
+# A second opinion works with this many bits beyond those that the two sides have in common.
+_SECOND_OPINION_BITS = 38
+# A difference must be this many times an error that is only estimated.
+_MARGIN = 8
 
 
 @dataclass(frozen=True)
@@ -52,16 +61,26 @@ def judge(trials: Iterable[Trial], digits: int) -> Verdict:
     return combined(guarded(partial(_judge, trial, digits)) for trial in trials)
 
 
+def from_floats(value: float | arb) -> Callable[[], acb]:
+    """A side of a trial that was computed in float64, with no proof of its error."""
+
+    def side() -> acb:
+        note_estimates("float64")
+        return acb(value)
+
+    return side
+
+
 def _judge(trial: Trial, digits: int) -> Verdict:
     """The precision doubles until the sides clearly agree, or differ with a sharp witness."""
     agreed, gap_sizes = Verdict("confirmed", digits=digits, points=1), []
-    place = ", ".join(f"{name} = {value}" for name, value in trial.point.items())
-    unclear = Verdict("undecided", reason=f"cannot evaluate both sides sharply at {place or 'all'}")
+    unclear = Verdict("undecided", reason=f"cannot evaluate both sides sharply{_place(trial)}")
 
     def attempt() -> tuple[Verdict, bool]:
         """The verdict so far, and whether it is final."""
         claimed, actual, bits = acb(trial.claimed()), acb(trial.actual()), current_precision()
         with precision(bits + _STRICT_EXTRA_BITS):
+            is_strict = trial.exact_gap is not None and not methods
             gap = trial.exact_gap() if trial.exact_gap else claimed - actual
             allowed = abs(claimed).max(abs(actual)) * arb(10) ** -digits
         gap_sizes.append(log2_size(gap))
@@ -72,9 +91,13 @@ def _judge(trial: Trial, digits: int) -> Verdict:
             if sum(undefined) == 1 and (actual if undefined[0] else claimed).is_finite():
                 return _refuted(trial.point, claimed, actual, gap), True
             return unclear, False
-        if abs(gap) > allowed or (trial.exact_gap and not gap.contains(0)):
+        if methods and abs(gap) > allowed:
+            if not abs(gap) > _MARGIN * gap.rad():
+                return unclear, False
+            return _seconded(trial, (claimed, actual, gap), allowed, methods), True
+        if abs(gap) > allowed or (is_strict and not gap.contains(0)):
             is_sharp = all(b.is_zero() or b.rel_accuracy_bits() > 40 for b in (claimed, actual))
-            is_final = is_sharp or bits > 1000 or not trial.exact_gap
+            is_final = is_sharp or bits > 1000 or not is_strict
             return _refuted(trial.point, claimed, actual, gap), is_final
         if gap.is_zero() or abs(gap) <= allowed:
             return agreed, True
@@ -85,7 +108,50 @@ def _judge(trial: Trial, digits: int) -> Verdict:
 
     rounds = _STRICT_ROUNDS if trial.exact_gap else _ROUNDS
     start = bits_for(digits) + 24
-    return raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)[0]
+    with estimates_used() as methods:
+        verdict = raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)[0]
+    return _with_error(verdict, methods)
+
+
+def _place(trial: Trial) -> str:
+    values = ", ".join(f"{name} = {value}" for name, value in trial.point.items())
+    return values and f" at {values}"
+
+
+def _with_error(verdict: Verdict, methods: set[str]) -> Verdict:
+    if verdict.error or verdict.status == "undecided":
+        return verdict
+    return replace(verdict, error="estimated" if methods else "proved")
+
+
+def _seconded(trial: Trial, first: tuple[acb, ...], allowed: arb, methods: set[str]) -> Verdict:
+    """The refutation by the `first` values and their gap, if a second opinion bears it out.
+
+    Other estimates than a quadrature come from two computations that agreed, and are not repeated.
+    """
+    if QUADRATURE not in methods:
+        return _refuted(trial.point, *first)
+    others, gap = methods - {QUADRATURE}, first[2]
+
+    def attempt() -> tuple[Verdict | None, bool]:
+        with rigour("second opinion"), estimates_used() as again:
+            claimed, actual = acb(trial.claimed()), acb(trial.actual())
+        second = claimed, actual, claimed - actual
+        is_same = 4 * abs(second[2] - gap) < abs(gap) and abs(second[2]) > allowed
+        if not (again or others) and abs(second[2]) > allowed:
+            is_inside = all(map(acb.overlaps, first, second))
+            shown = _refuted(trial.point, *(first if is_inside else second))
+            return replace(shown, error="proved"), True
+        if is_same and (others or QUADRATURE not in again):
+            return _refuted(trial.point, *first), True
+        return None, not second[2].overlaps(gap)
+
+    shared = max(max(map(log2_size, first[:2])) - log2_size(gap), 10)
+    verdict, _ = raise_precision(
+        attempt, itemgetter(1), shared + _SECOND_OPINION_BITS, factor=2, attempts=_ROUNDS
+    )
+    reason = f"quadrature finds a difference{_place(trial)} that no second method bears out"
+    return Verdict("undecided", reason=reason) if verdict is None else verdict
 
 
 def _refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:
@@ -123,13 +189,15 @@ def check_printed(printed: sp.Expr, unit: sp.Expr, digits: int, actual: sp.Expr)
     >>> check_printed(*read_printed("3.142"), sp.pi).status
     'confirmed'
     >>> check_printed(*read_printed("3.141"), sp.pi)
-    refuted claimed 3.141, actual 3.141592654, gap -0.000593
+    refuted claimed 3.141, actual 3.141592654, gap -0.000593 (proved bounds)
     """
     actual = without_floats(actual)
     gap = printed - actual
-    if sign(unit / 2 - gap) >= 0 and sign(unit / 2 + gap) >= 0:
-        return Verdict("confirmed", digits=digits, points=1)
-    wanted = (printed, 100), (actual, max(bits_for(digits + 2), 36)), (gap, 12)
-    balls = [refine(partial(enclose, e), bits) for e, bits in wanted]
+    with estimates_used() as methods:
+        if sign(unit / 2 - gap) >= 0 and sign(unit / 2 + gap) >= 0:
+            return _with_error(Verdict("confirmed", digits=digits, points=1), methods)
+        wanted = (printed, 100), (actual, max(bits_for(digits + 2), 36)), (gap, 12)
+        balls = tuple(acb(refine(partial(enclose, e), bits)) for e, bits in wanted)
+    trial = Trial({}, partial(enclose, printed), partial(enclose, actual))
     with precision(128):
-        return _refuted({}, *map(acb, balls))
+        return _with_error(_seconded(trial, balls, enclose(unit / 2).real, methods), methods)

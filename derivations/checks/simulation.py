@@ -66,8 +66,8 @@ def check_simulation(value: float, simulation: Simulation) -> Verdict:
     if not math.isfinite(high - low):
         return Verdict("undecided", reason="the simulation has no finite confidence interval")
     if low <= value <= high:
-        return Verdict("confirmed", confidence=CHECK_CONFIDENCE)
+        return Verdict("confirmed", confidence=CHECK_CONFIDENCE, error="estimated")
     point: dict[str, object] = {"paths": simulation.paths} if simulation.paths else {}
     point["interval"] = f"({low:.5g}, {high:.5g})"
     numbers = value, simulation.estimate, value - simulation.estimate
-    return Verdict("refuted", witness=Witness(point, *map(mpmath.mpf, numbers)))
+    return Verdict("refuted", witness=Witness(point, *map(mpmath.mpf, numbers)), error="estimated")

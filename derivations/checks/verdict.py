@@ -59,7 +59,8 @@ class Verdict:
 
     A confirmed verdict has the `digits` that agreed and the number of `points`, or the `confidence`
     of a simulation. A refuted one has a `witness`, and an undecided one a `reason`. `scope` says
-    what was covered, where the statement is more general than that.
+    what was covered, where the statement is more general than that. `error` is "proved" if every
+    number behind the verdict lies in a proved enclosure, and else "estimated".
 
     >>> bool(Verdict("confirmed", digits=30, points=8)), bool(Verdict("undecided", reason="slow"))
     (True, False)
@@ -73,10 +74,15 @@ class Verdict:
     reason: str | None = field(default=None, kw_only=True)
     name: str = field(default="", kw_only=True)
     scope: str | None = field(default=None, kw_only=True)
+    error: Literal["proved", "estimated"] | None = field(default=None, kw_only=True)
     # In a chain, the step that breaks, counted from 1.
     step: int | None = field(default=None, kw_only=True)
     # The files and lines through which a ModelError rose, if that is why it is undecided.
     _calls: tuple[tuple[str, int], ...] = field(default=(), kw_only=True, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.status == "proved":
+            object.__setattr__(self, "error", "proved")
 
     def __bool__(self) -> bool:
         return self.status in ("proved", "confirmed")
@@ -85,21 +91,24 @@ class Verdict:
     def evidence(self) -> str:
         """What the status rests on, in a few words."""
         if self.step is not None:
-            grounds = self.reason if self.witness is None else self.witness
+            grounds = self.reason if self.witness is None else self._grounds
             doubt = f" ({self.reason})" if self.witness and self.reason else ""
             return f"in step {self.step}, {grounds}{doubt}"
         return f"{self._grounds}, {self.scope}" if self.scope else self._grounds
 
     @property
     def _grounds(self) -> str:
+        error = {"proved": " (proved bounds)", "estimated": " (estimated error)", None: ""}[
+            self.error
+        ]
         if self.witness is not None:
-            return str(self.witness)
+            return f"{self.witness}{error}"
         if self.status == "proved":
             return "by exact algebra"
         grounds = []
         if self.points:
             grounds.append(
-                f"to {self.digits} digits at {self.points} point{'s' * (self.points != 1)}"
+                f"to {self.digits} digits at {self.points} point{'s' * (self.points != 1)}{error}"
             )
         if self.confidence is not None:
             grounds.append(f"by simulation at {100 * self.confidence:g}% confidence")
@@ -143,10 +152,12 @@ def combined(verdicts: Iterable[Verdict]) -> Verdict:
         return Verdict("undecided", reason="there was nothing to check")
     if not all(found):
         return next(verdict for verdict in found if not verdict)
+    errors = {verdict.error for verdict in found}
     scopes = {verdict.scope for verdict in found if verdict.scope}
     return Verdict(
         "proved" if all(verdict.status == "proved" for verdict in found) else "confirmed",
         scope="in the cases given" if len(scopes) > 1 else min(scopes, default=None),
+        error=found[0].error if len(errors) == 1 else "estimated",
         digits=min((v.digits for v in found if v.digits is not None), default=None),
         points=sum(v.points for v in found if v.digits is not None and v.points) or None,
         confidence=min((v.confidence for v in found if v.confidence is not None), default=None),

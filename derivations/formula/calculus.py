@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.comparison import Trial, judge
+from lundberg.derivations.checks.comparison import Trial, from_floats, judge
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import (
@@ -349,7 +349,7 @@ class Integral(OnOneSymbol):
                 full_output=True,
             )
             value, error = value + part, error + doubt + 1e-12 * abs(part)
-        trial = Trial(point, partial(enclose, claimed), lambda: acb(arb(value, error)))
+        trial = Trial(point, partial(enclose, claimed), from_floats(arb(value, error)))
         return judge([trial], _ROUGH_DIGITS)
 
 

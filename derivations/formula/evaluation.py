@@ -88,6 +88,23 @@ def evaluate(
     return result.reshape(shape) if shape and digits is None else result.reshape(shape).tolist()
 
 
+def enclosure(
+    form_for: Callable[[tuple[sp.Expr, ...]], Form],
+    parameters: Mapping[sp.Symbol, Any],
+    variables: Mapping[sp.Symbol, Any],
+    digits: int,
+    *_: object,
+) -> tuple[Any, Any]:
+    """Proved bounds on the value at one point. The arguments are those of `evaluate`."""
+    shape, columns = broadcast({**parameters, **variables}, keep_exact=True)
+    if shape:
+        raise ModelError("enclose takes one value for each symbol, not an array")
+    values, point = (
+        tuple(number(columns[s][0], s) for s in own) for own in (parameters, variables)
+    )
+    return form_for(values).bounds(point, digits)
+
+
 def _as_floats(columns: Mapping[Any, Array]) -> dict[Any, Array] | None:
     """The columns, if each holds floats or rationals that round to normal floats."""
     others = {id(v): v for c in columns.values() if c.dtype != float for v in c}.values()

@@ -35,6 +35,7 @@ from lundberg.symbolic.numbers.roots import RootFunction
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
 if TYPE_CHECKING:
+    import mpmath
     from matplotlib.axes import Axes
 
 T = TypeVar("T")
@@ -303,6 +304,32 @@ class Formula:
 
         `at` gives values to further variables and to free parameters; arrays broadcast.
         """
+        return self._evaluated(u, at, None if digits is None else checked_digits(digits))
+
+    def enclose(
+        self, u: Any = None, *, digits: int = 15, at: Mapping[Any, Any] | None = None
+    ) -> tuple[mpmath.mpf, mpmath.mpf]:
+        """Two `mpf`s that are proved to enclose the value, and agree to `digits` digits.
+
+        `u` and `at` are as in a call, but hold single numbers. A closed form has such bounds, and
+        so has a finite integral of a bounded one. Where the error can only be estimated, as for a
+        numeric solver or an integral to ∞, this raises `PrecisionError`.
+
+        >>> import lundberg as lb, mpmath
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> low, high = model.ruin_probability().enclose(2, digits=20)
+        >>> low < high, mpmath.nstr(low, 20), mpmath.nstr(high, 20)
+        (True, '0.1839397205857211608', '0.1839397205857211608')
+        """
+        return self._evaluated(u, at, checked_digits(digits), evaluation.enclosure)
+
+    def _evaluated(
+        self,
+        u: Any,
+        at: Mapping[Any, Any] | None,
+        digits: int | None,
+        evaluate: Callable[..., Any] = evaluation.evaluate,
+    ) -> Any:
         given = self._named_values({} if at is None else at, "at")
         if means := unspecified(self._parameters):
             if not at or any(mean.law not in at for mean in means):
@@ -310,7 +337,7 @@ class Formula:
                     f"{self._left} is for any law: give {means[0].law!r} one with subs()"
                 )
             concrete = self.subs({mean.law: at[mean.law] for mean in means})
-            return concrete(u, digits=digits, at=given or None)
+            return concrete._evaluated(u, given or None, digits, evaluate)
         if at and not given:
             raise ModelError(f"{self._left} has none of the symbols in at={brief(at)}")
         if u is not None:
@@ -326,11 +353,11 @@ class Formula:
             mapping = dict(zip(self._parameters, values, strict=True))
             return (self._request.made_with(mapping) if mapping else self)._form
 
-        return evaluation.evaluate(
+        return evaluate(
             form_for,
             {symbol: given[symbol] for symbol in self._parameters},
             {symbol: given[symbol] for symbol in self._heading.variables},
-            None if digits is None else checked_digits(digits),
+            digits,
             lambda: self._sweep,
         )
 

@@ -241,21 +241,23 @@ def _approach(
             far, near = map(value, pair)
             if limit.is_infinite:
                 if int(sp.sign(limit)) * near > 100 * max(abs(far), arb(1), key=arb.mid):
-                    return Verdict("confirmed", reason="the values grow without bound")
+                    return Verdict(
+                        "confirmed", reason="the values grow without bound", error="estimated"
+                    )
                 continue
             target = enclose(limit).real
             if target.contains(0):  # 0 has no digits, so the values must fall, and far
                 falls = near.is_zero() or (abs(near) < abs(far) / 100 and abs(near) < 1e-10)
                 if falls and log2_size(target) < -40:
-                    return Verdict("confirmed", reason="the values fall to 0")
+                    return Verdict("confirmed", reason="the values fall to 0", error="estimated")
             else:
                 before, after = (log2_size(a - target) - log2_size(target) for a in (far, near))
                 digits = math.floor(min(-after * math.log10(2), _DIGITS))
                 if digits == _DIGITS or (
                     is_costly and digits >= _FEWEST_DIGITS and after < before - 1
                 ):
-                    return Verdict("confirmed", digits=digits, points=1)
+                    return Verdict("confirmed", digits=digits, points=1, error="estimated")
             if not is_costly and abs(near - target) > 1e9 * abs(far - near):
                 numbers = (as_number(acb(a)) for a in (target, near, target - near))
-                return Verdict("refuted", witness=Witness(point, *numbers))
+                return Verdict("refuted", witness=Witness(point, *numbers), error="estimated")
     return Verdict("undecided", reason="the values could not be followed to the limit")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product, starmap
 from typing import Any
@@ -17,7 +18,7 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.comparison import Trial, judge
+from lundberg.derivations.checks.comparison import Trial, from_floats, judge
 from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.substitution import Substitution
@@ -91,7 +92,8 @@ def compared(shown: sp.Eq, numbers: Numbers, point: Point, digits: int, size: An
     left, right = (substituted(side.xreplace(known), point) + offset for side in shown.args)
     if unknown := sp.Tuple(left, right).atoms(AppliedUndef) | (left - right).free_symbols:
         return Verdict("undecided", reason=f"no step says what {unknown.pop()} stands for")
-    return check_equalities([Equality(point, left, right)], digits=digits)
+    verdict = check_equalities([Equality(point, left, right)], digits=digits)
+    return replace(verdict, error=verdict.error and "estimated")
 
 
 def verdict_on(relations: Mapping[str, Equalities]) -> Verdict:
@@ -387,7 +389,7 @@ class GeneralChecks:
     def _against_floats(self, point: sp.Expr) -> Trial:
         """The candidate as it is written, against the solver's float."""
         claimed = partial(enclose, value_at(self._candidate, {u: point}))
-        return Trial({u: point}, claimed, partial(acb, self._solver.float_at(float(point))[0]))
+        return Trial({u: point}, claimed, from_floats(self._solver.float_at(float(point))[0]))
 
     def _boundary(self) -> Verdict:
         equation, top = self._equation, self._equation.ceiling
@@ -417,7 +419,7 @@ class GeneralChecks:
         stalls = share > 1e-8 and share >= 0.9 * before
         if digits < _FEWEST_FADED and not stalls:
             return Verdict("undecided", reason="what returns from a far level fades too slowly")
-        trial = Trial({"cut off at": level}, partial(acb, start - returning), partial(acb, start))
+        trial = Trial({"cut off at": level}, from_floats(start - returning), from_floats(start))
         return judge([trial], 8 if stalls else digits)
 
 

@@ -30,10 +30,12 @@ from lundberg.symbolic.numbers.balls import (
     ball_function,
     enclose,
     log2_size,
+    precision,
     remember_best,
 )
 from lundberg.symbolic.numbers.branches import branch_at, value_at
 from lundberg.symbolic.numbers.decide import by_value, cancels, compare, sign
+from lundberg.symbolic.numbers.estimates import estimates_used, rigour
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.refinement import raise_precision
 
@@ -81,6 +83,25 @@ class Form(ABC):
         bits = bits_for(digits)
         value = refine(lambda: self.ball(point), bits, is_exactly_zero=self._zero_test(point))
         return to_mpf(value, bits)
+
+    def bounds(self, point: Point, digits: int) -> tuple[mpmath.mpf, mpmath.mpf]:
+        """Proved bounds that agree to `digits` digits; else `PrecisionError`."""
+        if sp.nan in point:
+            raise ModelError("NaN has no bounds")
+        if (special := self._special_value(point)) is not None:
+            return (mpmath.mpf(float(special)),) * 2
+
+        def proved() -> Ball:
+            with rigour("proof"), estimates_used() as methods:
+                ball = self.ball(point)
+            if methods:
+                raise PrecisionError(f"the error here is only estimated, by {min(methods)}")
+            return ball
+
+        bits = bits_for(digits)
+        value = refine(proved, bits, is_exactly_zero=self._zero_test(point))
+        with precision(bits := bits + 16):  # each end is rounded outward
+            return to_mpf(value.lower(), bits), to_mpf(value.upper(), bits)
 
     def to_float(self, point: Point) -> float:
         if (special := self._special_value(point)) is not None:

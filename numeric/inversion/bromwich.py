@@ -176,7 +176,7 @@ class _LaplaceIntegral:
             totals, step = [a + b for a, b in zip(totals, more, strict=True)], step / 2
             floor = mass * arb(2) ** -bits + 8 * size * step * totals[0].rad() + rule.cut_off
             if not change > floor:
-                return [estimated(total * step, change + floor, "quadrature") for total in totals]
+                return [estimated(total * step, change + floor, "inversion") for total in totals]
         raise PrecisionError("the transform of the claims needs too many nodes for these digits")
 
 

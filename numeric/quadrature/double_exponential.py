@@ -14,7 +14,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import count
 from typing import Any
 
@@ -22,12 +22,15 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.evalf import evalf_table
 
+from lundberg.numeric.quadrature.second_opinion import proved_integral, second_opinion
 from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.numbers.analytic import ANALYTIC, AnalyticCompiler
 from lundberg.symbolic.numbers.balls import (
     AnyBall,
     Ball,
     BallFunction,
     Compiler,
+    NoBallRule,
     Values,
     compile_node,
     current_precision,
@@ -36,7 +39,9 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.branches import boundaries, zeros
 from lundberg.symbolic.numbers.estimates import (
+    QUADRATURE,
     EstimatedBall,
+    current_rigour,
     estimated,
 )
 from lundberg.symbolic.numbers.landmarks import landmarks
@@ -65,8 +70,7 @@ def integrate(f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 
     ...     print((value**2).real.str(25, radius=False))
     3.141592653589793238462643
     """
-    if current_precision() > _MOST_BITS:
-        raise PrecisionError(f"quadrature is limited to {_MOST_BITS} bits of working precision")
+    _limit_precision()
     rule = _Unbounded(f, lower) if upper is None else TanhSinh(f, lower, upper)
     value = _sum_until_steady(rule)
     if value is not None:
@@ -77,6 +81,11 @@ def integrate(f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 
     return EstimatedBall(
         integrate(f, lower, middle, depth + 1) + integrate(f, middle, upper, depth + 1)
     )
+
+
+def _limit_precision() -> None:
+    if current_precision() > _MOST_BITS:
+        raise PrecisionError(f"quadrature is limited to {_MOST_BITS} bits of working precision")
 
 
 class Rule(ABC):
@@ -226,7 +235,7 @@ def _sum_until_steady(rule: TanhSinh | _Unbounded) -> EstimatedBall | None:
         settled = not change > step * (mass * tolerance + 4 * total.rad()) + rule.cut_off
         if settled and level >= _FIRST_TRUSTED_LEVEL:
             error = change + rule.cut_off + rule.unseen(*rule.reach)
-            return estimated(acb(step * total), error, "quadrature")
+            return estimated(acb(step * total), error, QUADRATURE)
     return None
 
 
@@ -268,6 +277,27 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
     f, start, cuts = compiler(integrand), compiler(lower), [compiler(kink) for kink in kinks]
     end = None if upper == sp.oo else compiler(upper)
 
+    @cache
+    def analytic() -> BallFunction | None:
+        with suppress(NoBallRule):
+            return AnalyticCompiler(variable)(integrand)
+        return None
+
+    def piece(values: Values, a: Ball, b: Ball | None) -> Ball:
+        if not (level := current_rigour()):
+            return integrate(lambda x: f({**values, variable: x}), a, b)
+        _limit_precision()
+
+        def flagged(function: BallFunction) -> Callable[[Ball, bool], Ball]:
+            return lambda x, flag: function({**values, variable: x, ANALYTIC: acb(int(flag))})
+
+        g = flagged(function) if (function := analytic()) else None
+        if level == "second opinion":
+            return second_opinion(flagged(f), g, a, b)
+        if g is None or b is None or (value := proved_integral(g, a, b)) is None:
+            raise PrecisionError(f"the error of {brief(expr)} can only be estimated")
+        return value
+
     def evaluate(values: Values) -> Ball:
         a, b, side = start(values), end(values) if end else None, 1
         if b is not None and b.real < a.real:
@@ -284,7 +314,6 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
         if b is not None and (b - a).is_zero():
             return acb(0)
         pieces = zip(points, [*points[1:], b], strict=True)
-        parts = (integrate(lambda x: f({**values, variable: x}), *ends) for ends in pieces)
-        return side * sum(parts, acb(0))
+        return side * sum((piece(values, *ends) for ends in pieces), acb(0))
 
     return evaluate

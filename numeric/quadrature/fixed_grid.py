@@ -1,19 +1,22 @@
 """The double-exponential rule in float64, for many integrals at once.
 
 The maps are those of `double_exponential.py`. The grid is fixed, so that all integrals share one
-array; where it is too coarse the error says so, and the caller falls back on balls.
+array; where it is too coarse the error says so, and the caller falls back on balls. For a second
+opinion, two orders of Gauss's rule take its place.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lundberg.numeric.arrays import ROUNDING, Array, Estimate, add
 from lundberg.numeric.quadrature.double_exponential import PROBES
+from lundberg.symbolic.numbers.estimates import current_rigour
 
 
 class Grid(NamedTuple):
@@ -52,6 +55,10 @@ def in_floats(
 
 
 def _between(f: Callable[[Array], Estimate], a: Array, b: Array, grid: Grid) -> Estimate:
+    if current_rigour():  # this map smooths a root at either end
+        return _by_gauss(
+            f, lambda w: (a + (b - a) * w * w * (3 - 2 * w), 6 * (b - a) * w * (1 - w)), grid
+        )
     t = np.array(grid.bounded) * grid.step
     gap, weights = tanh_sinh_floats(-np.abs(t))
     x = np.where(t < 0, a + (b - a) * gap, b - (b - a) * gap)
@@ -67,6 +74,10 @@ def _tail(f: Callable[[Array], Estimate], a: Array, grid: Grid) -> Estimate:
     masses = np.abs(f(a + probes)[0] * probes) * (probes > 1e-9 * np.abs(a))
     masses = np.nan_to_num(masses, posinf=0.0)
     scale = probes[np.argmax(masses, axis=1)][:, None]
+    if current_rigour():
+        return _by_gauss(
+            f, lambda w: (a + scale * (w / (1 - w)) ** 2, 2 * scale * w / (1 - w) ** 3), grid
+        )
     t = np.array(grid.unbounded) * grid.step
     offset = scale * np.exp(t - np.exp(-t))
     values, errors = f(a + offset)
@@ -93,3 +104,22 @@ def _trapezoid(f: Estimate, weights: Array, is_inside: Array, step: float) -> Es
     for edge in (is_inside.argmax(axis=1), -1 - is_inside[:, ::-1].argmax(axis=1)):
         error += np.abs(terms[rows, edge]) / 8
     return value, error
+
+
+def _by_gauss(
+    f: Callable[[Array], Estimate], place: Callable[[Array], tuple[Array, Array]], grid: Grid
+) -> Estimate:
+    """`place` maps (0, 1) onto the interval, and gives its slopes too."""
+    sums = []
+    for share in (0.6, 0.8):
+        nodes, weights = _legendre(int(share * len(grid.bounded)))
+        x, slopes = place((1 + nodes) / 2)
+        # Far out, an overflowing factor meets one that has underflowed.
+        values, errors = (np.where(np.isfinite(a) | (nodes < 0.7), a * slopes, 0) for a in f(x))
+        sums.append(values @ weights / 2)
+    return sums[1], np.abs(sums[1] - sums[0]) + np.abs(errors) @ weights / 2
+
+
+@cache
+def _legendre(count: int) -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(count)

@@ -19,6 +19,8 @@ from flint import acb, arb, fmpq
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.locking import precision_lock
 from lundberg.symbolic.numbers.estimates import (
+    QUADRATURE,
+    current_rigour,
     estimates_used,
     note_estimates,
 )
@@ -73,10 +75,15 @@ def as_exact(ball: arb) -> sp.Expr:
 
 
 def remember_best(compute: Callable[[], T]) -> Callable[[], T]:
-    """Keep the result of `compute` at the highest precision asked for so far."""
-    best: list[Any] = [0, None, ()]
+    """Keep the result of `compute` at the highest precision asked for so far. One that rests on the
+    usual quadrature does not serve where more rigour is asked for."""
+    usual: list[Any] = [0, None, ()]
+    careful: dict[str, list[Any]] = {}
 
     def remembered() -> T:
+        best = usual
+        if (level := current_rigour()) and (best[0] < flint.ctx.prec or QUADRATURE in best[2]):
+            best = careful.setdefault(level, [0, None, ()])
         if best[0] < flint.ctx.prec:
             with estimates_used() as methods:
                 best[:] = flint.ctx.prec, compute(), methods
@@ -145,7 +152,7 @@ class Compiler:
 
     def __call__(self, expr: sp.Basic) -> BallFunction:
         if expr not in self._compiled:
-            function = compile_node(expr, self)
+            function = self.rule(expr)
             if not self.has_symbol(expr):
                 remembered = remember_best(lambda: function({}))
                 self._compiled[expr] = lambda values: remembered()
@@ -154,6 +161,9 @@ class Compiler:
                     _once_per_point(function) if expr in self._repeated else function
                 )
         return self._compiled[expr]
+
+    def rule(self, expr: sp.Basic) -> BallFunction:
+        return compile_node(expr, self)
 
     def has_symbol(self, expr: sp.Basic) -> bool:
         if expr not in self._varies:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NewType, overload
+from typing import Literal, NewType, overload
 
 from flint import acb, arb
 
@@ -18,6 +18,12 @@ EstimatedBall = NewType("EstimatedBall", acb)
 EstimatedReal = NewType("EstimatedReal", arb)
 
 _methods: ContextVar[set[str] | None] = ContextVar("estimates", default=None)
+
+# The usual rule for an integral is fast, and can be replaced by one that is more careful.
+QUADRATURE = "quadrature"
+Rigour = Literal["", "second opinion", "proof"]
+_rigour: ContextVar[Rigour] = ContextVar("rigour", default="")
+current_rigour = _rigour.get
 
 
 @overload
@@ -54,3 +60,14 @@ def estimates_used() -> Iterator[set[str]]:
     finally:
         _methods.reset(token)
         note_estimates(*used)
+
+
+@contextmanager
+def rigour(level: Rigour) -> Iterator[None]:
+    """Within the block, integrals are proved where that is possible. The others are computed by a
+    second method for a "second opinion", and raise `PrecisionError` for a "proof"."""
+    token = _rigour.set(level)
+    try:
+        yield
+    finally:
+        _rigour.reset(token)

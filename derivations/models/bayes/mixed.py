@@ -13,9 +13,9 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
-from lundberg.derivations.checks.comparison import Trial, judge
+from lundberg.derivations.checks.comparison import Trial, from_floats, judge
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.checks.verdict import Verdict
@@ -232,7 +232,7 @@ def as_float(number: sp.Expr) -> float:
 def agrees(
     point: Mapping[Any, Any], claimed: sp.Expr, actual: arb, digits: int = CHECKED_DIGITS
 ) -> Verdict:
-    return judge([Trial(point, partial(enclose, claimed), partial(acb, actual))], digits)
+    return judge([Trial(point, partial(enclose, claimed), from_floats(actual))], digits)
 
 
 def average(function: Callable[[float], float], prior: Law, edges: Sequence[float]) -> arb:

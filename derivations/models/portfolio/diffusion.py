@@ -285,9 +285,9 @@ def _compare_value(
     if claimed not in _INFINITE and actual not in _INFINITE:
         return check_equalities([Equality({}, claimed, actual)])
     if claimed == actual:
-        return Verdict("confirmed", reason=f"as both sides are {actual}")
+        return Verdict("confirmed", reason=f"as both sides are {actual}", error="proved")
     first, second = mpmath.mpf(float(claimed)), mpmath.mpf(float(actual))
-    return Verdict("refuted", witness=Witness({}, first, second, first - second))
+    return Verdict("refuted", witness=Witness({}, first, second, first - second), error="proved")
 
 
 def _beats_rivals(
@@ -314,5 +314,9 @@ def _beats_rivals(
                 continue
             if (other := compiled(branch)({P: enclose(rival)})).real > own.real:
                 numbers = map(as_number, (own, other, own - other))
-                return Verdict("refuted", witness=Witness({p: sp.N(rival, DIGITS + 4)}, *numbers))
-    return Verdict("confirmed", digits=DIGITS, points=len(rivals))
+                return Verdict(
+                    "refuted",
+                    witness=Witness({p: sp.N(rival, DIGITS + 4)}, *numbers),
+                    error="estimated",
+                )
+    return Verdict("confirmed", digits=DIGITS, points=len(rivals), error="estimated")
