@@ -146,10 +146,9 @@ def _seconded(trial: Trial, first: tuple[acb, ...], allowed: arb, methods: set[s
             return _refuted(trial.point, *first), True
         return None, not second[2].overlaps(gap)
 
-    shared = max(max(map(log2_size, first[:2])) - log2_size(gap), 10)
-    verdict, _ = raise_precision(
-        attempt, itemgetter(1), shared + _SECOND_OPINION_BITS, factor=2, attempts=_ROUNDS
-    )
+    start = max(max(map(log2_size, first[:2])) - log2_size(gap), 10) + _SECOND_OPINION_BITS
+    rounds = max(math.log2(current_precision() / start) + 1, 2)
+    verdict, _ = raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)
     reason = f"quadrature finds a difference{_place(trial)} that no second method bears out"
     return Verdict("undecided", reason=reason) if verdict is None else verdict
 

@@ -157,7 +157,7 @@ def combined(verdicts: Iterable[Verdict]) -> Verdict:
     return Verdict(
         "proved" if all(verdict.status == "proved" for verdict in found) else "confirmed",
         scope="in the cases given" if len(scopes) > 1 else min(scopes, default=None),
-        error=found[0].error if len(errors) == 1 else "estimated",
+        error="estimated" if "estimated" in errors else None if None in errors else "proved",
         digits=min((v.digits for v in found if v.digits is not None), default=None),
         points=sum(v.points for v in found if v.digits is not None and v.points) or None,
         confidence=min((v.confidence for v in found if v.confidence is not None), default=None),
