@@ -11,7 +11,7 @@ def falsified(equation):
     """The equation with its right side a little off, or finite where it was infinite."""
     left, right = equation.args
     wrong = right * sp.Rational(1001, 1000) if right != 0 else sp.Rational(1, 1000)
-    return sp.Eq(left, 1000 if right == sp.oo else wrong, evaluate=False)
+    return sp.Eq(left, 1000 if right in (sp.oo, -sp.oo) else wrong, evaluate=False)
 
 
 def assert_steps_are_checked(formula, at_least=1):

@@ -24,7 +24,7 @@ from lundberg.symbolic.numbers.estimates import estimated
 Function = Callable[[acb, bool], acb]
 
 _METHOD = "Gauss's rule"
-_SLACK_BITS = 16
+_SLACK_BITS = 26
 _MOST_BISECTIONS = 9
 _MOST_NODES = 200_000
 # In the logarithm of the distance: how far Arb is used, and how far a slow tail is followed.
@@ -40,7 +40,7 @@ def proved_integral(f: Function, lower: acb, upper: acb) -> acb | None:
     ...     print(value.real.str(20, radius=False))
     18.000000000000000000
     """
-    value = _by_arb(f, lower, upper, error := _allowed(_inside(f, lower, upper)))
+    value = _by_arb(f, lower, upper, error := _error_between(f, lower, upper))
     return value if _is_within(value, error, current_precision() // 2) else None
 
 
@@ -52,52 +52,49 @@ def _by_arb(f: Function, lower: acb, upper: acb, error: arb) -> acb:
     return acb.integral(f, lower, upper, rel_tol=share, abs_tol=error, eval_limit=most)
 
 
-def _is_within(value: acb, error: arb, slack: int) -> bool:
+def _is_within(value: acb, error: arb, slack: int = 6) -> bool:
     """Whether the radius exceeds `error`, or the rounding of the value, by at most `slack` bits."""
-    allowed = error.max(_allowed([(abs(value), value)]))
-    return bool(value.is_finite() and value.rad() <= allowed * arb(2) ** slack)
+    return bool(value.is_finite() and value.rad() <= _allowed([value], error) * arb(2) ** slack)
 
 
 def second_opinion(f: Function, analytic: Function | None, lower: acb, upper: acb | None) -> acb:
     """∫ f from `lower` to `upper` (None for ∞). `analytic` is f with the flag heeded."""
     if upper is None:
-        masses = _masses(f, ((lower + acb(2) ** k, acb(2) ** k) for k in range(-60, 61, 3)))
-        scale = max(masses, key=lambda pair: pair[0], default=(0, acb(1)))[1]
+        masses = {k: _mass(f, lower + acb(2) ** k, acb(2) ** k) for k in range(-60, 61, 3)}
+        error, scale = _allowed(masses.values()), acb(2) ** max(masses, key=masses.__getitem__)
         rays = [(lower, scale, -1, 1), (lower, scale, 1, 1)]
     else:
-        masses, half = _inside(f, lower, upper), (upper - lower) / 2
+        error, half = _error_between(f, lower, upper), (upper - lower) / 2
         rays = [(lower, half, -1, 1), (upper, -half, -1, -1)]
-    error = _allowed(masses)
-    if upper is not None:
         value = (_by_arb if analytic else _by_gauss)(analytic or f, lower, upper, error)
-        if _is_within(value, error, _SLACK_BITS // 2):
+        if _is_within(value, error):
             return value
     for g in dict.fromkeys((analytic or f, f)):
         value = sum(
             (side * _along_a_ray(g, g is not f, *ray, error) for *ray, side in rays), acb(0)
         )
-        if _is_within(value, error, _SLACK_BITS // 2):
+        if _is_within(value, error):
             break
     return value
 
 
-def _inside(f: Function, lower: acb, upper: acb) -> list[tuple[arb, acb]]:
+def _error_between(f: Function, lower: acb, upper: acb) -> arb:
     width = upper - lower
-    return _masses(f, ((lower + width * share, width) for share in (0.03, 0.29, 0.61, 0.97)))
+    return _allowed(_mass(f, lower + width * share, width) for share in (0.03, 0.29, 0.61, 0.97))
 
 
-def _masses(f: Function, places: Iterable[tuple[acb, acb]]) -> list[tuple[arb, acb]]:
-    """|f(x)·width| and the width, for each (x, width) at which f has a value."""
-    found = []
-    for x, width in places:
-        with suppress(PrecisionError):
-            found.append(((f(x, False) * width).abs_lower(), width))
-    return [pair for pair in found if pair[0].is_finite()]
+def _mass(f: Function, x: acb, width: acb) -> arb:
+    """About |f(x)·width|; 0 where f has no value."""
+    with suppress(PrecisionError):
+        if (mass := (f(x, False) * width).abs_lower()).is_finite():
+            return mass
+    return arb(0)
 
 
-def _allowed(masses: list[tuple[arb, acb]]) -> arb:
-    size = max((mass.mid() for mass, _ in masses), default=arb(0))
-    return size * arb(2) ** (_SLACK_BITS - current_precision())
+def _allowed(sizes: Iterable[arb | acb], least: arb | int = 0) -> arb:
+    """The error to aim at in a sum of terms of these sizes."""
+    share = arb(2) ** (_SLACK_BITS - current_precision())
+    return max([arb(least), *((size.abs_lower() * share).mid() for size in sizes)])
 
 
 def _along_a_ray(f: Function, by_arb: bool, end: acb, width: acb, way: int, error: arb) -> acb:
@@ -107,7 +104,7 @@ def _along_a_ray(f: Function, by_arb: bool, end: acb, width: acb, way: int, erro
         offset = width * (way * s).exp()
         return f(end + offset, analytic) * offset
 
-    total, last, start, length = acb(0), unknown(), 0, 1
+    total, last, start, length = acb(0), unknown(), 0, 2
     least = _PROVED_REACH if by_arb and way > 0 else 4
     while length and start < _MOST_REACH:
         ends = acb(start), acb(start + length)
@@ -117,6 +114,7 @@ def _along_a_ray(f: Function, by_arb: bool, end: acb, width: acb, way: int, erro
             length = length // 2 if way < 0 and start > 8 else 0
             continue
         total, last, start, length = total + part, part, start + length, start + length
+        error = _allowed([total], error)
         if start >= least and not part.abs_lower() > error:
             break
     else:
@@ -129,10 +127,11 @@ def _by_gauss(f: Function, a: acb, b: acb, error: arb, depth: int = _MOST_BISECT
     bits = current_precision()
     rough, fine = (
         sum((f(a + (b - a) * x, False) * w for x, w in _rule(count, bits)), acb(0)) * (b - a)
-        for count in (bits // 5, bits // 3)
+        for count in (bits // 6, bits // 4)
     )
     if not (rough.is_finite() and fine.is_finite()):
         return unknown()
+    error = _allowed([fine], error)
     if depth == _MOST_BISECTIONS or not abs(fine - rough) > error:
         return estimated(fine, fine - rough, _METHOD)
     return sum(
