@@ -64,9 +64,13 @@ def test_rounded_constants_pass_only_with_enough_digits():
     assert not PSI.check(sp.N(PSI.expr, 15))
 
 
-@pytest.mark.parametrize("expr", [sp.nan, 1 / u, sp.exp(u**2), sp.I * PSI.expr], ids=str)
+@pytest.mark.parametrize("expr", [sp.nan, 1 / u, sp.exp(u**2)], ids=str)
 def test_what_cannot_be_evaluated_passes_no_check(expr):
     assert not any(PSI.check(expr))
+
+
+def test_an_imaginary_multiple_meets_only_the_condition_at_infinity():
+    assert [v.name for v in PSI.check(sp.I * PSI.expr) if v] == ["boundary conditions"]
 
 
 @pytest.mark.parametrize("expr", [sp.Symbol("a") * u, sp.Function("f")(u), "exp(-u)"], ids=str)

@@ -41,7 +41,8 @@ def survivors(claims, most=None):
         for kind, forms in mutants(group[0]).items():
             for form in random.Random(kind).sample(forms, min(len(forms), most or len(forms))):
                 verdict = combined(replace(claim, printed=form).check() for claim in group)
-                if verdict.status != "refuted":
+                diverges = not verdict and "an integral diverges" in (verdict.reason or "")
+                if verdict.status != "refuted" and not diverges:  # then it has no value to refute
                     found.append(f"{kind}: {form} in place of {printed} is {verdict!r}")
     return found
 
