@@ -134,8 +134,8 @@ def test_json_has_the_kinds_the_notes_and_the_caveat(run, write):
 def test_the_export_lists_the_causes_first(run, write, tmp_path):
     assert run("export", write(KINDS), "-o", "out.tex")[0] == 0
     source = (tmp_path / "out.tex").read_text(encoding="utf-8")
-    marks = ["{Refuted:} (5).", "{Error}", "{(4)}{refuted: error}", "{Consequences:} (2); (3)."]
-    marks += ["{Misprint}", "{(1)}{refuted: misprint}", "{Every entry", "{(1)}{misprint}"]
+    marks = ["{Refuted:} (5).", "*{Error", "{(4)}{refuted: error}", "{Consequences:} (2); (3)."]
+    marks += ["*{Misprint", "{(1)}{refuted: misprint}", "{Every entry", "{(1)}{misprint}"]
     marks += ["{A consequence of} (3).", "{(6)}{ours, proved}"]
     assert sorted(marks, key=source.index) == marks
 

@@ -39,7 +39,7 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 # These hold inside a group, so they leave the rest of a user's document as it is.
 _STYLE = r"""\begingroup
 \raggedright\parskip=3pt\postdisplaypenalty=10000\interlinepenalty=5000
-\def\entry#1#2{\par\addvspace{9pt}\pagebreak[2]\textbf{#1}\hfill\quad\textsc{#2}}
+\def\entry#1#2{\par\addpenalty{-151}\addvspace{9pt}\textbf{#1}\hfill\quad\textsc{#2}}
 \def\seeabove#1#2{\entry {#1}{#2: see above}\par\addvspace{9pt}}
 \def\cell#1#2{\parbox[t]{#1\linewidth}{\raggedright\strut#2\strut}}
 \def\numberentry#1#2#3{\par{\parskip=0pt\small
@@ -101,8 +101,8 @@ def _paper(report: LedgerReport) -> list[str]:
         preface.append(rf"\emph{{Refuted:}} {escaped('; '.join(plain))}.")
     # The causes come first, in full. Among the rest, each keeps only its place.
     for kind, group in groupby(found, lambda finding: finding[0].kind):
-        meaning = f"Each statement here {KINDS[kind]}." if kind else ""
-        preface.append(rf"\subsection*{{{(kind or 'refuted').capitalize()}}} {meaning}")
+        meaning = rf"\normalfont\small\\Each statement here {KINDS[kind]}." if kind else ""
+        preface.append(rf"\subsection*{{{(kind or 'refuted').capitalize()}{meaning}}}")
         preface += [_entry(report[cause.label], fallen) for cause, fallen in group]
     preface += [r"\subsection*{Every entry, in order}"] * bool(found)
     first = {cause.label for cause, _ in found}

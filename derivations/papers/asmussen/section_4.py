@@ -125,6 +125,7 @@ def _any_demand(ledger: Ledger) -> None:
             Claim.holds(bend * n(best()) / at_best**2 < 2, cases=_markets()),
             Claim.holds(by_size < by_slope, cases=_markets()),
         ],
+        note="In the witness 1 stands for true and 0 for false.",
     )
 
 

@@ -169,4 +169,5 @@ def _signs(ledger: Ledger) -> None:
             ),
             Claim.holds(sp.Eq(triple_sum(), 0), cases=too_deep),
         ],
+        note="In the witness 1 stands for true and 0 for false.",
     )

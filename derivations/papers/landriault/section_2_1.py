@@ -164,6 +164,7 @@ def _drop(ledger: Ledger) -> None:
         correction=ZERO_LOADING,
         corrected=ROOT_SIGNS,
         correction_claims=root_signs(),
+        note="In the witness 1 stands for true and 0 for false.",
     )
 
 

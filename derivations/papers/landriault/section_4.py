@@ -41,7 +41,7 @@ _EARLY = rf"P({_BAD} \mid T \le x)"
 _PRIOR = r",\ \Lambda \text{{ exponential with {} }} 2"
 # Readings that never fall to ε₀, with the least value in Examples 3 and 4.
 UNREACHED = (
-    (rf"{_DISPLAYED}, \text{{ as displayed}}", Reading("late"), "0.6517", "0.6626"),
+    (rf"{_DISPLAYED}, \text{{ the displayed quotient}}", Reading("late"), "0.6517", "0.6626"),
     (_NEVER, Reading("late or never"), "0.164230", "0.206337"),
     (_DISPLAYED + _RUIN, Reading("late", True), "0.9594", "0.9878"),
     (_NEVER + _RUIN, Reading("late or never", True), "0.2755", "0.3322"),

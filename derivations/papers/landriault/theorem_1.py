@@ -269,6 +269,8 @@ def _transform(ledger: Ledger) -> None:
         correction_claims=[
             Claim.identity(form(j), truth, cases=cases) for form in (by_drops, by_phases)
         ],
+        note="The paper admits negative loadings, and there the slip changes the value "
+        "that Theorem 1 gives.",
     )
 
 
