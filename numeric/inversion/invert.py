@@ -3,7 +3,8 @@
 Talbot's method bends the contour around the singularities; its errors come from that bending.
 Euler summation stays on a Bromwich line; its errors are aliasing and truncation. Doubling the
 precision of one method is no check, since it can agree with itself on a wrong value. Both methods
-would miss a singularity far from the real axis, so the singularities are located first.
+would miss a singularity far from the real axis, or a saddle point of e^(zt)·F(z) there, so these
+are located first.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from flint import acb, arb
 
 from lundberg.numeric.evaluation.digits import bits_for, checked_digits, refine, to_mpf
 from lundberg.numeric.inversion.fourier_series import Line
-from lundberg.numeric.inversion.singularities import as_complex, singular_points
+from lundberg.numeric.inversion.singularities import as_complex, highest_saddle, singular_points
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.limits import within_the_stack
@@ -54,11 +55,11 @@ def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
     `F` is a SymPy expression in the symbol `z` alone, and may hold delays e^(−az). `at` is a number
     from 0 up, and `digits` runs from 1 to 10,000. The result is an `mpmath.mpf`.
 
-    A value is accepted when two different methods agree on it: Talbot's contour, and Euler
-    summation on a vertical line. They cannot agree at or very near a jump or a kink of f, at a zero
-    of f, or after some thousands of its oscillations. If F is rational, its residues are summed
-    there instead. See Abate and Whitt, *A unified framework for numerically inverting Laplace
-    transforms*.
+    If F is rational, its residues are summed, with a proved error. Otherwise a value is accepted
+    when two different methods agree on it: Talbot's contour, and Euler summation on a vertical
+    line. They cannot agree at or very near a jump or a kink of f, at a zero of f, or after some
+    thousands of its oscillations. See Abate and Whitt, *A unified framework for numerically
+    inverting Laplace transforms*.
 
     >>> z = sp.Symbol("z")
     >>> mpmath.nstr(invert(1 / sp.sqrt(z**2 + 4), z, 150), 15)  # the Bessel function J₀(300)
@@ -81,10 +82,7 @@ def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
         may_vanish = enclose(value).contains(0)
     if may_vanish and cancels(value):
         return mpmath.mpf(0)
-    try:
-        return to_mpf(inverted(transform, z, point, bits).real, bits)
-    except PrecisionError:
-        return to_mpf(refine(lambda: enclose(value), bits), bits)
+    return to_mpf(refine(lambda: enclose(value), bits), bits)
 
 
 def _is_rational(F: sp.Expr, z: sp.Symbol) -> bool:
@@ -214,6 +212,8 @@ class _Contour:
         points = [*map(as_complex, poles)] or singular_points(F, z, t, depth) or [0j]
         shift = max(point.real for point in points)
         turns = t * max(point.imag for point in points if point.real >= shift - depth)
+        if not poles:
+            turns = t * highest_saddle(F, z, t, shift, turns / t)
         if max(5 * turns, aim) > _MOST_NODES:
             raise PrecisionError(f"inversion at {time} needs more than {_MOST_NODES} points")
         return _Contour(function, z, time, shift + abs(shift) * 1e-12, turns, aim)

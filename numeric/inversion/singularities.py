@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -12,7 +12,7 @@ from flint import acb, arb
 from lundberg.numeric.evaluation.digits import FLOAT_BITS, refine
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.exppoly.rational import RationalFunction
-from lundberg.symbolic.numbers.balls import ball_function, enclose, precision
+from lundberg.symbolic.numbers.balls import BallFunction, ball_function, enclose, precision
 from lundberg.symbolic.numbers.constants import ExactNumber
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
@@ -23,14 +23,17 @@ _VISIBLE = (
     *(sp.uppergamma, sp.lowergamma, sp.gamma, sp.tan, sp.tanh, sp.atan),
 )
 _MOST_BOXES = 20_000
-_SEARCH_RADIUS = 2.0**20
+_SEARCH_RADIUS = 2.0**60
+# In units of 1/time: how far to each side of the line a delay is measured, and how far up.
+_SIDE, _OCTAVES = 24, 60
+_LEAST_SHARP_POWER = 8
 
 
 def singular_points(F: sp.Expr, z: sp.Symbol, time: float, depth: float) -> list[complex]:
     """Points at or near each singularity with Re z > −depth, in the upper half-plane.
 
     Zeros of rational denominators and radicands come from their roots. Any others are found by
-    ball arithmetic on boxes, out to |z| = 10⁶·max(1, 1/time).
+    ball arithmetic on boxes, out to |z| = 10¹⁸·max(1, 1/time).
 
     >>> z = sp.Symbol("z")
     >>> [round(p.imag, 9) for p in singular_points(1 / sp.sqrt(z**2 + 4), z, 1.0, 50.0)]
@@ -57,6 +60,40 @@ def singular_points(F: sp.Expr, z: sp.Symbol, time: float, depth: float) -> list
     return [point for point in points if point.imag >= 0]
 
 
+def highest_saddle(F: sp.Expr, z: sp.Symbol, time: float, shift: float, height: float) -> float:
+    """About the highest frequency that reaches `time`, or `height` if none above that does.
+
+    The inverse of e^(−a/z)/z is J₀(2√(at)), whose frequency √(a/t) is that of no singularity. Where
+    a part of F grows leftward like e^(−τ·Re z), it delays that frequency by τ. The frequency counts
+    if τ comes near the time, while the highest ones have passed.
+
+    >>> z = sp.Symbol("z")
+    >>> highest_saddle(sp.exp(-(10**6) / z) / z, z, 1.0, 0.0, 0.0)
+    1024.0
+    """
+    sharp = {
+        node
+        for node in F.atoms(sp.Function, sp.Pow)
+        if not (node.is_Pow and node.exp.is_Rational and abs(node.exp) < _LEAST_SHARP_POWER)
+    }
+    products = {node for node in F.atoms(sp.Mul) if len(sharp.intersection(node.args)) > 1}
+    frequencies = [height + 2.0**k / time for k in range(4, _OCTAVES)]
+
+    def delay(part: BallFunction, frequency: float) -> arb:
+        """As a share of the time."""
+        left, right = (part({z: acb(shift + k * _SIDE / time, frequency)}) for k in (-1, 1))
+        return abs(left / right).log() / (2 * _SIDE)
+
+    with precision(4 * _OCTAVES):
+        for node in sharp | products:
+            if node.free_symbols == {z} and not node.has(sp.Integral):
+                delays = [*map(partial(delay, ball_function(node)), frequencies)]
+                if (last := delays[-1]) < 1:
+                    late = (f for f, d in zip(frequencies, delays, strict=True) if 2 * d > 1 + last)
+                    height = max([height, *late])
+    return height
+
+
 @lru_cache(maxsize=256)
 def _zeros(rational: sp.Expr, z: sp.Symbol) -> list[complex]:
     if rational.is_polynomial(z) and rational.has(ExactNumber, Unevaluated):
@@ -78,7 +115,7 @@ def _unbounded_boxes(part: sp.Expr, z: sp.Symbol, time: float, depth: float) -> 
     found: list[complex] = []
     size = _SEARCH_RADIUS * max(1, 1 / time)
     boxes = [(-depth, 0.0, size)]
-    with precision(64):
+    with precision(128):
         for _ in range(_MOST_BOXES):
             if not boxes:
                 return found

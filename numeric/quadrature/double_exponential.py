@@ -292,8 +292,9 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
             return lambda x, flag: function({**values, variable: x, ANALYTIC: acb(int(flag))})
 
         g = flagged(function) if (function := analytic()) else None
-        if level == "second opinion":  # a proof inside an outer estimate would be wasted
-            return second_opinion(flagged(f), None if ANALYTIC in values else g, a, b)
+        if level == "second opinion":
+            is_dear = b is None and ANALYTIC in values  # to ∞, at each node of an outer integral
+            return second_opinion(flagged(f), None if is_dear else g, a, b)
         if g is None or b is None or (value := proved_integral(g, a, b)) is None:
             raise PrecisionError(f"the error of {brief(expr)} can only be estimated")
         return value

@@ -73,7 +73,7 @@ def second_opinion(f: Function, analytic: Function | None, lower: acb, upper: ac
         value = sum(
             (side * _along_a_ray(g, g is not f, *ray, error) for *ray, side in rays), acb(0)
         )
-        if _is_within(value, error):
+        if value.is_finite():  # if Arb's ball is wide, Gauss's rule may miss what made it so
             break
     return value
 

@@ -91,6 +91,23 @@ def test_peaks_that_the_usual_rule_misses_refute_nothing():
     assert_encloses(ExpressionForm(integral).bounds((), 15), UNDER_SPIKES, 15)
 
 
+def test_such_peaks_refute_nothing_in_a_tail_or_in_a_nest():
+    tail = Integral(exp(-s) * (1 + exp(-2 * 10**9 * sin(s - THIRD) ** 2)), (s, 0, oo))
+    value = 1 + exp(-THIRD) * sqrt(pi / 2 / 10**9) / (1 - exp(-pi))  # by Laplace's method
+    assert lb.check_identity(tail, value, digits=8).status != "refuted"
+    nest = Integral(2 * v * SPIKES, (s, 0, 2 * pi / 7), (v, 0, 1))
+    assert lb.check_identity(nest, UNDER_SPIKES, digits=8).status != "refuted"
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 2000), st.integers(-40, 40), st.sampled_from([0, R(1, 10**6)]))
+def test_a_power_tail_is_right_or_undecided_at_any_scale(slowness, exponent, slip):
+    start, power = R(10) ** exponent, R(1, slowness)
+    integral = Integral((s / start) ** (-1 - power) / start, (s, start, oo))
+    verdict = lb.check_identity(integral, slowness * (1 + slip), digits=12)
+    assert not verdict if slip else verdict.status != "refuted"
+
+
 @pytest.mark.parametrize(
     ("method", "error", "status"),
     [

@@ -3,6 +3,8 @@ import contextlib
 import mpmath
 import pytest
 import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import lundberg as lb
 from lundberg import u, z
@@ -182,3 +184,25 @@ def test_a_negative_delay_beside_a_special_function_is_refused():
 
 def test_a_delay_written_as_a_power():
     assert [lb.invert(2**-z / z, z, at) for at in (0.69, sp.log(2), 0.7)] == [0, 1, 1]
+
+
+def test_a_wave_from_an_essential_singularity_is_not_missed():
+    value = lb.invert(1 / z + sp.exp(-(10**6) / z) / z, z, 1, digits=30)
+    assert abs(sp.Float(value, 40) / sp.N(1 + sp.besselj(0, 2000), 40) - 1) < 1e-30
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 300), st.integers(0, 3), st.integers(-20, 20))
+def test_such_a_wave_is_right_or_refused_at_any_scale(frequency, damping, exponent):
+    time = R(10) ** exponent
+    s = z + damping / time
+    with contextlib.suppress(lb.PrecisionError):
+        value = lb.invert(1 / z + sp.exp(-(frequency**2) / (s * time)) / s, z, time)
+        assert float(value) == pytest.approx(
+            float(1 + sp.exp(-damping) * sp.besselj(0, 2 * frequency)), rel=1e-14
+        )
+
+
+def test_a_square_wave_of_a_very_short_period_is_right_or_refused():
+    with contextlib.suppress(lb.PrecisionError):
+        assert lb.invert(1 / z + sp.tanh(z / 10**7) / z, z, 1 + R(1, 10**7)) == pytest.approx(2)
