@@ -8,7 +8,7 @@ other kind leaves constants defined by quadrature, and what remains stays an int
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, groupby, pairwise
 from typing import Any, NamedTuple
@@ -25,14 +25,18 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
-from lundberg.symbolic.numbers.balls import enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import ball_function, enclose, log2_size, precision
 from lundberg.symbolic.numbers.branches import boundaries, branch_at, indicator, inside, zeros
 from lundberg.symbolic.numbers.decide import ascending, by_value, sampled, sign
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.landmarks import Landmark, evident_zeros, landmarks, width
 from lundberg.symbolic.numbers.tidy import real_and_imaginary
 
 # The penalty's own variables, so that a level may be the symbol `lb.y`.
 X, Y = sp.Dummy("x", positive=True), sp.Dummy("y", positive=True)
+
+_TOO_FAST = "the expected penalty is infinite: it grows too fast in x"
+_NARROW = sp.Rational(1, 32)
 
 NO_SURPLUS_BEFORE_RUIN = "for u < 0 ruin is immediate, so there is no surplus before ruin"
 
@@ -78,14 +82,40 @@ class Region(NamedTuple):
     penalty: sp.Expr
 
 
-def regions_of(penalty: sp.Expr) -> list[Region]:
-    """The quadrant, cut where the penalty changes branch, strip by strip."""
-    curves = list(dict.fromkeys(c for edge in boundaries(penalty, Y) for c in zeros(edge, Y)))
+def regions_of(penalty: sp.Expr, cuts: Sequence[sp.Expr] = ()) -> list[Region]:
+    """The quadrant, cut where the penalty changes branch and where one of `cuts` is 0, strip by
+    strip."""
+    edges = [*boundaries(penalty, Y), *boundaries(penalty, X), *cuts]
+    curves = list(dict.fromkeys(curve for edge in edges for curve in zeros(edge, Y)))
     return [
         Region(start, end, *band)
-        for start, end in pairwise([*_strip_starts(penalty, curves), sp.oo])
+        for start, end in pairwise([*_strip_starts(edges, curves), sp.oo])
         for band in _bands(penalty, curves, inside(start, end))
     ]
+
+
+def regions_between_peaks(penalty: sp.Expr, *, straight: bool) -> list[Region]:
+    """The regions on which the penalty is not 0, cut also at each peak, step or pole that its form
+    shows, and beside a narrow one. A rule that crowds towards the edges then misses none. A wide
+    peak is left out if it cannot be followed, or is bent where only `straight` cuts will do."""
+    cuts, narrow = [], []
+    bases = [power.base for power in penalty.atoms(sp.Pow) if power.exp.is_negative]
+    for variable in (X, Y):
+        poles = [Landmark(a, sp.S.Zero) for base in bases for a in evident_zeros(base, variable)]
+        for mark in (*landmarks(penalty, variable), *poles):
+            if mark.point.has(sp.I, Y) or mark.point.is_nonpositive:
+                continue
+            step = width(mark._replace(point=mark.point.xreplace({X: sp.S.One})), variable)
+            is_bent = mark.point.diff(X).has(X)
+            if step < _NARROW:
+                narrow += [variable - mark.point + side * 8 * step for side in (-1, 0, 1)]
+            elif not (straight and is_bent):
+                cuts.append(variable - mark.point)
+    try:
+        regions = regions_of(penalty, [*narrow, *cuts])
+    except ModelError:
+        regions = regions_of(penalty, narrow)
+    return [region for region in regions if region.penalty != 0]
 
 
 @dataclass(frozen=True)
@@ -106,12 +136,23 @@ class Forcing:
         if last.grows_slower_than(sp.S.Zero):
             return sp.S.Zero
         if not last.grows_slower_than(largest()):
-            raise NoSolutionError("the expected penalty is infinite: it grows too fast in x")
+            raise NoSolutionError(_TOO_FAST)
         own = max((real_and_imaginary(rate)[0] for rate in last.terms), key=by_value)
         with precision(256):
             return own + sp.Integer(2) ** (
                 math.floor(log2_size(enclose(sampled(largest() - own)))) - 2
             )
+
+    def require_a_mean(self, largest: Callable[[], sp.Expr]) -> None:
+        """Refuses a `rest` that is far above e^(largest·x) at x = 2²⁵⁶. A quadrature may stop long
+        before it begins to rise."""
+        if (rest := self.rest[-1]).free_symbols != {X} or rest.has(sp.Integral):
+            return
+        with precision(1200):
+            far = enclose(sp.Integer(2) ** 256)
+            excess = abs(ball_function(rest)({X: far})).log() - 10**6
+            if excess > 0 and largest().is_number and excess > (enclose(largest()) * far).real:
+                raise NoSolutionError(_TOO_FAST)
 
     def strips(self, notation: Notation) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         """(start, end, ω as an expression in X)."""
@@ -143,9 +184,9 @@ def forcing_of(penalty: sp.Expr, density: ExpPoly, notation: Notation) -> Forcin
     return Forcing(PiecewiseExpPoly(tuple(starts), tuple(pieces)), tuple(rests))
 
 
-def _strip_starts(penalty: sp.Expr, curves: list[sp.Expr]) -> list[sp.Expr]:
+def _strip_starts(edges: list[sp.Expr], curves: list[sp.Expr]) -> list[sp.Expr]:
     """0, and each x at which a curve y(x) begins, ends, or meets another or the axis."""
-    edges = [edge for edge in boundaries(penalty, X) if not edge.has(Y)]
+    edges = [edge for edge in edges if not edge.has(Y)]
     edges += [a - b for a, b in combinations([sp.S.Zero, *curves], 2)]
     edges += [p.base for c in curves for p in c.atoms(sp.Pow) if not p.exp.is_Integer or p.exp < 0]
     points = (point for edge in edges for point in zeros(edge, X))

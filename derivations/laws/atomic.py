@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.constants import Family, Member
 from lundberg.symbolic.numbers.decide import compare
-from lundberg.symbolic.numbers.exact import without_floats
+from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.special import Special
 
 # A law with more sizes than this has named functions for its tail and its transform.
@@ -156,6 +157,9 @@ class Deterministic(AtomicLaw):
     def _moment(self, order: int) -> sp.Expr:
         return self.value**order
 
+    def _times(self, factor: sp.Expr) -> Deterministic:
+        return Deterministic(self.value * factor)
+
 
 class Empirical(AtomicLaw):
     """Each entry of `values`, a list, an array or a pandas Series, is equally likely.
@@ -200,6 +204,14 @@ class Empirical(AtomicLaw):
 
     def _moment(self, order: int) -> sp.Expr:
         return self._sample.moment(order)
+
+    @property
+    def _size(self) -> sp.Expr:
+        return exact(self._length, "size")
+
+    def _times(self, factor: sp.Expr) -> Empirical:
+        sizes = read_sample([size * factor for size in self._sample.exact_sizes])
+        return self._from_arguments({"_claims": replace(sizes, counts=self._sample.counts)})
 
 
 class _HeldSample(Family):

@@ -35,6 +35,10 @@ class ExplicitLaw(Law):
     def _size_with_tail(self, chances: Array) -> Array:
         """The inverse of `_tail_floats`."""
 
+    @abstractmethod
+    def _log_density(self, sizes: Array) -> Array:
+        """log f for positive sizes, also where f is too small for float64."""
+
     @property
     def transform(self) -> sp.Expr:
         return 1 - z * self._tail_transform

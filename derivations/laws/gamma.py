@@ -17,6 +17,7 @@ from lundberg.numeric.arrays import Array
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.rational import MAX_ORDER
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.exponents import power
 from lundberg.symbolic.numbers.special import GammaTail, gamma_density, is_large
@@ -89,3 +90,18 @@ class Gamma(ExplicitLaw):
         from scipy.special import gammainccinv
 
         return np.asarray(gammainccinv(float(self.shape), chances) / float(self.rate))
+
+    def _log_density(self, sizes: Array) -> Array:
+        """Measured from the mean, so that the terms of a large shape do not cancel."""
+        shape, ratios = float(self.shape), sizes / float(self.mean)
+        logs = np.log(ratios)
+        return np.asarray(self._log_density_at_mean + shape * (logs - (ratios - 1)) - logs)
+
+    @cached_property
+    def _log_density_at_mean(self) -> float:
+        with precision(256):
+            shape, rate = enclose(self.shape).real, enclose(self.rate).real
+            return float(rate.log() + (shape - 1) * shape.log() - shape - shape.lgamma())
+
+    def _times(self, factor: sp.Expr) -> Gamma:
+        return Gamma(self.shape, self.rate / factor)

@@ -80,6 +80,17 @@ class Pareto(ExplicitLaw):
     def _size_with_tail(self, chances: Array) -> Array:
         return np.asarray(float(self.scale) * np.expm1(-np.log(chances) / float(self.shape)))
 
+    def _log_density(self, sizes: Array) -> Array:
+        shape, scale = float(self.shape), float(self.scale)
+        return np.asarray(np.log(shape / scale) - (shape + 1) * np.log1p(sizes / scale))
+
+    @property
+    def _size(self) -> sp.Expr:
+        return self.scale / (1 + self.shape)
+
+    def _times(self, factor: sp.Expr) -> Pareto:
+        return Pareto(self.shape, self.scale * factor)
+
 
 class Lognormal(ExplicitLaw):
     """log X is normal with the mean `mu` and the standard deviation `sigma`.
@@ -107,6 +118,7 @@ class Lognormal(ExplicitLaw):
 
     @cached_property
     def _sampler(self) -> Sampler:
+        float_rate(self._size)
         mu, sigma = float(self.mu), float(self.sigma)
         return lambda generator, size: generator.lognormal(mu, sigma, size)
 
@@ -126,6 +138,18 @@ class Lognormal(ExplicitLaw):
         from scipy.special import ndtri
 
         return np.asarray(np.exp(float(self.mu) - float(self.sigma) * ndtri(chances)))
+
+    def _log_density(self, sizes: Array) -> Array:
+        logs, sigma = np.log(sizes), float(self.sigma)
+        scores = (logs - float(self.mu)) / sigma
+        return np.asarray(-(scores**2) / 2 - logs - np.log(sigma * np.sqrt(2 * np.pi)))
+
+    @property
+    def _size(self) -> sp.Expr:
+        return sp.exp(self.mu)
+
+    def _times(self, factor: sp.Expr) -> Lognormal:
+        return Lognormal(self.mu + sp.log(factor), self.sigma)
 
 
 class Weibull(ExplicitLaw):
@@ -174,3 +198,15 @@ class Weibull(ExplicitLaw):
 
     def _size_with_tail(self, chances: Array) -> Array:
         return np.asarray(float(self.scale) * (-np.log(chances)) ** (1 / float(self.shape)))
+
+    def _log_density(self, sizes: Array) -> Array:
+        shape, ratios = float(self.shape), sizes / float(self.scale)
+        logs = np.log(shape / float(self.scale)) + (shape - 1) * np.log(ratios)
+        return np.asarray(logs - ratios**shape)
+
+    @property
+    def _size(self) -> sp.Expr:
+        return self.scale
+
+    def _times(self, factor: sp.Expr) -> Weibull:
+        return Weibull(self.shape, self.scale * factor)

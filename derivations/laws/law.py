@@ -88,6 +88,15 @@ class Law(Parametrised, ABC):
         return float(self.mean)
 
     @property
+    def _size(self) -> sp.Expr:
+        """The order of magnitude of a claim, exactly, since float64 may not hold it."""
+        return self.mean
+
+    def _times(self, factor: sp.Expr) -> Law:
+        """The law of factor·X. Only the laws with no rational transform need it."""
+        raise NotImplementedError
+
+    @property
     def _is_distribution(self) -> bool:
         """False for a combination whose density is negative in places."""
         return True

@@ -17,7 +17,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict, combined
-from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods.collocation import resolvent_kernel as resolvent
@@ -31,6 +31,7 @@ from lundberg.derivations.methods.surplus_equation import (
     SurplusEquation,
     after_a_claim,
 )
+from lundberg.derivations.methods.units import OwnUnits, RescaledForm, own_units
 from lundberg.derivations.methods.volterra import classical_transform as classical
 from lundberg.derivations.methods.volterra.general_solver import GeneralForm, GeneralSolver
 from lundberg.derivations.penalty import immediate_ruin
@@ -39,7 +40,7 @@ from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.exppoly.notation import below, cases
-from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.branches import substituted, value_at
 from lundberg.symbolic.numbers.exact import without_floats
 
 
@@ -49,6 +50,8 @@ def solver_for(equation: SurplusEquation) -> SurplusSolver:
 
 def solve(equation: SurplusEquation, m: sp.FunctionClass) -> Solution:
     """The Gerber–Shiu function, the scale function or the value of an exit, under the name `m`."""
+    if units := own_units(equation):
+        return _rescaled(units, m)
     solver = solver_for(equation)
     if constant := equation.constant:
         value, reason = constant
@@ -92,6 +95,42 @@ def solve(equation: SurplusEquation, m: sp.FunctionClass) -> Solution:
         costly_digits=lambda: _digits(solver, m),
         meanings=lambda: legend(equation),
     )
+
+
+def _rescaled(units: OwnUnits, m: sp.FunctionClass) -> Solution:
+    """m from the solution in units of the claims. A candidate is checked in those units too."""
+    name, (_, length, factor) = sp.Function(f"{m}_1"), units
+    own = solve(units.equation, name)
+    expr = cache(lambda: units.from_own(own.expr()))
+
+    def defining(candidate: sp.Expr, fixed: Any) -> dict[str, Equalities]:
+        return own.defining(units.to_own(without_floats(candidate)), fixed)
+
+    def steps() -> list[Step]:
+        def check(shown: sp.Eq) -> Verdict:
+            return checks.verdict_on(defining(shown.rhs, {}))
+
+        reason = "Measure money in units of the claims, and time in those of their arrivals."
+        back = step("Go back to the units of the model.", m(u), expr(), check)
+        return [given(reason, m(u), factor * name(u / length)), *own.steps(), back]
+
+    def scales() -> Scales:
+        assert own.scales is not None
+        inner = own.scales()
+        short, long = (float(a * length) for a in (inner.short, inner.long))
+        if not 1e-300 < short <= long < 1e300:
+            raise PrecisionError("plots and checks need claims from 1e-300 to 1e300")
+        return Scales([a * length for a in inner.breaks], short, long)
+
+    def transform() -> sp.Expr:
+        assert own.transform is not None
+        return factor * length * substituted(own.transform(), {z: length * z})
+
+    def form() -> Form:
+        return RescaledForm(own.form(), units)
+
+    parts = {"steps": steps, "defining": defining, "scales": scales, "transform": transform}
+    return replace(own, expr=expr, form=form, **parts)  # type: ignore[arg-type]
 
 
 def solve_exponential(

@@ -88,6 +88,7 @@ def solve(process: Process, expectation: Expectation) -> Solution:
     if claims._is_unspecified:
         return model.for_any_law()
     if penalty.has(X, Y) and not forcing().is_closed:
+        forcing().require_a_mean(lambda: top.largest_root)
         return _by_quadrature(PenaltyIntegral(process, penalty, forcing(), notation), m)
     has_symbols = process.has_symbols(penalty, level)
     fast = (

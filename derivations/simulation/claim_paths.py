@@ -20,6 +20,9 @@ from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.simulation.ruin_bounds import NO_BOUND, Bound, by_floors, is_heavy
 from lundberg.derivations.simulation.tally import Tally
 from lundberg.numeric.arrays import Array
+from lundberg.symbolic.errors import ModelError
+
+_RANGE = 1e200
 
 
 class ClaimSimulator(Simulator):
@@ -30,6 +33,12 @@ class ClaimSimulator(Simulator):
     def __init__(self, claims: Law, arrival_rate: float, run: Run, maximum: float) -> None:
         super().__init__(run)
         self._claims, self._draw_claims = claims, claims._checked_sampler()
+        scales = claims._length, arrival_rate, claims._length * arrival_rate
+        if not all(1 / _RANGE < scale < _RANGE for scale in scales):
+            raise ModelError(
+                "simulate needs the claims, the arrival rate and their product to lie from "
+                f"{1 / _RANGE:g} to {_RANGE:g}; state the model in other units"
+            )
         self._arrival_rate, self._maximum = arrival_rate, maximum
         self._bound = NO_BOUND
         # Paths that pass this level are left undecided.

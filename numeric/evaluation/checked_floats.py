@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 from numpy.polynomial import chebyshev
 
 from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation import lambdified  # noqa: F401 (it registers rules)
-from lundberg.numeric.evaluation.digits import to_float
+from lundberg.numeric.evaluation.digits import FLOAT_BITS, refine
 from lundberg.numeric.evaluation.floats import FloatFunction, applied, float_function, has_rule
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
@@ -27,6 +27,7 @@ from lundberg.symbolic.numbers.balls import ball_function, precision
 
 _LOG_WEIGHT, _ARGUMENT = sp.Dummy("log_weight", real=True), sp.Dummy("t", real=True)
 _TOLERANCE, _NEGLIGIBLE = 2e-13, 1e-305
+_LEAST_POWER = -2200  # of 2: a value under it counts as 0
 _MOST_BALLS = 200_000  # in one call
 _NODES = chebyshev.chebpts2(24)
 _ANALYSIS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
@@ -64,7 +65,8 @@ class CheckedFloats:
         """The values times e^log_weights, to about 13 digits; ±∞ beyond the range of float64. If
         each row `is_summed`, its small terms need only be right against that sum."""
         point = {
-            v: (np.asarray(c, float), 0.0) for v, c in zip(self._variables, columns, strict=False)
+            v: (np.asarray(c, float), 0.0)
+            for v, c in zip(self._variables[:-1], columns, strict=True)
         }
         arrays = np.broadcast_arrays(*columns, log_weights)
         with np.errstate(all="ignore"):
@@ -98,22 +100,32 @@ class CheckedFloats:
 
     @cached_property
     def _in_balls(self) -> Callable[..., acb]:
-        return ball_function(self._expr * sp.exp(_LOG_WEIGHT))
+        """The nodes of a rule recur from row to row, so their values are kept."""
+        function, used = ball_function(self._expr), self._expr.free_symbols
+
+        @lru_cache(maxsize=1 << 14)
+        def certain(*point: tuple[sp.Symbol, float]) -> acb:
+            balls = {variable: acb(value) for variable, value in point}
+            return acb(refine(lambda: function(balls), FLOAT_BITS, _LEAST_POWER))
+
+        return lambda point: certain(*(pair for pair in point if pair[0] in used))
 
     def _from_balls(self, row: list[float], rough: float) -> float:
         if not all(map(math.isfinite, row)) and not math.isnan(rough):
             return rough  # the limit, at an argument that has overflowed
-        point = dict(zip(self._variables, map(acb, row), strict=True))
+        point = list(zip(self._variables, row[:-1], strict=False))
         try:
-            return to_float(lambda: self._in_balls(point))
+            value = self._in_balls(point).real
         except (ModelError, PrecisionError) as error:
             if math.isinf(rough):
                 return rough
-            place = ", ".join(f"{v.name} = {a:.6g}" for v, a in zip(point, row[:-1], strict=False))
+            place = ", ".join(f"{variable.name} = {a:.6g}" for variable, a in point)
             raise ModelError(
                 f"{self._name} must be real and have a finite value, but {brief(self._expr)} has "
                 f"none at {place}: {error}"
             ) from None
+        with precision(64):
+            return float(value * arb(row[-1]).exp())
 
 
 def _with_tables(expr: sp.Expr) -> FloatFunction:

@@ -132,6 +132,8 @@ class RationalSolver(PanelSolver, Solver):
         probes = [enclose(exponents.unit).real * x for x in (0, reach / 3, reach)]
         for extension in range(_MOST_EXTENSIONS):
             length, edges = reach + (length - reach) * 1.5 * 2**extension, rough[0].edges
+            # The last edge is rounded up, and two runs to the same level would always agree.
+            length = max(length, 1.2 * float(edges[-1] / exponents.unit))
             added = [x for x in exponents.edges(length) if compare(x, edges[-1]) > 0]
             if agree(rough, fine := run(1, edges + added), probes, bits):
                 return rough, fine, reach * unit

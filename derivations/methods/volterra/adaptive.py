@@ -76,6 +76,8 @@ def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: f
     edges = merged(fixed, *(a[(start < a) & (a < end)] for a in (seeds, wide)))
     if not terms.equation.premium.is_stepped:
         edges = resolved(lambda x: 1 / terms.premium(x), edges, anchors, length)
+    if not terms.omega.is_stepped:  # a peak or a thin layer of the penalty lies at an anchor
+        edges = resolved(terms.omega, edges, anchors, length)
     return merged(edges, _where_drift_is_weak(terms, edges))
 
 

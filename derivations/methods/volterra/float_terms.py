@@ -18,7 +18,8 @@ import sympy as sp
 
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
-from lundberg.derivations.methods.volterra.forcing import INFINITE, AtomicForcing, SmoothForcing
+from lundberg.derivations.methods.volterra.forcing import AtomicForcing, SmoothForcing
+from lundberg.derivations.penalty import regions_between_peaks
 from lundberg.derivations.symbols import u
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.collocation.convolution import (
@@ -42,7 +43,7 @@ from lundberg.symbolic.locking import cached_property
 ORIGIN = np.zeros(1)
 
 
-_FURTHEST = 1e250
+_FURTHEST, _RANGE = 1e250, 1e100
 
 
 class Terms:
@@ -50,7 +51,14 @@ class Terms:
     and quadrature do to the result."""
 
     def __init__(self, equation: SurplusEquation, rough: bool = False) -> None:
-        claims, regions = equation.claims, equation.regions
+        claims = equation.claims
+        if not all(1 / _RANGE < a < _RANGE for a in (claims._size or 1, equation.arrival_rate)):
+            raise PrecisionError(
+                f"this quantity needs claims and an arrival rate from {1 / _RANGE:g} to "
+                f"{_RANGE:g}; state the model in other units"
+            )
+        if not 1e-299 < equation.premium.floats(ORIGIN)[0] < 1e299:
+            raise PrecisionError("the premium rate is beyond the range of float64")
         self.equation, self.claims, self.premium = equation, claims, equation.premium.floats
         self.arrival_rate = float(equation.arrival_rate) * (1 + 2.0**-52 * rough)
         self.discount, self.tail, self.length = (
@@ -58,11 +66,12 @@ class Terms:
             claims._tail_floats,
             claims._length,
         )
-        self.is_atomic, step = isinstance(claims, AtomicLaw), 1 / 24 if rough else 1 / 32
+        self.is_atomic = isinstance(claims, AtomicLaw)
+        regions = regions_between_peaks(equation.penalty, straight=self.is_atomic)
         self.omega: AtomicForcing | SmoothForcing = (
-            AtomicForcing(claims._sample, regions)
+            AtomicForcing(claims._sample, regions, rough)
             if self.is_atomic
-            else SmoothForcing(claims, regions, step)
+            else SmoothForcing(claims, regions, rough)
         )
         self.features = np.array([0.0, *map(float, equation.premium.features)])
         self.ends_constant = not equation.last_rate.has(u)
@@ -80,7 +89,18 @@ class Terms:
         if self.is_atomic:
             return float(self.features[-1])
         bulk = min(2 * float(self.claims._size_with_tail(np.array(1e-3))), 8 * self.length)
-        return max(self.features[-1], bulk, *filter(math.isfinite, self.omega.breaks))
+        breaks = self.omega.breaks + self.length / 4 * (not self.omega.is_stepped)
+        return max(self.features[-1], bulk, *filter(math.isfinite, breaks))
+
+    def underflow_error(self, points: Array) -> Array:
+        """What m loses because F̄ and ω are 0 in float64 far out. Under a heavy tail that is far
+        more than the smallest float, since the stretch that they are integrated over is so long."""
+        if not self.equation.is_open or self.claims._exponential_bound != 0:
+            return np.zeros(len(points))
+        far = np.minimum(np.maximum(points, self.support), 1e300)
+        times = np.minimum(far / self.premium(far), 1 / self.discount if self.discount else np.inf)
+        errors = 1e-307 * self.arrival_rate * times
+        return np.where(errors > 1e-303, errors, 0)
 
     def tail_mesh(self, end: float) -> Array:
         """F̄ is a polynomial on each piece."""
@@ -124,14 +144,27 @@ class Terms:
             return EndCondition(1.0 if equation.is_scale else float(equation.top_value)), None
         if equation.drift == -sp.oo and not self.discount and equation.escapes:
             return EndCondition(0.0), None  # any constant rate would be ruined, though p is not
-        drift = rate - self.arrival_rate * float(self.claims.mean)
-        drift = float(equation.drift) if self.ends_constant else drift
-        rho = self._largest_root(rate) if self.discount or drift < 0 else 0.0
-        if not math.isfinite(omega := self.omega.damped(end, rho)):
-            if self.ends_constant:
-                raise NoSolutionError(INFINITE)
+        drift, rho = self._drift_and_root(rate)
+        try:
+            omega = self.omega.damped(end, rho)
+        except NoSolutionError:  # at this constant rate, which need not be so for p itself
+            omega = math.inf
+        if not math.isfinite(omega):
             raise PrecisionError("the penalty grows too fast for a cut-off, and may have no mean")
         return EndCondition(omega, (self.discount / rho if rho else drift) / self.arrival_rate), rho
+
+    def require_a_mean(self) -> None:
+        """Refuses a penalty whose mean is infinite, or is not seen to be finite."""
+        if isinstance(self.omega, SmoothForcing):
+            equation, rho = self.equation, None
+            if equation.is_open and self.ends_constant:
+                rho = self._drift_and_root(float(equation.last_rate))[1]
+            self.omega.require_convergence(rho, equation.ceiling)
+
+    def _drift_and_root(self, rate: float) -> tuple[float, float]:
+        drift = rate - self.arrival_rate * float(self.claims.mean)
+        drift = float(self.equation.drift) if self.ends_constant else drift
+        return drift, self._largest_root(rate) if self.discount or drift < 0 else 0.0
 
     def _largest_root(self, rate: float) -> float:
         mesh = ORIGIN if self.is_atomic else self.tail_mesh(8 * self.length)
@@ -174,7 +207,7 @@ class Terms:
         It is ∞ where the surplus escapes in the end, but the loading is not yet positive."""
         if self.ends_constant or not self.equation.is_open:
             return 0.0
-        rates = self.premium(end * 2.0 ** np.arange(0, math.log2(1e300 / end), 0.25))
+        rates = self.premium(2.0 ** np.arange(math.log2(end), 997, 0.25))
         margins = rates - self.arrival_rate * float(self.claims.mean)
         must_rise = not self.discount and self.equation.escapes
         if margins[0] == -math.inf:

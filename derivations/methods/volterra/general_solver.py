@@ -25,12 +25,13 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.methods.solved import SolvedForm, Solver
 from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
+from lundberg.derivations.methods.units import own_units
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
 from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.grid import on_grids
-from lundberg.derivations.penalty import Y
+from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
 from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.collocation.convolution import FloatCurve
@@ -115,12 +116,9 @@ class GeneralSolver(Solver):
 
     def require_a_mean(self) -> None:
         """Refuses a penalty whose mean is infinite."""
-        if not self.problem.is_open or self.problem.symbols or self.problem.level is not None:
-            return
-        with np.errstate(all="ignore"):
-            self.terms.omega(np.array([self.terms.length / 3]))
-            if self.terms.ends_constant:
-                self.terms.end_condition(self.terms.settled)
+        if not self.problem.symbols and self.problem.penalty.has(X, Y):
+            with np.errstate(all="ignore"):
+                self.terms.require_a_mean()
 
     def _solved(self, reach: float) -> FloatCurve:
         if not isinstance(self.problem.claims, AtomicLaw):
@@ -156,8 +154,9 @@ class GeneralSolver(Solver):
         """One curve serves all points, unless it fails those that are much nearer."""
         values, errors = np.full(len(points), np.nan), np.full(len(points), np.inf)
         is_far = points.max(initial=0) > 50 * self.terms.length
-        has_vanished = points >= (self._vanishing_point if is_far else math.inf)
-        pending = np.flatnonzero(~has_vanished)
+        last = self.vanishing_point if is_far else math.inf
+        has_vanished = (points >= last) & (last < math.inf)
+        pending = np.flatnonzero(~has_vanished & (points < math.inf))
         values[has_vanished] = errors[has_vanished] = 0
         while len(pending):
             furthest, goal = points[pending].max(), FLOAT_TOLERANCE
@@ -169,10 +168,11 @@ class GeneralSolver(Solver):
             is_rough = ~(errors[pending] <= goal * abs(values[pending]))
             is_near = np.maximum(points[pending], self.terms.length) < furthest / 16
             pending = pending[is_rough & is_near]
-        return values, errors
+        with np.errstate(all="ignore"):
+            return values, errors + self.terms.underflow_error(points)
 
     @cached_property
-    def _vanishing_point(self) -> float:
+    def vanishing_point(self) -> float:
         """From here on Lundberg's inequality puts a probability below all floats."""
         problem, terms = self.problem, self.terms
         is_bounded = problem.is_open and problem.level is not None and terms.ends_constant
@@ -264,25 +264,23 @@ class GeneralForm(CellForm):
         if solver.is_sharp(place):
             try:
                 sharp = refine(lambda: self.ball(point), bits)
-                return to_mpf(self._cross_checked(sharp, place), bits)
             except PrecisionError as error:
                 cause = str(error)
+            else:
+                if place < _FURTHEST_CROSS_CHECK * solver.terms.length:
+                    _require_agreement(float(sharp), *solver.float_at(place))
+                return to_mpf(sharp, bits)
         value, bound = solver.float_at(place)
         if not bound <= 0.5 * 10.0**-digits * abs(value) or not value:
             reached = int(-math.log10(2 * bound / abs(value))) if bound < abs(value) / 2 else 0
             raise PrecisionError(f"only {reached} digits can be vouched for at {place:g}: {cause}")
         return mpmath.mp.make_mpf(mpmath.libmp.from_float(value))
 
-    def _cross_checked(self, sharp: arb, place: float) -> arb:
-        if place < _FURTHEST_CROSS_CHECK * self._solver.terms.length:
-            value, error = self._solver.float_at(place)
-            if abs(float(sharp) - value) > 10 * error + 1e-11 * abs(value) + 1e-300:
-                raise PrecisionError("the inversion and the Volterra solver disagree")
-        return sharp
-
     def to_float(self, point: Point) -> float:
         if not self._is_inside(point):
             return super().to_float(point)
+        if float(point[0]) == math.inf and self._solver.vanishing_point == math.inf:
+            return float(self.to_digits(point, 15))
         return float(self._inside_floats(np.array([float(point[0])]))[0])
 
     def to_floats(self, columns: Sequence[Array]) -> Array:
@@ -303,10 +301,13 @@ class GeneralForm(CellForm):
             work = _WORK_FOR_FLOATS / len(rough) if is_usable else _WORK_FOR_DIGITS
             if not (worst and is_usable) and solver.is_sharp(points[k], work):
                 try:
-                    values[k] = to_float(partial(self.ball, (exact(points[k], "u"),)))
-                    continue
+                    sharp = to_float(partial(self.ball, (exact(points[k], "u"),)))
                 except PrecisionError as error:
                     cause = f"; {error}"
+                else:
+                    _require_agreement(sharp, values[k], errors[k] if is_usable else math.inf)
+                    values[k] = sharp
+                    continue
             if not is_usable:
                 if not cause:
                     solver.curve(points[k])  # raises its own cause, if it has one
@@ -318,9 +319,21 @@ class GeneralForm(CellForm):
         return values
 
 
+def _require_agreement(sharp: float, value: float, error: float) -> None:
+    """One of the two is wrong if they differ, and nothing says which, so neither is returned."""
+    if abs(sharp - value) > 10 * error + 1e-11 * abs(value) + 1e-300:
+        raise PrecisionError(
+            f"two methods disagree: the transform gives {sharp:.12g}, and the Volterra solver "
+            f"{value:.12g}"
+        )
+
+
 def deficit_quantile(ruin: SurplusEquation, q: sp.Expr, start: sp.Expr, conditional: bool) -> float:
     """The q-quantile of the deficit, for the equation of ψ. Each trial level takes one solve. The
     error of the tail of the deficit, over its slope, is the error of the quantile."""
+    if units := own_units(ruin):
+        level = deficit_quantile(units.equation, q, start / units.length, conditional)
+        return float(level * units.length)
     if start == sp.oo:
         if not ruin.escapes:
             raise PrecisionError("the deficit from u = ∞ is not known for these claims")

@@ -16,6 +16,7 @@ import numpy as np
 
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing
+from lundberg.derivations.penalty import X, Y
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.collocation.convolution import Block, EndCondition, FloatCurve, eliminate
 from lundberg.numeric.evaluation.step_functions import Steps
@@ -44,7 +45,18 @@ def on_grids(terms: Terms, reach: float) -> FloatCurve:
             values, errors = curve(edges)
             is_last = not _is_affordable(terms, end, 2 * grids[-1].count)
             if is_last or (errors <= _GOAL * abs(values)).all():
-                return curve
+                runs = _extrapolated(*grids[1:]), _extrapolated(*grids[:2])
+                return terms.curve(*runs, edges, lost + _unseen_share(terms, *grids[1:]))
+
+
+def _unseen_share(terms: Terms, wide: _Grid, narrow: _Grid) -> float:
+    """How much of ∫ω the cells miss: a peak of the penalty may fall between their middles."""
+    if all(region.penalty.is_polynomial(X, Y) for region in terms.equation.regions):
+        return 0.0
+    end, whole = narrow.edges[-1], Terms(terms.equation, rough=True).omega.damped(0, 0)
+    seen = (4 * narrow.omega_means.mean() - wide.omega_means.mean()) / 3 * end
+    gap = abs(seen + terms.omega.damped(end, 0) - whole)
+    return float(gap / max(abs(narrow.omega_means).mean() * end, abs(whole), 1e-300))
 
 
 def _is_affordable(terms: Terms, end: float, count: int) -> bool:
@@ -75,10 +87,10 @@ class _Grid:
         self.count, self._width, self.edges = count, end / count, np.linspace(0, end, count + 1)
         self._times = self._rise_times(self.edges[:-1], self.edges[1:])
         self._tail_means, moments = self._tail.cell_means(self._width, count)
-        self._jump_means = self._omega_means = self._jumps.cell_means(self._width, count)[0]
+        self._jump_means = self.omega_means = self._jumps.cell_means(self._width, count)[0]
         if not terms.omega.is_stepped:
             middles = self.edges[:-1] + self._width / 2
-            self._omega_means = self._jump_means + terms.omega(middles) - self._jumps(middles)
+            self.omega_means = self._jump_means + terms.omega(middles) - self._jumps(middles)
         # The mean over one cell of ∫ F̄(u − s) ds over the cell that many before it.
         self._kernel = self._width * (self._tail_means - moments + np.append(0, moments[:-1]))
         self._memory = min(math.ceil(terms.support / self._width) + 2, count)
@@ -128,7 +140,7 @@ class _Grid:
                 common + np.diag(width / self._times[cells]),
                 np.full(_BLOCK, width),
                 terms.arrival_rate * self._tail_means[cells],
-                terms.arrival_rate * self._omega_means[cells],
+                terms.arrival_rate * self.omega_means[cells],
                 memory,
                 partial(past, min(1 << (memory + _BLOCK).bit_length(), longest)),
             )
