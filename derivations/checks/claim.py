@@ -78,9 +78,10 @@ class Claim:
         )
         if not verdict or not any(not isinstance(key, str) for c in self._cases for key in c):
             return verdict
-        names = sorted({part.name for case in self._cases for part in self._chosen(case)})
+        parts = {part for case in self._cases for part in self._chosen(case)}
+        names, kinds = sorted({part.name for part in parts}), {part.is_Symbol for part in parts}
         count, plural = len(self._cases), "s" * (len(self._cases) > 1)
-        if not 0 < len(names) <= _MOST_NAMED:
+        if len(kinds) != 1 or len(names) > _MOST_NAMED:
             return replace(verdict, scope=f"in {count} case{plural}")
         return replace(verdict, scope=f"for {count} choice{plural} of {', '.join(names)}")
 

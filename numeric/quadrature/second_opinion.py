@@ -60,7 +60,11 @@ def _is_within(value: acb, error: arb, slack: int = 6) -> bool:
 def second_opinion(f: Function, analytic: Function | None, lower: acb, upper: acb | None) -> acb:
     """∫ f from `lower` to `upper` (None for ∞). `analytic` is f with the flag heeded."""
     if upper is None:
-        masses = {k: _mass(f, lower + acb(2) ** k, acb(2) ** k) for k in range(-60, 61, 3)}
+        masses = {}
+        for k in range(-60, 61, 3):
+            masses[k] = _mass(f, lower + acb(2) ** k, acb(2) ** k)
+            if k > 0 and masses[k] < _allowed(masses.values()):
+                break
         error, scale = _allowed(masses.values()), acb(2) ** max(masses, key=masses.__getitem__)
         rays = [(lower, scale, -1, 1), (lower, scale, 1, 1)]
     else:

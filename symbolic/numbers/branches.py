@@ -69,6 +69,8 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
             if not real_roots.has(sp.CRootOf):
                 return list(real_roots)
     elif boundary.free_symbols == {variable}:
+        if (crossings := _where_two_exponentials_cancel(top, variable)) is not None:
+            return crossings
         solutions = sp.solveset(boundary, variable, sp.S.Reals)
         if isinstance(solutions, sp.FiniteSet) or solutions is sp.S.EmptySet:
             return list(solutions)
@@ -76,6 +78,18 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
             with suppress(ModelError):
                 return _zeros_at_turns(top, variable)
     raise ModelError(f"cannot find the points where {brief(boundary)} changes sign in {variable}")
+
+
+def _where_two_exponentials_cancel(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
+    """The zero of a·e^(px) + b·e^(qx), if it has one; None for another form."""
+    parts = sp.powsimp(sp.expand_mul(expr)).as_coefficients_dict(variable)
+    if len(parts) != 2 or not all(isinstance(part, sp.exp) for part in parts):
+        return None
+    (first, a), (second, b) = parts.items()
+    gap = first.exp - second.exp
+    if gap.diff(variable).has(variable) or expr.has(sp.I):
+        return None
+    return zeros(gap - sp.log(-b / a), variable) if sign(a * b) < 0 else []
 
 
 def _is_polynomial_plus_exponential(expr: sp.Expr, variable: sp.Symbol) -> bool:

@@ -52,11 +52,12 @@ def _polygamma(order: acb, a: acb) -> acb:
 def _named(names: str) -> dict[Any, Rule]:
     """From "f" or "f:method": the method of the last argument, which is given the others."""
     pairs = (name.partition(":")[::2] for name in names.split())
-    return {getattr(sp, name): _of_last(getattr(acb, method or name)) for name, method in pairs}
+    methods = {getattr(sp, name): getattr(acb, method or name) for name, method in pairs}
+    return {f: rule if max(f.nargs) == 1 else _of_last(rule) for f, rule in methods.items()}
 
 
 def _of_last(method: Rule) -> Rule:
-    return lambda first, *rest: method(rest[-1], first, *rest[:-1]) if rest else method(first)
+    return lambda *balls: method(balls[-1], *balls[:-1])
 
 
 # In their last argument these have no singularities but poles.

@@ -281,3 +281,9 @@ def test_an_inequality_whose_sides_never_cross_holds(relation):
 
 def test_a_case_gives_a_value_to_the_variable_of_a_derivative():
     assert lb.Claim.identity(f(a).diff(a), sp.cos(a), cases=[{f: sp.sin, a: 1}]).check()
+
+
+def test_an_inequality_between_two_exponentials_is_split_where_they_cross():
+    gap = 9 * sp.exp(-(2 + sp.sqrt(3)) * lb.t) - (3 - sp.sqrt(3)) * sp.exp(-(2 - sp.sqrt(3)) * lb.t)
+    assert lb.Claim.holds(gap > 0, where={lb.t: (0, "0.5657")}).check()
+    assert lb.Claim.holds(gap > 0, where={lb.t: (0, "0.5658")}).check().status == "refuted"
