@@ -73,7 +73,7 @@ def from_floats(value: float | arb) -> Callable[[], acb]:
 
 def _judge(trial: Trial, digits: int) -> Verdict:
     """The precision doubles until the sides clearly agree, or differ with a sharp witness."""
-    agreed, gap_sizes = Verdict("confirmed", digits=digits, points=1), []
+    agreed, gap_sizes = Verdict("confirmed", digits=digits, points=1), list[float]()
     unclear = Verdict("undecided", reason=f"cannot evaluate both sides sharply{_place(trial)}")
 
     def attempt() -> tuple[Verdict, bool]:

@@ -291,7 +291,8 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
         def flagged(function: BallFunction) -> Callable[[Ball, bool], Ball]:
             return lambda x, flag: function({**values, variable: x, ANALYTIC: acb(int(flag))})
 
-        g = flagged(function) if (function := analytic()) else None
+        compiled = analytic()
+        g = flagged(compiled) if compiled else None
         if level == "second opinion":
             is_dear = b is None and ANALYTIC in values  # to ∞, at each node of an outer integral
             return second_opinion(flagged(f), None if is_dear else g, a, b)

@@ -75,7 +75,11 @@ def second_opinion(f: Function, analytic: Function | None, lower: acb, upper: ac
             return value
     for g in dict.fromkeys((analytic or f, f)):
         value = sum(
-            (side * _along_a_ray(g, g is not f, *ray, error) for *ray, side in rays), acb(0)
+            (
+                side * _along_a_ray(g, g is not f, end, width, way, error)
+                for end, width, way, side in rays
+            ),
+            acb(0),
         )
         if value.is_finite():  # if Arb's ball is wide, Gauss's rule may miss what made it so
             break
