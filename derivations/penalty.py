@@ -13,7 +13,9 @@ from dataclasses import dataclass
 from itertools import combinations, groupby, pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
+from flint import acb, arb
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
@@ -25,8 +27,21 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
-from lundberg.symbolic.numbers.balls import ball_function, enclose, log2_size, precision
-from lundberg.symbolic.numbers.branches import boundaries, branch_at, indicator, inside, zeros
+from lundberg.symbolic.numbers.balls import (
+    BallFunction,
+    ball_function,
+    enclose,
+    log2_size,
+    precision,
+)
+from lundberg.symbolic.numbers.branches import (
+    all_branches,
+    boundaries,
+    branch_at,
+    indicator,
+    inside,
+    zeros,
+)
 from lundberg.symbolic.numbers.decide import ascending, by_value, sampled, sign
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.landmarks import Landmark, evident_zeros, landmarks, width
@@ -94,11 +109,14 @@ def regions_of(penalty: sp.Expr, cuts: Sequence[sp.Expr] = ()) -> list[Region]:
     ]
 
 
-def regions_between_peaks(penalty: sp.Expr, *, straight: bool) -> list[Region]:
+def regions_between_peaks(
+    penalty: sp.Expr, sizes: Sequence[sp.Expr], *, straight: bool
+) -> list[Region]:
     """The regions on which the penalty is not 0, cut also at each peak, step or pole that its form
-    shows, and beside a narrow one. A rule that crowds towards the edges then misses none. A wide
-    peak is left out if it cannot be followed, or is bent where only `straight` cuts will do."""
-    cuts, narrow = [], []
+    shows, beside a narrow one, and where the claim x + y has one of these `sizes`. A rule that
+    crowds towards the edges then misses none. A wide peak is left out if it cannot be followed, or
+    is bent where only `straight` cuts will do."""
+    cuts, narrow = [], [X + Y - size for size in sizes]
     bases = [power.base for power in penalty.atoms(sp.Pow) if power.exp.is_negative]
     for variable in (X, Y):
         poles = [Landmark(a, sp.S.Zero) for base in bases for a in evident_zeros(base, variable)]
@@ -116,6 +134,32 @@ def regions_between_peaks(penalty: sp.Expr, *, straight: bool) -> list[Region]:
     except ModelError:
         regions = regions_of(penalty, narrow)
     return [region for region in regions if region.penalty != 0]
+
+
+def far_modes(penalty: sp.Expr, density: sp.Expr, rare: float, typical: float) -> list[sp.Expr]:
+    """The sizes of a claim, from `rare` up, at which a term of the penalty has most of its mean.
+    For e^(60y) under the tail e^(−s²) that is s = 30, far beyond where all other terms have faded.
+    `density` is written at X + Y."""
+
+    def height(mass: BallFunction, share: float, size: float) -> float:
+        before = typical / 8 + share * (arb(size) - typical / 4)
+        return float(mass({X: acb(before), Y: acb(size - before)}).real.log())
+
+    modes = set()
+    terms = {a for branch in all_branches(penalty) for a in sp.Add.make_args(sp.expand_mul(branch))}
+    for term in (term for term in terms if term.has(X, Y)):
+        mass = ball_function(abs(term) * density * (X + Y))
+        for share in (0, 0.5, 1) if term.has(X) and term.has(Y) else (int(term.has(X)),):
+            sizes = rare * 2.0 ** np.arange(-1, 100)
+            for _ in range(12):  # each round is four times as fine
+                with precision(192):
+                    heights = [height(mass, share, size) for size in sizes.tolist()]
+                if (k := int(np.nan_to_num(heights, nan=-np.inf).argmax())) in (0, len(sizes) - 1):
+                    break
+                sizes = np.linspace(sizes[k - 1], sizes[k + 1], 9)
+            if len(sizes) == 9:
+                modes.add(sp.Rational(f"{sizes[4]:.5g}"))
+    return sorted(modes)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.equation import integral_by_branch
@@ -19,7 +20,7 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE, ExplicitLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.solved import Parametric
-from lundberg.derivations.penalty import Region, X, Y, forcing_of, regions_of
+from lundberg.derivations.penalty import Region, X, Y, far_modes, forcing_of, regions_of
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import OMEGA, u, x, z
 from lundberg.numeric.quadrature.double_exponential import Quadrature
@@ -189,6 +190,15 @@ class SurplusEquation(Parametric):
         return [region for region in regions_of(self.penalty) if region.penalty != 0]
 
     @cached_property
+    def far_modes(self) -> list[sp.Expr]:
+        """Rare sizes of a claim that carry much of the mean penalty. Integrals are cut there."""
+        claims = self.claims
+        if not (isinstance(claims, ExplicitLaw) and self.penalty.has(X, Y)) or self.symbols:
+            return []
+        rare = float(claims._size_with_tail(np.array(1e-6)))
+        return far_modes(self.penalty, claims._written(Notation(), X + Y), rare, claims._length)
+
+    @cached_property
     def level(self) -> sp.Expr | None:
         """The y for which ω(u) is a multiple of F̄(u + y), if there is one."""
         if len(self.regions) != 1:
@@ -207,7 +217,8 @@ class SurplusEquation(Parametric):
             notation = Notation()
             return forcing_of(self.penalty, self.claims._density, notation).strips(notation)
         found: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
-        for region in self.regions:
+        regions = regions_of(self.penalty, [X + Y - size for size in self.far_modes])
+        for region in (region for region in regions if region.penalty != 0):
             found[region[:2]] = found.get(region[:2], ZERO) + self._mean_over(region)
         return [(*ends, omega) for ends, omega in found.items()]
 

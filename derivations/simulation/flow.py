@@ -31,6 +31,8 @@ _HIGHEST, _HIGHEST_IF_HEAVY = 1e5, 1e24
 _DOUBLINGS = 300
 _FASTEST = 1e150  # in typical claims for each arrival
 _GUIDE_BITS = 17
+# Further edges on both sides of each break or peak of the premium, in typical claims.
+_BESIDE = np.outer((-1, 1), 2.0 ** -np.arange(0, 40, 1 / 8)).ravel()
 
 
 class FlowSimulator(ClaimSimulator):
@@ -73,6 +75,9 @@ class FlowSimulator(ClaimSimulator):
 
     def _tabulate(self) -> None:
         edges, (nodes, weights) = self._grid(self._top, _CELLS), np.polynomial.legendre.leggauss(6)
+        if not self._premium.is_stepped:  # a narrow dip can hold the surplus for long
+            beside = np.add.outer(self._features, self._length * _BESIDE).ravel()
+            edges = np.union1d(edges, beside[(beside > 0) & (beside < self._top)])
         widths = np.diff(edges)
         times = (
             (1 / self._rate(edges[:-1, None] + np.outer(widths, (nodes + 1) / 2)))

@@ -40,6 +40,8 @@ def against_pareto(w):
         (GAMMA, exp(R(99, 100) * x), 1110 / 11),
         (GAMMA, exp(R(999, 1000) * y), (1000**1.5 - 1) / 9.99),
         (lb.Lognormal(0, 1), y**20, math.exp(21**2 / 2) / 210),
+        (lb.Lognormal(0, 1), 1 + x**30 * exp(-R(961, 2)), math.exp(0.5) / 10 + 1 / 310),
+        (lb.Weibull(2, 1), 1 + exp(60 * x - 900), 0.15 * ROOT_PI),
         (lb.Weibull(5, 1), x * y, math.gamma(1.6) / 60),
         (PARETO, y ** R(199, 100), 2**2.99 * mpmath.beta(2.99, 0.01) / 10),
         (PARETO, 1 / sp.sqrt(y), 3 * math.pi * 2**0.5 / 80),
@@ -84,6 +86,20 @@ def test_a_heavy_tail_beyond_its_last_float():
     assert model(lb.Pareto(3, 1)).deficit_tail(1e120)(0) == pytest.approx(5e-242, rel=1e-12, abs=0)
     psi = model(lb.Pareto("3/2", 1)).ruin_probability()
     assert psi("1e400") == pytest.approx(2.5e-201, rel=1e-12, abs=0)
+
+
+def test_digits_count_a_second_mode_far_out():
+    m = penalised(lb.Weibull(2, 1), 1 + exp(60 * x - 900))
+    assert float(m(0, digits=16)) == pytest.approx(0.15 * ROOT_PI, rel=1e-15)
+
+
+@pytest.mark.parametrize(("shape", "penalty"), [("1/2", y ** R(2, 5)), ("1.01", 1)], ids=str)
+def test_the_heaviest_tails_keep_their_digits(shape, penalty):
+    """A premium that varies has only floats, which would warn of a lost digit."""
+    layers = {"premium_rates": [200, 200 + TEN**-20], "thresholds": [1]}
+    varying = lb.MultiLayer(lb.Pareto(shape, 1), arrival_rate=1, **layers)
+    constant = model(lb.Pareto(shape, 1), 200).gerber_shiu(penalty=penalty)
+    assert varying.gerber_shiu(penalty=penalty)(1) == pytest.approx(constant(1), rel=1e-12)
 
 
 def test_a_slowly_fading_forcing_is_not_cut_off():

@@ -42,3 +42,11 @@ def test_the_warning_names_no_method_that_would_refuse():
     with pytest.warns(lb.AccuracyWarning, match="evaluate the formula") as caught:
         model.simulate(500, 1000, seed=1, penalty=y > 1)
     assert "method=" not in str(caught[0].message)
+
+
+def test_a_narrow_dip_holds_the_surplus():
+    """Without the dip, ψ(1) is 0.303."""
+    premium = 2 - sp.Rational(199_999, 100_000) * sp.exp(-((1000 * (u - 3)) ** 2))
+    model = lb.SurplusDependent(lb.Exponential(1), arrival_rate=1, premium_rate=premium)
+    low, high = model.simulate(1, 20_000, seed=1).interval
+    assert 0.4 < low < model.ruin_probability()(1) < high

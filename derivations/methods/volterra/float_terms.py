@@ -67,7 +67,9 @@ class Terms:
             claims._length,
         )
         self.is_atomic = isinstance(claims, AtomicLaw)
-        regions = regions_between_peaks(equation.penalty, straight=self.is_atomic)
+        regions = regions_between_peaks(
+            equation.penalty, equation.far_modes, straight=self.is_atomic
+        )
         self.omega: AtomicForcing | SmoothForcing = (
             AtomicForcing(claims._sample, regions, rough)
             if self.is_atomic
@@ -94,10 +96,13 @@ class Terms:
 
     def underflow_error(self, points: Array) -> Array:
         """What m loses because F̄ and ω are 0 in float64 far out. Under a heavy tail that is far
-        more than the smallest float, since the stretch that they are integrated over is so long."""
+        more than the smallest float, since the stretch that they are integrated over is so long.
+        A power tail is extrapolated from 10³⁰ times its start at the latest."""
         if not self.equation.is_open or self.claims._exponential_bound != 0:
             return np.zeros(len(points))
-        far = np.minimum(np.maximum(points, self.support), 1e300)
+        levels = (float(r.lower) for r in self.equation.regions if r.lower.is_number)
+        start = np.maximum(points, max([self.settled, *levels]))
+        far = np.minimum(np.clip(self.support, start, 1e30 * start), 1e300)
         times = np.minimum(far / self.premium(far), 1 / self.discount if self.discount else np.inf)
         errors = 1e-307 * self.arrival_rate * times
         return np.where(errors > 1e-303, errors, 0)

@@ -171,9 +171,12 @@ class _Segments(NamedTuple):
     sizes: Array
     chances: Array
     penalty: Callable[..., Array]
+    # The least deficit, over the size. What a singular penalty holds below rounding is lost, and
+    # the rough run loses more, so that it shows.
+    least: float
 
     def at(self, points: Array, members: Any = slice(None)) -> Array:
-        deficits = np.maximum(self.sizes[members] - points, 0)
+        deficits = np.maximum(self.sizes[members] - points, self.least * self.sizes[members])
         return np.asarray(self.chances[members] * self.penalty(points, deficits))
 
 
@@ -182,7 +185,7 @@ class AtomicForcing:
 
     def __init__(self, sample: Sample, regions: list[Region], rough: bool) -> None:
         self._order = 12 if rough else 16
-        self._segments = [_segments(sample, region) for region in regions]
+        self._segments = [_segments(sample, region, rough) for region in regions]
         self.is_stepped = not any(region.penalty.has(X, Y) for region in regions)
         ends = [a for s in self._segments for a in (s.starts[s.starts > 0], s.ends)]
         self.breaks = np.concatenate([np.zeros(0), *ends])
@@ -228,7 +231,7 @@ class AtomicForcing:
         return total
 
 
-def _segments(sample: Sample, region: Region) -> _Segments:
+def _segments(sample: Sample, region: Region, rough: bool) -> _Segments:
     """Along y = size − x, each straight edge of the region bounds x on one side."""
     sizes = sample.sizes
     starts, ends = np.full(len(sizes), float(region.start)), np.minimum(sizes, float(region.end))
@@ -248,7 +251,7 @@ def _segments(sample: Sample, region: Region) -> _Segments:
         else:
             starts = np.maximum(starts, room / slope)
     kept = (array[starts < ends] for array in (starts, ends, sizes, sample.chances))
-    return _Segments(*kept, _in_floats(region.penalty))  # type: ignore[call-arg,arg-type]
+    return _Segments(*kept, _in_floats(region.penalty), 2.0**-46 * rough)  # type: ignore[call-arg,arg-type]
 
 
 def _pairs(firsts: Array, lasts: Array) -> Iterator[tuple[Array, Array]]:
