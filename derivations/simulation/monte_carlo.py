@@ -19,7 +19,7 @@ import sympy as sp
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.laws.law import random_generator
 from lundberg.derivations.parameters import nonnegative, real, whole_number
-from lundberg.derivations.penalty import X, Y, checked_penalty, immediate_ruin, in_own_variables
+from lundberg.derivations.penalty import checked_penalty, immediate_ruin, in_own_variables
 from lundberg.derivations.simulation.tally import Range, Tally, range_of
 from lundberg.derivations.symbols import x, y
 from lundberg.numeric.arrays import Array
@@ -114,7 +114,8 @@ class Simulator(ABC):
 
     def __init__(self, run: Run) -> None:
         self._run, self._discount = run, float(run.discount)
-        self._penalty = CheckedFloats(in_own_variables(run.penalty), (X, Y), "penalty")
+        # Not in the positive X and Y: under reviews, the surplus before ruin can be exactly 0.
+        self._penalty = CheckedFloats(run.penalty, (x, y), "penalty")
         self._bias, self._deadline = _BIAS / run.paths, float(run.horizon)
         fading = -math.log(self._bias) / self._discount if self._discount else math.inf
         # The time after which a path no longer matters.
