@@ -469,7 +469,11 @@ class Formula:
         return report_on(self, None)
 
     def check(self, expr: Any) -> Report:
-        """Run the checks of `verify` on an expression of the user's, and compare it with `expr`."""
+        """Run the checks of `verify` on an expression of the user's, and compare it with `expr`.
+
+        The comparison ranges over the values of the parameters that meet `conditions`, and over
+        any further variables.
+        """
         raw = expr.expr if isinstance(expr, Formula) else expr
         return report_on(self, as_candidate(self, raw))
 
