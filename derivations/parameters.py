@@ -61,6 +61,20 @@ def nonnegative(value: Any, name: str, reserved: tuple[sp.Symbol, ...] = RESERVE
     return expr
 
 
+def rates_and_thresholds(
+    premium_rates: Any, thresholds: Any, most: int
+) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
+    """Up to `most` positive rates, and one positive threshold between each two of them."""
+    rates = each(positive, premium_rates, "premium_rates", most)
+    levels = each(positive, thresholds, "thresholds", most - 1)
+    if len(rates) != len(levels) + 1:
+        raise ModelError(
+            f"premium_rates must have one entry more than thresholds, got {len(rates)} "
+            f"premium_rates and {len(levels)} thresholds"
+        )
+    return rates, levels
+
+
 def check_rising(values: tuple[sp.Expr, ...], name: str) -> None:
     for k, (lower, upper) in enumerate(pairwise(values), 1):
         if known_sign(upper - lower) in (0, -1):

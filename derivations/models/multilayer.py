@@ -12,9 +12,8 @@ import sympy as sp
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.models.poisson import PoissonModel
-from lundberg.derivations.parameters import check_rising, each, positive
+from lundberg.derivations.parameters import check_rising, positive, rates_and_thresholds
 from lundberg.derivations.quantities import adjustment, first_passage
-from lundberg.symbolic.errors import ModelError
 
 MAX_LAYERS = 1000
 
@@ -42,13 +41,7 @@ class MultiLayer(PoissonModel):
         self, claims: Any, *, arrival_rate: Any, premium_rates: Any, thresholds: Any
     ) -> None:
         law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
-        rates = each(positive, premium_rates, "premium_rates", MAX_LAYERS)
-        levels = each(positive, thresholds, "thresholds", MAX_LAYERS - 1)
-        if len(rates) != len(levels) + 1:
-            raise ModelError(
-                f"premium_rates must have one entry more than thresholds, got {len(rates)} "
-                f"premium_rates and {len(levels)} thresholds"
-            )
+        rates, levels = rates_and_thresholds(premium_rates, thresholds, MAX_LAYERS)
         check_rising(levels, "thresholds")
         self._hold(claims=law, arrival_rate=rate, premium_rates=rates, thresholds=levels)
 

@@ -18,6 +18,7 @@ from lundberg.symbolic.linear.resolvent import Kernel, Resolvent, with_common_ra
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import by_value
 from lundberg.symbolic.numbers.tidy import real_and_imaginary
+from lundberg.symbolic.transforms.renewal import renewal_solution
 
 Column = tuple[PiecewiseExpPoly, ...]
 
@@ -100,8 +101,7 @@ class ExpectedPenalty:
     def by_renewal(self, weights: Weights) -> PiecewiseExpPoly:
         """A second route to weights·m, by the renewal equation of the first drop."""
         resolvent = Resolvent(renewal_kernel(self.walk), zero_order=int(self.walk.is_ruin_certain))
-        pieces = computed(resolvent.solve, weights, renewal_forcing(self.walk, self.column))
-        return PiecewiseExpPoly(self.column[0].starts, tuple(pieces))
+        return renewal_solution(resolvent, weights, renewal_forcing(self.walk, self.column))
 
 
 def _are_equal(first: Forcing, second: Forcing) -> bool:

@@ -75,7 +75,6 @@ class MatrixSteps:
         self._determinant, self._numerator = names.function("chi"), names.function("N", "P")
         self._entries = [sp.Function(indexed(name, i + 1)) for i in self._states]
         self._hats = [sp.Function(hatted(f.__name__)) for f in self._entries]
-        self._rises = self._walk.rises
 
     @cached_property
     def _stated(self) -> list[Step]:
@@ -92,7 +91,7 @@ class MatrixSteps:
             for i in self._states
         ]
         jumps = sp.Integral(DOWN(y) * m(u - y), (y, 0, u))
-        jumps += sp.Integral(UP(y) * m(u + y), (y, 0, sp.oo)) if self._rises else 0
+        jumps += sp.Integral(UP(y) * m(u + y), (y, 0, sp.oo)) if self._walk.rises else 0
         unknowns = sp.ImmutableMatrix([f(u) for f in self._entries])
         law = sp.ImmutableMatrix([self._result.weights])
         return [
@@ -141,7 +140,7 @@ class MatrixSteps:
     def _work(self) -> list[Step]:
         y, H, result = self._jump, self._H, self._result
         integral = sp.Integral(sp.exp(-z * y) * DOWN(y), (y, 0, sp.oo))
-        integral += sp.Integral(sp.exp(z * y) * UP(y), (y, 0, sp.oo)) if self._rises else 0
+        integral += sp.Integral(sp.exp(z * y) * UP(y), (y, 0, sp.oo)) if self._walk.rises else 0
         kernel = given("Define the transform of one jump.", H(z), integral)
         defined = replace(self._known(), points=[{z: self._in_the_strip}]).including(kernel)
         matrix = step("Carry out the integral.", H(z), self._walk.transform(self._notation))
@@ -193,7 +192,7 @@ class MatrixSteps:
             step("Transform it.", self._bhat(z), transform, known.holds),
             given("Define the transform of the unknowns.", self._hat(z), _laplace(self._column(u))),
         ]
-        if self._rises:
+        if self._walk.rises:
             reason = "Jumps up bring in unknown constants: the transforms at the rates of g."
             steps.append(given(reason, self._d(z), sp.ImmutableMatrix([*self._edge_terms()])))
         known = known.including(*steps[2:])
@@ -214,7 +213,7 @@ class MatrixSteps:
             )
 
     def _right(self, point: sp.Expr) -> sp.Expr:
-        return self._bhat(point) + (self._d(point) if self._rises else 0)
+        return self._bhat(point) + (self._d(point) if self._walk.rises else 0)
 
     def _inverse(self, known: Definitions) -> Iterator[Step]:
         walk, matrix, determinant = self._walk, IDENTITY - self._H(z), self._determinant(z)
@@ -258,7 +257,9 @@ class MatrixSteps:
     def _constants(self, defined: Definitions, at_roots: Any) -> Iterator[Step]:
         for root in _first(self._result.cancelled()):
             adjugate = adj(IDENTITY - self._H(root))
-            reason = f"The solution is bounded, so the pole at z = {in_words(root)} must cancel."
+            reason = (
+                f"The solution has no term at the root z = {in_words(root)}, so it must cancel."
+            )
             yield step(reason, adjugate * self._d(root), -adjugate * self._bhat(root), at_roots)
         constants = sp.ordered(sp.Tuple(*self._edge_terms()).atoms(*self._hats))
         for k, constant in enumerate(() if self._has_symbols else _first(list(constants))):

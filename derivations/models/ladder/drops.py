@@ -33,7 +33,7 @@ from lundberg.symbolic.numbers.tidy import tidy
 # A threshold: its mean, and its number of Erlang stages, which is 0 for a fixed time.
 Threshold = tuple[sp.Expr, int]
 JOINT_DROP = sp.Function("k")
-_NEGLIGIBLE_NATS = 120
+NEGLIGIBLE_NATS = 120
 SERIES_MEANING = (
     r"a(v, t) = \theta e^{-\theta t} \sum_{n \ge 0} \frac{(\theta t)^n}{n!}\, [s^{n+1}]\,"
     r" \frac{\lambda}{\beta c} \sum_{h \ge 0} q_{v+h} G(s)^{h+1},"
@@ -204,7 +204,7 @@ def solve_joint_drop(drop: Drop) -> Solution:
         def transformed(point: sp.Expr) -> Equality:
             """k is at most λ, so the integral may stop. ρ is known on the real axis only."""
             integral = integral_by_branch(
-                k, sp.exp(-point * t), t, sp.S.Zero, _NEGLIGIBLE_NATS / point
+                k, sp.exp(-point * t), t, sp.S.Zero, NEGLIGIBLE_NATS / point
             )
             return Equality({z: point}, integral, transform().xreplace({z: point, **fixed}))
 

@@ -21,13 +21,19 @@ import sympy as sp
 from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.substitution import Substitution
-from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.engine.matrix.parametric import WalkConstants
 from lundberg.derivations.engine.matrix.random_walk import DOWN, MarkovWalk, Weights
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
-from lundberg.derivations.models.ladder.drops import SERIES_MEANING, Drop, Phases, Threshold
+from lundberg.derivations.models.ladder.drops import (
+    NEGLIGIBLE_NATS,
+    SERIES_MEANING,
+    Drop,
+    Phases,
+    Threshold,
+)
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.symbols import t, x, y
 from lundberg.numeric.solve import solved
@@ -36,13 +42,12 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.linear.resolvent import Kernel
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import Point, at_values
+from lundberg.symbolic.numbers.branches import Point
 from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.special import GammaTail
 
 MAX_EVENTS = 10_000  # (λ + βc₁ + δ)·(the last threshold)
-_NEGLIGIBLE_NATS = 120
 _MOST_ZETAS_SHOWN = 4
 _ZETA = (
     r"\zeta_{i,j,v} \text{ is the chance of a drop of } v \text{ phases from rate } i"
@@ -71,7 +76,7 @@ class LadderWalk(MarkovWalk):
         ]
         self._named = _Constants(self) if symbols_in(model, discount) else None
         rate = model.arrival_rate + self.phases.rate * model.premium_rates[0] + discount
-        events = rate * max([0, *model.thresholds[-1:]]) if not self._named else 0
+        events = rate * model.thresholds[-1] if model.thresholds and not self._named else 0
         if events > MAX_EVENTS:
             raise ModelError(
                 f"thresholds are too long for these rates: (λ + βc + δ) times the last one is "
@@ -149,7 +154,7 @@ class LadderWalk(MarkovWalk):
         ]
         drops = sp.ImmutableMatrix([[notation.expr(h, jump) for h in row] for row in self.down])
         reason = "Sum over the phases: the density of a drop, by the rates before and after it."
-        check = partial(self._check_drops, known.samples())
+        check = known.with_numbers(self._check_drops)
         return [*steps, step(reason, DOWN(jump), drops, check)]
 
     def relations(self) -> dict[str, Equalities]:
@@ -160,10 +165,8 @@ class LadderWalk(MarkovWalk):
     def _h(self, i: int, j: int) -> sp.Expr:
         return self.down[i][j].at(y)
 
-    def _check_drops(self, samples: Sequence[Point], equation: sp.Eq) -> Verdict:
-        jump = equation.lhs.args[0]
-        shown = ((v, equation.rhs.applyfunc(partial(at_values, values=v))) for v in samples)
-        return combined(check_equalities(self.at(v)._against_k(h, jump)).at(v) for v, h in shown)
+    def _check_drops(self, values: Point, shown: sp.Eq) -> Verdict:
+        return check_equalities(self.at(values)._against_k(shown.rhs, shown.lhs.args[0]))
 
     def _against_k(self, h: sp.Matrix, jump: sp.Symbol) -> Iterator[Equality]:
         """Each row of h, summed up to a threshold, against the integral of k(t, y) up to there, and
@@ -215,7 +218,7 @@ def _cut_off(expr: sp.Basic) -> sp.Basic:
     parts = {}
     for integral in expr.atoms(_ErlangIntegral):
         for stages, argument in (tail.args for tail in integral.atoms(GammaTail)):
-            time, spread = stages * t / argument, _NEGLIGIBLE_NATS / stages
+            time, spread = stages * t / argument, NEGLIGIBLE_NATS / stages
             gaps = -min(math.sqrt(2 * spread), 0.5), math.sqrt(2 * spread) + spread
             early, late = (time * (1 + round_number(1.01 * gap)) for gap in gaps)
             ends = pairwise((0, early, time, late))

@@ -31,10 +31,10 @@ from lundberg.derivations.models.ladder.matrices import MatrixEquations
 from lundberg.derivations.models.premium_states import STATIONARY, PremiumStates
 from lundberg.derivations.parameters import (
     check_rising,
-    each,
     known_sign,
     nonnegative,
     positive,
+    rates_and_thresholds,
     whole_number,
 )
 from lundberg.derivations.penalty import checked_penalty, in_own_variables
@@ -243,13 +243,7 @@ class LadderAdaptive(PremiumStates):
 def _policy(
     phases: Phases, premium_rates: Any, thresholds: Any
 ) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
-    rates = each(positive, premium_rates, "premium_rates", MAX_RATES)
-    times = each(positive, thresholds, "thresholds", MAX_RATES - 1)
-    if len(rates) != len(times) + 1:
-        raise ModelError(
-            f"premium_rates must have one entry more than thresholds, got {len(rates)} "
-            f"premium_rates and {len(times)} thresholds"
-        )
+    rates, times = rates_and_thresholds(premium_rates, thresholds, MAX_RATES)
     for k, (higher, lower) in enumerate(pairwise(rates), 1):
         if known_sign(higher - lower) == -1:
             raise ModelError(
