@@ -94,11 +94,15 @@ class MatrixSteps:
         jumps += sp.Integral(UP(y) * m(u + y), (y, 0, sp.oo)) if self._walk.rises else 0
         unknowns = sp.ImmutableMatrix([f(u) for f in self._entries])
         law = sp.ImmutableMatrix([self._result.weights])
+        first = given("The law of the first rate.", self._start, law)
+        if 1 not in self._result.weights:  # the stationary law is computed, so it is a claim
+            check = Definitions().with_numbers(self._walk.check_stationary)
+            first = step("The first rate has the stationary law.", self._start, law, check)
         return [
             *steps,
             given("A jump down beyond u is ruin.", self._b(u), sp.ImmutableMatrix(ruin)),
             given("There is one unknown for each first rate.", m(u), unknowns),
-            given("The law of the first rate.", self._start, law),
+            first,
             given("The result weighs the unknowns by it.", self._m(u), self._start * m(u)),
             given("The equation: condition on the first jump.", m(u), jumps + self._b(u)),
         ]

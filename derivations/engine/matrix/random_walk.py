@@ -23,11 +23,17 @@ from typing import Any, ClassVar, Self
 
 import sympy as sp
 
-from lundberg.derivations.checks.equation import Equalities
+from lundberg.derivations.checks.equation import (
+    Equalities,
+    Equality,
+    check_equalities,
+    integral_by_branch,
+)
+from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step
 from lundberg.derivations.formula.matrix_checks import matrix_function
 from lundberg.derivations.parameters import with_values
-from lundberg.derivations.symbols import z
+from lundberg.derivations.symbols import y, z
 from lundberg.symbolic.exppoly.computed import computed
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
@@ -101,6 +107,28 @@ class MarkovWalk(Keyed, ABC):
     @abstractmethod
     def stationary(self) -> Weights:
         """The stationary law of the state."""
+
+    @property
+    def frequencies(self) -> Sequence[sp.Expr]:
+        """How often the surplus jumps in each state, on the clock of the stationary law."""
+        return [sp.S.One] * self.size
+
+    def check_stationary(self, values: Point, shown: sp.Eq) -> Verdict:
+        """The law sums to 1, and as many jumps lead into each state as out of it. The chance of
+        each move, given that a jump occurs, comes from quadrature with no discount."""
+        walk, write, law = (
+            type(self)(with_values(self.model, values), sp.S.Zero),
+            Notation().expr,
+            shown.rhs,
+        )
+        flows = [share * rate for share, rate in zip(law, walk.frequencies, strict=True)]
+        inflows = sp.zeros(1, self.size)
+        for flow, down, up in zip(flows, walk.down, walk.up, strict=True):
+            densities = (write(h, y) + write(g, y) for h, g in zip(down, up, strict=True))
+            masses = [integral_by_branch(f, sp.S.One, y, sp.S.Zero, sp.oo) for f in densities]
+            inflows += sp.Matrix([masses]) * flow / sp.Add(*masses)
+        balance = (Equality({"state": j}, inflows[j], flow) for j, flow in enumerate(flows))
+        return check_equalities([Equality({}, sp.Add(*law), sp.S.One), *balance])
 
     @abstractmethod
     def statement(self, notation: Notation, jump: sp.Symbol) -> list[Step]:

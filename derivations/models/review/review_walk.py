@@ -133,6 +133,10 @@ class ReviewWalk(MarkovWalk):
             return _named("pi", self.at_reviews)
         return _shares("pi", [a * mean for a, mean in zip(self.at_reviews, means, strict=True)])
 
+    @property
+    def frequencies(self) -> Sequence[sp.Expr]:
+        return [1 / law.mean for law in self.model.review_times]
+
     @cached_property
     def _mean_rate(self) -> sp.Expr:
         return sp.Matrix(self.stationary).dot(self.model.premium_rates)
@@ -168,7 +172,7 @@ class ReviewWalk(MarkovWalk):
 
     def _stationary_steps(self) -> list[Step]:
         law, reviews, moves, ones = sp.symbols("pi K P ones", commutative=False)
-        frequencies = sp.ImmutableMatrix.diag(*(1 / p.review_time.mean for p in self.periods))
+        frequencies = sp.ImmutableMatrix.diag(*self.frequencies)
         steps = [
             *self.statement(Notation(), x),
             given("The transition matrix.", moves, sp.Integral(DOWN(x) + UP(x), (x, 0, sp.oo))),

@@ -88,3 +88,13 @@ def test_a_symbolic_level_with_certain_ruin():
     tail = model.deficit_tail(y)
     assert_digits(sp.N(tail.expr.subs({y: 2, u: 1}), 20), model.deficit_tail(2)(1), 12)
     assert tail.derivation.verify()
+
+
+@pytest.mark.parametrize("letter", MODELS)
+def test_a_wrong_stationary_law_is_caught(letter):
+    steps = MODELS[letter].gerber_shiu(0.1).derivation
+    (claim,) = (s for s in steps if str(s.equation.lhs) == "p")
+    swapped = sp.Eq(claim.equation.lhs, claim.equation.rhs[:, ::-1], evaluate=False)
+    right, wrong = lb.Derivation([claim, replace(claim, equation=swapped)], {}).verify()
+    assert right
+    assert wrong.status == "refuted"
