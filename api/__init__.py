@@ -12,6 +12,8 @@ import gc as _gc
 import importlib as _importlib
 import typing as _typing
 
+__version__ = "0.1.0"
+
 # Importing makes many objects and no garbage, so the collector would only slow it.
 _was_collecting = _gc.isenabled()
 _gc.disable()

@@ -40,7 +40,8 @@ def sweep(
 
     `quantity` is a formula with symbols, or a function that takes the parameters as keywords.
     `grid` maps each name or symbol to its values, for all their combinations; or it is a list of
-    points. A formula, also one that the function returns, is evaluated to `digits`.
+    points, or a DataFrame with one in each row. A formula, also one that the function returns, is
+    evaluated to `digits`.
 
     A point that fails has the value NaN and keeps its error. Ctrl-C returns what is done.
 
@@ -72,6 +73,8 @@ def _points(grid: Any) -> tuple[list[str], list[tuple[Any, ...]]]:
         if math.prod(map(len, axes)) > _MOST_POINTS:
             raise ModelError(f"grid has more than {_MOST_POINTS} points, which is the limit")
         points = list(product(*axes))
+    elif hasattr(grid, "itertuples"):
+        keys, points = list(grid.columns), _axis(grid.itertuples(index=False, name=None), "grid")
     else:
         listed = _axis(grid, "grid") if isinstance(grid, Iterable) else [grid]
         keys = list(listed[0]) if isinstance(listed[0], Mapping) else []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 import time
@@ -19,9 +20,20 @@ _bar_lock = threading.Lock()
 
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[str], None]]:
-    """Yields a function that takes the state of the work. Quick work shows nothing."""
+    """Yields a function that takes the state of the work. That is shown with the time it has
+    taken. Quick work shows nothing."""
     with _line(task, is_silent=_bar_lock.locked()) as report:
         yield report
+
+
+def digits_reached(relative_error: float) -> str:
+    """For the state of a solver that refines its result.
+
+    >>> digits_reached(3e-8), digits_reached(float("nan"))
+    ('7 digits so far', '0 digits so far')
+    """
+    digits = int(-math.log10(max(relative_error, 1e-300))) if relative_error < 1 else 0
+    return f"{digits} digit{'s' * (digits != 1)} so far"
 
 
 @contextmanager
@@ -60,15 +72,18 @@ def _line(task: str, is_silent: bool) -> Iterator[Callable[[str], None]]:
         if not shown and time.monotonic() - start > _DELAY:
             shown.append(_display(stack))
         if shown:
-            shown[0](f"{task}: {state}")
+            shown[0](lambda: f"{task}: {state} ({time.monotonic() - start:.0f} s)")
 
     with ExitStack() as stack:
         yield report
 
 
-def _display(stack: ExitStack) -> Callable[[str], Any]:
+def _display(stack: ExitStack) -> Callable[[Callable[[], str]], Any]:
+    """Takes a function for the text, since a terminal redraws the time between two reports."""
     from rich.console import Console
     from rich.errors import LiveError
+    from rich.live import Live
+    from rich.spinner import Spinner
     from rich.text import Text
 
     console = Console(stderr=True)
@@ -77,8 +92,20 @@ def _display(stack: ExitStack) -> Callable[[str], Any]:
 
         handle = display(Pretty(""), display_id=True)
         stack.callback(handle.update, Pretty(""))
-        return lambda text: handle.update(Pretty(text))
+        return lambda text: handle.update(Pretty(text()))
+    latest: list[Callable[[], str]] = [str]
+    spinner = Spinner("dots")
+
+    def line() -> Spinner:
+        spinner.update(text=Text(latest[0]()))
+        return spinner
+
     with suppress(LiveError):  # another display is running
-        status = stack.enter_context(console.status(""))
-        return lambda text: status.update(Text(text))
+        live = stack.enter_context(Live(console=console, transient=True, get_renderable=line))
+
+        def show(text: Callable[[], str]) -> None:
+            latest[0] = text
+            live.refresh()
+
+        return show
     return lambda text: None

@@ -19,8 +19,9 @@ from lundberg.derivations.formula.operation import Operation, Values, adopted
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.symbols import VARIABLES, matched_by_name
 from lundberg.numeric.arrays import Array, Estimate, measured
+from lundberg.numeric.evaluation.accuracy import FLOAT_TOLERANCE
 from lundberg.numeric.evaluation.floats import float_function
-from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, Form, Point
+from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import cases
 from lundberg.symbolic.locking import cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
@@ -12,8 +13,9 @@ import numpy as np
 import sympy as sp
 
 from lundberg.numeric.arrays import Array, measured
+from lundberg.numeric.evaluation.accuracy import FLOAT_TOLERANCE
 from lundberg.numeric.evaluation.floats import float_functions
-from lundberg.numeric.evaluation.forms import FLOAT_TOLERANCE, Form
+from lundberg.numeric.evaluation.forms import Form
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.numbers.decide import Regime
 from lundberg.symbolic.numbers.exact import exact
@@ -85,7 +87,22 @@ def evaluate(
             if digits is None
             else [form.to_digits(point, digits) for point in points]
         )
-    return result.reshape(shape) if shape and digits is None else result.reshape(shape).tolist()
+    result = result.reshape(shape)
+    values = result if shape and digits is None else result.tolist()
+    return labelled(values, *variables.values(), *parameters.values())
+
+
+def labelled(values: Any, *arguments: Any) -> Any:
+    """The values as a Series or a DataFrame, if the arguments of their shape include one and do
+    not differ in their labels. Else they are returned as they are."""
+    if (pandas := sys.modules.get("pandas")) is None:
+        return values
+    frames = [a for a in arguments if isinstance(a, pandas.Series | pandas.DataFrame)]
+    frames = [frame for frame in frames if frame.shape == np.shape(values)]
+    axes = (pair for frame in frames[1:] for pair in zip(frame.axes, frames[0].axes, strict=True))
+    if not frames or not all(one.equals(other) for one, other in axes):
+        return values
+    return (pandas.Series if frames[0].ndim == 1 else pandas.DataFrame)(values, *frames[0].axes)
 
 
 def enclosure(

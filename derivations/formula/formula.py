@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import operator
 from collections.abc import Callable, Mapping
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import mpmath
 import sympy as sp
 
 from lundberg.derivations.checks.comparison import DIGITS
@@ -20,14 +22,16 @@ from lundberg.derivations.formula.point_values import value_of
 from lundberg.derivations.formula.reports import check_of_the_result, report_on
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.trials import trials_of, unspecified
-from lundberg.derivations.output.display import formula_latex, left_latex
+from lundberg.derivations.output.display import formula_latex, left_latex, with_value
 from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
+from lundberg.numeric.evaluation.accuracy import rough_floats, warn_of_error
 from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.numeric.evaluation.forms import Form
-from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief, readable
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball
 from lundberg.symbolic.numbers.branches import at_values
+from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import Regime, sign
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.numbers.names import Names
@@ -35,7 +39,6 @@ from lundberg.symbolic.numbers.roots import RootFunction
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
 if TYPE_CHECKING:
-    import mpmath
     from matplotlib.axes import Axes
 
 T = TypeVar("T")
@@ -105,6 +108,7 @@ class Formula:
     _bound: Mapping[sp.Symbol, sp.Expr]
     # Values of parameters near which the formula is to hold, whatever it must assume for that.
     _anchor: Mapping[sp.Symbol, sp.Expr]
+    _has_warned = False
 
     def __init__(
         self,
@@ -302,9 +306,15 @@ class Formula:
     ) -> Any:
         """The value at `u`: floats right to 1e-12, or `mpf`s right to `digits` digits.
 
-        `at` gives values to further variables and to free parameters; arrays broadcast.
+        `at` gives values to further variables and to free parameters; arrays broadcast, and a
+        pandas Series keeps its index. The first float with fewer digits gives a warning.
         """
-        return self._evaluated(u, at, None if digits is None else checked_digits(digits))
+        with rough_floats() as errors:
+            values = self._evaluated(u, at, None if digits is None else checked_digits(digits))
+        if errors and not self._has_warned:
+            advice = f"; {self._left} will not warn again, and refuses an error above 1e-6"
+            self.__dict__["_has_warned"] = warn_of_error(max(errors), advice)
+        return values
 
     def enclose(
         self, u: Any = None, *, digits: int = 15, at: Mapping[Any, Any] | None = None
@@ -497,15 +507,37 @@ class Formula:
         return formula_latex(*stated, meanings, [*map(self._distinct, definitions)])
 
     def _repr_latex_(self) -> str:
-        return f"$$\n{self.latex()}\n$$"
+        shown, number = self.latex(), self._number()
+        if number and not self.expr.is_Integer and not isinstance(self.expr, Constant):
+            shown = with_value(shown, self._left, number)
+        return f"$$\n{shown}\n$$"
 
     def __repr__(self) -> str:
-        return f"<Formula {self._left}: {self._heading.title} of {self._request.owner!r}>"
+        value = f" = {number}" if (number := self._number()) else ""
+        owner = readable(repr(self._request.owner))
+        return f"<Formula {self._left}{value}: {self._heading.title} of {owner}>"
 
-    def plot(self, ax: Axes | None = None, *, upto: Any = None, **style: Any) -> Axes:
+    def _number(self) -> str:
+        """The value of a formula with no symbol left, to at most 10 digits; else nothing."""
+        if self._variables or self._parameters:
+            return ""
+        try:
+            with rough_floats() as errors:
+                value = self()
+            if not 1e-300 < abs(value) < 1e300:
+                return str(mpmath.nstr(self(digits=10), 10)).removesuffix(".0")
+        except (ModelError, NoSolutionError, PrecisionError):
+            return ""
+        return f"{value:.{int(-math.log10(max([1e-10, *errors]) * 2)) + (not errors)}g}"
+
+    def plot(
+        self, ax: Axes | None = None, *, upto: Any = None, log: bool = False, **style: Any
+    ) -> Axes:
         """Draw the formula against its variable, from 0 to `upto`, and return the axes.
 
-        `style` goes to Matplotlib's `plot`. Give other symbols values with `subs` first.
+        By default a curve that falls to 0 is followed until it is below 0.5% of its height. With
+        `log`, its axis is logarithmic. `style` goes to Matplotlib's `plot`. Give other symbols
+        values with `subs` first.
         """
         from lundberg.derivations.formula.plotting import draw
 
@@ -523,7 +555,7 @@ class Formula:
             raise ModelError(f"upto must be a positive number, got {brief(upto)}")
         end = None if upto is None else float(upto)
         labels = self._heading.title, left_latex(self._left), self._variables[0]
-        return draw(self, self._solution.scales(), *labels, ax, end, style)
+        return draw(self, self._solution.scales(), *labels, ax, end, log, style)
 
 
 def _remade(request: Request, bound: Mapping[sp.Symbol, sp.Expr]) -> Formula:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.output.latex import aligned, broken, equation_lines
+from lundberg.derivations.output.latex import aligned, broken, equation_lines, with_power_of_ten
 from lundberg.derivations.output.latex_lines import chunks
 from lundberg.derivations.output.latex_printer import tex
 from lundberg.derivations.output.legend import legend_lines, radicand_names
@@ -35,6 +35,11 @@ def formula_latex(
         sides = (side.xreplace(short) for side in equation.args)
         lines += [rf"\qquad {line}" for line in equation_lines(*sides)]
     return aligned(lines + legend_lines(shown, meanings))
+
+
+def with_value(formula: str, left: sp.Expr, number: str) -> str:
+    """What `formula_latex` wrote, under a line with its value."""
+    return aligned([rf"{left_latex(left)} \approx {with_power_of_ten(number)}", formula])
 
 
 def expression_latex(expr: sp.Basic, name: str = "") -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mpmath
 import sympy as sp
@@ -16,6 +16,9 @@ from lundberg.derivations.output.tabular import Cell, html_table, latex_table, t
 from lundberg.numeric.evaluation.digits import checked_digits
 from lundberg.symbolic.errors import ModelError, as_text, brief
 from lundberg.symbolic.numbers.constants import Constant
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SHOWN_DIGITS, _FLOAT_DIGITS = 6, 12
 _MOST_SHOWN_ROWS, _ROWS_AT_EACH_END = 60, 10
@@ -95,6 +98,24 @@ class Table(Sequence[dict[str, Any]]):
         places = min(wanted, self._digits or _FLOAT_DIGITS)
         rows = (self._columns, *self._rows)
         return latex_table([[_cell(cell, places) for cell in row] for row in rows])
+
+    def plot(
+        self, ax: Axes | None = None, *, x: str | None = None, log: bool = False, **style: Any
+    ) -> Axes:
+        """Draw the results against the parameter `x`, and return the axes.
+
+        The parameters are the columns before `value`, or else the first one. By default `x` is
+        the one with the most values, and there is a line for each value of the others. With `log`
+        the results have a logarithmic axis. `style` goes to Matplotlib's `plot`.
+        """
+        from lundberg.derivations.output.table_plot import draw_table
+
+        count = self._columns.index("value") if "value" in self._columns[1:] else 1
+        labels = {
+            name: [_text(cell, _FLOAT_DIGITS, _LONGEST_SHOWN_CELL) for cell in self[name]]
+            for name in self._columns[:count]
+        }
+        return draw_table({name: self[name] for name in self._columns}, labels, x, ax, log, style)
 
 
 def _ends(items: Sequence[Any], most: int, kept: int, gap: Any) -> Sequence[Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.formula.evaluation import broadcast, number
+from lundberg.derivations.formula.evaluation import broadcast, labelled, number
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.parameters import nonnegative, real
@@ -138,7 +138,7 @@ class RuinModel(RiskModel, ABC):
             else self._quantile(share, start, conditional, tail)
             for share, start in zip(shares, (number(a, "u") for a in columns["u"]), strict=True)
         ]
-        return np.reshape(values, shape) if shape else values[0]
+        return labelled(np.reshape(values, shape), u, q) if shape else values[0]
 
     def _tail_of_deficit(self, *args: Any, **states: Any) -> DeficitTail:
         """A new formula for each level. A model may know a way that needs only one solution."""

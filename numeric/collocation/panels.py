@@ -12,7 +12,7 @@ import sympy as sp
 from flint import arb, arb_poly
 
 from lundberg.numeric.arrays import ROUNDING, SMALLEST, Array, Estimate
-from lundberg.numeric.progress import progress
+from lundberg.numeric.progress import digits_reached, progress
 from lundberg.symbolic.numbers.balls import current_precision, enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import ascending
 from lundberg.symbolic.numbers.estimates import estimated
@@ -114,8 +114,11 @@ class PanelSolver:
         with precision(bits + 64):
             furthest = max(map(float, points))
             if bits > self._bits or furthest > self._reach:
+                digits = f"{digits_reached(2.0**-self._bits)}, {int(0.3 * bits)} wanted"
                 with progress("Solving") as report:
-                    rough, fine, self._reach = self._solve(bits, furthest, report)
+                    rough, fine, self._reach = self._solve(
+                        bits, furthest, lambda state: report(f"{state}; {digits}")
+                    )
                 self._runs, self._bits = (rough, fine), bits
             first, second = (run[unknown] for run in self._runs)
             return [

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -17,9 +16,10 @@ import sympy as sp
 
 from lundberg.numeric.arrays import ROUNDING, SMALLEST, Array, Estimate, measured
 from lundberg.numeric.evaluation import differences, lambdified  # noqa: F401 (they register rules)
+from lundberg.numeric.evaluation.accuracy import FLOAT_TOLERANCE, WARNED_TOLERANCE, warn_of_error
 from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
 from lundberg.numeric.evaluation.floats import FloatFunction, float_function
-from lundberg.symbolic.errors import AccuracyWarning, ModelError, PrecisionError
+from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
@@ -41,16 +41,7 @@ from lundberg.symbolic.numbers.refinement import raise_precision
 
 Point = tuple[sp.Expr, ...]
 
-FLOAT_TOLERANCE = 5e-13
-WARNED_TOLERANCE = 1e-6
 _CHUNK = 1 << 14
-
-
-def warn_of_error(relative: float, stacklevel: int) -> None:
-    """Warn of a float's relative error, unless it is 0. `stacklevel` counts from the caller."""
-    if relative:
-        message = f"the relative error may be as large as {relative:.1e}"
-        warnings.warn(message, AccuracyWarning, stacklevel + 1)
 
 
 class Form(ABC):
@@ -139,7 +130,7 @@ class Form(ABC):
                     if not errors[k] < WARNED_TOLERANCE * sizes[k]:
                         raise
                     worst = max(worst, errors[k] / sizes[k])
-        warn_of_error(worst, stacklevel=4)
+        warn_of_error(worst)
         return result
 
 

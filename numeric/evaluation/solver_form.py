@@ -11,14 +11,9 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.numeric.arrays import Array, Estimate
+from lundberg.numeric.evaluation.accuracy import FLOAT_TOLERANCE, WARNED_TOLERANCE, warn_of_error
 from lundberg.numeric.evaluation.digits import FLOAT_UNDERFLOW, bits_for, to_mpf
-from lundberg.numeric.evaluation.forms import (
-    FLOAT_TOLERANCE,
-    WARNED_TOLERANCE,
-    Form,
-    Point,
-    warn_of_error,
-)
+from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
 from lundberg.symbolic.numbers.estimates import (
@@ -103,5 +98,5 @@ class SolverForm(Form):
             worst = np.max(errors[is_rough] / abs(values[is_rough]), initial=0.0)
         if not worst < WARNED_TOLERANCE:
             raise PrecisionError(f"no method reaches 6 digits here: the error may be {worst:.0e}")
-        warn_of_error(worst, stacklevel=5)
+        warn_of_error(worst)
         return values

@@ -9,7 +9,6 @@ the float. A float with 6 to 12 digits gives an `AccuracyWarning`, and one with 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -35,16 +34,11 @@ from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
 from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.collocation.convolution import FloatCurve
+from lundberg.numeric.evaluation.accuracy import FLOAT_TOLERANCE, WARNED_TOLERANCE, warn_of_error
 from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
-from lundberg.numeric.evaluation.forms import (
-    FLOAT_TOLERANCE,
-    WARNED_TOLERANCE,
-    CellForm,
-    Form,
-    Point,
-)
+from lundberg.numeric.evaluation.forms import CellForm, Form, Point
 from lundberg.numeric.root_finding import float_root
-from lundberg.symbolic.errors import AccuracyWarning, PrecisionError
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import (
     ball_function,
@@ -313,9 +307,7 @@ class GeneralForm(CellForm):
                     solver.curve(points[k])  # raises its own cause, if it has one
                 raise PrecisionError(f"no method reaches 6 digits at {points[k]:g}{cause}")
             worst = max(worst, share)
-        if worst:
-            message = f"the relative error may be as large as {worst:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        warn_of_error(worst)
         return values
 
 
@@ -361,6 +353,5 @@ def deficit_quantile(ruin: SurplusEquation, q: sp.Expr, start: sp.Expr, conditio
     error = (tail(level)[1] + slack * float(1 - q)) / fall if fall else 1.0
     if not error < WARNED_TOLERANCE:
         raise PrecisionError("the tail of the deficit is too flat there to place its quantile")
-    if error > 1e-12:
-        warnings.warn(f"the relative error may be as large as {error:.1e}", AccuracyWarning, 5)
+    warn_of_error(error)
     return level

@@ -20,6 +20,7 @@ from lundberg.derivations.penalty import X, Y
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.collocation.convolution import Block, EndCondition, FloatCurve, eliminate
 from lundberg.numeric.evaluation.step_functions import Steps
+from lundberg.numeric.progress import digits_reached, progress
 from lundberg.numeric.quadrature.meshes import Function, rule
 from lundberg.symbolic.errors import PrecisionError
 
@@ -38,14 +39,16 @@ def on_grids(terms: Terms, reach: float) -> FloatCurve:
             break
         end = terms.further(end, reach)
     edges = np.union1d(np.linspace(0, min(reach, end), 65), terms.features[terms.features < reach])
-    while True:
-        grids = [*grids[-2:], _Grid(terms, end, 2 * grids[-1].count)]
-        if len(grids) == 3:
-            curve = terms.curve(_extrapolated(*grids[1:]), _extrapolated(*grids[:2]), edges, lost)
-            values, errors = curve(edges)
-            is_last = not _is_affordable(terms, end, 2 * grids[-1].count)
-            if is_last or (errors <= _GOAL * abs(values)).all():
-                runs = _extrapolated(*grids[1:]), _extrapolated(*grids[:2])
+    with progress("Refining the grid") as report:
+        while True:
+            grids = [*grids[-2:], _Grid(terms, end, 2 * grids[-1].count)]
+            if len(grids) < 3:
+                continue
+            runs = _extrapolated(*grids[1:]), _extrapolated(*grids[:2])
+            values, errors = terms.curve(*runs, edges, lost)(edges)
+            worst = (errors / np.maximum(abs(values), 1e-320)).max()
+            report(f"{grids[-1].count:,} cells, {digits_reached(worst)}")
+            if worst <= _GOAL or not _is_affordable(terms, end, 2 * grids[-1].count):
                 return terms.curve(*runs, edges, lost + _unseen_share(terms, *grids[1:]))
 
 
