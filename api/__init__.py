@@ -55,6 +55,7 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.models.bayes.strategies import PremiumStrategies
     from lundberg.derivations.models.cramer_lundberg import CramerLundberg
     from lundberg.derivations.models.ladder.model import LadderAdaptive
+    from lundberg.derivations.models.markov_modulated import MarkovModulated
     from lundberg.derivations.models.multilayer import MultiLayer
     from lundberg.derivations.models.portfolio.customer import Customer, certainty_equivalent
     from lundberg.derivations.models.portfolio.markets import (
@@ -110,6 +111,7 @@ _LATER = {
     "derivations.models.review.model": ("RandomReview",),
     "derivations.models.sparre_andersen": ("SparreAndersen",),
     "derivations.models.cramer_lundberg": ("CramerLundberg",),
+    "derivations.models.markov_modulated": ("MarkovModulated",),
     "derivations.models.multilayer": ("MultiLayer",),
     "derivations.models.surplus_dependent": ("SurplusDependent",),
     "derivations.sweep": ("sweep",),
@@ -137,6 +139,7 @@ __all__ = [
     "LinearDemand",
     "Lognormal",
     "Market",
+    "MarkovModulated",
     "MixedErlang",
     "MixedPoisson",
     "ModelError",

@@ -45,6 +45,13 @@ class ModelSystem(LinearSystem):
         return cls(problem.equations, problem.unknowns, problem.conditions, problem.upto)
 
 
+class ModelProblem(Problem):
+    """A problem that is read as a `ModelSystem`."""
+
+    def system(self) -> ModelSystem:
+        return ModelSystem.of(self)
+
+
 def at_infinity(
     m: sp.FunctionClass,
     discount: sp.Expr,

@@ -112,7 +112,7 @@ class Problem(Parametrised):
             return sp.Eq(*map(side, equation.args), evaluate=False)
 
         assumed = (r.func(*with_values(r.args, values)) for r in self.assume)
-        return Problem(
+        return type(self)(
             [*map(put_in, self.equations)],
             self.unknowns,
             [*map(put_in, self.conditions)],
@@ -131,10 +131,12 @@ class Problem(Parametrised):
         return Formula(request, heading, partial(self._solve, unknown))
 
     def _solve(self, unknown: int) -> Solution:
+        return self.solver().solution(unknown)
+
+    def solver(self) -> _Solver:
         """With numbers the unknowns share one solver. With symbols each has its own, since each
         formula records what is assumed while it is derived."""
-        solver = _solver(self) if self._symbols() else _shared_solver(self)
-        return solver.solution(unknown)
+        return _solver(self) if self._symbols() else _shared_solver(self)
 
 
 class _Solver(Protocol):

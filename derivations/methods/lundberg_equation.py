@@ -1,4 +1,4 @@
-"""The roots of κ(z) = cz − λ − δ + λ·f̂(z), and the scale function W, whose transform is 1/κ.
+"""The roots of κ(z) = ½σ²z² + cz − λ − δ + λ·f̂(z), and the scale function, whose transform is 1/κ.
 
 A process whose premium is a step function has one such equation for each layer.
 """
@@ -6,8 +6,10 @@ A process whose premium is a step function has one such equation for each layer.
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import sympy as sp
@@ -33,17 +35,18 @@ from lundberg.symbolic.numbers.unevaluated import RealPart
 
 @dataclass(frozen=True)
 class LundbergEquation:
-    """κ(z) = 0 for one premium rate."""
+    """κ(z) = 0 for one premium rate, and one `variance` σ²."""
 
     claims: RationalLaw
     arrival_rate: sp.Expr
     premium_rate: sp.Expr
     discount: sp.Expr
+    variance: sp.Expr = sp.S.Zero
 
     @property
     def kappa(self) -> sp.Expr:
         arrivals = self.arrival_rate * self.claims.transform - self.arrival_rate
-        return self.premium_rate * z - self.discount + arrivals
+        return self.variance * z**2 / 2 + self.premium_rate * z - self.discount + arrivals
 
     @cached_property
     def drift(self) -> sp.Expr:
@@ -52,12 +55,13 @@ class LundbergEquation:
 
     @cached_property
     def scale_transform(self) -> RationalFunction:
-        """1/κ = Q/((cz − λ − δ)·Q + λP), in lowest terms because f̂ = P/Q is."""
+        """1/κ = Q/((½σ²z² + cz − λ − δ)·Q + λP), in lowest terms because f̂ = P/Q is."""
         top, bottom = self.claims._fraction.numerator, self.claims._fraction.denominator
-        c, rate = self.premium_rate, self.arrival_rate
-        line = polynomials_in(z, [sp.S.One, -(rate + self.discount) / c])
-        denominator = line * bottom + polynomials_in(z, [rate / c]) * top
-        return RationalFunction(*(polynomials_in(z, [1 / c]) * bottom).unify(denominator))
+        rate, flow = self.arrival_rate, [self.variance / 2] * (self.variance != 0)
+        lead, *others = *flow, self.premium_rate, -(rate + self.discount)
+        line = polynomials_in(z, [sp.S.One, *(a / lead for a in others)])
+        denominator = line * bottom + polynomials_in(z, [rate / lead]) * top
+        return RationalFunction(*(polynomials_in(z, [1 / lead]) * bottom).unify(denominator))
 
     @cached_property
     def scale(self) -> ExpPoly:
@@ -117,29 +121,40 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True)
 class Process:
-    """The surplus process with a force of discount. The classical model has one layer."""
+    """The surplus process with a force of discount. The classical model has one layer. There is
+    a volatility for each layer, or none at all."""
 
     claims: RationalLaw
     arrival_rate: sp.Expr
     premium_rates: tuple[sp.Expr, ...]
     thresholds: tuple[sp.Expr, ...]
     discount: sp.Expr
+    volatilities: tuple[sp.Expr, ...] = ()
 
     @cached_property
     def layers(self) -> list[Layer]:
-        equation = cache(
-            lambda c: LundbergEquation(self.claims, self.arrival_rate, c, self.discount)
-        )
+        equation = cache(partial(LundbergEquation, self.claims, self.arrival_rate))
         edges = (sp.S.Zero, *self.thresholds, sp.oo)
+        pairs = zip_longest(self.premium_rates, self.volatilities, fillvalue=sp.S.Zero)
         return [
-            Layer(edges[k], edges[k + 1], equation(c)) for k, c in enumerate(self.premium_rates)
+            Layer(edges[k], edges[k + 1], equation(c, self.discount, sigma**2))
+            for k, (c, sigma) in enumerate(pairs)
         ]
+
+    def by_layer(self, values: Iterable[sp.Expr]) -> sp.Expr:
+        """The step function of u with one of these values on each layer."""
+        ends = (below(u, end) for end in (*self.thresholds, sp.oo))
+        return cases(list(zip(values, ends, strict=True)))
 
     @property
     def premium(self) -> sp.Expr:
         """c(u)."""
-        ends = (below(u, end) for end in (*self.thresholds, sp.oo))
-        return cases(list(zip(self.premium_rates, ends, strict=True)))
+        return self.by_layer(self.premium_rates)
+
+    @property
+    def variance(self) -> sp.Expr:
+        """σ²(u)."""
+        return self.by_layer(s**2 for s in self.volatilities) if self.volatilities else sp.S.Zero
 
     def has_symbols(self, *others: sp.Expr) -> bool:
         return bool(
@@ -149,6 +164,7 @@ class Process:
                 self.premium_rates,
                 self.thresholds,
                 self.discount,
+                self.volatilities,
                 others,
             )
             - {X, Y}
@@ -176,7 +192,8 @@ class Process:
     def meanings(self) -> dict[str, str]:
         if not self.thresholds:
             return legend(self.top.kappa)
-        kappa = replace(self.top, premium_rate=sp.Symbol("c")).kappa
+        variance = sp.Symbol("sigma") ** 2 if self.volatilities else sp.S.Zero
+        kappa = replace(self.top, premium_rate=sp.Symbol("c"), variance=variance).kappa
         whose = r"\text{, for the rate } c \text{ of a layer,}"
         return legend(kappa, whose, "the joining conditions between the pieces")
 

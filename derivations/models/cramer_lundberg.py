@@ -15,6 +15,7 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.methods.lundberg_equation import Process
+from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import known_sign, positive, real
 from lundberg.derivations.quantities import (
@@ -26,6 +27,7 @@ from lundberg.derivations.quantities import (
     time_of_ruin,
 )
 from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.dividends import dividends, injections
 from lundberg.derivations.quantities.ruin import Expectation
 from lundberg.derivations.symbols import u
 from lundberg.symbolic.errors import ModelError, brief
@@ -46,7 +48,8 @@ class CramerLundberg(PoissonModel):
     """Claims of the law `claims`, with the mean μ, arrive at the Poisson rate λ = `arrival_rate`.
 
     The premium rate c is constant. Give either `premium_rate`, or the `loading` θ of
-    c = (1 + θ)·λ·μ. See Asmussen and Albrecher, *Ruin Probabilities*.
+    c = (1 + θ)·λ·μ. A `volatility` σ adds σ times a Brownian motion to the surplus, which can then
+    also creep down to 0, with no deficit. See Asmussen and Albrecher, *Ruin Probabilities*.
 
     >>> import lundberg as lb
     >>> beta, rate, c = sp.symbols("beta lambda c", positive=True)
@@ -59,7 +62,13 @@ class CramerLundberg(PoissonModel):
     premium_rate: sp.Expr
 
     def __init__(
-        self, claims: Any, *, arrival_rate: Any, premium_rate: Any = None, loading: Any = None
+        self,
+        claims: Any,
+        *,
+        arrival_rate: Any,
+        premium_rate: Any = None,
+        loading: Any = None,
+        volatility: Any = 0,
     ) -> None:
         law, rate = (
             any_law(claims, "claims", may_be_unspecified=True),
@@ -78,7 +87,10 @@ class CramerLundberg(PoissonModel):
                 )
             premium_rate = (1 + margin) * rate * law.mean
         self._hold(
-            claims=law, arrival_rate=rate, premium_rate=positive(premium_rate, "premium_rate")
+            claims=law,
+            arrival_rate=rate,
+            premium_rate=positive(premium_rate, "premium_rate"),
+            **volatility_argument(volatility, 1, "layer"),
         )
 
     ruin_probability = time_of_ruin.ruin_probability
@@ -92,6 +104,8 @@ class CramerLundberg(PoissonModel):
     approximation = approximations.approximation
     compare_approximations = comparison.compare_approximations
     required_premium = capital.required_premium
+    dividends = dividends
+    injections = injections
 
     @property
     def loading(self) -> sp.Expr:
@@ -104,11 +118,12 @@ class CramerLundberg(PoissonModel):
         return self.arrival_rate * self.claims.mean
 
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:
-        return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount)
+        noise = self._volatilities(1) if self.volatility != 0 else ()
+        return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount, noise)
 
     def _solve(self, expectation: Expectation) -> Solution:
         solution, claims = super()._solve(expectation), self.claims
-        if self._is_rational or expectation != Expectation(PSI):
+        if self._is_rational or self.volatility != 0 or expectation != Expectation(PSI):
             return solution
         if claims.mean == sp.oo or sign(self._process().top.drift) <= 0:
             return solution

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,20 +10,28 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.dynamics import Dynamics, Payoff, State
 from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
 from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.methods.volterra.classical_transform import decay_rate, roots_legend
 from lundberg.derivations.methods.volterra.general_solver import deficit_quantile
 from lundberg.derivations.models import step_premium
+from lundberg.derivations.models.jump_diffusion import (
+    MOST_HEAVY_CLAIMS,
+    JumpDiffusionModel,
+    one_for_each,
+)
 from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
 from lundberg.derivations.quantities.first_passage import checked_maximum
-from lundberg.derivations.quantities.ruin import DeficitTail, Expectation, RuinModel
+from lundberg.derivations.quantities.ruin import DeficitTail, Expectation
 from lundberg.derivations.simulation.claim_paths import LayerSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
+from lundberg.derivations.simulation.payoff_paths import Strategy
 from lundberg.derivations.simulation.rare_events import LadderSumSimulator, TiltedSimulator
 from lundberg.derivations.simulation.ruin_bounds import is_heavy
 from lundberg.derivations.symbols import z
@@ -33,11 +42,19 @@ from lundberg.symbolic.transforms.implicit import right_root
 
 # The default of `max_claims` for each method.
 _METHODS = {"crude": 20_000, "importance": 200_000, "asmussen-kroese": 200_000}
-# Under a heavy tail few paths ever get to safety, so nearly all run to the limit.
-_MOST_HEAVY_CLAIMS = 1000
+# The quantities that have no formula here under a volatility, and what to do instead.
+_BY_A_PENALTY = "gerber_shiu takes a condition such as (lb.x > 1) & (lb.y > 2) as its penalty"
+_NOT_WITH_VOLATILITY = {
+    "joint_density": _BY_A_PENALTY,
+    "joint_tail": _BY_A_PENALTY,
+    "approximation": "ruin_probability() is exact, and its asymptotic() is the leading term",
+    "horizon": "simulate() takes a horizon",
+    "ruin_time_density": "simulate() takes a horizon",
+    "ruin_time_moment": "simulate() takes a horizon",
+}
 
 
-class PoissonModel(RuinModel):
+class PoissonModel(JumpDiffusionModel):
     """A subclass supplies `_process` if its premium is a step function, and else overrides
     `_premium`, `_solve` and `_simulator`. Claims with no rational transform go to the numeric
     methods."""
@@ -53,6 +70,25 @@ class PoissonModel(RuinModel):
     def _premium(self) -> sp.Expr:
         return self._process().premium
 
+    def _dynamics(self, **states: Any) -> Dynamics:
+        variance = self._process().variance if self.volatility != 0 else sp.S.Zero
+        return Dynamics((State(self.claims, self.arrival_rate, self._premium, variance),))
+
+    def _income(self, rates: Any) -> tuple[Any, tuple[sp.Expr, ...]]:
+        process = self._process()
+        checked = one_for_each(rates, "rates", len(process.premium_rates), "layer")
+        return checked, (process.by_layer(checked),)
+
+    def _formula(
+        self, method: str, heading: Heading, derive: Callable[[], Solution], **arguments: Any
+    ) -> Formula:
+        refused = _NOT_WITH_VOLATILITY.keys() & {method, *arguments}
+        for name in refused if self.volatility != 0 else ():
+            raise ModelError(
+                f"{name} has no formula with a volatility; {_NOT_WITH_VOLATILITY[name]}"
+            )
+        return super()._formula(method, heading, derive, **arguments)
+
     def _equation(self, discount: sp.Expr, penalty: sp.Expr, *top: sp.Expr) -> SurplusEquation:
         return SurplusEquation(
             self.claims, self.arrival_rate, self._premium, discount, penalty, *top
@@ -64,11 +100,15 @@ class PoissonModel(RuinModel):
 
     def _solve(self, expectation: Expectation) -> Solution:
         m, discount, penalty, level, at_level, _ = expectation
+        if self.volatility != 0 and level != 0:
+            return super()._solve(expectation)
         if self._has_closed_forms and level != 0:
             return step_premium.solve(self._process(discount), expectation)
         return solve(self._equation(discount, penalty, level, at_level), m)
 
     def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
+        if self.volatility != 0:
+            return self._solve_payoff(Payoff(discount, is_scale=True), name)
         if self._has_closed_forms:
             return step_premium.solve_scale(self._process(discount), name)
         return solve(self._equation(discount, sp.S.Zero).of_scale(), name)
@@ -81,9 +121,12 @@ class PoissonModel(RuinModel):
     def _assumed_positive(self) -> list[sp.Expr]:
         process = self._process()
         gaps = [b - a for a, b in zip((0, *process.thresholds), process.thresholds, strict=False)]
-        return [*self.claims._assumed_positive(), self.arrival_rate, *process.premium_rates, *gaps]
+        rates = self.arrival_rate, *process.premium_rates, *process.volatilities
+        return [*self.claims._assumed_positive(), *rates, *gaps]
 
     def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
+        if self.volatility != 0:
+            return self._quantile_with_creeping(q, start, conditional, tail, self.claims._length)
         if self._is_rational:
             return super()._quantile(q, start, conditional, tail)
         return deficit_quantile(self._equation(sp.S.Zero, sp.S.One), q, start, conditional)
@@ -109,11 +152,14 @@ class PoissonModel(RuinModel):
             return Adjustment(value, definition, lambda: top.kappa)
 
         def kappa() -> sp.Expr:
-            return top.premium_rate * z - rate + rate * mean_of(claims, -z)
+            flow = top.variance * z**2 / 2 + top.premium_rate * z
+            return flow - rate + rate * mean_of(claims, -z)
 
         if self._is_rational:
             value = -Notation().rate(top.largest_negative_root)
             return Adjustment(value, definition, kappa, lambda: top.kappa, process.meanings)
+        if top.variance != 0:
+            raise ModelError("with a volatility, R needs claims with a rational transform")
         equation = SurplusEquation(claims, rate, top.premium_rate)
         is_closed = not (isinstance(claims, AtomicLaw) or equation.kappa.has(sp.Integral))
         closed = (lambda: equation.kappa) if is_closed else None
@@ -135,11 +181,17 @@ class PoissonModel(RuinModel):
         discount: Any = 0,
         penalty: Any = 1,
         maximum: Any = None,
+        quantity: str = "ruin",
+        barrier: Any = None,
+        rates: Any = None,
         method: str = "crude",
         max_claims: int | None = None,
         executor: Any = None,
     ) -> Simulation:
         """Estimate ψ(u), or the Gerber–Shiu function, by running the process.
+
+        With `quantity` it is "dividends" or "injections" instead; `barrier` and `rates` are those
+        of `dividends`. A `barrier` also holds the surplus down for the other two quantities.
 
         Only ruin up to the time `horizon`, and before the level `maximum`, counts. A path that is
         undecided after `max_claims` claims widens the interval, and an `AccuracyWarning` is given
@@ -161,6 +213,15 @@ class PoissonModel(RuinModel):
         limit = _METHODS[method] if max_claims is None else max_claims
         run = Run.checked(u, paths, seed, discount, penalty, limit, "max_claims", horizon)
         self._require_numbers("simulate", ceiling, *run.values)
+        income = () if rates is None else self._income(rates)[1]
+        strategy = Strategy.checked(quantity, barrier, income)
+        if self.volatility != 0 or strategy != Strategy():
+            if method != "crude":
+                raise ModelError(
+                    f'method="{method}" knows no volatility, barrier or dividends; use "crude"'
+                )
+            is_limited = max_claims is not None
+            return self._payoff_simulator(run, ceiling, strategy, is_limited).result(executor)
         rate = self._constant_rate
         if method != "crude":
             if rate is None:
@@ -172,7 +233,7 @@ class PoissonModel(RuinModel):
             return kind(self.claims, self.arrival_rate, rate, run, float(ceiling)).result(executor)
         is_endless = (run.horizon, run.discount, ceiling) == (sp.oo, 0, sp.oo)
         if max_claims is None and is_endless and is_heavy(self.claims):
-            run = replace(run, most_steps=_MOST_HEAVY_CLAIMS)
+            run = replace(run, most_steps=MOST_HEAVY_CLAIMS)
         other, mean = None, self.claims.mean
         if rate is not None and mean != sp.oo and sign(rate - self.arrival_rate * mean) > 0:
             if not is_heavy(self.claims):

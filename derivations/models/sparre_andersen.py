@@ -17,11 +17,11 @@ import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.engine.for_models import StatedModel, at_infinity
+from lundberg.derivations.engine.generator import after_a_claim
 from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
 from lundberg.derivations.methods.lundberg_equation import legend
-from lundberg.derivations.models.step_premium import after_a_claim
 from lundberg.derivations.parameters import positive
 from lundberg.derivations.penalty import X, Y, constant_in, forcing_of, immediate_ruin
 from lundberg.derivations.quantities import adjustment, capital

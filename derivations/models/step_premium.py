@@ -21,13 +21,14 @@ from lundberg.derivations.checks.equation import Equalities, check_equalities
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.engine.for_models import ModelSystem, StatedModel, at_infinity, relations
+from lundberg.derivations.engine.generator import first_instant
 from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.engine.stated import stated_steps
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Definitions
-from lundberg.derivations.laws.law import Law
 from lundberg.derivations.methods import layer_recursion
+from lundberg.derivations.methods.dynamics import State
 from lundberg.derivations.methods.green_function import Green, JointLaw, PenaltyIntegral
 from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.penalty import X, Y, constant_in, forcing_of, immediate_ruin
@@ -40,7 +41,6 @@ from lundberg.symbolic.numbers.branches import Point, indicator
 from lundberg.symbolic.numbers.decide import compare, sign
 
 ZERO = sp.S.Zero
-CLAIM, DEFICIT = sp.Dummy("x", dummy_index=-200), sp.Dummy("y", dummy_index=-201)
 _MOST_LAYERS_SHOWN = 6
 
 
@@ -52,21 +52,9 @@ def surplus_problem(
     upto: sp.Expr = sp.oo,
 ) -> Problem:
     """For a penalty in X and Y."""
-    rate = process.arrival_rate
-    survived, ruined = after_a_claim(process.claims, m, penalty)
-    losses = (rate + process.discount) * m(u) - rate * survived - rate * ruined
-    equation = sp.Eq(process.premium * m(u).diff(u), losses, evaluate=False)
+    state = State(process.claims, process.arrival_rate, process.premium)
+    equation = first_instant(state, m, process.discount, penalty)
     return Problem(equation, m(u), conditions, upto, ())
-
-
-def after_a_claim(claims: Law, m: sp.FunctionClass, penalty: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The mean of m over the claims that leave a surplus, and of the penalty over the others."""
-    f = partial(claims._written, Notation())
-    survived = sp.Integral(m(u - CLAIM) * f(CLAIM), (CLAIM, 0, u))
-    w = penalty.xreplace({X: u, Y: DEFICIT})
-    if penalty.has(Y):
-        return survived, sp.Integral(w * f(u + DEFICIT), (DEFICIT, 0, sp.oo))
-    return survived, w * sp.Integral(f(CLAIM), (CLAIM, u, sp.oo))
 
 
 def solve(process: Process, expectation: Expectation) -> Solution:

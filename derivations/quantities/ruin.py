@@ -108,7 +108,8 @@ class RuinModel(RiskModel, ABC):
 
     def _deficit_tail(self, level: Any, **states: Any) -> Formula:
         height, name = nonnegative(level, "level", NOT_IN_A_LEVEL), sp.Function("D")
-        derive = partial(self._solve, Expectation(name, penalty=indicator(height < Y)), **states)
+        beyond = Expectation(name, penalty=indicator(height < Y), as_given=indicator(height < y))
+        derive = partial(self._solve, beyond, **states)
         heading = Heading("tail of the deficit", name(u), (u,), (height,))
         return self._formula("deficit_tail", heading, derive, level=height, **states)
 

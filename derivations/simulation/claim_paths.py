@@ -25,8 +25,8 @@ from lundberg.symbolic.errors import ModelError
 _RANGE = 1e200
 
 
-class ClaimSimulator(Simulator):
-    """Counts ruin only before the surplus reaches `maximum`."""
+class StoppedSimulator(Simulator):
+    """Stops a path where a bound on ruin allows it, and on reaching `maximum`."""
 
     _steps_are = "claims"
 
@@ -49,6 +49,41 @@ class ClaimSimulator(Simulator):
         level is safe."""
         is_unsafe = is_heavy(self._claims) and not np.isfinite(self._score_range).all()
         self._bound = bound._replace(safe=math.inf) if is_unsafe else bound
+
+    def _stops(self) -> list[str]:
+        safe, level = self._bound.safe, min(self._bound.safe, self._maximum)
+        stops = [f"on reaching the maximum {self._maximum:g}"] * (self._maximum < math.inf)
+        stops += [self._safety(safe)] * (safe < self._maximum)
+        return stops + [f"above {self._edge:.4g}, undecided"] * (self._edge < level)
+
+    def _summary(self, tally: Tally) -> Simulation:
+        result = super()._summary(tally)
+        if self._has_variance:
+            return result
+        least, most = self._score_range
+        return replace(
+            result,
+            slack=(math.inf if least < 0 else 0.0, math.inf if most > 0 else 0.0),
+            cut_off=f"{result.cut_off} Under these claims the penalty has no finite variance, so "
+            "the standard error means nothing and the interval is open.",
+        )
+
+    @property
+    def _has_variance(self) -> bool:
+        """Whether the square of the penalty, times the chance of so large a claim, falls."""
+        claims = self._claims
+        is_bounded = np.isfinite(self._score_range).all()
+        if is_bounded or not (isinstance(claims, ExplicitLaw) and is_heavy(claims)):
+            return True
+        chances = np.array([1e-20, 1e-40])
+        with np.errstate(all="ignore"):
+            sizes = claims._size_with_tail(chances)
+            near, far = chances * self._penalty(np.full(2, claims._length), sizes) ** 2
+        return bool(far <= near / 2 < math.inf)
+
+
+class ClaimSimulator(StoppedSimulator):
+    """For a surplus that rises along a flow between its claims."""
 
     @abstractmethod
     def _flow(self, surplus: Array, elapsed: Array) -> Array:
@@ -92,37 +127,6 @@ class ClaimSimulator(Simulator):
             if not left:
                 break
         return np.concatenate([*lost, self._chances(surplus, times)])
-
-    def _stops(self) -> list[str]:
-        safe, level = self._bound.safe, min(self._bound.safe, self._maximum)
-        stops = [f"on reaching the maximum {self._maximum:g}"] * (self._maximum < math.inf)
-        stops += [self._safety(safe)] * (safe < self._maximum)
-        return stops + [f"above {self._edge:.4g}, undecided"] * (self._edge < level)
-
-    def _summary(self, tally: Tally) -> Simulation:
-        result = super()._summary(tally)
-        if self._has_variance:
-            return result
-        least, most = self._score_range
-        return replace(
-            result,
-            slack=(math.inf if least < 0 else 0.0, math.inf if most > 0 else 0.0),
-            cut_off=f"{result.cut_off} Under these claims the penalty has no finite variance, so "
-            "the standard error means nothing and the interval is open.",
-        )
-
-    @property
-    def _has_variance(self) -> bool:
-        """Whether the square of the penalty, times the chance of so large a claim, falls."""
-        claims = self._claims
-        is_bounded = np.isfinite(self._score_range).all()
-        if is_bounded or not (isinstance(claims, ExplicitLaw) and is_heavy(claims)):
-            return True
-        chances = np.array([1e-20, 1e-40])
-        with np.errstate(all="ignore"):
-            sizes = claims._size_with_tail(chances)
-            near, far = chances * self._penalty(np.full(2, claims._length), sizes) ** 2
-        return bool(far <= near / 2 < math.inf)
 
 
 class LayerSimulator(ClaimSimulator):

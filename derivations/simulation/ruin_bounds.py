@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from lundberg.derivations.laws.explicit import ExplicitLaw
-from lundberg.derivations.laws.exponents import safe_height
+from lundberg.derivations.laws.exponents import largest_tilt, safe_height
 from lundberg.derivations.laws.integrated import integrated_tail
 from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.tilting import excess_moment
 from lundberg.numeric.arrays import Array
 
 _CELLS = 1024
@@ -49,15 +51,17 @@ def by_floors(
     """For pairs (level, rate) with a premium of at least that rate from that level up. Ruin needs
     a fall under the level, which is at most as likely as at that constant rate."""
 
-    def raised(level: float, rate: float) -> Bound:
-        bound = _at_constant_rate(claims, arrival_rate, rate, bias)
-        return Bound(
-            lambda surplus: np.where(surplus < level, 1, bound.chance(np.abs(surplus - level))),
-            level + bound.safe,
-        )
-
     levels = {rate: level for level, rate in sorted(floors, reverse=True)}
-    return lowest([raised(level, rate) for rate, level in levels.items()])
+    own = ((_at_constant_rate(claims, arrival_rate, c, bias), a) for c, a in levels.items())
+    return lowest([*starmap(_raised, own)])
+
+
+def _raised(bound: Bound, level: float) -> Bound:
+    """The bound on a fall under `level`."""
+    return Bound(
+        lambda surplus: np.where(surplus < level, 1, bound.chance(np.abs(surplus - level))),
+        level + bound.safe,
+    )
 
 
 def _at_constant_rate(claims: Law, arrival_rate: float, rate: float, bias: float) -> Bound:
@@ -76,6 +80,70 @@ def _at_constant_rate(claims: Law, arrival_rate: float, rate: float, bias: float
         if lattices[-1].safe < math.inf:
             break
     return lowest(lattices)
+
+
+def by_state(
+    laws: Sequence[Law],
+    arrival_rates: Array,
+    generator: Array,
+    premiums: Array,
+    volatilities: Array,
+    level: float,
+    bias: float,
+) -> list[Bound]:
+    """For each state of a chain that sets these rates, which hold from `level` up. Where the whole
+    chain has no bound, each set of states that it never leaves may still have one."""
+    from scipy.sparse.csgraph import connected_components
+
+    def bound_of(own: Array) -> Bound:
+        kept = [laws[i] for i in own]
+        rates = arrival_rates[own], premiums[own], volatilities[own]
+        if any(map(is_heavy, kept)):
+            return _raised(_by_the_worst_state(kept, *rates, bias), level)
+        return _raised(_by_a_martingale(kept, generator[np.ix_(own, own)], *rates, bias), level)
+
+    bounds = [bound_of(np.arange(len(laws)))] * len(laws)
+    count, parts = connected_components(generator > 0, connection="strong")
+    for part in range(count) if count > 1 and bounds[0].safe == math.inf else ():
+        if not generator[parts == part][:, parts != part].any():
+            bound = bound_of(np.flatnonzero(parts == part))
+            bounds = [bound if own == part else old for own, old in zip(parts, bounds, strict=True)]
+    return bounds
+
+
+def _by_a_martingale(
+    laws: list[Law], generator: Array, arrivals: Array, c: Array, sigma: Array, bias: float
+) -> Bound:
+    """h(state)·e^(−r·surplus) falls on average if (Q + diag κᵢ(−r))·h = −1 has a solution h > 0."""
+    excesses = {law: excess_moment(law) for law in laws}
+
+    def weights(r: float) -> Array:
+        moments = {law: min(excess(r), 1e200) for law, excess in excesses.items()}
+        kappa = arrivals * [moments[law] for law in laws] + (sigma * r) ** 2 / 2 - c * r
+        try:
+            return np.linalg.solve(generator + np.diag(kappa), -np.ones(len(laws)))
+        except np.linalg.LinAlgError:
+            return np.zeros(len(laws))
+
+    steepest = 1e6 / laws[0]._length
+    r = 0.98 * largest_tilt(laws[0], lambda r: r < steepest and weights(r).min() > 0)
+    if not r or (h := weights(r)).min() <= 0:
+        return NO_BOUND
+    depth = math.log(h.max() / h.min())
+    return Bound(lambda u: np.exp(np.minimum(depth - r * u, 0)), (depth - math.log(bias)) / r)
+
+
+def _by_the_worst_state(
+    laws: list[Law], arrivals: Array, c: Array, sigma: Array, bias: float
+) -> Bound:
+    """The claims and the Brownian motion each get a part of the premium and half of the surplus."""
+    margin = (c.min() - arrivals.max() * float(laws[0].mean)) / 8
+    if len(set(laws)) > 1 or not margin > 0:
+        return NO_BOUND
+    claims = _at_constant_rate(laws[0], arrivals.max(), c.min() - margin, bias / 2)
+    length = sigma.max() ** 2 / margin + 1e-9 * laws[0]._length
+    safe = max(2 * claims.safe, -length * math.log(bias / 2))
+    return Bound(lambda u: np.minimum(claims.chance(u / 2) + np.exp(-u / length), 1), safe)
 
 
 def lattice_ruin(load: float, tails: Array) -> Array:

@@ -1,0 +1,180 @@
+"""From a `Payoff` to its `Solution`: choose the solver, and continue the result to all surpluses.
+
+The equation holds between 0 and the level. Below 0 and above the level the value is known outright,
+or follows from the one at that end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
+from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.engine.closed_form import ClosedForm
+from lundberg.derivations.engine.generator import problem_of, require_a_finite_total
+from lundberg.derivations.formula.derivation import Step, step
+from lundberg.derivations.formula.solution import Fixed, Scales, Solution
+from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, Payoff
+from lundberg.derivations.penalty import immediate_ruin
+from lundberg.derivations.symbols import u, z
+from lundberg.numeric.arrays import ROUNDING, Array, Estimate
+from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point
+from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.exppoly.notation import below, cases
+from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
+from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.branches import smooth_parts, substituted, value_at
+from lundberg.symbolic.numbers.exact import without_floats
+
+
+def solve(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution:
+    """The expected discounted total of the payoff, under the name `m`."""
+    require_a_finite_total(dynamics, payoff)
+    solver = problem_of(dynamics, payoff, m).solver()
+    solution = on_the_whole_line(solver.solution(0), payoff, m)
+    if isinstance(solver, ClosedForm) and payoff.level not in (0, sp.oo):
+        transform = partial(_transform, solver, payoff)
+        return replace(solution, transform=transform, checks_transform=True)
+    return solution
+
+
+def _transform(solver: ClosedForm, payoff: Payoff) -> sp.Expr:
+    own = solver.exact.function(0)
+    beyond = ExpPoly.term(payoff.at_level)
+    if payoff.is_barrier:
+        beyond = ExpPoly.term(own.at(payoff.level)) + ExpPoly.term(1, power=1)
+    _ = solver.exprs  # names are given out in the order of the result
+    whole = PiecewiseExpPoly((*own.starts, payoff.level), (*own.pieces, beyond))
+    return solver.notation.piecewise_transform(whole, z)
+
+
+def on_the_whole_line(inside: Solution, payoff: Payoff, m: sp.FunctionClass) -> Solution:
+    """`inside` is the solution from 0 to the level."""
+    level = payoff.level or sp.oo  # under a barrier at 0, the equation is that of the part above it
+
+    def form() -> Form:
+        own = inside.form()
+        under = _Line(own, ZERO, -ONE) if payoff.is_injected else immediate_ruin(payoff.penalty)
+        if level == sp.oo:
+            return _Sides(under, own)
+        over = _Line(own, level, ONE) if payoff.is_barrier else ExpressionForm(payoff.at_level)
+        return _Sides(under, own, level, over)
+
+    if level == sp.oo:
+        return replace(inside, form=form)
+
+    @cache
+    def expr() -> sp.Expr:
+        own = inside.expr()
+        *lower, (last, _) = own.args if isinstance(own, sp.Piecewise) else [(own, True)]
+        beyond = _beyond(last, payoff)
+        return cases([*lower, (last, below(u, level)), (beyond, sp.true)])
+
+    def defining(candidate: sp.Expr, fixed: Fixed) -> dict[str, Equalities]:
+        parts = smooth_parts(candidate, u, ZERO, level)
+        ends = [*(below(u, end) for _, end, _ in parts[:-1]), sp.true]
+        within = cases([(f, end) for (_, _, f), end in zip(parts, ends, strict=True)])
+        last = without_floats(parts[-1][2])
+        above = partial(_check_beyond, without_floats(candidate), _beyond(last, payoff), level)
+        return inside.defining(within, fixed) | {"beyond the level": partial(above, inside)}
+
+    def steps() -> list[Step]:
+        reason = "Beyond the level it is constant."
+        if payoff.is_barrier:
+            reason = "Above the barrier, the excess is paid out at once."
+        return [*inside.steps(), step(reason, m(u), expr())]
+
+    def scales() -> Scales:
+        assert inside.scales is not None
+        own = inside.scales()
+        short = min(own.short, float(level))
+        breaks = [*(point for point in own.breaks if point != level), level]
+        return Scales(breaks, short, max(short, float(level) / 8), 0.0, own.poles)
+
+    return replace(
+        inside,
+        expr=expr,
+        form=form,
+        steps=steps,
+        defining=defining,
+        transform=lambda: Quadrature(sp.exp(-z * u) * expr(), (u, 0, sp.oo)),
+        checks_transform=False,
+        scales=scales,
+        outright=lambda point: inside.outright(point) if point == 0 else None,
+    )
+
+
+def _beyond(last: sp.Expr, payoff: Payoff) -> sp.Expr:
+    """m above the level, from its last piece below."""
+    if not payoff.is_barrier:
+        return payoff.at_level
+    return substituted(last, {u: payoff.level}) + u - payoff.level
+
+
+def _check_beyond(candidate: sp.Expr, truth: sp.Expr, level: sp.Expr, inside: Solution) -> Verdict:
+    """1 is added to both sides, since they may be 0."""
+    points = ({u: level * k} for k in (1, sp.Rational(8, 7), 5))
+    pairs = (Equality(p, value_at(candidate, p) + 1, value_at(truth, p) + 1) for p in points)
+    return check_equalities(pairs, digits=inside.costly_digits() if inside.is_costly else 25)
+
+
+class _Line(Form):
+    """The straight line of this slope that meets `form` at `edge`."""
+
+    def __init__(self, form: Form, edge: sp.Expr, slope: sp.Expr) -> None:
+        self._form, self._edge, self._slope = form, edge, slope
+
+    def ball(self, point: Point) -> Ball:
+        return self._form.ball((self._edge,)) + enclose(self._slope * (point[0] - self._edge))
+
+    def exact(self, point: Point) -> sp.Expr:
+        rise = self._slope * (point[0] - self._edge)
+        return rise if rise == sp.oo else self._form.exact((self._edge,)) + rise
+
+    @cached_property
+    def _at_the_edge(self) -> tuple[float, float]:
+        try:
+            value = float(self._form.to_digits((self._edge,), 14))
+        except PrecisionError:  # a solver in float64 says how many digits it has
+            values, errors = self._form.estimate([np.array([float(self._edge)])])
+            return float(values[0]), float(errors[0])
+        return value, 1e-14 * abs(value)
+
+    def estimate(self, columns: Sequence[Array]) -> Estimate:
+        (value, error), edge = self._at_the_edge, float(self._edge)
+        rise = float(self._slope) * (columns[0] - edge)
+        return value + rise, error + 4 * ROUNDING * (abs(columns[0]) + edge + abs(value))
+
+
+class _Sides(CellForm):
+    """`under` below 0, `own` from there, and `over` from the level on. Each keeps its own ways to
+    reach a float or digits."""
+
+    def __init__(
+        self, under: Form, own: Form, level: sp.Expr = sp.oo, over: Form | None = None
+    ) -> None:
+        self._own, self._level = own, float(level)
+        forms = [own, own, under] if over is None else [own, over, over, under]
+        super().__init__([[ZERO] if over is None else [ZERO, level]], lambda key: forms[key[0]])
+
+    def to_digits(self, point: Point, digits: int) -> mpmath.mpf:
+        return (self._own if sp.nan in point else self._form_at(point)).to_digits(point, digits)
+
+    def to_float(self, point: Point) -> float:
+        return (self._own if sp.nan in point else self._form_at(point)).to_float(point)
+
+    def to_floats(self, columns: Sequence[Array]) -> Array:
+        (points,), values = columns, np.empty(len(columns[0]))
+        is_own = (points >= 0) & (points < self._level * (1 - 4 * ROUNDING))
+        values[is_own] = self._own.to_floats([points[is_own]])
+        values[~is_own] = super().to_floats([points[~is_own]])
+        return values
