@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import sympy as sp
 
@@ -13,8 +14,15 @@ from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
-from lundberg.symbolic.numbers.balls import Ball, as_exact, enclose, log2_size, precision
+from lundberg.symbolic.numbers.balls import (
+    Ball,
+    as_exact,
+    current_precision,
+    enclose,
+    log2_size,
+)
 from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.refinement import raise_precision
 from lundberg.symbolic.numbers.roots import polynomials_in
 
 # A ball of this many bits is taken for a fraction only if a quarter of them write its denominator.
@@ -65,8 +73,9 @@ def rational_transform(poly: ExpPoly, z: sp.Symbol) -> RationalFunction:
         raise NotExpPoly("the kernel mixes named constants with symbolic rates")
     top, bottom = polynomials_in(z, [sp.S.Zero]), polynomials_in(z, [sp.S.One])
     for factor, part in poly.by_symbolic_factor().items():
-        with precision(_RECOGNITION_BITS):
-            rows = [[*map(_as_fraction, row)] for row in _coefficients(part.held_in(BALLS))]
+        rows = raise_precision(partial(_as_fractions, part), bool, _RECOGNITION_BITS, attempts=3)
+        if rows is None:
+            raise NotExpPoly("the transform of the kernel has no rational coefficients")
         numerator, denominator = (polynomials_in(z, row) for row in rows)
         top = top * denominator + polynomials_in(z, [factor]) * numerator * bottom
         bottom *= denominator
@@ -98,13 +107,18 @@ def _coefficients(poly: ExpPoly) -> tuple[list[sp.Expr], list[sp.Expr]]:
     return top or [zero], bottom
 
 
-def _as_fraction(ball: Ball) -> sp.Expr:
+def _as_fractions(poly: ExpPoly) -> list[list[sp.Expr]] | None:
     """The density of a phase-type law is written in named roots, yet its transform has rational
-    coefficients. A short fraction that agrees with one of them to 1,000 digits is taken for it."""
-    value = short_fraction(ball, _RECOGNITION_BITS // 4)
-    if value is None:
-        raise NotExpPoly("the transform of the kernel has no rational coefficients")
-    return value
+    coefficients. A fraction that agrees with one of them to over three times its own length, and to
+    1,000 digits, is taken for it."""
+    rows: list[list[sp.Expr]] = []
+    for balls in _coefficients(poly.held_in(BALLS)):
+        rows.append([])
+        for ball in balls:
+            if (value := short_fraction(ball, current_precision() // 4)) is None:
+                return None
+            rows[-1].append(value)
+    return rows
 
 
 def short_fraction(ball: Ball, bits: int) -> sp.Expr | None:

@@ -63,6 +63,7 @@ _WRITTEN = replace(EXACT, tidy=lambda a: a)
 # With symbols it is one more, since a named constant then hides how the result depends on them.
 _MOST_WRITTEN, _MOST_RATIONAL = 3, 40
 _LONGEST_WRITTEN = 260  # nodes
+_MOST_NAMED = 8  # numbers in the rows; each is one more variable in every greatest common divisor
 _GUESSING_BITS = 192
 
 
@@ -181,6 +182,9 @@ class ExactSolution(Keyed):
             not is_rational
             and sum(len(row.keys() - {FORCING}) > 1 for row in own) > _MOST_WRITTEN + has_symbols
         ):
+            return None
+        named = {n for row in own for a in row.values() for n in a.atoms(ExactNumber)}
+        if len(named) > _MOST_NAMED:
             return None
         values = {c: simplified(a) for c, a in solved_exactly(rows, pivots).items()}
         is_long = (is_larger_than(StandIns().hide(a), _LONGEST_WRITTEN) for a in values.values())
@@ -371,7 +375,7 @@ def _vanishes(a: sp.Expr) -> bool:
     """Whether algebra shows it, with each named root reduced by the polynomial that it solves."""
     roots = {root: root.args[2:] for root in a.atoms(RootFunction)}
     roots |= {m: m.family.coefficients for m in a.atoms(Member) if isinstance(m.family, RootSet)}
-    if not roots or a == 0:
+    if not roots or a == 0 or sum(len(p) > _MOST_NAMED for p in roots.values()) > _MOST_NAMED:
         return cancels(a)
     names = StandIns()
     top = sp.together(names.hide(a)).as_numer_denom()[0]
