@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from decimal import Context, Decimal
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz_mat
 from sympy.polys.matrices import DomainMatrix
 
 from lundberg.derivations.laws.law import Sampler, float_rate
@@ -19,6 +22,7 @@ from lundberg.derivations.parameters import (
     nonnegative,
     real,
     rounding_of,
+    symbols_in,
     weights_from,
 )
 from lundberg.derivations.symbols import z
@@ -31,6 +35,7 @@ from lundberg.symbolic.numbers.roots import polynomials_in
 Rows = tuple[tuple[sp.Expr, ...], ...]
 
 _MOST_SAMPLED_JUMPS = 1_000_000
+_PLAIN_NUMBERS = {int, float, np.float64}
 
 
 class PhaseType(RationalLaw):
@@ -46,35 +51,63 @@ class PhaseType(RationalLaw):
     """
 
     initial: tuple[sp.Expr, ...]
-    generator: Rows
 
     def __init__(self, initial: Any, generator: Any) -> None:
         start = weights_from(nonnegative, initial, "initial", MAX_ORDER)
-        if isinstance(generator, sp.MatrixBase | np.matrix):
+        is_plain = isinstance(generator, np.ndarray) and generator.dtype == float
+        if is_plain or isinstance(generator, sp.MatrixBase | np.matrix):
             generator = generator.tolist()
-        rows = each(
-            lambda row, name: as_given(row, name, MAX_ORDER), generator, "generator", MAX_ORDER
-        )
+        rows = each(_as_row, generator, "generator", MAX_ORDER)
         if {len(rows), *map(len, rows)} != {len(start)}:
             raise ModelError(
                 f"generator must be {len(start)} by {len(start)}, like initial; got rows of "
                 f"lengths {[len(row) for row in rows][:10]}"
             )
-        self._hold(
-            initial=start, generator=tuple(_checked_row(i, row) for i, row in enumerate(rows))
-        )
-        self._check_absorption()
+        # Whichever of `generator` and `_rates` is not set here is made from the other on first use.
+        if _is_rational([start]) and (rates := _plain_rates(rows)) is not None:
+            self.__dict__.update(initial=start, _rates=rates)
+        else:
+            rows = tuple(_checked_row(i, row) for i, row in enumerate(rows))
+            self.__dict__.update(initial=start, generator=rows)
+        self._check_absorption(rows)
+
+    @cached_property
+    def generator(self) -> Rows:
+        assert self._rates is not None
+        return tuple(tuple(map(_rational, row)) for row in self._rates.tolist())
+
+    @cached_property
+    def _arguments(self) -> dict[str, Any]:  # type: ignore[override]
+        return {"initial": self.initial, "generator": self.generator}
+
+    @cached_property
+    def _rates(self) -> fmpq_mat | None:
+        """T, if it and α are rational."""
+        rows = self.generator
+        return _rational_matrix(rows) if _is_rational([self.initial, *rows]) else None
+
+    def _symbols(self) -> set[sp.Symbol]:
+        return symbols_in(self.initial, self.generator if self._rates is None else ())
+
+    def _moment(self, order: int) -> sp.Expr:
+        """The mean α·(−T)⁻¹·1 needs no transform, which is slow to find for many phases."""
+        if order != 1 or self._rates is None:
+            return super()._moment(order)
+        times = self._rates.solve(fmpq_mat([[-1]] * len(self.initial)))
+        return _rational((_rational_matrix([self.initial]) * times)[0, 0])
 
     @cached_property
     def _exit_rates(self) -> list[sp.Expr]:
-        return [-sp.Add(*row) for row in self.generator]
+        if self._rates is None:
+            return [-sp.Add(*row) for row in self.generator]
+        return [*map(_rational, (self._rates * fmpq_mat([[-1]] * len(self.initial))).entries())]
 
-    def _check_absorption(self) -> None:
+    def _check_absorption(self, rows: Sequence[Sequence[Any]]) -> None:
         leaving = {i for i, rate in enumerate(self._exit_rates) if known_sign(rate) != 0}
         newly = leaving
         while newly:
             staying = set(range(len(self.initial))) - leaving
-            newly = {i for i in staying if any(self.generator[i][j] != 0 for j in newly)}
+            newly = {i for i in staying if any(rows[i][j] != 0 for j in newly)}
             leaving = leaving | newly
         if stuck := sorted(set(range(len(self.initial))) - leaving):
             raise ModelError(
@@ -126,7 +159,11 @@ class PhaseType(RationalLaw):
         return walk
 
 
-def _checked_row(i: int, entries: tuple[Any, ...]) -> tuple[sp.Expr, ...]:
+def _as_row(row: Any, name: str) -> Sequence[Any]:
+    return row if type(row) is list and len(row) <= MAX_ORDER else as_given(row, name, MAX_ORDER)
+
+
+def _checked_row(i: int, entries: Sequence[Any]) -> tuple[sp.Expr, ...]:
     """The row, with a sum that differs from 0 only by rounding made exactly 0."""
     row = each(real, entries, f"generator[{i}]", MAX_ORDER)
     for j, entry in enumerate(row):
@@ -134,19 +171,61 @@ def _checked_row(i: int, entries: tuple[Any, ...]) -> tuple[sp.Expr, ...]:
             raise ModelError(f"generator[{i}][{j}] must not be negative, got {entry}")
     if known_sign(row[i]) in (0, 1):
         raise ModelError(f"generator[{i}][{i}] must be negative, got {row[i]}")
-    total, rounding = sp.Add(*row), rounding_of(entries) * sum(entry != 0 for entry in row)
+    diagonal = _diagonal(i, row[i], sp.Add(*row), entries, len(row) - row.count(sp.S.Zero))
+    return (*row[:i], diagonal, *row[i + 1 :])
+
+
+def _diagonal(
+    i: int, entry: sp.Expr, total: sp.Expr, entries: Sequence[Any], count: int
+) -> sp.Expr:
+    """The diagonal `entry` of a row, less the row's `total` if that is only the rounding of its
+    `entries`, of which `count` are not zero."""
+    one_of_each_type = dict(zip(map(type, entries), entries, strict=True)).values()
+    rounding = rounding_of(one_of_each_type) * count
     if known_sign(total) != 1:
-        if total.free_symbols or known_sign(total - rounding * row[i]) != 1:
-            return row
-    elif known_sign(total + max(ROUNDING_TOLERANCE, rounding) * row[i]) != -1:
+        if total.free_symbols or known_sign(total - rounding * entry) != 1:
+            return entry
+    elif known_sign(total + max(ROUNDING_TOLERANCE, rounding) * entry) != -1:
         raise ModelError(f"generator[{i}] must not sum to more than 0, got the sum {total}")
-    return tuple(entry - total if j == i else entry for j, entry in enumerate(row))
+    return entry - total
+
+
+def _plain_rates(rows: Sequence[Sequence[Any]]) -> fmpq_mat | None:
+    """What `_checked_row` makes of plain numbers, in whole multiples of one power of ten and with
+    no SymPy number for each. None for other entries, or a fault that `_checked_row` must name."""
+    if not all(_PLAIN_NUMBERS.issuperset(map(type, row)) for row in rows):
+        return None
+    try:
+        floats = np.array(rows, dtype=float)
+    except OverflowError:
+        return None
+    if not np.isfinite(floats).all() or not np.array_equal(floats < 0, np.eye(len(rows))):
+        return None
+    places = max(0, 17 - math.floor(math.log10(abs(floats[floats != 0]).min())))
+    shifted, unit = Context(prec=1000, Emin=-1000, Emax=1000).scaleb, 10**places
+    whole = [[int(shifted(Decimal(str(a)), places)) for a in row] for row in rows]
+    for i, row in enumerate(whole):
+        entry, total = sp.Rational(row[i], unit), sp.Rational(sum(row), unit)
+        row[i] = int(_diagonal(i, entry, total, rows[i], len(row) - row.count(0)) * unit)
+    return fmpq_mat(fmpz_mat(whole)) / unit
+
+
+def _rational(number: fmpq) -> sp.Expr:
+    return sp.Rational(int(number.p), int(number.q))
+
+
+def _is_rational(rows: Sequence[Sequence[sp.Expr]]) -> bool:
+    return all(a.is_Rational for row in rows for a in row)
+
+
+def _rational_matrix(rows: Sequence[Sequence[sp.Expr]]) -> fmpq_mat:
+    return fmpq_mat([[fmpq(a.p, a.q) for a in row] for row in rows])
 
 
 def _characteristic(rows: Rows) -> sp.Poly:
     """det(zI − matrix)."""
-    if all(a.is_Rational for row in rows for a in row):
-        exact = fmpq_mat([[fmpq(a.p, a.q) for a in row] for row in rows]).charpoly()
-        return polynomials_in(z, [sp.Rational(int(a.p), int(a.q)) for a in exact.coeffs()[::-1]])
+    if _is_rational(rows):
+        coefficients = _rational_matrix(rows).charpoly().coeffs()
+        return polynomials_in(z, [*map(_rational, coefficients[::-1])])
     matrix = DomainMatrix.from_Matrix(sp.Matrix(rows))
     return polynomials_in(z, [matrix.domain.to_sympy(a) for a in matrix.charpoly()])

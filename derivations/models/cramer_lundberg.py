@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -14,6 +15,7 @@ import sympy as sp
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
+from lundberg.derivations.methods import ladder_heights
 from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
@@ -122,8 +124,12 @@ class CramerLundberg(PoissonModel):
         return Process(self.claims, self.arrival_rate, (self.premium_rate,), (), discount, noise)
 
     def _solve(self, expectation: Expectation) -> Solution:
-        solution, claims = super()._solve(expectation), self.claims
-        if self._is_rational or self.volatility != 0 or expectation != Expectation(PSI):
+        solve, claims = partial(super()._solve, expectation), self.claims
+        if self.volatility != 0 or expectation != Expectation(PSI):
+            return solve()
+        ratio = self.arrival_rate / self.premium_rate
+        solution = ladder_heights.ruin_solution(claims, ratio, solve) or solve()
+        if self._is_rational:
             return solution
         if claims.mean == sp.oo or sign(self._process().top.drift) <= 0:
             return solution
