@@ -140,6 +140,8 @@ def require_a_finite_total(dynamics: Dynamics, payoff: Payoff) -> None:
                 "upward"
             )
     if payoff.income and payoff.discount == 0:
+        if any(a.has(u) for a in (*dynamics.drifts, *map(last_branch, payoff.income))):
+            raise ModelError("with rates that vary without end, the discount must be positive")
         paid = dynamics.in_the_long_run([*map(last_branch, payoff.income)])
         if any(r != 0 and sign(d) >= 0 for r, d in zip(paid, dynamics.drifts, strict=True)):
             raise NoSolutionError(

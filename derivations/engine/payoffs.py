@@ -20,13 +20,16 @@ from lundberg.derivations.engine.closed_form import ClosedForm
 from lundberg.derivations.engine.generator import problem_of, require_a_finite_total
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
-from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, Payoff
+from lundberg.derivations.methods import payoff_solution
+from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, Payoff, last_branch
+from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.penalty import immediate_ruin
+from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point
 from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
@@ -39,12 +42,31 @@ from lundberg.symbolic.numbers.exact import without_floats
 def solve(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution:
     """The expected discounted total of the payoff, under the name `m`."""
     require_a_finite_total(dynamics, payoff)
+    if (inside := _for_any_claims(dynamics, payoff, m)) is not None:
+        return on_the_whole_line(inside, payoff, m)
     solver = problem_of(dynamics, payoff, m).solver()
     solution = on_the_whole_line(solver.solution(0), payoff, m)
     if isinstance(solver, ClosedForm) and payoff.level not in (0, sp.oo):
         transform = partial(_transform, solver, payoff)
         return replace(solution, transform=transform, checks_transform=True)
     return solution
+
+
+def _for_any_claims(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution | None:
+    """By the solvers of the surplus equation, where they do better than the general ones."""
+    state, *others = dynamics.states
+    if others or payoff.level == 0 or state.arrival_rate == 0 or state.claims._is_unspecified:
+        return None
+    equation = PayoffEquation.of(state, payoff)
+    is_smooth = not (dynamics.is_stepped and Premium(equation.income).is_stepped)
+    if dynamics.is_rational:
+        return payoff_solution.solve_income(equation, m) if payoff.income and is_smooth else None
+    if last_branch(equation.income).has(u):
+        raise ModelError(
+            f"with {brief(state.claims)} the rate of the dividends must be constant in the end; "
+            'simulate(quantity="dividends") takes any'
+        )
+    return payoff_solution.solve(equation, m)
 
 
 def _transform(solver: ClosedForm, payoff: Payoff) -> sp.Expr:

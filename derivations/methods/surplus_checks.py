@@ -410,7 +410,7 @@ class GeneralChecks:
         growth = 64 if self._equation.claims._exponential_bound == 0 else 2
         for k in range(6):
             level = round_number((float(max([0, *scales.breaks])) + 4 * scales.long) * growth**k)
-            chance, _ = GeneralSolver(self._equation.reaching(level)).float_at(0.0)
+            chance, _ = type(self._solver)(self._equation.reaching(level)).float_at(0.0)
             returning = chance * self._at(level)
             before, share = share, abs(returning / start) if start else float(bool(returning))
             if not 1e-8 < share < 0.9 * before:

@@ -79,6 +79,7 @@ class SurplusEquation(Parametric):
     top_value: sp.Expr = ZERO
     is_scale: bool = False
     forcing: sp.Expr | None = None
+    variance = ZERO  # that of a Brownian motion, which only a `PayoffEquation` has
 
     def stated(self, m: sp.Expr) -> sp.Eq:
         """For m written at u."""

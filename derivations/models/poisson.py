@@ -16,6 +16,7 @@ from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.dynamics import Dynamics, Payoff, State
 from lundberg.derivations.methods.lundberg_equation import Process
+from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
 from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.methods.volterra.classical_transform import decay_rate, roots_legend
@@ -35,6 +36,7 @@ from lundberg.derivations.simulation.payoff_paths import Strategy
 from lundberg.derivations.simulation.rare_events import LadderSumSimulator, TiltedSimulator
 from lundberg.derivations.simulation.ruin_bounds import is_heavy
 from lundberg.derivations.symbols import z
+from lundberg.numeric.root_finding import float_root
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.decide import sign
@@ -125,8 +127,17 @@ class PoissonModel(JumpDiffusionModel):
         return [*self.claims._assumed_positive(), *rates, *gaps]
 
     def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
-        if self.volatility != 0:
+        if self.volatility != 0 and (self._is_rational or start == sp.oo):
             return self._quantile_with_creeping(q, start, conditional, tail, self.claims._length)
+        if self.volatility != 0:  # each trial level takes one solve in floats
+            target = float(1 - q) * (self.ruin_probability()(start) if conditional else 1.0)
+
+            def excess(level: float) -> float:
+                return float(self.deficit_tail(level)(start) - target)
+
+            return (
+                float_root(excess, guess=self.claims._length, rtol=1e-14) if excess(0) > 0 else 0.0
+            )
         if self._is_rational:
             return super()._quantile(q, start, conditional, tail)
         return deficit_quantile(self._equation(sp.S.Zero, sp.S.One), q, start, conditional)
@@ -158,9 +169,7 @@ class PoissonModel(JumpDiffusionModel):
         if self._is_rational:
             value = -Notation().rate(top.largest_negative_root)
             return Adjustment(value, definition, kappa, lambda: top.kappa, process.meanings)
-        if top.variance != 0:
-            raise ModelError("with a volatility, R needs claims with a rational transform")
-        equation = SurplusEquation(claims, rate, top.premium_rate)
+        equation = PayoffEquation(claims, rate, top.premium_rate, variance=top.variance)
         is_closed = not (isinstance(claims, AtomicLaw) or equation.kappa.has(sp.Integral))
         closed = (lambda: equation.kappa) if is_closed else None
         meanings = partial(roots_legend, equation)

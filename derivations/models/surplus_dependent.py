@@ -23,6 +23,7 @@ from lundberg.derivations.methods.collocation.resolvent_kernel import (
     iterated_kernel,
     solve_resolvent,
 )
+from lundberg.derivations.methods.dynamics import Dynamics, State
 from lundberg.derivations.methods.surplus_solution import solve, solve_exponential
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.multilayer import MultiLayer
@@ -30,6 +31,7 @@ from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.quantities import first_passage
+from lundberg.derivations.quantities.dividends import checked_income, dividends
 from lundberg.derivations.quantities.ruin import DeficitTail, Expectation
 from lundberg.derivations.simulation.flow import FlowSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
@@ -167,6 +169,15 @@ class SurplusDependent(PoissonModel):
 
     reach_probability = first_passage.reach_probability
     exit_transform = first_passage.exit_transform
+    dividends = dividends
+
+    def _dynamics(self, **states: Any) -> Dynamics:
+        return Dynamics(
+            (State(self.claims, self.arrival_rate, Premium(self.premium_rate).by_parts),)
+        )
+
+    def _income(self, rates: Any) -> tuple[Any, tuple[sp.Expr, ...]]:
+        return checked_income(rates, Premium(self.premium_rate))
 
     def kernel(self, order: Any = 1, discount: Any = 0) -> sp.Expr:
         """The iterated kernel Kⁿ(x, y) for 0 ≤ `lb.y` ≤ `lb.x`, as nested integrals."""

@@ -15,10 +15,12 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.methods.dynamics import ONE, Payoff, State
 from lundberg.derivations.parameters import nonnegative, symbols_in
 from lundberg.derivations.premium import Premium
-from lundberg.derivations.symbols import u
-from lundberg.symbolic.errors import ModelError
-from lundberg.symbolic.numbers.branches import substituted, value_at
+from lundberg.derivations.symbols import matched_by_name, u
+from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.exppoly.notation import below, cases
+from lundberg.symbolic.numbers.branches import inside, substituted, value_at
 from lundberg.symbolic.numbers.decide import compare
+from lundberg.symbolic.numbers.exact import exact
 
 DIVIDENDS, INJECTIONS = sp.Function("V"), sp.Function("J")
 
@@ -28,8 +30,9 @@ def dividends(self: Any, discount: Any, *, barrier: Any = None, rates: Any = Non
 
     Give one strategy. With `barrier`, all surplus above that level is paid out at once. With
     `rates`, dividends flow at one rate for each layer, and the model's premium rates are what is
-    left after them. A barrier that lies on a threshold is held from the side with the higher
-    premium rate. See Avanzi, *Strategies for dividend distribution: a review*.
+    left after them; in `SurplusDependent` it may be an expression in `lb.u`. A barrier that lies on
+    a threshold is held from the side with the higher premium rate. See Avanzi, *Strategies for
+    dividend distribution: a review*.
 
     >>> import lundberg as lb
     >>> model = lb.CramerLundberg(lb.Exponential(2), arrival_rate=3, premium_rate=2)
@@ -60,6 +63,28 @@ def dividends_from(model: Any, discount: Any, barrier: Any, rates: Any, **states
         return model._solve_payoff(payoff(), DIVIDENDS, **states)
 
     return model._formula("dividends", heading, derive, discount=delta, **strategy, **states)
+
+
+def checked_income(rates: Any, premium: Premium) -> tuple[Any, tuple[sp.Expr, ...]]:
+    """For a premium that is any function: `rates` as one expression in `lb.u`, or as a list with
+    one for each smooth piece of the premium."""
+    ends = [below(u, end) for _, end, _ in premium.parts]
+    if isinstance(rates, list | tuple):
+        if len(rates) != len(ends):
+            raise ModelError(
+                "rates must be an expression in lb.u, or a list with one for each piece of "
+                f"premium_rate; got {len(rates)} for {len(ends)}"
+            )
+        rates = cases([(exact(rate, "rates"), end) for rate, end in zip(rates, ends, strict=True)])
+    income = matched_by_name(exact(rates, "rates"))
+    for start, end, rate in (parts := Premium(income)).parts:
+        nonnegative(substituted(rate, {u: inside(start, end)}), "rates")
+    if income.free_symbols == {u}:
+        try:
+            Premium(income + sp.Rational(1, 10**60)).check_positive()
+        except ModelError:
+            raise ModelError(f"rates = {brief(income)} must be finite and not negative") from None
+    return income, (parts.by_parts,)
 
 
 def _under_a_barrier(model: Any, discount: sp.Expr, level: sp.Expr, states: Any) -> Payoff:

@@ -1,10 +1,11 @@
 """Collocation in float64 for one equation with any kernel k, which may be singular or jump:
 
-    p(u)·m′(u) = δ·m(u) + m(0)·k(u) + ∫₀ᵘ k(u − s)·m′(s) ds − g(u).
+    D(u)·m″(u) + p(u)·m′(u) = δ·m(u) + m(0)·k(u) + ∫₀ᵘ k(u − s)·m′(s) ds − g(u).
 
-Its condition is at the last edge. m′ is a polynomial on each panel. Each integral is cut at the
-edges of the panels and at those of a mesh that resolves k, so it is right to rounding whatever k
-does.
+Its condition is at the last edge, and with a diffusion D > 0 there is one at 0 too. m′ is a
+polynomial on each panel. Each integral is cut at the edges of the panels and at those of a mesh
+that resolves k, so it is right to rounding whatever k does. Under a diffusion a panel takes m′ from
+the one before it only weakly, as in the upwind Galerkin method, which is stable however small D is.
 
 Shooting up from m(0) would lose the digits by which the solution without g outgrows m. So up to the
 end x of the panels so far, `eliminate` holds m as A + B·m(x), where neither A nor B grows. Each new
@@ -29,12 +30,21 @@ _UNDERFLOW = 2e-308
 
 
 class EndCondition(NamedTuple):
-    """weight·m(L) + m(0)·G(L) + ∫₀ᴸ G(L − s)·m′(s) ds = value, at the last edge L. Without a
-    function G it is simply m(L) = value."""
+    """weight·m(L) + slope·m′(L) + m(0)·G(L) + ∫₀ᴸ G(L − s)·m′(s) ds = value, at the last edge L.
+    Without a function G or a slope it is simply m(L) = value."""
 
     value: float
     weight: float = 1.0
     kernel: Function | None = None
+    slope: float = 0.0
+
+
+class StartCondition(NamedTuple):
+    """Where D(0) > 0, m(0) is `value`. But if m `is_reflected`, then m′(0) is, and the equation
+    and its end condition have no term in m(0)."""
+
+    value: float = 0.0
+    is_reflected: bool = False
 
 
 class ConvolutionEquation(NamedTuple):
@@ -48,12 +58,16 @@ class ConvolutionEquation(NamedTuple):
     support: float
     kernel_mesh: Callable[[float], Array]
     condition: Callable[[Array], EndCondition]
+    diffusion: Function = np.zeros_like
+    start: StartCondition = StartCondition()
 
 
 class Block(NamedTuple):
     """The equation on one panel. For the unknowns γ of m′ there, with m(end) − m(start) = rise·γ,
 
     matrix·γ = δ·m(end) + free·m(0) + past(the last `memory` unknowns) − forcing.
+
+    A first block that holds a condition at 0 gives m(0) as `start`, and has `level` for δ.
     """
 
     matrix: Array
@@ -62,6 +76,8 @@ class Block(NamedTuple):
     forcing: Array
     memory: int
     past: Callable[[Array], Array]
+    start: float | None = None
+    level: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +100,20 @@ class PanelCurve:
         integrals = _integrals_to_end(np.array([*legendre(shares, slopes.shape[1] + 1)]).T)
         integrals[rises, 1::2] *= -1
         change = (ends - starts) * np.einsum("ij,ij->i", integrals, slopes[k])
-        return np.where(rises, values[k] + change, values[k + 1] - change)
+        found = np.where(rises, values[k] + change, values[k + 1] - change)
+        if not values[0]:  # near a start at 0, only the mean slope has all its digits
+            nodes, weights = rule(slopes.shape[1])
+            inner = np.outer(points[k == 0], nodes)
+            means = self.derivative(1, inner.ravel()).reshape(inner.shape) @ weights
+            found[k == 0] = points[k == 0] * means
+        return found
+
+    def derivative(self, order: int, points: Array) -> Array:
+        """From the first on. At an edge it is that of the panel above."""
+        k, widths = _panel_of(self.edges, points), np.diff(self.edges)
+        series = np.polynomial.legendre.legder(self.slopes, order - 1, scl=2, axis=1)
+        basis = np.array([*legendre((points - self.edges[k]) / widths[k], series.shape[1])])
+        return np.asarray(np.einsum("ji,ij->i", basis, series[k]) / widths[k] ** (order - 1))
 
 
 def eliminate(
@@ -95,28 +124,29 @@ def eliminate(
     end: EndCondition,
     row: Array,
     kept: int,
+    is_reflected: bool = False,
 ) -> PanelCurve:
     """Solve the blocks, of `size` unknowns each, one after another. `row` weighs the last unknowns
     in the integral of the `end` condition. Nothing looks back on more than `kept` unknowns."""
     count, start = len(edges) - 1, np.array([0.0, 1.0])  # each pair is an (A, B)
     unknowns, own, links = np.zeros((count * size, 2)), np.empty((count, size, 2)), []
     for k, block in enumerate(blocks):
-        done = k * size
+        done, level = k * size, delta if block.level is None else block.level
+        start = start if block.start is None else np.array([block.start, 0.0])
         known = np.outer(block.free, start) + block.past(unknowns[done - block.memory : done])
-        right = np.column_stack([known[:, 0] - block.forcing, known[:, 1] + delta])
+        right = np.column_stack([known[:, 0] - block.forcing, known[:, 1] + level])
         try:
             own[k] = np.linalg.solve(block.matrix + np.outer(known[:, 1], block.rise), right)
         except np.linalg.LinAlgError:
             raise PrecisionError("the discretised equation is singular") from None
         fall, gain = block.rise @ own[k]
-        links.append((-fall, 1 - gain))
+        links.append((-fall, 1 - gain) if block.start is None else (block.start, 0.0))
         renewal = np.array([[1, 0], links[-1]])
         recent = slice(max(done - kept, 0), done)
         start, unknowns[recent] = start @ renewal, unknowns[recent] @ renewal
         unknowns[done : done + size] = own[k]
-    fixed = moving = 0.0
-    if end.kernel is not None:
-        fixed, moving = end.kernel(edges[-1:]) * start + row @ unknowns[len(unknowns) - len(row) :]
+    at_zero = 0.0 if end.kernel is None or is_reflected else end.kernel(edges[-1:])
+    fixed, moving = at_zero * start + row @ unknowns[len(unknowns) - len(row) :]
     values, passing = [(end.value - fixed) / (moving + end.weight)], [1.0]
     for offset, factor in reversed(links):
         values.append(offset + factor * values[-1])
@@ -152,6 +182,10 @@ class ConvolutionCollocation:
         self._basis = np.array([*legendre(self._nodes, order)]).T
         # Folding the top degree into the one below damps what a wide panel cannot resolve.
         self._to_end = _integrals_to_end(np.column_stack([self._basis, -self._basis[:, -1]]))
+        # The slope of each polynomial at the nodes, and the polynomial that samples the left end.
+        slopes = np.polynomial.legendre.legder(np.eye(order), scl=2)
+        self._slopes, self._left = self._basis[:, :-1] @ slopes, (-1.0) ** np.arange(order)
+        self._impulse = self._basis @ ((2 * np.arange(order) + 1) * self._left)
         self._edges, self._kernel_mesh = np.zeros(0), np.zeros(0)
         self._blocks: list[Block] = []
         self.work = 0  # pieces integrated
@@ -167,19 +201,45 @@ class ConvolutionCollocation:
         end, row = equation.condition(self._kernel_mesh), np.zeros(0)
         if end.kernel is not None:
             (row,) = self._rows(end.kernel, len(edges) - 2, np.diff(edges[-2:]))
+        if end.slope:
+            row = row if len(row) else np.zeros(order)
+            row[-order:] += end.slope
         kept = max(len(row), *(block.memory for block in self._blocks)) + 2 * order
-        return eliminate(edges, self._blocks, order, equation.delta, end, row, kept)
+        is_reflected = equation.start.is_reflected
+        return eliminate(edges, self._blocks, order, equation.delta, end, row, kept, is_reflected)
 
     def _new_blocks(self, first: int) -> Iterator[Block]:
         (p, delta, k, g, *_), widths = self._equation, np.diff(self._edges)[first:]
         points = self._edges[first:-1, None] + np.outer(widths, self._nodes)
-        panels = zip(widths, p(points), k(points), g(points), strict=True)
-        for j, (width, rates, free, forcing) in enumerate(panels, first):
+        start, diffusion = self._equation.start, self._equation.diffusion(points)
+        panels = zip(widths, p(points), k(points), g(points), diffusion, strict=True)
+        for j, (width, rates, free, forcing, spread) in enumerate(panels, first):
             rows = self._rows(k, j, width * self._nodes)
             past, own = rows[:, : -self._order], rows[:, -self._order :]
             matrix = rates[:, None] * self._basis - own + delta * width * self._to_end
             rise = width * np.eye(1, self._order)[0]
-            yield Block(matrix, rise, free, forcing, past.shape[1], past.__matmul__)
+            if has_diffusion := spread.any():  # a jump of m′ at the left edge is an impulse in m″
+                inflow = spread * self._impulse / width
+                matrix += spread[:, None] * self._slopes / width + np.outer(inflow, self._left)
+                past[:, -self._order :] += inflow[:, None]
+                forcing = forcing - inflow * start.value * (j == 0 and start.is_reflected)
+            free = free * (not start.is_reflected)
+            block = Block(matrix, rise, free, forcing, past.shape[1], past.__matmul__)
+            is_fixed = has_diffusion and j == 0 and not start.is_reflected
+            yield self._starting_at(start.value, block) if is_fixed else block
+
+    def _starting_at(self, value: float, block: Block) -> Block:
+        """The first block, where m(0) is known and m′(0) is not. That enters only by the impulse,
+        so the equations are combined to be rid of it. The one that is lost makes room for m(0)."""
+        combined = (self._basis - self._left).T * self._weights
+        is_first = np.eye(self._order)[0]
+        return block._replace(
+            matrix=combined @ block.matrix + np.outer(is_first, block.rise) / block.rise[0],
+            free=combined @ block.free - is_first / block.rise[0],
+            forcing=combined @ block.forcing,
+            start=value,
+            level=combined.sum(axis=1) * self._equation.delta + is_first / block.rise[0],
+        )
 
     def _rows(self, kernel: Function, k: int, offsets: Array) -> Array:
         """∫ kernel(x − s)·Pₙ(s) ds over each panel up to x = edges[k] + offset.

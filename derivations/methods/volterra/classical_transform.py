@@ -90,7 +90,7 @@ def _by_lambert(equation: SurplusEquation, branch: int) -> sp.Expr:
 
 @lru_cache(maxsize=32)
 def _positive_root(equation: SurplusEquation) -> sp.Expr:
-    if isinstance(equation.claims, Deterministic):
+    if isinstance(equation.claims, Deterministic) and equation.variance == 0:
         return _named("rho", _by_lambert(equation, 0))
     guess = (equation.arrival_rate + equation.discount) / equation.last_rate
     return _named("rho", RootOfKappa(_excess(equation, 1), guess, sp.oo, 1))
@@ -105,7 +105,7 @@ def largest_root(equation: SurplusEquation) -> sp.Expr:
 
 def decay_rate(equation: SurplusEquation) -> sp.Expr:
     """R > 0 with κ(−R) = 0. It needs a light tail, and a discount or a positive loading."""
-    if isinstance(equation.claims, Deterministic):
+    if isinstance(equation.claims, Deterministic) and equation.variance == 0:
         return -_by_lambert(equation, -1)
     excess, guess = _excess(equation, -1), 1 / (8 * equation.claims.mean)
     return _named("R", RootOfKappa(excess, guess, equation.claims._exponential_bound, -1))
