@@ -67,9 +67,39 @@ class AtomicLaw(Law):
         return sp.Add(*(chance * sp.exp(-size * z) for size, chance in atoms))
 
     @cached_property
-    def _tail_floats(self) -> Steps:
-        """P(X > size) for sizes from 0 up."""
-        return Steps(self._sample.sizes, self._sample.counts, self._sample.total)
+    def _tail_floats(self) -> Steps:  # type: ignore[override]
+        sample = self._sample
+        if sample.counts.dtype == object:
+            return Steps(sample.sizes, sample.chances)
+        return Steps(sample.sizes, sample.counts, sample.total)
+
+    def _continuous_tail(self, sizes: Array) -> Array:
+        return np.zeros(np.shape(sizes))
+
+    @property
+    def _atoms(self) -> tuple[Array, Array]:
+        return self._sample.sizes, self._sample.chances
+
+    @property
+    def _largest(self) -> sp.Expr:
+        return atoms[-1][0] if (atoms := self._written_atoms) else self._sample.size(-1)
+
+    def _like(self, sample: Sample) -> AtomicLaw:
+        """A law of the same kind, with other sizes."""
+        size, weighted = sample.size(-1), self._arguments.get("_is_weighted", False)
+        is_single = isinstance(self, Deterministic) and size != 0
+        return Deterministic(size) if is_single else Empirical._of(sample, weighted)
+
+    def _limited(self, limit: sp.Expr) -> AtomicLaw:
+        return self._like(self._sample.limited(limit))
+
+    def _moved(self, distance: sp.Expr) -> AtomicLaw:
+        """The law of max(X + distance, 0)."""
+
+        def moved(size: sp.Expr) -> sp.Expr:
+            return size + distance if compare(size, -distance) > 0 else sp.S.Zero
+
+        return self._like(self._sample.mapped(moved))
 
     @cached_property
     def _length(self) -> float:
@@ -77,11 +107,18 @@ class AtomicLaw(Law):
 
     @cached_property
     def _sampler(self) -> Sampler:
-        claims = np.repeat(self._sample.sizes, self._sample.counts)
+        sample = self._sample
+        if sample.counts.dtype == object:
+            return lambda generator, size: generator.choice(sample.sizes, size, p=sample.chances)
+        if sample.total > 16 * len(sample.sizes) + 100_000:
+            ladder = np.cumsum(sample.counts)
+            return lambda generator, size: sample.sizes[
+                ladder.searchsorted(generator.integers(sample.total, size=size), "right")
+            ]
+        claims = np.repeat(sample.sizes, sample.counts)
         return lambda generator, size: claims[generator.integers(len(claims), size=size)]
 
     def _mean_of(self, expr: sp.Expr, size: sp.Symbol) -> sp.Expr:
-        """The mean of `expr` over the claims, for which `size` stands."""
         if (atoms := self._written_atoms) is None:
             return SampleMean(sp.Lambda(size, expr), self._held)
         return sp.Add(*(chance * expr.xreplace({size: atom}) for atom, chance in atoms))
@@ -162,18 +199,25 @@ class Deterministic(AtomicLaw):
 
 
 class Empirical(AtomicLaw):
-    """Each entry of `values`, a list, an array or a pandas Series, is equally likely.
+    """The law of a sample: `values` is a list, an array or a pandas Series.
 
-    The entries are claims from 0 up, and may repeat; a float means its shortest decimal. This is
-    the empirical distribution of Klugman, Panjer and Willmot, *Loss Models*. It has no density.
+    The entries are claims from 0 up, and may repeat; a float means its shortest decimal. They are
+    equally likely, unless there are `weights`: chances that sum to 1, or whole counts. This is the
+    empirical distribution of Klugman, Panjer and Willmot, *Loss Models*. It has no density.
 
     >>> law = Empirical([0, 1.5, 1.5, 5])
     >>> law.mean, law.tail()(1.5)
     (2, 0.25)
+    >>> Empirical([1, 2, 3], weights=[0.5, 0.3, 0.2]).mean
+    17/10
     """
 
-    def __init__(self, values: Any) -> None:
-        self._hold(_claims=read_sample(values))
+    def __init__(self, values: Any, weights: Any = None) -> None:
+        self._hold(**self._of(read_sample(values, weights), weights is not None)._arguments)
+
+    @classmethod
+    def _of(cls, sample: Sample, weighted: bool) -> Empirical:
+        return cls._from_arguments({"_claims": sample} | ({"_is_weighted": True} if weighted else {}))
 
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Empirical:
@@ -183,8 +227,16 @@ class Empirical(AtomicLaw):
 
     @property
     def values(self) -> Array:
-        """The claims in rising order, as floats."""
-        return np.repeat(self._sample.sizes, self._sample.counts)
+        """The claims in rising order, as floats. With weights, each size is there once."""
+        sample = self._sample
+        return np.repeat(sample.sizes, 1 if "_is_weighted" in self._arguments else sample.counts)
+
+    @property
+    def weights(self) -> Array:
+        """The chance of each of the `values`, as floats."""
+        if "_is_weighted" in self._arguments:
+            return self._sample.chances.copy()
+        return np.full(self._sample.total, 1 / self._sample.total)
 
     @property
     def _sample(self) -> Sample:
@@ -196,8 +248,13 @@ class Empirical(AtomicLaw):
 
     def __repr__(self) -> str:
         sample = self._sample
+        span = f"{sample.sizes[0]:g} to {sample.sizes[-1]:g}"
+        if "_is_weighted" in self._arguments:
+            if (atoms := self._written_atoms) is None:
+                return f"Empirical(<{len(sample.sizes)} weighted values from {span}>)"
+            sizes, chances = map(list, zip(*atoms, strict=True))
+            return f"Empirical(values={sizes}, weights={chances})"
         if sample.total > _MOST_WRITTEN:
-            span = f"{sample.sizes[0]:g} to {sample.sizes[-1]:g}"
             return f"Empirical(<{sample.total} values from {span}>)"
         pairs = zip(sample.exact_sizes, sample.counts, strict=True)
         return f"Empirical(values={[size for size, count in pairs for _ in range(count)]})"
@@ -209,9 +266,12 @@ class Empirical(AtomicLaw):
     def _size(self) -> sp.Expr:
         return exact(self._length, "size")
 
-    def _times(self, factor: sp.Expr) -> Empirical:
-        sizes = read_sample([size * factor for size in self._sample.exact_sizes])
-        return self._from_arguments({"_claims": replace(sizes, counts=self._sample.counts)})
+    def _times(self, factor: sp.Expr) -> Law:
+        if factor.free_symbols:
+            from lundberg.derivations.laws.coverage import ScaledSample
+
+            return ScaledSample(self, factor)
+        return self._like(self._sample.mapped(lambda size: size * factor))
 
 
 class _HeldSample(Family):

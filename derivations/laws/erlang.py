@@ -60,6 +60,19 @@ class _ErlangFamily(RationalLaw):
             row[shape - 1] = weight * self.rate**shape / math.factorial(shape - 1)
         return ExpPoly({tidy(-self.rate): row})
 
+    def _times(self, factor: sp.Expr) -> _ErlangFamily:
+        return type(self)(**self._arguments | {"rate": self.rate / factor})
+
+    def _beyond(self, size: sp.Expr) -> _ErlangFamily:
+        """Given that a Poisson number of the phases is over by then."""
+        shapes, mean = self._weight_of_shape, self.rate * size
+        weights = [
+            sp.Add(*(w * mean ** (k - j) / math.factorial(k - j) for k, w in shapes.items() if k >= j))
+            for j in range(1, max(shapes) + 1)
+        ]
+        total = sp.Add(*weights)
+        return MixedErlang([w / total for w in weights], self.rate) if weights[1:] else self
+
     @cached_property
     def _sampler(self) -> Sampler:
         shapes, scale = list(self._weight_of_shape), 1 / float_rate(self.rate)

@@ -9,15 +9,13 @@ import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, given
 from lundberg.derivations.formula.solution import Scales, Solution
-from lundberg.derivations.laws.law import DENSITY, Law
+from lundberg.derivations.laws.law import DENSITY, SIZE, Law
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.locking import cached_property
-
-SIZE = sp.Dummy("s", positive=True)
 
 
 class ExplicitLaw(Law):
@@ -38,6 +36,14 @@ class ExplicitLaw(Law):
     @abstractmethod
     def _log_density(self, sizes: Array) -> Array:
         """log f for positive sizes, also where f is too small for float64."""
+
+    @abstractmethod
+    def _moment_above(self, order: int, size: sp.Expr) -> sp.Expr:
+        """E[Xᵏ; X > size]. If that is infinite, its differences are still right."""
+
+    def _moment_between(self, order: int, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        beyond = sp.S.Zero if high == sp.oo else self._moment_above(order, high)
+        return self._moment_above(order, low) - beyond
 
     @property
     def transform(self) -> sp.Expr:

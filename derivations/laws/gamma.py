@@ -68,6 +68,10 @@ class Gamma(ExplicitLaw):
     def _moment(self, order: int) -> sp.Expr:
         return sp.Mul(*(self.shape + k for k in range(order))) / self.rate**order
 
+    def _moment_above(self, order: int, size: sp.Expr) -> sp.Expr:
+        share = GammaTail(self.shape + order, self.rate * size) if size != 0 else 1
+        return self._moment(order) * share
+
     @cached_property
     def _sampler(self) -> Sampler:
         shape, scale = float(self.shape), 1 / float_rate(self.rate)

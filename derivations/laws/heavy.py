@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from lundberg.symbolic.numbers.special import GammaTail
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,20 @@ class Pareto(ExplicitLaw):
         if gap.is_nonpositive if gap.free_symbols else sign(gap) <= 0:
             return sp.oo
         return sp.Mul(*(k * self.scale / (self.shape - k) for k in range(1, order + 1)))
+
+    def _moment_above(self, order: int, size: sp.Expr) -> sp.Expr:
+        """With b = 1 + x/scale, the density is a power of b, and xᵏ a polynomial in b."""
+        base = 1 + size / self.scale
+
+        def term(j: int) -> sp.Expr:
+            gap = self.shape - j
+            integral = power(base, -gap) / gap if gap != 0 else -sp.log(base)
+            return (-1) ** (order - j) * math.comb(order, j) * integral
+
+        return self.shape * self.scale**order * sp.Add(*map(term, range(order + 1)))
+
+    def _beyond(self, size: sp.Expr) -> Pareto:
+        return Pareto(self.shape, self.scale + size)
 
     @cached_property
     def _length(self) -> float:
@@ -115,6 +131,12 @@ class Lognormal(ExplicitLaw):
 
     def _moment(self, order: int) -> sp.Expr:
         return sp.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
+
+    def _moment_above(self, order: int, size: sp.Expr) -> sp.Expr:
+        if size == 0:
+            return self._moment(order)
+        weighted = Lognormal(self.mu + order * self.sigma**2, self.sigma)
+        return self._moment(order) * weighted._written(Notation(), size, is_tail=True)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -182,6 +204,11 @@ class Weibull(ExplicitLaw):
 
     def _moment(self, order: int) -> sp.Expr:
         return self.scale**order * sp.gamma(1 + order / self.shape)
+
+    def _moment_above(self, order: int, size: sp.Expr) -> sp.Expr:
+        hazard = power(size / self.scale, self.shape)
+        share = GammaTail(1 + order / self.shape, hazard) if order else sp.exp(-hazard)
+        return self._moment(order) * (share if size != 0 else 1)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from lundberg.derivations.laws.composed import ComposedLaw
+from lundberg.numeric.quadrature.tabulated import TabulatedTail, subdivided
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -36,6 +39,8 @@ def integrated_tail(law: Law) -> IntegratedTail:
             lambda sizes: gammaincc(1 / shape, (sizes / scale) ** shape),
             lambda generator, size: scale * generator.gamma(1 / shape, 1, size) ** (1 / shape),
         )
+    if isinstance(law, ComposedLaw):
+        return _tabulated(law)
     if not isinstance(law, Lognormal):
         raise NoSolutionError(f"the integrated tail of {brief(law)} is not known")
     mu, sigma = float(law.mu), float(law.sigma)
@@ -50,4 +55,16 @@ def integrated_tail(law: Law) -> IntegratedTail:
     return IntegratedTail(
         tail,
         lambda generator, n: generator.random(n) * generator.lognormal(mu + sigma**2, sigma, n),
+    )
+
+
+@lru_cache(maxsize=8)
+def _tabulated(law: ComposedLaw) -> IntegratedTail:
+    end = min(float(law._size_with_tail(np.array(1e-290))), 1e40 * law._length)
+    with np.errstate(all="ignore"):
+        cells = np.union1d(subdivided(law._continuous_mesh(end)), law._kinks[law._kinks < end])
+        table = TabulatedTail(law._tail_floats, cells, goes_on=True)
+    return IntegratedTail(
+        lambda sizes: table(sizes) / table.total,
+        lambda generator, size: table.inverse(table.total * (1 - generator.random(size))),
     )

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from lundberg.derivations.laws.quantiles import least_float, quantiles
+from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.exact import exact
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -21,7 +25,7 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.step_checks import Check, Definitions
-from lundberg.derivations.parameters import Parametrised, symbols_in, whole_number, with_values
+from lundberg.derivations.parameters import Parametrised, nonnegative, positive, real, symbols_in, whole_number, with_values
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError, brief
@@ -32,6 +36,8 @@ from lundberg.symbolic.numbers.branches import Point, value_at
 Sampler = Callable[[np.random.Generator, int], Array]
 
 DENSITY, TAIL = sp.Function("f"), sp.Function("Fbar")
+SIZE = sp.Dummy("s", positive=True)
+_CLAIM = sp.Dummy("x", positive=True)
 _MOST_MOMENTS = 1000
 _LARGEST_SAMPLED_RATE = 1e300
 
@@ -39,11 +45,19 @@ _LARGEST_SAMPLED_RATE = 1e300
 class Law(Parametrised, ABC):
     """A probability law on [0, ∞), for claims or for waiting times.
 
-    Every law has a `mean`, `moment(order)`, `density()`, `tail()`, a Laplace `transform` and
-    `sample(size)`. A parameter may be a number, a string such as "6/5", or a SymPy expression.
+    Every law has a `mean`, `moment(order)`, `limited_mean(limit)`, `quantile(q)`, `density()`,
+    `tail()`, a Laplace `transform` and `sample(size)`. `limited`, `excess`, `scaled` and `shifted`
+    make new laws from it. A parameter may be a number, a string such as "6/5", or a SymPy expression.
     """
 
     _is_unspecified = False
+    # False for a density that is only a piece of another law.
+    _stands_alone = True
+
+    @property
+    def _is_rounded(self) -> bool:
+        """Whether the law is known only in float64."""
+        return False
 
     @property
     @abstractmethod
@@ -93,8 +107,63 @@ class Law(Parametrised, ABC):
         return self.mean
 
     def _times(self, factor: sp.Expr) -> Law:
-        """The law of factor·X. Only the laws with no rational transform need it."""
+        """The law of factor·X."""
         raise NotImplementedError
+
+    @property
+    def _largest(self) -> sp.Expr:
+        """No claim is larger."""
+        return sp.oo
+
+    @property
+    def _atoms(self) -> tuple[Array, Array]:
+        """The rising sizes that have a chance of their own, and those chances."""
+        return np.zeros(0), np.zeros(0)
+
+    @property
+    def _kinks(self) -> Array:
+        """The rising positive sizes at which the tail jumps, or its density does."""
+        return self._atoms[0][self._atoms[0] > 0]
+
+    def _tail_floats(self, sizes: Array) -> Array:
+        """P(X > size) for sizes from 0 up, with a small relative error."""
+        raise NotImplementedError
+
+    def _continuous_tail(self, sizes: Array) -> Array:
+        """The tail without that of the atoms."""
+        return self._tail_floats(sizes)
+
+    def _size_with_tail(self, chances: Array) -> Array:
+        """The least sizes at which the tail is down to these chances."""
+        return least_float(lambda sizes: self._tail_floats(sizes) <= chances, np.shape(chances))
+
+    def _mean_of(self, expr: sp.Expr, size: sp.Symbol) -> sp.Expr:
+        """The mean of `expr` over the claims, for which `size` stands."""
+        return Quadrature(expr * self._written(Notation(), size), (size, 0, sp.oo))
+
+    # The next five are asked only of a law with a smooth density, to cut it into pieces.
+
+    def _log_density(self, sizes: Array) -> Array:
+        """log f for positive sizes, also where f is too small for float64."""
+        raise NotImplementedError
+
+    @property
+    def _density_at_zero(self) -> sp.Expr:
+        raise NotImplementedError
+
+    def _moment_between(self, order: int, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """E[Xᵏ; low < X < high], where that is finite."""
+        weighted = _CLAIM**order * self._written(Notation(), _CLAIM)
+        name = f"mu_{order}" if order else "p"
+        return named_if_costly(Quadrature(weighted, (_CLAIM, low, high)), name)
+
+    def _transform_between(self, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """E[e^(−zX); low < X < high]."""
+        return Quadrature(sp.exp(-z * SIZE) * self._written(Notation(), SIZE), (SIZE, low, high))
+
+    def _beyond(self, size: sp.Expr) -> Law | None:
+        """The law of X − size given X > size, if it is of a family that we have."""
+        return None
 
     @property
     def _is_distribution(self) -> bool:
@@ -104,6 +173,10 @@ class Law(Parametrised, ABC):
     def _as_rational(self) -> Law | None:
         """The same law as a `RationalLaw`, if it is one."""
         return None
+
+    def _simplest(self) -> Law:
+        """The same law, in the class that knows most about it."""
+        return self._as_rational() or self
 
     @cached_property
     def mean(self) -> sp.Expr:
@@ -117,6 +190,66 @@ class Law(Parametrised, ABC):
         3
         """
         return self._moment(whole_number(order, "order", 0, _MOST_MOMENTS))
+
+    def limited_mean(self, limit: Any) -> sp.Expr:
+        """The limited expected value E[min(X, limit)], exactly. The limit may be a symbol.
+
+        >>> import lundberg as lb
+        >>> lb.Pareto(shape=2, scale=3).limited_mean(6)
+        2
+        """
+        return self.limited(limit).mean if exact(limit, "limit") != 0 else sp.S.Zero
+
+    def quantile(self, q: Any) -> Any:
+        """The least x with P(X ≤ x) ≥ `q`, as a float; an array of them for an array of q.
+
+        >>> import lundberg as lb
+        >>> lb.Empirical([1, 2, 3, 10]).quantile([0.5, 0.9]).tolist()
+        [2.0, 10.0]
+        """
+        return quantiles(self, q)
+
+    def limited(self, limit: Any) -> Law:
+        """The law of min(X, `limit`): what is paid under a policy limit or a retention.
+
+        >>> import lundberg as lb
+        >>> lb.Exponential(1).limited(sp.Symbol("m", positive=True)).mean
+        1 - exp(-m)
+        """
+        from lundberg.derivations.laws.coverage import limited
+
+        return limited(self, sp.oo if exact(limit, "limit") == sp.oo else positive(limit, "limit"))
+
+    def excess(self, deductible: Any) -> Law:
+        """The law of max(X − `deductible`, 0). A loss under the deductible is a claim of 0.
+
+        >>> import lundberg as lb
+        >>> lb.Exponential(1).excess(2).mean
+        exp(-2)
+        """
+        from lundberg.derivations.laws.coverage import excess
+
+        return excess(self, nonnegative(deductible, "deductible"))
+
+    def scaled(self, factor: Any) -> Law:
+        """The law of `factor`·X, for a positive factor. It stays in its family.
+
+        >>> import lundberg as lb
+        >>> lb.Erlang(shape=2, rate=3).scaled("1/2")
+        Erlang(shape=2, rate=6)
+        """
+        return self if (unit := positive(factor, "factor")) == 1 else self._times(unit)
+
+    def shifted(self, shift: Any) -> Law:
+        """The law of X + `shift`. A negative shift must leave no mass below 0.
+
+        >>> import lundberg as lb
+        >>> lb.Pareto(shape=2, scale=14).shifted(10).mean
+        24
+        """
+        from lundberg.derivations.laws.coverage import shifted
+
+        return shifted(self, real(shift, "shift"))
 
     def density(self) -> Formula:
         """The density f, as a formula in `lb.x`."""
@@ -185,6 +318,31 @@ class Law(Parametrised, ABC):
         if not self._is_distribution:
             raise ModelError(f"cannot sample from {brief(self)}: its density is negative in places")
         return self._sampler
+
+
+def named_if_costly(number: sp.Expr, name: str) -> sp.Expr:
+    """A number that takes a quadrature gets a name, under which it is computed once."""
+    is_costly = number.has(sp.Integral) and not number.free_symbols
+    return Constant(name, number) if is_costly else number
+
+
+def read_law(value: Any, name: str, example: str = "lb.Exponential(1)") -> Law:
+    """One of our laws, or a frozen one of SciPy."""
+    if isinstance(value, Law):
+        return value
+    if hasattr(getattr(value, "dist", None), "_parse_args") or hasattr(value, "xk"):
+        from lundberg.derivations.laws.from_scipy import from_scipy
+
+        return from_scipy(value() if callable(value) else value, name)
+    hint = ""
+    if hasattr(value, "freeze"):
+        hint = "; freeze a law of SciPy with its parameters, as in scipy.stats.gamma(2, scale=3)"
+    elif isinstance(value, sp.Expr) and value.free_symbols:
+        hint = "; for a density of your own, write lb.Custom(density=...)"
+    elif isinstance(value, Sized) and not isinstance(value, str | Mapping):
+        hint = "; for a sample of claims, write lb.Empirical(values)"
+    shown = brief(value).partition("\n")[0]
+    raise ModelError(f"{name} must be a law such as {example}, got {shown}{hint}")
 
 
 def float_rate(rate: sp.Expr) -> float:

@@ -84,6 +84,10 @@ class ExponentialMixture(RationalLaw):
             top, bottom = top * pole + bottom * polynomials_in(z, [coefficient]), bottom * pole
         return RationalFunction(top, bottom)
 
+    def _times(self, factor: sp.Expr) -> ExponentialMixture:
+        rates = [rate / factor for rate in self.rates]
+        return ExponentialMixture(self.weights, rates, self._arguments["check"])
+
     @cached_property
     def _sampler(self) -> Sampler:
         weights = np.array([float(weight) for weight in self.weights])

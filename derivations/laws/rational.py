@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+from lundberg.numeric.arrays import Array
+from lundberg.symbolic.numbers.constants import Member
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 import math
 from abc import abstractmethod
 from typing import Any
@@ -10,9 +14,9 @@ import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Solution, scales_of
-from lundberg.derivations.laws.law import DENSITY, Law
+from lundberg.derivations.laws.law import DENSITY, Law, read_law
 from lundberg.derivations.symbols import x, z
-from lundberg.numeric.evaluation.forms import ExpressionForm, piecewise_form
+from lundberg.numeric.evaluation.forms import ExpPolyForm, ExpressionForm, Form, piecewise_form
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
@@ -68,6 +72,37 @@ class RationalLaw(Law):
             series.append(tidy((top.nth(k) - known) / bottom.nth(0)))
         return (-1) ** order * math.factorial(order) * series[-1]
 
+    def _moment_between(self, order: int, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        integral, notation = (self._density * ExpPoly.term(1, order)).antiderivative(), Notation()
+        first = -self._moment(order) if low == 0 else notation.expr(integral, low)
+        return (0 if high == sp.oo else notation.expr(integral, high)) - first
+
+    def _transform_between(self, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        closed = transform_between(self._density, low, high)
+        return super()._transform_between(low, high) if closed is None else closed
+
+    @property
+    def _density_at_zero(self) -> sp.Expr:
+        return self._fraction.numerator.nth(self._order - 1)
+
+    @cached_property
+    def _float_forms(self) -> tuple[Form, Form]:
+        """Of the tail, and of the density without its slowest decay."""
+        level = self._density * ExpPoly.term(1, rate=self._exponential_bound)
+        return ExpPolyForm(self._tail, sp.S.Zero, sp.oo), ExpPolyForm(level, sp.S.Zero, sp.oo)
+
+    def _tail_floats(self, sizes: Array) -> Array:
+        flat, values = np.ravel(sizes), np.zeros(np.size(sizes))
+        is_seen = flat * float(self._exponential_bound) < 800 + 12 * self._order
+        values[is_seen] = self._float_forms[0].to_floats([flat[is_seen]])
+        return values.reshape(np.shape(sizes))
+
+    def _log_density(self, sizes: Array) -> Array:
+        with np.errstate(all="ignore"):
+            level = np.reshape(self._float_forms[1].estimate([np.ravel(sizes)])[0], np.shape(sizes))
+            logs = np.log(np.where(level < np.inf, np.maximum(level, 0), 0))
+        return np.asarray(logs - float(self._exponential_bound) * sizes)
+
     def _solution(self, is_tail: bool) -> Solution:
         notation = Notation()
         function = PiecewiseExpPoly.whole(self._tail if is_tail else self._density)
@@ -91,15 +126,39 @@ class RationalLaw(Law):
         )
 
 
+def transform_between(density: ExpPoly, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+    """∫ e^(−zx)·density from `low` to `high`, if its rates are real and can be written out."""
+    if any(rate.has(sp.I, Member, Unevaluated) for rate in density.terms):
+        return None
+
+    def onward(size: sp.Expr) -> sp.Expr:
+        return sp.Add(
+            *(
+                a * math.perm(k, j) * size ** (k - j) * sp.exp((rate - z) * size) / (z - rate) ** (j + 1)
+                for rate, row in density.terms.items()
+                for k, a in enumerate(row)
+                for j in range(k + 1)
+            )
+        )
+
+    return onward(low) - (0 if high == sp.oo else onward(high))
+
+
 def any_law(value: Any, name: str, may_be_unspecified: bool = False) -> Law:
     """The law, as a `RationalLaw` if it is one."""
-    if not isinstance(value, Law):
-        raise ModelError(f"{name} must be a law such as lb.Exponential(1), got {brief(value)}")
+    value = read_law(value, name)
     if value._is_unspecified and not may_be_unspecified:
         raise ModelError(
             f"{name} must be a concrete law here; only derive and CramerLundberg take {value!r}"
         )
-    return value._as_rational() or value
+    return value._simplest()  # type: ignore[no-any-return]
+
+
+def distribution(value: Any, name: str) -> Law:
+    """A law that others can be made from."""
+    if not (law := any_law(value, name))._is_distribution:
+        raise ModelError(f"{name} must have a density that is nowhere negative, got {brief(value)}")
+    return law
 
 
 def checked_law(value: Any, name: str) -> RationalLaw:
@@ -107,6 +166,6 @@ def checked_law(value: Any, name: str) -> RationalLaw:
     if not isinstance(law, RationalLaw):
         raise ModelError(
             f"{name} must have a rational transform here, as a phase-type law has, or a gamma law "
-            f"of whole shape; got {brief(value)}"
+            f"of whole shape; got {brief(value)}. lb.PhaseType.fit makes one from a sample"
         )
     return law

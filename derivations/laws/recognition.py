@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+from lundberg.derivations.laws.erlang import Erlang, Exponential
+from lundberg.numeric.quadrature.tabulated import TabulatedTail, subdivided
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -23,21 +26,23 @@ from lundberg.symbolic.numbers.decide import sampled
 from lundberg.symbolic.numbers.exponents import released
 from lundberg.symbolic.numbers.roots import polynomials_in
 from lundberg.symbolic.numbers.substitution import substituted
-from lundberg.symbolic.numbers.tidy import is_larger_than, tidy
+from lundberg.symbolic.numbers.tidy import is_larger_than, real_and_imaginary, tidy
 
 _LONGEST = 120  # nodes
 _PROBES = tuple(sp.Rational(k, 13) for k in (3, 17, 61))
 
 
-def as_law(kernel: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, Law] | None:
+def as_law(kernel: sp.Expr, x: sp.Symbol, with_symbols: bool = False) -> tuple[sp.Expr, Law] | None:
     """The mass and the law for which kernel = mass·density, with `x` a positive symbol.
+
+    An exponential polynomial `with_symbols` in it is taken to be a density.
 
     >>> x = sp.Symbol("x", positive=True)
     >>> as_law(6 / (2 + x) ** 3, x)
     (3/4, Pareto(shape=2, scale=2))
     """
     with suppress(NotExpPoly):
-        return _rational(kernel, x)
+        return _rational(kernel, x, with_symbols)
     if is_larger_than(kernel, _LONGEST):
         return None
     plain = released(kernel)
@@ -76,15 +81,17 @@ def _families(kernel: sp.Expr, x: sp.Symbol) -> Iterator[Law]:
             yield Pareto(-1 / slope - 1, sp.cancel(x / g).subs(x, 0) / slope)
 
 
-def _rational(kernel: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, Law] | None:
+def _rational(kernel: sp.Expr, x: sp.Symbol, with_symbols: bool) -> tuple[sp.Expr, Law] | None:
     poly = read_exppoly(kernel, x).tidied()
-    if poly.free_symbols or not poly.grows_slower_than(sp.S.Zero):
+    if (poly.free_symbols and not with_symbols) or not poly.grows_slower_than(sp.S.Zero):
         return None
     fraction = rational_transform(poly, z)
     if (mass := tidy(fraction.numerator.nth(0) / fraction.denominator.nth(0))) == 0:
         return None
     top = tuple(tidy(a / mass) for a in fraction.numerator.all_coeffs())
     law = _ByTransform(top, tuple(fraction.denominator.all_coeffs()))
+    if with_symbols:
+        return mass, law._in_a_family()
     density = law.density()
     return (mass, law) if density([k * law._length / 16 for k in range(400)]).min() >= 0 else None
 
@@ -106,6 +113,26 @@ class _ByTransform(RationalLaw):
     def transform(self) -> sp.Expr:
         return self._fraction.factored()
 
-    @property
+    def _assumed_positive(self) -> list[sp.Expr]:
+        return [-real_and_imaginary(rate)[0] for rate in self._density.terms]
+
+    def _in_a_family(self) -> RationalLaw:
+        """As an exponential or an Erlang law, if it is one."""
+        (pole, order), *others = self._fraction.poles.items()
+        if others or self._fraction.numerator.degree():
+            return self
+        return Erlang(order, -pole) if order > 1 else Exponential(-pole)
+
+    def _times(self, factor: sp.Expr) -> _ByTransform:
+        def stretched(row: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+            return tuple(a * factor ** (len(row) - k) for k, a in enumerate(row, 1))
+
+        return _ByTransform(stretched(self.top), stretched(self.bottom))
+
+    @cached_property
     def _sampler(self) -> Sampler:
-        raise ModelError("a kernel of an equation cannot be sampled")
+        with np.errstate(all="ignore"):
+            cells = subdivided(np.linspace(0, float(self._size_with_tail(np.array(1e-17))), 257))
+            cells = np.union1d(cells, subdivided(cells[16] * 2.0 ** np.arange(-40, 1)))
+            table = TabulatedTail(lambda sizes: np.exp(self._log_density(sizes)), cells)
+        return lambda generator, size: table.inverse(table.total * (1 - generator.random(size)))

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from lundberg.symbolic.numbers.constants import fingerprint
+from lundberg.symbolic.numbers.decide import by_value, compare
 import decimal
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, repeat, starmap
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.parameters import nonnegative
+from lundberg.derivations.parameters import ROUNDING_TOLERANCE, as_given, each, nonnegative, rounding_of
 from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
@@ -26,7 +28,11 @@ _UNROUNDED = decimal.Context(decimal.MAX_PREC, Emin=decimal.MIN_EMIN, Emax=decim
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rising distinct sizes. Each float means its shortest decimal, unless `given` says better."""
+    """Rising distinct sizes. Each float means its shortest decimal, unless `given` says better.
+
+    The `counts` are whole. Those that stand for weights may be too large for int64, and are then
+    Python's own integers.
+    """
 
     sizes: Array
     counts: Array
@@ -38,7 +44,7 @@ class Sample:
 
     @cached_property
     def chances(self) -> Array:
-        return np.asarray(self.counts / self.total)
+        return np.asarray(self.counts / self.total, dtype=float)
 
     @cached_property
     def exact_sizes(self) -> tuple[sp.Expr, ...]:
@@ -63,9 +69,27 @@ class Sample:
             )
         return sp.Rational(*total.as_integer_ratio()) / self.total
 
+    def limited(self, limit: sp.Expr) -> Sample:
+        cut = float(limit)
+        if self.given or exact(cut, "limit") != limit:
+            return self.mapped(lambda size: size if compare(size, limit) < 0 else limit)
+        if (k := int(self.sizes.searchsorted(cut))) == len(self.sizes):
+            return self
+        counts = np.append(self.counts[:k], self.counts[k:].sum(keepdims=True))
+        return Sample(np.append(self.sizes[:k], cut), counts)
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Sample:
+        """For a `change` that keeps the sizes in order."""
+        counts: Counter[sp.Expr] = Counter()
+        for size, count in zip(self.exact_sizes, self.counts.tolist(), strict=True):
+            counts[change(size)] += count
+        return _from_rising(counts)
+
     @cached_property
     def key(self) -> str:
-        parts = self.sizes.tobytes(), self.counts.tobytes(), str(self.given).encode()
+        is_huge = self.counts.dtype == object
+        counts = " ".join(map(hex, self.counts)).encode() if is_huge else self.counts.tobytes()
+        parts = self.sizes.tobytes(), counts, fingerprint(self.given).encode()
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,7 +102,7 @@ class Sample:
         return hash(self.key)
 
 
-def read_sample(values: Any) -> Sample:
+def read_sample(values: Any, weights: Any = None) -> Sample:
     """From a list, an array or a pandas Series. An error names the first bad entry by position.
 
     >>> sample = read_sample([2, 0.5, 2])
@@ -88,12 +112,64 @@ def read_sample(values: Any) -> Sample:
     entries = _entries(values)
     if not len(entries):
         raise ModelError("values must hold at least one claim, but the sample is empty")
+    times = None if weights is None else _whole_weights(weights, len(entries))
     if (floats := _as_floats(entries)) is None:
-        return _from_exact([_checked(entry, k) for k, entry in enumerate(entries)])
+        return _from_exact(zip(starmap(_checked, enumerate(entries)), times or repeat(1), strict=False))
     for k in np.flatnonzero(~(np.isfinite(floats) & (floats >= 0)))[:1]:
-        _checked(floats[k].item(), k)
-    sizes, counts = np.unique(floats + 0.0, return_counts=True)
-    return Sample(sizes, counts.astype(np.int64))
+        _checked(k, floats[k].item())
+    if weights is None:
+        sizes, counts = np.unique(floats + 0.0, return_counts=True)
+        return Sample(sizes, counts.astype(np.int64))
+    sizes, places = np.unique(floats + 0.0, return_inverse=True)
+    np.add.at(counts := np.zeros(len(sizes), dtype=object), places, np.array(times, dtype=object))
+    return Sample(sizes[counts != 0], _as_counts(counts[counts != 0].tolist()))
+
+
+def pooled(terms: list[tuple[sp.Expr, Sample]]) -> Sample:
+    """The mixture of samples, with rational weights."""
+    units = [weight / sample.total for weight, sample in terms]
+    factors = _in_lowest_whole_numbers(units)
+    return _from_exact(
+        (size, factor * times)
+        for factor, (_, sample) in zip(factors, terms, strict=True)
+        for size, times in zip(sample.exact_sizes, sample.counts.tolist(), strict=True)
+    )
+
+
+def _whole_weights(weights: Any, length: int) -> list[int]:
+    """Whole numbers in the ratios of the weights, which are counts or sum to 1."""
+    entries = as_given(weights, "weights", MOST_CLAIMS)
+    if len(entries) != length:
+        raise ModelError(
+            f"values and weights must have the same length, got {length} values and "
+            f"{len(entries)} weights"
+        )
+    checked = each(nonnegative, entries, "weights", length)
+    if odd := [weight for weight in checked if not weight.is_Rational]:
+        raise ModelError(
+            f"weights must be fractions or floats, got {brief(odd[0])}; lb.Mixture of "
+            "lb.Deterministic laws takes any"
+        )
+    times = _in_lowest_whole_numbers(checked) if any(checked) else [0]
+    total = max(checked) * sum(times) / (max(times) or 1)
+    are_counts = total != 0 and all(weight.is_Integer for weight in checked)
+    if not are_counts and abs(total - 1) > max(ROUNDING_TOLERANCE, 4 * rounding_of(entries)):
+        raise ModelError(
+            f"weights must sum to 1, or be whole counts; got {brief(weights)} with the sum "
+            f"{float(total)}"
+        )
+    return times
+
+
+def _in_lowest_whole_numbers(ratios: Sequence[sp.Rational]) -> list[int]:
+    unit = math.lcm(*{ratio.q for ratio in ratios})
+    whole = [ratio.p * (unit // ratio.q) for ratio in ratios]
+    common = math.gcd(*whole)
+    return [number // common for number in whole]
+
+
+def _as_counts(counts: Sequence[int]) -> Array:
+    return np.array(counts, dtype=np.int64 if sum(counts) < 2**53 else object)
 
 
 def _entries(values: Any) -> Any:
@@ -123,7 +199,7 @@ def _as_floats(entries: Any) -> Array | None:
     return np.asarray(entries, dtype=float) if is_short else None
 
 
-def _checked(entry: Any, position: int) -> sp.Expr:
+def _checked(position: int, entry: Any) -> sp.Expr:
     name = f"values[{position}]"
     if isinstance(entry, str | bytes):
         raise ModelError(f"{name} must be a number, got the text {brief(str(entry))}")
@@ -133,10 +209,18 @@ def _checked(entry: Any, position: int) -> sp.Expr:
     return size
 
 
-def _from_exact(sizes: list[sp.Expr]) -> Sample:
-    given, counts = zip(*sorted(Counter(sizes).items(), key=lambda item: item[0]), strict=True)
-    floats = np.array([*map(float, given)])
+def _from_exact(pairs: Iterable[tuple[sp.Expr, int]]) -> Sample:
+    """From sizes with their counts, in any order."""
+    counts: Counter[sp.Expr] = Counter()
+    for size, times in pairs:
+        counts[size] += times
+    return _from_rising({size: counts[size] for size in sorted(+counts, key=by_value)})
+
+
+def _from_rising(counts: Mapping[sp.Expr, int]) -> Sample:
+    given = tuple(counts)
+    floats = np.array([size.p / size.q if size.is_Rational else float(size) for size in given])
     is_lossless = all(
         exact(f, "size") == size for f, size in zip(floats.tolist(), given, strict=True)
     )
-    return Sample(floats, np.array(counts, dtype=np.int64), None if is_lossless else given)
+    return Sample(floats, _as_counts([*counts.values()]), None if is_lossless else given)

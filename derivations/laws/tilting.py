@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from lundberg.derivations.laws.composed import ComposedLaw
+from lundberg.derivations.laws.finite_mixture import mixed_sampler
+from lundberg.derivations.laws.parts import FloatPiece, Parts
+from lundberg.numeric.quadrature.tabulated import TabulatedTail, nodes_on
 import math
 from collections.abc import Callable
 
@@ -38,6 +43,8 @@ def excess_moment(law: Law) -> Callable[[float], float]:
         return lambda r: _weibull_excess(float(law.shape), r * float(law.scale))
     if isinstance(law, AtomicLaw):
         return lambda r: _atomic_excess(law, r)
+    if isinstance(law, ComposedLaw):
+        return _composed_excess(law)
     transform, limit = ball_function(law.transform), float(law._exponential_bound)
 
     def excess(r: float) -> float:
@@ -51,6 +58,23 @@ def excess_moment(law: Law) -> Callable[[float], float]:
 def _atomic_excess(law: AtomicLaw, r: float) -> float:
     with np.errstate(over="ignore"):
         return float((np.expm1(r * law._sample.sizes) * law._sample.chances).sum())
+
+
+@lru_cache(maxsize=8)
+def _composed_excess(law: ComposedLaw) -> Callable[[float], float]:
+    sizes, logs = [law._atoms[0]], [np.log(law._atoms[1])]
+    for piece in (piece.floats for piece in law._parts.pieces):
+        nodes, weights = nodes_on(piece.cells)
+        sizes.append(nodes + piece.shift)
+        logs.append(np.log(weights) + piece.log_density(nodes))
+    x, log_masses, limit = np.concatenate(sizes), np.concatenate(logs), float(law._exponential_bound)
+
+    def excess(r: float) -> float:
+        with np.errstate(over="ignore"):
+            terms = np.exp(log_masses + r * x) * -np.expm1(-r * x)
+        return float(terms.sum()) if r < limit or r == 0 else math.inf
+
+    return excess
 
 
 def _weibull_excess(shape: float, r: float) -> float:
@@ -97,7 +121,25 @@ def tilted_sampler(law: Law, theta: float) -> Sampler:
         ladder = np.cumsum(law._sample.chances * np.exp(theta * (sizes - sizes[-1])))
         edges = ladder[:-1] / ladder[-1]
         return lambda generator, size: sizes[edges.searchsorted(generator.random(size), "right")]
-    raise NoSolutionError(f"there is no way to draw from the tilted law of {brief(law)}")
+    return _tilted_parts(Parts.of(law), theta)
+
+
+def _tilted_parts(parts: Parts, theta: float) -> Sampler:
+    """Each part is chosen by its tilted mass. A piece is drawn from a table of its integral."""
+
+    def of_piece(piece: FloatPiece) -> tuple[float, Sampler]:
+        table = TabulatedTail(
+            lambda s: np.exp(piece.log_density(s) + theta * (s + piece.shift)), piece.cells
+        )
+        return table.total, lambda generator, size: piece.shift + table.inverse(
+            table.total * (1 - generator.random(size))
+        )
+
+    terms = [
+        (float(a.weight) * (1 + _atomic_excess(a.law, theta)), tilted_sampler(a.law, theta))
+        for a in parts.atoms
+    ]
+    return mixed_sampler([*terms, *(of_piece(piece.floats) for piece in parts.pieces)])
 
 
 def _tilted_chain(law: PhaseType, theta: float) -> PhaseType:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from collections.abc import Mapping
 from typing import Any
 
@@ -76,6 +78,9 @@ class AnyLaw(Law):
             return sp.Integral(x**order * self(x), (x, 0, sp.oo))
         return LawMean(f"mu_{self.name}", positive=True) ** order
 
+    def _times(self, factor: sp.Expr) -> Law:
+        raise ModelError(f"cannot scale {self!r}: substitute a law for it")
+
     def _symbols(self) -> set[sp.Symbol]:
         return {self.mean}
 
@@ -114,7 +119,7 @@ class AnyLaw(Law):
 
     def _specialised(self, expr: sp.Basic, law: Law) -> sp.Basic:
         """`expr` with the density, tail and transform of `law` in the place of this one's."""
-        if not isinstance(law, RationalLaw | ExplicitLaw | AnyLaw):
+        if isinstance(law, AtomicLaw) or (isinstance(law, ComposedLaw) and law._parts.atoms):
             raise ModelError(f"the equation holds the density {self(x)}, and {brief(law)} has none")
         notation = Notation()
         spellings = {
