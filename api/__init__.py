@@ -43,7 +43,9 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.checks.claim import Claim
     from lundberg.derivations.engine.problem import derive
     from lundberg.derivations.laws.atomic import Deterministic, Empirical
+    from lundberg.derivations.laws.custom import Custom, Uniform
     from lundberg.derivations.laws.erlang import Erlang, Exponential, MixedErlang
+    from lundberg.derivations.laws.finite_mixture import Mixture
     from lundberg.derivations.laws.gamma import Gamma
     from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
     from lundberg.derivations.laws.mixture import ExponentialMixture
@@ -84,6 +86,8 @@ _LATER = {
     "derivations.engine.problem": ("derive",),
     "derivations.ledgers.export": ("latex",),
     "derivations.laws.atomic": ("Deterministic", "Empirical"),
+    "derivations.laws.custom": ("Custom", "Uniform"),
+    "derivations.laws.finite_mixture": ("Mixture",),
     "derivations.laws.erlang": ("Erlang", "Exponential", "MixedErlang"),
     "derivations.laws.gamma": ("Gamma",),
     "derivations.laws.heavy": ("Lognormal", "Pareto", "Weibull"),
@@ -124,6 +128,7 @@ __all__ = [
     "AnyLaw",
     "Claim",
     "CramerLundberg",
+    "Custom",
     "Customer",
     "Derivation",
     "Deterministic",
@@ -142,6 +147,7 @@ __all__ = [
     "MarkovModulated",
     "MixedErlang",
     "MixedPoisson",
+    "Mixture",
     "ModelError",
     "MultiLayer",
     "NoSolutionError",
@@ -159,6 +165,7 @@ __all__ = [
     "Report",
     "SparreAndersen",
     "SurplusDependent",
+    "Uniform",
     "Verdict",
     "Weibull",
     "certainty_equivalent",

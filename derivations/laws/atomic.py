@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +45,7 @@ _MOST_WRITTEN = 8
 class AtomicLaw(Law):
     """A law on finitely many sizes from 0 up."""
 
-    _exponential_bound = sp.oo
+    _exponential_bound, _is_smooth = sp.oo, False
 
     @property
     @abstractmethod
@@ -217,7 +216,9 @@ class Empirical(AtomicLaw):
 
     @classmethod
     def _of(cls, sample: Sample, weighted: bool) -> Empirical:
-        return cls._from_arguments({"_claims": sample} | ({"_is_weighted": True} if weighted else {}))
+        return cls._from_arguments(
+            {"_claims": sample} | ({"_is_weighted": True} if weighted else {})
+        )
 
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Empirical:

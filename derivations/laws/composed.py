@@ -27,7 +27,7 @@ from lundberg.numeric.quadrature.meshes import doubling, merged, resolved
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.branches import indicator, value_at
+from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.decide import ascending, by_value
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
@@ -68,7 +68,10 @@ class ComposedLaw(Law):
         terms = [part.moment(order) for kind in self._parts for part in kind]
         if (total := sp.oo if sp.oo in terms else sp.Add(*terms)).is_Atom:
             return total
-        return total if is_larger_than(total, 150) else min(total, sp.expand_mul(total), key=_ops)
+        if is_larger_than(total, 150):
+            return total
+        is_fraction = total.free_symbols and total.is_rational_function()
+        return min(total, (sp.factor if is_fraction else sp.expand_mul)(total), key=sp.count_ops)
 
     def _mean_of(self, expr: sp.Expr, size: sp.Symbol) -> sp.Expr:
         return sp.Add(*(part.mean_of(expr, size) for kind in self._parts for part in kind))
@@ -95,6 +98,17 @@ class ComposedLaw(Law):
     @property
     def _is_rounded(self) -> bool:
         return any(piece.law._is_rounded for piece in self._parts.pieces)
+
+    @property
+    def _is_smooth(self) -> bool:
+        atoms, pieces = self._parts
+        is_endless = all((piece.start, piece.end) == (0, sp.oo) for piece in pieces)
+        return (
+            bool(pieces)
+            and is_endless
+            and not self._is_rounded
+            and all(a.largest == 0 for a in atoms)
+        )
 
     @cached_property
     def _length(self) -> float:
@@ -234,9 +248,7 @@ class ComposedLaw(Law):
         breaks = self._breaks[:: len(self._breaks) // _MOST_CHECKED_BREAKS + 1]
         beside = (a * sp.Rational(k, 1009) for a in breaks for k in (1000, 1013))
         points = [*beside, *(round_number(k * self._length) for k in (0.013, 0.7, 3.1))]
-        equalities = (
-            Equality({x: a}, value_at(tail, {x: a}), self._mass_above(a)) for a in points
-        )
+        equalities = (Equality({x: a}, value_at(tail, {x: a}), self._mass_above(a)) for a in points)
         return check_equalities(equalities, digits=self._checked_digits)
 
     def _mass_above(self, size: sp.Expr) -> sp.Expr:
@@ -255,7 +267,3 @@ class ComposedLaw(Law):
             for a in points
         )
         return check_equalities(equalities, digits=self._checked_digits)
-
-
-def _ops(expr: sp.Expr) -> int:
-    return int(sp.count_ops(expr))

@@ -5,8 +5,8 @@ See Klugman, Panjer and Willmot, *Loss Models*, on coverage modifications.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -147,8 +147,8 @@ def shifted(law: Law, shift: sp.Expr) -> Law:
         least = min([*(a.law._sample.size(0) for a in atoms), *(p.start for p in pieces)])
         if order_of(least + shift, ZERO) == -1:
             raise ModelError(
-                f"a shift of {brief(shift)} gives {brief(law)} mass below 0; excess({brief(-shift)}) "
-                "would make those claims 0"
+                f"a shift of {brief(shift)} gives {brief(law)} mass below 0; "
+                f"excess({brief(-shift)}) would make those claims 0"
             )
     elif order_of(shift, ZERO) == -1:
         raise ModelError(f"shift must not be negative in symbols, got {brief(shift)}")

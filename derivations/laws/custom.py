@@ -74,6 +74,10 @@ class Uniform(ComposedLaw):
         low, high = float(self.low), float(self.high)
         return lambda generator, size: generator.uniform(low, high, size)
 
+    def shifted(self, shift: Any) -> Uniform:
+        distance = real(shift, "shift")
+        return Uniform(self.low + distance, self.high + distance)
+
     def _times(self, factor: sp.Expr) -> Uniform:
         return Uniform(self.low * factor, self.high * factor)
 

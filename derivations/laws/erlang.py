@@ -67,7 +67,9 @@ class _ErlangFamily(RationalLaw):
         """Given that a Poisson number of the phases is over by then."""
         shapes, mean = self._weight_of_shape, self.rate * size
         weights = [
-            sp.Add(*(w * mean ** (k - j) / math.factorial(k - j) for k, w in shapes.items() if k >= j))
+            sp.Add(
+                *(w * mean ** (k - j) / math.factorial(k - j) for k, w in shapes.items() if k >= j)
+            )
             for j in range(1, max(shapes) + 1)
         ]
         total = sp.Add(*weights)

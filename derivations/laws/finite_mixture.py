@@ -14,13 +14,13 @@ from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.parts import ZERO, Parts
 from lundberg.derivations.laws.rational import RationalLaw, distribution
 from lundberg.derivations.parameters import each, nonnegative, weights_from
+from lundberg.derivations.symbols import z
 from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.roots import polynomials_in
-from lundberg.derivations.symbols import z
 
 _MOST_LAWS = 200
 

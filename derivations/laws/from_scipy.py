@@ -5,35 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb
 
 from lundberg.derivations.laws.atomic import Empirical
-from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.custom import Custom, Uniform
 from lundberg.derivations.laws.erlang import Exponential
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
-from lundberg.derivations.laws.law import Law, Sampler
-from lundberg.derivations.laws.parts import ONE, ZERO, Parts, Piece
-from lundberg.derivations.laws.segments import MASS_TOLERANCE, TabulatedDensity
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.parts import ONE
 from lundberg.derivations.laws.scipy_law import Frozen, ScipyLaw
 from lundberg.derivations.symbols import x
-from lundberg.numeric.arrays import Array
-from lundberg.numeric.quadrature.meshes import Function, integral_onward
-from lundberg.numeric.quadrature.tabulated import LOG_OF_FAINT, nodes_on
-from lundberg.symbolic.errors import ModelError, PrecisionError
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
-from lundberg.symbolic.locking import cached_property
-from lundberg.symbolic.numbers.balls import Ball, BallFunction, Compiler, compile_node, unknown
-from lundberg.symbolic.numbers.constants import Constant, Family, Member
-from lundberg.symbolic.numbers.estimates import ROUNDED_DATA, estimated
+from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.numbers.exact import exact
-from lundberg.symbolic.numbers.special import Special
 
 _MOST_SIZES = 100_000
 
@@ -82,7 +69,9 @@ def from_scipy(frozen: Any, name: str) -> Law:
     if math.isnan(low) or not np.isfinite([loc, scale]).all():
         raise ModelError(f"{name} = {shown} has parameters that SciPy does not accept")
     if low < 0:
-        raise ModelError(f"{name} = {shown} has mass below 0, from {low:g} on; no claim can be there")
+        raise ModelError(
+            f"{name} = {shown} has mass below 0, from {low:g} on; no claim can be there"
+        )
     is_own = type(family) is type(getattr(stats, str(family.name), None))
     parameters = [exact(a, f"a parameter of {name}") for a in shapes]
     if isinstance(family, stats.rv_discrete):
@@ -113,5 +102,3 @@ def _discrete(family: Any, shapes: list[sp.Expr], is_own: bool, span: float, sho
         f"{shown} has too many sizes, or no exact chances. Say where to cut it off: "
         "lb.Empirical(sizes, weights=law.pmf(sizes) / law.pmf(sizes).sum())"
     )
-
-

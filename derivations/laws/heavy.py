@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from lundberg.symbolic.numbers.special import GammaTail
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.exponents import power
+from lundberg.symbolic.numbers.special import GammaTail
 
 
 class Pareto(ExplicitLaw):

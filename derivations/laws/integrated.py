@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-from lundberg.derivations.laws.composed import ComposedLaw
-from lundberg.numeric.quadrature.tabulated import TabulatedTail, subdivided
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.numeric.arrays import Array
+from lundberg.numeric.quadrature.tabulated import TabulatedTail, subdivided
 from lundberg.symbolic.errors import NoSolutionError, brief
 
 

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from lundberg.derivations.laws.quantiles import least_float, quantiles
-from lundberg.numeric.quadrature.double_exponential import Quadrature
-from lundberg.symbolic.numbers.constants import Constant
-from lundberg.symbolic.numbers.exact import exact
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sized
 from typing import Any
@@ -25,13 +21,25 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.formula.step_checks import Check, Definitions
-from lundberg.derivations.parameters import Parametrised, nonnegative, positive, real, symbols_in, whole_number, with_values
+from lundberg.derivations.laws.quantiles import least_float, quantiles
+from lundberg.derivations.parameters import (
+    Parametrised,
+    nonnegative,
+    positive,
+    real,
+    symbols_in,
+    whole_number,
+    with_values,
+)
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.arrays import Array
+from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import Point, value_at
+from lundberg.symbolic.numbers.constants import Constant
+from lundberg.symbolic.numbers.exact import exact
 
 Sampler = Callable[[np.random.Generator, int], Array]
 
@@ -47,7 +55,8 @@ class Law(Parametrised, ABC):
 
     Every law has a `mean`, `moment(order)`, `limited_mean(limit)`, `quantile(q)`, `density()`,
     `tail()`, a Laplace `transform` and `sample(size)`. `limited`, `excess`, `scaled` and `shifted`
-    make new laws from it. A parameter may be a number, a string such as "6/5", or a SymPy expression.
+    make new laws from it. A parameter may be a number, a string such as "6/5", or a SymPy
+    expression.
     """
 
     _is_unspecified = False
@@ -124,6 +133,11 @@ class Law(Parametrised, ABC):
     def _kinks(self) -> Array:
         """The rising positive sizes at which the tail jumps, or its density does."""
         return self._atoms[0][self._atoms[0] > 0]
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether a numerical inversion of a transform that holds the law gives any digits."""
+        return True
 
     def _tail_floats(self, sizes: Array) -> Array:
         """P(X > size) for sizes from 0 up, with a small relative error."""
@@ -341,7 +355,7 @@ def read_law(value: Any, name: str, example: str = "lb.Exponential(1)") -> Law:
         hint = "; for a density of your own, write lb.Custom(density=...)"
     elif isinstance(value, Sized) and not isinstance(value, str | Mapping):
         hint = "; for a sample of claims, write lb.Empirical(values)"
-    shown = brief(value).partition("\n")[0]
+    shown = f"{len(value)} values" if "Empirical" in hint and len(value) > 8 else brief(value)
     raise ModelError(f"{name} must be a law such as {example}, got {shown}{hint}")
 
 

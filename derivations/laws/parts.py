@@ -178,7 +178,9 @@ class FloatPiece:
         """The mass of the piece above each size of a claim."""
         own = np.asarray(sizes - self.shift)
         is_below, masses = own < self.high, np.zeros(own.shape)
-        masses[is_below] = self.law._tail_floats(np.maximum(own[is_below], self.low)) - self._cut_off
+        masses[is_below] = (
+            self.law._tail_floats(np.maximum(own[is_below], self.low)) - self._cut_off
+        )
         return np.asarray(self.weight * np.maximum(masses, 0))
 
     def log_density(self, sizes: Array) -> Array:

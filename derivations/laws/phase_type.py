@@ -135,6 +135,9 @@ class PhaseType(RationalLaw):
     def transform(self) -> sp.Expr:
         return self._fraction.factored()
 
+    def _times(self, factor: sp.Expr) -> PhaseType:
+        return PhaseType(self.initial, [[a / factor for a in row] for row in self.generator])
+
     @cached_property
     def _sampler(self) -> Sampler:
         rates = np.array([[float(a) for a in row] for row in self.generator])

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
-from lundberg.numeric.arrays import Array
-from lundberg.symbolic.numbers.constants import Member
-from lundberg.symbolic.numbers.unevaluated import Unevaluated
 import math
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Solution, scales_of
 from lundberg.derivations.laws.law import DENSITY, Law, read_law
 from lundberg.derivations.symbols import x, z
+from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.forms import ExpPolyForm, ExpressionForm, Form, piecewise_form
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
@@ -23,8 +21,10 @@ from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.constants import Member
 from lundberg.symbolic.numbers.decide import by_value
 from lundberg.symbolic.numbers.tidy import real_and_imaginary, tidy
+from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 _MEANINGS = {
     "roots": r"\text{the exponents are the poles of the transform:}",
@@ -134,7 +134,11 @@ def transform_between(density: ExpPoly, low: sp.Expr, high: sp.Expr) -> sp.Expr 
     def onward(size: sp.Expr) -> sp.Expr:
         return sp.Add(
             *(
-                a * math.perm(k, j) * size ** (k - j) * sp.exp((rate - z) * size) / (z - rate) ** (j + 1)
+                a
+                * math.perm(k, j)
+                * size ** (k - j)
+                * sp.exp((rate - z) * size)
+                / (z - rate) ** (j + 1)
                 for rate, row in density.terms.items()
                 for k, a in enumerate(row)
                 for j in range(k + 1)

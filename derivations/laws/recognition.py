@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import numpy as np
-from lundberg.derivations.laws.erlang import Erlang, Exponential
-from lundberg.numeric.quadrature.tabulated import TabulatedTail, subdivided
 from collections.abc import Iterator
 from contextlib import suppress
 
+import numpy as np
 import sympy as sp
 
+from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.rational import RationalLaw, any_law
 from lundberg.derivations.symbols import z
+from lundberg.numeric.quadrature.tabulated import TabulatedTail, subdivided
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.exppoly.integrals import rational_transform, short_fraction
 from lundberg.symbolic.exppoly.notation import Notation

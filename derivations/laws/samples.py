@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from lundberg.symbolic.numbers.constants import fingerprint
-from lundberg.symbolic.numbers.decide import by_value, compare
 import decimal
 import hashlib
 import math
@@ -16,10 +14,18 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.parameters import ROUNDING_TOLERANCE, as_given, each, nonnegative, rounding_of
+from lundberg.derivations.parameters import (
+    ROUNDING_TOLERANCE,
+    as_given,
+    each,
+    nonnegative,
+    rounding_of,
+)
 from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.constants import fingerprint
+from lundberg.symbolic.numbers.decide import by_value, compare
 from lundberg.symbolic.numbers.exact import exact
 
 MOST_CLAIMS = 10**8
@@ -114,7 +120,9 @@ def read_sample(values: Any, weights: Any = None) -> Sample:
         raise ModelError("values must hold at least one claim, but the sample is empty")
     times = None if weights is None else _whole_weights(weights, len(entries))
     if (floats := _as_floats(entries)) is None:
-        return _from_exact(zip(starmap(_checked, enumerate(entries)), times or repeat(1), strict=False))
+        return _from_exact(
+            zip(starmap(_checked, enumerate(entries)), times or repeat(1), strict=False)
+        )
     for k in np.flatnonzero(~(np.isfinite(floats) & (floats >= 0)))[:1]:
         _checked(k, floats[k].item())
     if weights is None:

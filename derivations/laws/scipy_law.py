@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -16,19 +14,19 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from lundberg.derivations.laws.atomic import Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
-from lundberg.derivations.laws.custom import Custom, Uniform
-from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.laws.gamma import Gamma
-from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
-from lundberg.derivations.laws.law import Law, Sampler
+from lundberg.derivations.laws.law import Sampler
 from lundberg.derivations.laws.parts import ONE, ZERO, Parts, Piece
 from lundberg.derivations.laws.segments import MASS_TOLERANCE, TabulatedDensity
-from lundberg.derivations.symbols import x
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.quadrature.meshes import doubling
-from lundberg.numeric.quadrature.tabulated import LOG_OF_FAINT, TabulatedTail, cells_for, mode_in_logarithms, nodes_on
+from lundberg.numeric.quadrature.tabulated import (
+    LOG_OF_FAINT,
+    TabulatedTail,
+    cells_for,
+    mode_in_logarithms,
+    nodes_on,
+)
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.locking import cached_property

@@ -139,7 +139,9 @@ class Segment(TabulatedDensity):
     def _hazard(self) -> sp.Expr:
         """−f′/f, whose limit is the rate at which the tail falls."""
         height = released(self.height)
-        return sp.factor_terms(-sp.expand_log(sp.log(sp.factor_terms(height)), force=True).diff(SIZE))
+        return sp.factor_terms(
+            -sp.expand_log(sp.log(sp.factor_terms(height)), force=True).diff(SIZE)
+        )
 
     @cached_property
     def _exponential_bound(self) -> sp.Expr:

@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-from lundberg.derivations.laws.composed import ComposedLaw
-from lundberg.derivations.laws.finite_mixture import mixed_sampler
-from lundberg.derivations.laws.parts import FloatPiece, Parts
-from lundberg.numeric.quadrature.tabulated import TabulatedTail, nodes_on
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from flint import acb
 
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.erlang import MixedErlang, _ErlangFamily
+from lundberg.derivations.laws.finite_mixture import mixed_sampler
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.heavy import Weibull
 from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.mixture import ExponentialMixture
+from lundberg.derivations.laws.parts import FloatPiece, Parts
 from lundberg.derivations.laws.phase_type import PhaseType
 from lundberg.derivations.symbols import z
 from lundberg.numeric.arrays import Array
+from lundberg.numeric.quadrature.tabulated import TabulatedTail, nodes_on
 from lundberg.numeric.root_finding import float_root
-from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.numbers.balls import ball_function, precision
 
 # The step and the reach of the trapezoid rule for a Weibull law, in the logarithm of its hazard.
@@ -67,7 +66,11 @@ def _composed_excess(law: ComposedLaw) -> Callable[[float], float]:
         nodes, weights = nodes_on(piece.cells)
         sizes.append(nodes + piece.shift)
         logs.append(np.log(weights) + piece.log_density(nodes))
-    x, log_masses, limit = np.concatenate(sizes), np.concatenate(logs), float(law._exponential_bound)
+    x, log_masses, limit = (
+        np.concatenate(sizes),
+        np.concatenate(logs),
+        float(law._exponential_bound),
+    )
 
     def excess(r: float) -> float:
         with np.errstate(over="ignore"):
@@ -131,8 +134,11 @@ def _tilted_parts(parts: Parts, theta: float) -> Sampler:
         table = TabulatedTail(
             lambda s: np.exp(piece.log_density(s) + theta * (s + piece.shift)), piece.cells
         )
-        return table.total, lambda generator, size: piece.shift + table.inverse(
-            table.total * (1 - generator.random(size))
+        return (
+            table.total,
+            lambda generator, size: (
+                piece.shift + table.inverse(table.total * (1 - generator.random(size)))
+            ),
         )
 
     terms = [

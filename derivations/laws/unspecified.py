@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.laws.composed import ComposedLaw
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,12 +10,13 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.formula.derivation import given
 from lundberg.derivations.formula.solution import Solution, needs_numbers
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.erlang import Erlang
-from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
-from lundberg.derivations.laws.rational import RationalLaw, any_law
+from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.symbols import x, z
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation

@@ -25,6 +25,7 @@ from lundberg.derivations.checks.substitution import Substitution
 from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
 from lundberg.derivations.methods.collocation.resolvent_kernel import by_marching, jump_weight
@@ -141,10 +142,10 @@ class FloatQuadrature:
         self._claims, self._breaks = claims, np.union1d([0], breaks)
         self.tail: Function = getattr(claims, "_tail_floats", None) or claims.tail()
         self._marks = np.zeros(0)  # where F̄ jumps or bends
-        if isinstance(claims, ExplicitLaw):
+        if isinstance(claims, ExplicitLaw | ComposedLaw):
             self._marks = claims._size_with_tail(1 / (1 + np.exp(np.arange(-21, 29, 7))))
-        elif isinstance(claims, AtomicLaw):
-            self._marks = sizes = claims._sample.sizes
+        if len(sizes := claims._kinks):
+            self._marks = np.union1d(self._marks, sizes)
             for _ in range(12):  # each claim passes a kink on, in a higher derivative
                 if len(self._breaks) * len(sizes) < _MANY_PIECES:
                     echoes = (self._breaks[:, None] + sizes).round(12)
@@ -155,7 +156,7 @@ class FloatQuadrature:
         wide = doubling(self._claims._length / 4, end)
         cuts = np.concatenate([[end], self._breaks, self._marks, end - self._marks, wide])
         cuts = np.unique(cuts[(cuts >= 0) & (cuts <= end)])
-        if isinstance(self._claims, AtomicLaw):
+        if isinstance(self._claims, AtomicLaw) or len(cuts) > _MANY_PIECES:
             shares, weights = rule(16 if len(cuts) < _MANY_PIECES else 2)
             cuts = np.union1d(cuts, np.linspace(0, end, 9 if len(shares) > 2 else 50_000))
         else:

@@ -17,6 +17,7 @@ import sympy as sp
 from lundberg.derivations.checks.equation import integral_by_branch
 from lundberg.derivations.formula.derivation import Step, given
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.explicit import SIZE, ExplicitLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.solved import Parametric
@@ -181,8 +182,7 @@ class SurplusEquation(Parametric):
         if self.discount == 0 and not self.penalty.has(X, Y) and not self.escapes:
             reason = "In the end the premium does not outrun the mean claims, so ruin is certain."
             return self.penalty, reason
-        is_bounded = isinstance(self.claims, AtomicLaw) and self.level is not None
-        if is_bounded and not self.symbols and self.claims._sample.size(-1) <= self.level:
+        if self.level is not None and not self.symbols and self.claims._largest <= self.level:
             return ZERO, "No claim is large enough."
         return None if self.regions else (ZERO, "There is no penalty.")
 
@@ -194,6 +194,8 @@ class SurplusEquation(Parametric):
     def far_modes(self) -> list[sp.Expr]:
         """Rare sizes of a claim that carry much of the mean penalty. Integrals are cut there."""
         claims = self.claims
+        if isinstance(claims, ComposedLaw) and self.level is None and not self.symbols:
+            return claims._breaks
         if not (isinstance(claims, ExplicitLaw) and self.penalty.has(X, Y)) or self.symbols:
             return []
         rare = float(claims._size_with_tail(np.array(1e-6)))
@@ -250,7 +252,7 @@ class SurplusEquation(Parametric):
         if self.forcing is not None:
             return value_at(self.forcing, {u: surplus})
         penalty = self.penalty.xreplace({X: surplus})
-        if isinstance(self.claims, AtomicLaw):
+        if isinstance(self.claims, AtomicLaw | ComposedLaw):
             ruinous = cases(
                 [(penalty.xreplace({Y: SIZE - surplus}), surplus < SIZE), (ZERO, sp.true)]
             )

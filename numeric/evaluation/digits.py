@@ -11,8 +11,10 @@ import mpmath
 from flint import arb
 from mpmath import libmp
 
+from lundberg.numeric.evaluation.accuracy import WARNED_TOLERANCE, warn_of_error
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.numbers.balls import AnyBall, current_precision, log2_size
+from lundberg.symbolic.numbers.estimates import ROUNDED_DATA, estimates_used
 from lundberg.symbolic.numbers.refinement import MAX_EXTRA_BITS, sharpen
 
 MAX_DIGITS = 10_000
@@ -66,11 +68,24 @@ def refine(
                 return arb(0)
         return real
 
-    real = sharpen(real_part, bits, accept=lambda real: log2_size(real) < negligible)
+    with estimates_used() as methods:
+        real = sharpen(real_part, bits, accept=lambda real: log2_size(real) < negligible)
     if real.rel_accuracy_bits() >= bits or log2_size(real) < negligible:
         return real
+    if ROUNDED_DATA in methods:
+        return _from_rounded_data(real, bits, is_float=negligible > -math.inf)
     cause = "cannot be told from zero" if real.is_finite() else "is not finite"
     raise PrecisionError(f"the value {cause} at {bits + MAX_EXTRA_BITS} bits of precision")
+
+
+def _from_rounded_data(real: arb, bits: int, is_float: bool) -> arb:
+    """Such a value does without the spare digits, and a float may be as rough as any other."""
+    error = 2.0 ** -max(real.rel_accuracy_bits(), 0)
+    if error > (WARNED_TOLERANCE if is_float else 2.0 ** (9 - bits)):
+        reached = max(int(-math.log10(2 * error)), 0)
+        raise PrecisionError(f"only {reached} digits can be vouched for, from {ROUNDED_DATA}")
+    warn_of_error(error * is_float)
+    return real
 
 
 def to_mpf(real: arb, bits: int) -> mpmath.mpf:

@@ -19,6 +19,8 @@ EstimatedReal = NewType("EstimatedReal", arb)
 
 _methods: ContextVar[set[str] | None] = ContextVar("estimates", default=None)
 
+# No precision sharpens a value that rests on this.
+ROUNDED_DATA = "a law that is known only in float64"
 # The usual rule for an integral is fast, and can be replaced by one that is more careful.
 QUADRATURE = "quadrature"
 Rigour = Literal["", "second opinion", "proof"]

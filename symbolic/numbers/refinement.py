@@ -10,6 +10,7 @@ from flint import acb, arb
 
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import current_precision, precision
+from lundberg.symbolic.numbers.estimates import ROUNDED_DATA, estimates_used
 
 T = TypeVar("T")
 SomeBall = TypeVar("SomeBall", acb, arb)
@@ -77,11 +78,14 @@ def sharpen(
         extra, accuracy = current_precision() - bits, ball.rel_accuracy_bits()
         return max(bits - accuracy + 32, extra // 2) if accuracy > 8 else max(2 * extra, bits // 4)
 
-    return raise_precision(
-        compute,
-        lambda ball: ball.rel_accuracy_bits() >= bits or accept(ball),
-        bits + GUARD_BITS,
-        step=step,
-        attempts=attempts,
-        refusal=refusal,
-    )
+    with estimates_used() as methods:
+        return raise_precision(
+            compute,
+            lambda ball: (
+                ball.rel_accuracy_bits() >= bits or accept(ball) or ROUNDED_DATA in methods
+            ),
+            bits + GUARD_BITS,
+            step=step,
+            attempts=attempts,
+            refusal=refusal,
+        )

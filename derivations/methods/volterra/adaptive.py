@@ -67,13 +67,13 @@ def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: f
     """The breaks, the features of F̄ after each of them, and panels that double in between."""
     length, inner = terms.length, anchors[(start < anchors) & (anchors < end)]
     fixed = np.concatenate([[start, end], inner])
-    if terms.is_atomic:
-        seeds = _kinks(terms, anchors, end)
-    else:
+    seeds = np.zeros(0)
+    kinks = _kinks(terms, anchors, end) if len(terms.claims._kinks) or terms.is_atomic else seeds
+    if not terms.is_atomic:
         own = terms.tail_mesh(min(4 * length, end))[1:-1]
         seeds = (anchors[:, None] + own).ravel() if len(anchors) < 12 else own
     wide = doubling(max(length, start), end, 4 if start > 64 * reach else 2)
-    edges = merged(fixed, *(a[(start < a) & (a < end)] for a in (seeds, wide)))
+    edges = merged(fixed, *(a[(start < a) & (a < end)] for a in (kinks, seeds, wide)))
     if not terms.equation.premium.is_stepped:
         edges = resolved(lambda x: 1 / terms.premium(x), edges, anchors, length)
     if not terms.omega.is_stepped:  # a peak or a thin layer of the penalty lies at an anchor
@@ -83,8 +83,7 @@ def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: f
 
 def _kinks(terms: Terms, anchors: Array, end: float) -> Array:
     """k claims above a break, m has a jump in its k-th derivative or a later one."""
-    sizes = terms.claims._sample.sizes
-    sizes = sizes[(sizes > 0) & (sizes < end)]
+    sizes = terms.claims._kinks[terms.claims._kinks < end]
     kinks = latest = anchors[anchors < end]
     for order in range(1, _HIGHEST_KINK + 1):
         is_short = len(sizes) * len(latest) < 100 * _MOST_KINKS

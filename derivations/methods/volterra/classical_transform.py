@@ -9,15 +9,24 @@ pole at ρ, which gives c·m(0) = λ·ω̂(ρ). The scale function has the trans
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import sympy as sp
 from sympy.core.evalf import evalf_table
 from sympy.core.symbol import Str
 
-from lundberg.derivations.laws.atomic import SAMPLE_LEGEND, AtomicLaw, Deterministic
+from lundberg.derivations.laws.atomic import (
+    SAMPLE_LEGEND,
+    AtomicLaw,
+    Deterministic,
+    SampleTransform,
+)
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.parts import greater
+from lundberg.derivations.laws.tilting import excess_moment
 from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.volterra.forcing import INFINITE
 from lundberg.derivations.output.latex import equation_lines
@@ -26,7 +35,7 @@ from lundberg.derivations.symbols import u, z
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.numeric.root_finding import exact_root
-from lundberg.symbolic.errors import NoSolutionError, PrecisionError
+from lundberg.symbolic.errors import NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.reading import NotExpPoly, read_exppoly
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -107,14 +116,30 @@ def decay_rate(equation: SurplusEquation) -> sp.Expr:
     """R > 0 with κ(−R) = 0. It needs a light tail, and a discount or a positive loading."""
     if isinstance(equation.claims, Deterministic) and equation.variance == 0:
         return -_by_lambert(equation, -1)
+    if not _falls_back_to_zero(equation):
+        raise NoSolutionError(
+            f"there is no adjustment coefficient: for {brief(equation.claims)}, E[e^(rX)] ends at "
+            f"r = {float(equation.claims._exponential_bound):.6g} before Lundberg's equation is met"
+        )
     excess, guess = _excess(equation, -1), 1 / (8 * equation.claims.mean)
     return _named("R", RootOfKappa(excess, guess, equation.claims._exponential_bound, -1))
+
+
+def _falls_back_to_zero(equation: SurplusEquation) -> bool:
+    """Whether κ has a negative root. A light tail such as the inverse Gaussian's has a transform
+    that is finite where it ends, and then a large loading leaves none."""
+    claims, bound = equation.claims, equation.claims._exponential_bound
+    if equation.symbols or not isinstance(claims, ComposedLaw) or bound == sp.oo:
+        return True
+    r = float(bound) * (1 - 1e-6)
+    income = float(equation.last_rate) * r + float(equation.discount)
+    return float(equation.arrival_rate) * excess_moment(claims)(r) > income
 
 
 def roots_legend(equation: SurplusEquation) -> dict[str, str]:
     kappa = "\n\\qquad ".join(equation_lines(r"\kappa(z)", equation.kappa))
     root = rf"\rho \text{{ or }} {{-R}} \text{{ stands for a real root of}}{chr(10)}\qquad {kappa}"
-    has_sample = isinstance(equation.claims, AtomicLaw) and equation.claims._written_atoms is None
+    has_sample = equation.kappa.has(SampleTransform)
     return {"amplitudes": root, "parametric": root} | (
         {"special": SAMPLE_LEGEND} if has_sample else {}
     )
@@ -202,7 +227,7 @@ def inverse_of(equation: SurplusEquation) -> Inverted:
     is_bounded = equation.level is not None or isinstance(claims, AtomicLaw)
     has_pole = not (equation.is_scale or equation.symbols) and claims._exponential_bound != 0
     if has_pole and is_bounded and (equation.discount != 0 or equation.escapes):
-        abscissa = -decay_rate(equation)
+        abscissa = -decay_rate(equation) if _falls_back_to_zero(equation) else ZERO
     frequency = sp.Lambda((_DEPTH, _TIME), _highest_frequency(equation, _DEPTH - abscissa))
     return Inverted(transform_of(equation), z, u, (abscissa, start_value(equation), frequency))
 
@@ -215,8 +240,20 @@ def _highest_frequency(equation: SurplusEquation, left: sp.Expr) -> sp.Expr:
     def bound(moment: sp.Expr) -> sp.Expr:
         return (rate + equation.discount + rate * moment) / equation.last_rate
 
-    if isinstance(claims, AtomicLaw):
-        return bound(claims.transform.xreplace({z: -left}))
+    if isinstance(claims, AtomicLaw) or claims._largest != sp.oo:
+        return bound(substituted(claims.transform, {z: -left}))
+    if isinstance(claims, ComposedLaw):  # each endless piece makes its own waves, and so do ends
+        atoms, pieces = claims._parts
+        ends = [
+            *(a.largest for a in atoms),
+            *(p.start if p.high == sp.oo else p.end for p in pieces),
+        ]
+        own = (_highest_frequency_of(law, left, bound) for law in claims._endless)
+        return sp.Add(bound(sp.exp(left * reduce(greater, ends))), *own)
+    return _highest_frequency_of(claims, left, bound)
+
+
+def _highest_frequency_of(claims: Law, left: sp.Expr, bound: Callable[..., sp.Expr]) -> sp.Expr:
     if claims._moment_bound != sp.oo:
         return ZERO
     mean, spread = claims.mean, sp.sqrt(claims.moment(2) - claims.mean**2)

@@ -67,16 +67,18 @@ class Terms:
             claims._length,
         )
         self.is_atomic = isinstance(claims, AtomicLaw)
+        self.omega = self._forcing(rough)
+        self.features = np.array([0.0, *map(float, equation.premium.features)])
+        self.ends_constant = not equation.last_rate.has(u)
+
+    def _forcing(self, rough: bool) -> AtomicForcing | SmoothForcing:
+        equation = self.equation
         regions = regions_between_peaks(
             equation.penalty, equation.far_modes, straight=self.is_atomic
         )
-        self.omega: AtomicForcing | SmoothForcing = (
-            AtomicForcing(claims._sample, regions, rough)
-            if self.is_atomic
-            else SmoothForcing(claims, regions, rough)
-        )
-        self.features = np.array([0.0, *map(float, equation.premium.features)])
-        self.ends_constant = not equation.last_rate.has(u)
+        if self.is_atomic:
+            return AtomicForcing(self.claims._sample, regions, rough)
+        return SmoothForcing(self.claims, regions, rough)
 
     @cached_property
     def support(self) -> float:
@@ -160,11 +162,11 @@ class Terms:
 
     def require_a_mean(self) -> None:
         """Refuses a penalty whose mean is infinite, or is not seen to be finite."""
-        if isinstance(self.omega, SmoothForcing):
+        if not self.is_atomic:
             equation, rho = self.equation, None
             if equation.is_open and self.ends_constant:
                 rho = self._drift_and_root(float(equation.last_rate))[1]
-            self.omega.require_convergence(rho, equation.ceiling)
+            self.omega.require_convergence(rho, equation.ceiling)  # type: ignore[union-attr]
 
     def _drift_and_root(self, rate: float) -> tuple[float, float]:
         drift = rate - self.arrival_rate * float(self.claims.mean)

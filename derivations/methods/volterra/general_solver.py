@@ -27,6 +27,7 @@ from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.units import own_units
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
 from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
+from lundberg.derivations.methods.volterra.composed_terms import terms_of
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.grid import on_grids
@@ -53,7 +54,7 @@ from lundberg.symbolic.numbers.exact import exact
 _CHUNK = 1 << 15
 # In terms of a finite sum, or in sizes times points of a transform.
 _WORK_FOR_DIGITS, _WORK_FOR_FLOATS = 5e6, 4e5
-_FURTHEST_CROSS_CHECK = 2000
+_FURTHEST_CROSS_CHECK, _MOST_INVERTED_KINKS = 2000, 4
 
 
 class GeneralSolver(Solver):
@@ -67,7 +68,7 @@ class GeneralSolver(Solver):
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms(self.problem)
+        return terms_of(self.problem)
 
     @cached_property
     def scales(self) -> Scales:
@@ -105,8 +106,7 @@ class GeneralSolver(Solver):
             return free + gap * scale / substituted(scale, {u: top})
         if (closed := closed_form(equation)) is not None:
             return closed
-        is_atomic = isinstance(equation.claims, AtomicLaw)  # no inversion resolves its kinks
-        return self.shown_as(self._inverse) if is_atomic else self._inverse
+        return self._inverse if equation.claims._is_smooth else self.shown_as(self._inverse)
 
     def require_a_mean(self) -> None:
         """Refuses a penalty whose mean is infinite."""
@@ -114,11 +114,19 @@ class GeneralSolver(Solver):
             with np.errstate(all="ignore"):
                 self.terms.require_a_mean()
 
+    @property
+    def _has_atoms(self) -> bool:
+        """Or so many pieces that m has as many kinks. Both may need the grid."""
+        claims = self.problem.claims
+        return (
+            isinstance(claims, AtomicLaw) or bool(claims._atoms[0].any()) or len(claims._kinks) > 2
+        )
+
     def _solved(self, reach: float) -> FloatCurve:
-        if not isinstance(self.problem.claims, AtomicLaw):
-            return by_collocation(Terms(self.problem, rough=True), self.terms, reach)
+        if not self._has_atoms:
+            return by_collocation(terms_of(self.problem, rough=True), self.terms, reach)
         with suppress(PrecisionError):
-            curve = by_collocation(Terms(self.problem, rough=True), self.terms, reach)
+            curve = by_collocation(terms_of(self.problem, rough=True), self.terms, reach)
             values, errors = curve(curve.edges[curve.edges <= reach])
             if (errors <= 1e-8 * abs(values)).all():
                 return curve
@@ -158,7 +166,7 @@ class GeneralSolver(Solver):
                 curve = self.curve(furthest)
                 for part in np.split(pending, range(_CHUNK, len(pending), _CHUNK)):
                     values[part], errors[part] = curve(points[part])
-                goal = WARNED_TOLERANCE if isinstance(self.problem.claims, AtomicLaw) else goal
+                goal = WARNED_TOLERANCE if self._has_atoms else goal
             is_rough = ~(errors[pending] <= goal * abs(values[pending]))
             is_near = np.maximum(points[pending], self.terms.length) < furthest / 16
             pending = pending[is_rough & is_near]
@@ -197,13 +205,23 @@ class GeneralSolver(Solver):
             return False
         if problem.ceiling != sp.oo:
             return all(part.is_sharp(float(problem.ceiling), work / 2) for part in self.parts)
-        if not isinstance(problem.claims, AtomicLaw) or self._is_summable(point, work):
+        if not isinstance(problem.claims, AtomicLaw):
+            return bool(problem.claims._is_smooth)
+        if self._is_summable(point, work):
             return True
         # Far beyond the largest claim the kinks are too faint to spoil an inversion.
         terms, sizes = self.terms, len(problem.claims._sample.sizes)
         nodes = 300 + 3 * point * terms.arrival_rate / float(problem.last_rate)
         is_affordable = point > 12 * terms.support and nodes * sizes < work
         return is_affordable and not self._inverse.args[0].has(sp.Integral)
+
+    def may_be_sharp(self, point: float) -> bool:
+        """With a few kinks an inversion settles, unless the point is near a sum of them."""
+        problem, claims = self.problem, self.problem.claims
+        if isinstance(claims, AtomicLaw) or claims._is_rounded or not problem.is_classical:
+            return self.is_sharp(point)
+        is_plain = problem.level is not None or problem.penalty == 0
+        return self.is_sharp(point) or (is_plain and len(claims._kinks) <= _MOST_INVERTED_KINKS)
 
     def _is_summable(self, point: float, work: float) -> bool:
         with precision_lock:
@@ -255,9 +273,9 @@ class GeneralForm(CellForm):
             return super().to_digits(point, digits)
         solver, place, bits = self._solver, float(point[0]), bits_for(digits)
         cause = "this premium and law have only a solver in float64"
-        if solver.is_sharp(place):
+        if solver.is_sharp(place) or (digits > 11 and solver.may_be_sharp(place)):
             try:
-                sharp = refine(lambda: self.ball(point), bits)
+                sharp = refine(lambda: solver._sharp(point[0]), bits)
             except PrecisionError as error:
                 cause = str(error)
             else:

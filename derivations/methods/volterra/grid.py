@@ -1,7 +1,8 @@
 """For a sample with too many sizes to follow each kink: m′ is constant on the cells of a grid.
 
 The equation is averaged over each cell with the exact integrals of the sample's tail, so the error
-is of the second order however rough that is, and the sample is read once. Richardson's
+is of the second order however rough that is, and the sample is read once. Where the
+law has densities beside its atoms, their share is averaged by Gauss's rule. Richardson's
 extrapolation removes most of it, which leaves 6 to 8 digits. A range that needs more than a million
 cells raises `PrecisionError`.
 """
@@ -14,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from lundberg.derivations.methods.volterra.composed_terms import ComposedTerms, terms_of
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing
 from lundberg.derivations.penalty import X, Y
@@ -21,10 +23,10 @@ from lundberg.numeric.arrays import Array
 from lundberg.numeric.collocation.convolution import Block, EndCondition, FloatCurve, eliminate
 from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.numeric.progress import digits_reached, progress
-from lundberg.numeric.quadrature.meshes import Function, rule
+from lundberg.numeric.quadrature.meshes import Function, legendre, rule
 from lundberg.symbolic.errors import PrecisionError
 
-_BLOCK = 128
+_BLOCK, _TERMS = 128, 20
 _FEWEST_CELLS, _MOST_CELLS, _MOST_WORK = 1 << 11, 1 << 20, 6e10
 _GOAL = 1e-7
 
@@ -52,13 +54,21 @@ def on_grids(terms: Terms, reach: float) -> FloatCurve:
                 return terms.curve(*runs, edges, lost + _unseen_share(terms, *grids[1:]))
 
 
+def _of_atoms(terms: Terms) -> tuple[Steps, AtomicForcing]:
+    """The parts of F̄ and of ω that the atoms give."""
+    if isinstance(terms, ComposedTerms):
+        return terms.claims._steps, terms.omega.of_atoms
+    assert isinstance(terms.omega, AtomicForcing) and isinstance(terms.tail, Steps)
+    return terms.tail, terms.omega
+
+
 def _unseen_share(terms: Terms, wide: _Grid, narrow: _Grid) -> float:
     """How much of ∫ω the cells miss: a peak of the penalty may fall between their middles."""
     if all(region.penalty.is_polynomial(X, Y) for region in terms.equation.regions):
         return 0.0
-    end, whole = narrow.edges[-1], Terms(terms.equation, rough=True).omega.damped(0, 0)
+    end, whole = narrow.edges[-1], _of_atoms(terms_of(terms.equation, rough=True))[1].damped(0, 0)
     seen = (4 * narrow.omega_means.mean() - wide.omega_means.mean()) / 3 * end
-    gap = abs(seen + terms.omega.damped(end, 0) - whole)
+    gap = abs(seen + _of_atoms(terms)[1].damped(end, 0) - whole)
     return float(gap / max(abs(narrow.omega_means).mean() * end, abs(whole), 1e-300))
 
 
@@ -85,15 +95,21 @@ class _Grid:
     """One solve, on `count` equal cells up to `end`. Calling it gives m."""
 
     def __init__(self, terms: Terms, end: float, count: int) -> None:
-        assert isinstance(terms.omega, AtomicForcing) and isinstance(terms.tail, Steps)
-        self._terms, self._tail, self._jumps = terms, terms.tail, terms.omega.jumps
+        self._terms, (self._tail, omega) = terms, _of_atoms(terms)
+        self._jumps = omega.jumps
         self.count, self._width, self.edges = count, end / count, np.linspace(0, end, count + 1)
         self._times = self._rise_times(self.edges[:-1], self.edges[1:])
-        self._tail_means, moments = self._tail.cell_means(self._width, count)
+        self._step_means, moments = self._tail.cell_means(self._width, count)
         self._jump_means = self.omega_means = self._jumps.cell_means(self._width, count)[0]
-        if not terms.omega.is_stepped:
+        if not omega.is_stepped:
             middles = self.edges[:-1] + self._width / 2
-            self.omega_means = self._jump_means + terms.omega(middles) - self._jumps(middles)
+            self.omega_means = self._jump_means + omega(middles) - self._jumps(middles)
+        self._tail_means, self._forcing_means = self._step_means, self.omega_means
+        if isinstance(terms, ComposedTerms):
+            claims, rest = terms.claims, terms.omega
+            means, own = self._means(claims._continuous_tail, claims._continuous_mesh(end))
+            self._tail_means, moments = self._step_means + means, moments + own
+            self._forcing_means = self.omega_means + self._means(rest.continuous, rest.mesh(end))[0]
         # The mean over one cell of ∫ F̄(u − s) ds over the cell that many before it.
         self._kernel = self._width * (self._tail_means - moments + np.append(0, moments[:-1]))
         self._memory = min(math.ceil(terms.support / self._width) + 2, count)
@@ -102,8 +118,24 @@ class _Grid:
         rises = self._width * self.solution.slopes
         to_end = np.cumsum(rises[:, ::-1], axis=1)[:, ::-1]
         self._values, self._rises = (self.solution.values[1:, None] - to_end).ravel(), rises.ravel()
-        smooth = self._rises / self._times - self._steps(self._tail_means, self._jump_means)
+        smooth = self._rises / self._times - self._steps(self._step_means, self._jump_means)
         self._bend = np.gradient(smooth)  # how the rest of p·m′ changes across each cell
+
+    def _means(self, function: Function, mesh: Array) -> tuple[Array, Array]:
+        """Of f and of θ·f on each cell, for an f that is a polynomial on each piece of the mesh. It
+        may be costly, and is evaluated only for those polynomials."""
+        (nodes, weights), cuts = rule(_TERMS), np.union1d(self.edges, mesh)
+        heights = function(mesh[:-1, None] + np.outer(np.diff(mesh), nodes)) * weights
+        series = heights @ np.array([*legendre(nodes, _TERMS)]).T * (2 * np.arange(_TERMS) + 1)
+        cells, pieces = (a.searchsorted(cuts[:-1], "right") - 1 for a in (self.edges, mesh))
+        nodes, weights = rule(3)
+        points = cuts[:-1, None] + np.outer(np.diff(cuts), nodes)
+        shares = (points - mesh[pieces, None]) / np.diff(mesh)[pieces, None]
+        values = sum(series[pieces, n, None] * p for n, p in enumerate(legendre(shares, _TERMS)))
+        masses = values * np.outer(np.diff(cuts), weights) / self._width
+        turns = masses * (points - self.edges[cells, None]) / self._width
+        means, moments = (np.bincount(cells, a.sum(axis=1), self.count) for a in (masses, turns))
+        return means, moments
 
     def _rise_times(self, starts: Array, ends: Array) -> Array:
         """∫ du/p within a cell."""
@@ -143,7 +175,7 @@ class _Grid:
                 common + np.diag(width / self._times[cells]),
                 np.full(_BLOCK, width),
                 terms.arrival_rate * self._tail_means[cells],
-                terms.arrival_rate * self.omega_means[cells],
+                terms.arrival_rate * self._forcing_means[cells],
                 memory,
                 partial(past, min(1 << (memory + _BLOCK).bit_length(), longest)),
             )
@@ -155,7 +187,9 @@ class _Grid:
         end, rho = self._terms.end_condition(self.edges[-1])
         if rho is None:
             return end, np.zeros(0)
-        decay, beyond = math.exp(-rho * self._width), self._tail.damped(self.edges[-1], rho)
+        terms, decay = self._terms, math.exp(-rho * self._width)
+        onward = terms.damped_tail_from if isinstance(terms, ComposedTerms) else self._tail.damped
+        beyond = onward(self.edges[-1], rho)
         cells = np.append(beyond, self._width * math.sqrt(decay) * self._tail_means[::-1])
         damped = lfilter([1], [1, -decay], cells)  # TF̄ from the last edge back to 0
         row = (self._width * (damped[1:] + damped[:-1]) / 2)[-self._memory :]
@@ -170,7 +204,7 @@ class _Grid:
         starts, shares = self.edges[k], (points - self.edges[k]) / self._width
         means = (
             (f.onward(starts) - f.onward(points)) / self._width - shares * mean[k]
-            for f, mean in ((self._tail, self._tail_means), (self._jumps, self._jump_means))
+            for f, mean in ((self._tail, self._step_means), (self._jumps, self._jump_means))
         )
         uneven = self._steps(*means) - self._bend[k] * shares * (1 - shares) / 2
         even = self._rises[k] * self._rise_times(starts, points) / self._times[k]
