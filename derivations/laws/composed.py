@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -75,6 +76,19 @@ class ComposedLaw(Law):
 
     def _mean_of(self, expr: sp.Expr, size: sp.Symbol) -> sp.Expr:
         return sp.Add(*(part.mean_of(expr, size) for kind in self._parts for part in kind))
+
+    def _mean_excess(self, size: sp.Symbol) -> sp.Expr:
+        """E[(X − size)⁺]. Beyond the last kink only the endless pieces count."""
+        (atoms, pieces), level = self._parts, sp.Dummy(positive=True)
+        last = reduce(greater, [ZERO, *(a.largest for a in atoms), *self._breaks])
+        endless = (replace(p, low=level - p.shift) for p in pieces if p.high == sp.oo)
+        far = Parts(pieces=tuple(piece.restarted() for piece in endless)).moved(-level)
+        near, far_out = (
+            sp.Add(*(part.moment(1) for kind in parts for part in kind)).xreplace({level: size})
+            for parts in (self._parts.excess(level), far)
+        )
+        middle = [(near, size <= last)] * (last != 0)
+        return cases([(self.mean, size <= 0), *middle, (far_out, sp.true)])
 
     @property
     def _endless(self) -> list[Law]:

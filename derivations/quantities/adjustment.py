@@ -15,6 +15,7 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.symbols import KAPPA, z
 from lundberg.numeric.evaluation.forms import ExpressionForm
@@ -103,7 +104,7 @@ class Adjustment:
 def mean_of(law: Law, exponent: sp.Expr) -> sp.Expr:
     """E[e^(exponent·X)] by the law's density or its atoms, and not by its transform."""
     weight = sp.exp(exponent * _SIZE)
-    if isinstance(law, AtomicLaw):
+    if isinstance(law, AtomicLaw | ComposedLaw):
         return law._mean_of(weight, _SIZE)
     return sp.Integral(weight * law._written(Notation(), _SIZE), (_SIZE, 0, sp.oo))
 

@@ -19,7 +19,7 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.reports import check_of_the_result
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.formula.step_checks import Working, all_of, worked_solution
-from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.explicit import SIZE
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.law import TAIL, Law
@@ -135,9 +135,7 @@ class _Approximator:
 
     def _mean_of(self, expr: sp.Expr) -> sp.Expr:
         """Over the claims, by their density or their atoms, and not by their transform."""
-        if isinstance(self._claims, AtomicLaw):
-            return self._claims._mean_of(expr, SIZE)
-        return Quadrature(expr * self._claims._written(Notation(), SIZE), (SIZE, 0, sp.oo))
+        return self._claims._mean_of(expr, SIZE)
 
     def _solving(
         self, work: Working, equation: Step, start: Any, reason: str, expr: sp.Expr
@@ -309,8 +307,10 @@ class _Approximator:
         return expr, working
 
 
-def _mean_excess(claims: Pareto | Lognormal | Weibull) -> sp.Expr:
+def _mean_excess(claims: Pareto | Lognormal | Weibull | ComposedLaw) -> sp.Expr:
     """E[(X − u)⁺]."""
+    if isinstance(claims, ComposedLaw):
+        return claims._mean_excess(u)
     if isinstance(claims, Pareto):
         return claims.mean * (claims.scale / (claims.scale + u)) ** (claims.shape - 1)
     if isinstance(claims, Weibull):

@@ -12,7 +12,6 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
@@ -73,7 +72,7 @@ class StoppedSimulator(Simulator):
         """Whether the square of the penalty, times the chance of so large a claim, falls."""
         claims = self._claims
         is_bounded = np.isfinite(self._score_range).all()
-        if is_bounded or not (isinstance(claims, ExplicitLaw) and is_heavy(claims)):
+        if is_bounded or not is_heavy(claims):
             return True
         chances = np.array([1e-20, 1e-40])
         with np.errstate(all="ignore"):

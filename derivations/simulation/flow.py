@@ -11,7 +11,6 @@ import math
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.simulation.claim_paths import ClaimSimulator
@@ -66,7 +65,7 @@ class FlowSimulator(ClaimSimulator):
         floors = np.minimum.accumulate(self._rate(levels)[::-1])[::-1]
         pairs = [*zip(levels[:2000:100], floors[:2000:100], strict=True)]
         bound = by_floors(claims, self._arrival_rate, pairs, self._bias)
-        if not (isinstance(claims, ExplicitLaw) and is_heavy(claims)):
+        if not is_heavy(claims):
             return bound
         floors = floors[levels.searchsorted(doubled)]
         kept = max(int((floors < self._fastest).sum()), 2)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.laws.exponents import largest_tilt, safe_height
 from lundberg.derivations.laws.integrated import integrated_tail
 from lundberg.derivations.laws.law import Law
@@ -165,7 +164,7 @@ def lattice_ruin(load: float, tails: Array) -> Array:
 
 
 def by_doubling(
-    claims: ExplicitLaw, arrival_rate: float, levels: Array, floors: Array, bias: float
+    claims: Law, arrival_rate: float, levels: Array, floors: Array, bias: float
 ) -> Bound:
     """For a premium that grows, and claims that need have no mean. Each level is twice the last.
 

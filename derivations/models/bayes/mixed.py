@@ -22,9 +22,10 @@ from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.formula.step_checks import Working, worked_solution
-from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.gamma import Gamma
-from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.law import Law, read_law
+from lundberg.derivations.laws.parts import Parts
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
 from lundberg.derivations.models.bayes.functions import RATE, ClassicalRuin, over_prior
 from lundberg.derivations.models.ladder.drops import Phases
@@ -57,11 +58,11 @@ MEANINGS = {
 
 
 def checked_prior(value: Any) -> Law:
-    if not isinstance(value, Law):
-        raise ModelError(f"prior must be a law such as lb.Gamma(2, 1), got {brief(value)}")
+    value = read_law(value, "prior", "lb.Gamma(2, 1)")
+    value = value._simplest() if isinstance(value, ComposedLaw) else value
     if not value._is_distribution:
         raise ModelError(f"prior must have a density that is nowhere negative, got {brief(value)}")
-    if isinstance(value, AtomicLaw) or value.mean == sp.oo:
+    if Parts.of(value).atoms or value.mean == sp.oo:
         raise ModelError(f"prior must have a density and a finite mean, got {brief(value)}")
     return value
 
@@ -247,6 +248,7 @@ def average(function: Callable[[float], float], prior: Law, edges: Sequence[floa
     spread = 10 * math.sqrt(float(prior.moment(2) - prior.mean**2))
     last = max(edge for edge in edges if edge < math.inf)
     cuts = [mean * 16.0**k for k in range(math.ceil(math.log(last / mean, 16)))]
+    cuts += prior._kinks.tolist()
     cuts += [mean - spread, mean + spread] if spread < mean else []
 
     def integrand(rate: float) -> float:

@@ -16,16 +16,15 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Scales
 from lundberg.derivations.formula.step_checks import Definitions, Working
 from lundberg.derivations.laws.atomic import AtomicLaw
-from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.composed import ComposedLaw
+from lundberg.derivations.laws.law import Law, read_law
 from lundberg.derivations.models.portfolio.curves import curve_solution, number_solution
 from lundberg.derivations.models.portfolio.limits import P, limit
 from lundberg.derivations.models.portfolio.markets import NOT_IN_A_PARAMETER, positives
 from lundberg.derivations.models.portfolio.signs import named, signs, zero_between
 from lundberg.derivations.parameters import Parametrised, known_sign, nonnegative, real
 from lundberg.derivations.symbols import p, t, u, x, y, z
-from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
-from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.numbers.branches import SWITCHES
 from lundberg.symbolic.numbers.constants import Constant
@@ -195,8 +194,7 @@ def certainty_equivalent(claims: Law, cost: Any) -> sp.Expr:
     >>> certainty_equivalent(lb.Erlang(2, 3), sp.exp(lb.x))
     log(9/4)
     """
-    if not isinstance(claims, Law):
-        raise ModelError(f"claims must be a law such as lb.Exponential(1), got {brief(claims)}")
+    claims = read_law(claims, "claims")
     phi = real(cost, "cost", (u, z, t, y)).xreplace({x: P})
     phi = held(phi, P)
     if phi.has(*SWITCHES):
@@ -228,13 +226,15 @@ def _mean(claims: Law, phi: sp.Expr) -> sp.Expr:
     if isinstance(claims, AtomicLaw):
         return sp.Add(*(w * phi.xreplace({P: size}) for size, w in claims._sample.exact_atoms))
     with suppress(ModelError):
+        if isinstance(claims, ComposedLaw):  # the transforms of its pieces may be 0/0 at a rate
+            raise ModelError
         terms = (
             a * (-1) ** k * claims.transform.diff(z, k).xreplace({z: -rate})
             for rate, row in read_exppoly(phi, P).terms.items()
             for k, a in enumerate(row)
         )
         return tidy(sp.Add(*terms))
-    mean = Quadrature(phi.xreplace({P: x}) * claims._written(Notation(), x), (x, 0, sp.oo))
+    mean = claims._mean_of(phi.xreplace({P: x}), x)
     if mean.free_symbols:
         raise ModelError(f"the mean of the cost {brief(phi)} has no closed form: give it numbers")
     return Constant("E_phi", mean)

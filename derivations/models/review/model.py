@@ -11,7 +11,7 @@ from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.law import read_law
 from lundberg.derivations.laws.rational import RationalLaw, checked_law
 from lundberg.derivations.models.premium_states import STATIONARY, PremiumStates
 from lundberg.derivations.models.review.first_drop import LATER_DROP, solve_later_drop
@@ -276,7 +276,7 @@ def _laws_by_rate(value: Any, name: str, count: int) -> tuple[RationalLaw, ...]:
 
 
 def _combination(value: Any, name: str) -> RationalLaw:
-    law = value._as_rational() if isinstance(value, Law) else None
+    law = read_law(value, name)._as_rational()
     if not isinstance(law, RationalLaw) or any(
         order > 1 or imaginary_sign(rate) for rate, order in law._density.orders.items()
     ):
