@@ -24,11 +24,18 @@ from lundberg.numeric.evaluation.digits import bits_for, refine, to_mpf
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import sign
-from lundberg.symbolic.numbers.estimates import QUADRATURE, estimates_used, note_estimates, rigour
+from lundberg.symbolic.numbers.estimates import (
+    QUADRATURE,
+    ROUNDED_DATA,
+    estimates_used,
+    note_estimates,
+    rigour,
+)
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.refinement import raise_precision
 
 DIGITS = 30
+_ROUNDED_DIGITS = 10  # of what rests on a law in float64
 
 _WITNESS_BITS = 130
 # Where every error is bounded, a difference is looked for this far beyond the digits promised.
@@ -79,6 +86,8 @@ def _judge(trial: Trial, digits: int) -> Verdict:
     def attempt() -> tuple[Verdict, bool]:
         """The verdict so far, and whether it is final."""
         claimed, actual, bits = acb(trial.claimed()), acb(trial.actual()), current_precision()
+        if ROUNDED_DATA in methods and digits > _ROUNDED_DIGITS:
+            return _judge(trial, _ROUNDED_DIGITS), True
         with precision(bits + _STRICT_EXTRA_BITS):
             is_strict = trial.exact_gap is not None and not methods
             gap = trial.exact_gap() if trial.exact_gap else claimed - actual

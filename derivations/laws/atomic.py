@@ -267,11 +267,7 @@ class Empirical(AtomicLaw):
     def _size(self) -> sp.Expr:
         return exact(self._length, "size")
 
-    def _times(self, factor: sp.Expr) -> Law:
-        if factor.free_symbols:
-            from lundberg.derivations.laws.coverage import ScaledSample
-
-            return ScaledSample(self, factor)
+    def _times(self, factor: sp.Expr) -> AtomicLaw:
         return self._like(self._sample.mapped(lambda size: size * factor))
 
 

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.atomic import AtomicLaw, Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.law import Law, Sampler
 from lundberg.derivations.laws.parts import ONE, ZERO, Parts, order_of
@@ -44,7 +44,7 @@ class _Modified(ComposedLaw):
         return self._remade(*with_values((self.law, self.amount), values))
 
     def _times(self, factor: sp.Expr) -> Law:
-        return self._remade(self.law._times(factor), self.amount * factor)
+        return self._remade(self.law.scaled(factor), self.amount * factor)
 
     def _assumed_positive(self) -> list[sp.Expr]:
         return [*self.law._assumed_positive(), self.amount]
@@ -103,7 +103,7 @@ class _Shifted(_Modified):
         return lambda generator, size: np.maximum(draw(generator, size) + shift, 0)
 
 
-class ScaledSample(_Modified):
+class _ScaledSample(_Modified):
     """A sample times a factor that has symbols. Every other law is scaled within its family."""
 
     _method = "scaled"
@@ -131,6 +131,12 @@ def limited(law: Law, limit: sp.Expr) -> Law:
     if isinstance(law, AtomicLaw) and not symbols_in(law, limit):
         return law._limited(limit)
     return _Limited(law, limit)
+
+
+def scaled(law: Law, factor: sp.Expr) -> Law:
+    if isinstance(law, Empirical) and factor.free_symbols:
+        return _ScaledSample(law, factor)
+    return law._times(factor) if factor != 1 else law
 
 
 def excess(law: Law, deductible: sp.Expr) -> Law:

@@ -52,7 +52,7 @@ class _OfSeveral(Law):
         return [a for weight, law in self._terms for a in (weight, *law._assumed_positive())]
 
     def _times(self, factor: sp.Expr) -> Law:
-        return type(self)([law._times(factor) for law in self.laws], self.weights)
+        return type(self)([law.scaled(factor) for law in self.laws], self.weights)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -252,7 +252,9 @@ class Law(Parametrised, ABC):
         >>> lb.Erlang(shape=2, rate=3).scaled("1/2")
         Erlang(shape=2, rate=6)
         """
-        return self if (unit := positive(factor, "factor")) == 1 else self._times(unit)
+        from lundberg.derivations.laws.coverage import scaled
+
+        return scaled(self, positive(factor, "factor"))
 
     def shifted(self, shift: Any) -> Law:
         """The law of X + `shift`. A negative shift must leave no mass below 0.
