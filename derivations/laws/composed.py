@@ -25,6 +25,7 @@ from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.numeric.quadrature.meshes import doubling, merged, resolved
+from lundberg.numeric.quadrature.tabulated import integral_across
 from lundberg.symbolic.errors import NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.locking import cached_property
@@ -186,6 +187,18 @@ class ComposedLaw(Law):
             return np.asarray(self._continuous_tail(rows) + self._steps(rows.max(axis=1))[:, None])
 
         return resolved(tail, edges, starts, length)
+
+    def _tail_mesh(self, end: float) -> Array:
+        """The same for the whole tail."""
+        sizes = self._atoms[0]
+        return merged(np.append(sizes[sizes < end], [0, end]), self._continuous_mesh(end))
+
+    def _damped_tail(self, start: float, rate: float) -> float:
+        """∫ e^(−rate·(x − start))·P(X > x) dx from `start` to ∞."""
+        last = max([start, *map(float, self._breaks)])
+        mesh = self._continuous_mesh(last) if last > start else np.array([start])
+        smooth = integral_across(self._continuous_tail, mesh, start, rate, self._length)
+        return smooth + self._steps.damped(start, rate)
 
     def density(self) -> Formula:
         if self._parts.atoms:

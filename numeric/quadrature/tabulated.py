@@ -7,7 +7,15 @@ import math
 import numpy as np
 
 from lundberg.numeric.arrays import Array
-from lundberg.numeric.quadrature.meshes import Function, doubling, merged, resolved, rule
+from lundberg.numeric.quadrature.meshes import (
+    Function,
+    damped_integrals,
+    doubling,
+    integral_onward,
+    merged,
+    resolved,
+    rule,
+)
 from lundberg.symbolic.errors import PrecisionError
 
 # Each piece on which the density is a polynomial is cut into this many cells, for a rule of this
@@ -26,6 +34,17 @@ def nodes_on(edges: Array) -> tuple[Array, Array]:
     """The nodes and weights of the rule on all cells."""
     (nodes, weights), widths = rule(_ORDER), np.diff(edges)
     return (edges[:-1, None] + np.outer(widths, nodes)).ravel(), np.outer(widths, weights).ravel()
+
+
+def integral_across(
+    function: Function, mesh: Array, start: float, rate: float, length: float
+) -> float:
+    """∫ e^(−rate·(x − start))·function from `start` to ∞. The `mesh` resolves the function, which
+    is smooth beyond it on the scale of `length`."""
+    edges = np.append(start, mesh[mesh > start])
+    pieces = damped_integrals(function, edges[:-1], np.diff(edges), rate) if edges[1:].size else []
+    masses = np.append(pieces, integral_onward(function, edges[-1], rate, length))
+    return float(masses @ np.exp(-rate * (edges - start)))
 
 
 def mode_in_logarithms(log_density: Function, end: float) -> float:

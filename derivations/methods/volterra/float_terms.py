@@ -17,7 +17,9 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
+from lundberg.derivations.methods.volterra.composed_forcing import ComposedForcing
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing, SmoothForcing
 from lundberg.derivations.penalty import regions_between_peaks
 from lundberg.derivations.symbols import u
@@ -67,12 +69,15 @@ class Terms:
             claims._length,
         )
         self.is_atomic = isinstance(claims, AtomicLaw)
+        self.is_composed = isinstance(claims, ComposedLaw)
         self.omega = self._forcing(rough)
         self.features = np.array([0.0, *map(float, equation.premium.features)])
         self.ends_constant = not equation.last_rate.has(u)
 
-    def _forcing(self, rough: bool) -> AtomicForcing | SmoothForcing:
+    def _forcing(self, rough: bool) -> AtomicForcing | SmoothForcing | ComposedForcing:
         equation = self.equation
+        if self.is_composed:
+            return ComposedForcing(equation, rough)
         regions = regions_between_peaks(
             equation.penalty, equation.far_modes, straight=self.is_atomic
         )
@@ -92,6 +97,8 @@ class Terms:
         """Beyond this the premium has no feature, and neither has a smooth ω."""
         if self.is_atomic:
             return float(self.features[-1])
+        if self.is_composed:  # its ω is integrated across breaks, however far out they lie
+            return max(float(self.features[-1]), self.length)
         bulk = min(2 * float(self.claims._size_with_tail(np.array(1e-3))), 8 * self.length)
         breaks = self.omega.breaks + self.length / 4 * (not self.omega.is_stepped)
         return max(self.features[-1], bulk, *filter(math.isfinite, breaks))
@@ -114,6 +121,8 @@ class Terms:
         if self.is_atomic:
             sizes = self.claims._sample.sizes
             return merged(np.array([0, end]), sizes[sizes < end])
+        if self.is_composed:
+            return np.asarray(self.claims._tail_mesh(end))
         edges = np.concatenate([ORIGIN, doubling(self.length, min(end, self.support), 4), [end]])
         return resolved(self.tail, edges, ORIGIN, self.length)
 
@@ -141,6 +150,8 @@ class Terms:
     def _damped_tail(self, mesh: Array, rate: float) -> DampedTail:
         if self.is_atomic:
             return DampedTail(self.tail, mesh, rate, self.tail.damped(mesh[-1], rate))
+        if self.is_composed:
+            return DampedTail(self.tail, mesh, rate, self.claims._damped_tail(mesh[-1], rate))
         beyond = integral_onward(self.tail, mesh[-1], rate, self.length)
         return DampedTail(self.tail, mesh, rate, beyond)
 

@@ -27,7 +27,6 @@ from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.units import own_units
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
 from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
-from lundberg.derivations.methods.volterra.composed_terms import terms_of
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.grid import on_grids
@@ -68,7 +67,7 @@ class GeneralSolver(Solver):
 
     @cached_property
     def terms(self) -> Terms:
-        return terms_of(self.problem)
+        return Terms(self.problem)
 
     @cached_property
     def scales(self) -> Scales:
@@ -124,9 +123,9 @@ class GeneralSolver(Solver):
 
     def _solved(self, reach: float) -> FloatCurve:
         if not self._has_atoms:
-            return by_collocation(terms_of(self.problem, rough=True), self.terms, reach)
+            return by_collocation(Terms(self.problem, rough=True), self.terms, reach)
         with suppress(PrecisionError):
-            curve = by_collocation(terms_of(self.problem, rough=True), self.terms, reach)
+            curve = by_collocation(Terms(self.problem, rough=True), self.terms, reach)
             values, errors = curve(curve.edges[curve.edges <= reach])
             if (errors <= 1e-8 * abs(values)).all():
                 return curve

@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from lundberg.derivations.methods.volterra.composed_terms import ComposedTerms, terms_of
+from lundberg.derivations.methods.volterra.composed_forcing import ComposedForcing
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing
 from lundberg.derivations.penalty import X, Y
@@ -56,7 +56,7 @@ def on_grids(terms: Terms, reach: float) -> FloatCurve:
 
 def _of_atoms(terms: Terms) -> tuple[Steps, AtomicForcing]:
     """The parts of F̄ and of ω that the atoms give."""
-    if isinstance(terms, ComposedTerms):
+    if isinstance(terms.omega, ComposedForcing):
         return terms.claims._steps, terms.omega.of_atoms
     assert isinstance(terms.omega, AtomicForcing) and isinstance(terms.tail, Steps)
     return terms.tail, terms.omega
@@ -66,7 +66,7 @@ def _unseen_share(terms: Terms, wide: _Grid, narrow: _Grid) -> float:
     """How much of ∫ω the cells miss: a peak of the penalty may fall between their middles."""
     if all(region.penalty.is_polynomial(X, Y) for region in terms.equation.regions):
         return 0.0
-    end, whole = narrow.edges[-1], _of_atoms(terms_of(terms.equation, rough=True))[1].damped(0, 0)
+    end, whole = narrow.edges[-1], _of_atoms(Terms(terms.equation, rough=True))[1].damped(0, 0)
     seen = (4 * narrow.omega_means.mean() - wide.omega_means.mean()) / 3 * end
     gap = abs(seen + _of_atoms(terms)[1].damped(end, 0) - whole)
     return float(gap / max(abs(narrow.omega_means).mean() * end, abs(whole), 1e-300))
@@ -105,7 +105,7 @@ class _Grid:
             middles = self.edges[:-1] + self._width / 2
             self.omega_means = self._jump_means + omega(middles) - self._jumps(middles)
         self._tail_means, self._forcing_means = self._step_means, self.omega_means
-        if isinstance(terms, ComposedTerms):
+        if isinstance(terms.omega, ComposedForcing):
             claims, rest = terms.claims, terms.omega
             means, own = self._means(claims._continuous_tail, claims._continuous_mesh(end))
             self._tail_means, moments = self._step_means + means, moments + own
@@ -188,7 +188,7 @@ class _Grid:
         if rho is None:
             return end, np.zeros(0)
         terms, decay = self._terms, math.exp(-rho * self._width)
-        onward = terms.damped_tail_from if isinstance(terms, ComposedTerms) else self._tail.damped
+        onward = terms.claims._damped_tail if terms.is_composed else self._tail.damped
         beyond = onward(self.edges[-1], rho)
         cells = np.append(beyond, self._width * math.sqrt(decay) * self._tail_means[::-1])
         damped = lfilter([1], [1, -decay], cells)  # TF̄ from the last edge back to 0

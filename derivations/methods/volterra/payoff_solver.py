@@ -158,9 +158,9 @@ class PayoffTerms(Terms):
         """On a grid it comes from the equation, which there has no forcing."""
         if not order or isinstance(run, PanelCurve):
             return run.derivative(order, points) if order else run(points)  # type: ignore[attr-defined]
-        sample, lower = self.claims._sample, partial(self._derivative, run, order - 1)
-        if order > 1 or self.equation.regions:
+        if order > 1 or self.equation.regions or self.is_composed:
             raise PrecisionError("this derivative is not known for so large a sample")
+        sample, lower = self.claims._sample, partial(self._derivative, run, order - 1)
         survived = (
             sample.chances[kept] @ lower(point - sample.sizes[kept])
             for point in points
@@ -186,7 +186,7 @@ class PayoffSolver(GeneralSolver):
         try:
             return by_collocation(PayoffTerms(problem, rough=True), self.terms, reach)
         except PrecisionError as error:
-            if not self.terms.is_atomic:
+            if not self._has_atoms:
                 raise
             if problem.variance != 0 or problem.income != 0:
                 raise PrecisionError(

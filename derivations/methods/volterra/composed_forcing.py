@@ -1,78 +1,32 @@
-"""The terms of the surplus equation for claims that mix atoms with pieces of densities.
+"""ω in float64, for claims that mix atoms with pieces of densities.
 
-F̄ and ω are linear in the law. So each is a sum over the parts, and every integral of them is cut at
-the sizes where a part starts or ends.
+ω is linear in the law, so it is a sum over the parts. Every integral of it is cut where a part
+starts or ends.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.parts import Piece
 from lundberg.derivations.laws.quantiles import least_float
 from lundberg.derivations.laws.samples import Sample
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
-from lundberg.derivations.methods.volterra.float_terms import ORIGIN, Terms
 from lundberg.derivations.methods.volterra.forcing import AtomicForcing, SmoothForcing
 from lundberg.derivations.penalty import Region, X, Y, far_modes, regions_between_peaks
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.checked_floats import CheckedFloats
 from lundberg.numeric.quadrature.meshes import (
-    DampedTail,
     Function,
-    damped_integrals,
     doubling,
-    integral_onward,
     merged,
     resolved,
 )
+from lundberg.numeric.quadrature.tabulated import integral_across
 from lundberg.symbolic.exppoly.notation import Notation, cases
-from lundberg.symbolic.locking import cached_property
-
-
-def terms_of(equation: SurplusEquation, rough: bool = False) -> Terms:
-    return (ComposedTerms if isinstance(equation.claims, ComposedLaw) else Terms)(equation, rough)
-
-
-class ComposedTerms(Terms):
-    omega: ComposedForcing  # type: ignore[assignment]
-
-    def _forcing(self, rough: bool) -> ComposedForcing:  # type: ignore[override]
-        return ComposedForcing(self.equation, rough)
-
-    @cached_property
-    def settled(self) -> float:
-        """ω is integrated across its breaks, so a far limit need not be reached by the mesh."""
-        return float(max(self.features[-1], self.length))
-
-    def tail_mesh(self, end: float) -> Array:
-        sizes = self.claims._atoms[0]
-        return merged(np.append(sizes[sizes < end], [0, end]), self.claims._continuous_mesh(end))
-
-    def damped_tail_from(self, start: float, rate: float) -> float:
-        """∫ e^(−rate·(x − start))·F̄(x) dx from `start` on."""
-        claims, smooth = self.claims, 0.0
-        last = max(start, *map(float, claims._breaks), 0.0)
-        if last > start:
-            smooth = _damped(claims._continuous_tail, claims._continuous_mesh(last), start, rate)
-        onward = integral_onward(claims._continuous_tail, last, rate, self.length)
-        smooth += math.exp(-rate * (last - start)) * onward
-        return float(smooth + claims._steps.damped(start, rate))
-
-    def _damped_tail(self, mesh: Array, rate: float) -> DampedTail:
-        return DampedTail(self.tail, mesh, rate, self.damped_tail_from(mesh[-1], rate))
-
-
-def _damped(function: Function, mesh: Array, start: float, rate: float) -> float:
-    """∫ e^(−rate·(x − start))·function from `start` to the end of a mesh that resolves it."""
-    edges = np.append(start, mesh[mesh > start])
-    pieces = damped_integrals(function, edges[:-1], np.diff(edges), rate)
-    return float(pieces @ np.exp(-rate * (edges[:-1] - start)))
 
 
 class ComposedForcing:
@@ -92,8 +46,8 @@ class ComposedForcing:
         self._summands: list[Function] = [*self.of_pieces]
         if self.is_stepped:  # the tail alone gives it, with no quadrature
             self._summands = [self._by_tail(region) for region in regions]
-        bends = np.concatenate([ORIGIN, *(part.breaks for part in self.of_pieces)])
-        self.bends = merged(ORIGIN, bends[np.isfinite(bends)])
+        bends = np.concatenate([np.zeros(1), *(part.breaks for part in self.of_pieces)])
+        self.bends = merged(np.zeros(1), bends[np.isfinite(bends)])
         self.breaks = np.append(self.of_atoms.breaks, self.bends)
 
     def _by_tail(self, region: Region) -> Function:
@@ -140,11 +94,10 @@ class ComposedForcing:
     def damped(self, start: float, rate: float) -> float:
         """∫ e^(−rate·(x − start))·ω(x) dx from `start` on."""
         self.require_convergence(rate)
-        last, total = max(start, self.bends[-1]), self.of_atoms.damped(start, rate)
-        if last > start:
-            total += _damped(self.continuous, self.mesh(last), start, rate)
-        onward = integral_onward(self.continuous, last, rate, self._claims._length)
-        return total + math.exp(-rate * (last - start)) * onward
+        last, length = max(start, self.bends[-1]), self._claims._length
+        mesh = self.mesh(last) if last > start else np.array([start])
+        smooth = integral_across(self.continuous, mesh, start, rate, length)
+        return self.of_atoms.damped(start, rate) + smooth
 
 
 def _regions_within(piece: Piece, penalty: sp.Expr) -> list[Region]:
