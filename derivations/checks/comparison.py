@@ -1,8 +1,8 @@
 """Compare two computed values, raising the precision until they clearly agree or clearly differ;
 or a printed decimal with the value of which it should be the rounding.
 
-A refutation accuses someone. So one that rests on a quadrature stands only if a proved enclosure,
-or a second method, finds the same difference.
+A refutation accuses someone. So one that rests on an estimated error stands only if a proved
+enclosure, or a second method, finds the same difference.
 """
 
 from __future__ import annotations
@@ -11,9 +11,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
-from functools import partial
+from functools import cache, partial, wraps
 from operator import itemgetter
-from typing import Any
+from typing import Any, ParamSpec
 
 import mpmath
 import sympy as sp
@@ -25,17 +25,19 @@ from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.estimates import (
-    QUADRATURE,
+    NO_METHODS,
     ROUNDED_DATA,
     estimates_used,
     note_estimates,
     rigour,
+    wants_second_opinion,
 )
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.refinement import raise_precision
 
 DIGITS = 30
 _ROUNDED_DIGITS = 10  # of what rests on a law in float64
+Arguments = ParamSpec("Arguments")
 
 _WITNESS_BITS = 130
 # Where every error is bounded, a difference is looked for this far beyond the digits promised.
@@ -68,20 +70,50 @@ def judge(trials: Iterable[Trial], digits: int) -> Verdict:
     return combined(guarded(partial(_judge, trial, digits)) for trial in trials)
 
 
-def from_floats(value: float | arb) -> Callable[[], acb]:
-    """A side of a trial that was computed in float64, with no proof of its error."""
+def from_floats(
+    value: float | arb, again: Callable[[], float | arb] | None = None
+) -> Callable[[], acb]:
+    """A side of a trial that was computed in float64, with no proof of its error. It refutes only
+    if `again`, which must share no method with it, bears it out."""
+    other = again and cache(again)
 
     def side() -> acb:
+        if other and wants_second_opinion():
+            with rigour(""), estimates_used(pass_on=False):
+                second = acb(other())
+            note_estimates("a second route in float64")
+            return second
         note_estimates("float64")
         return acb(value)
 
     return side
 
 
+def borne_out(check: Callable[Arguments, Verdict]) -> Callable[Arguments, Verdict]:
+    """For a check that integrates in float64 before it compares. If it refutes, it is run again
+    for a second opinion, in which it must use another rule and find the same difference."""
+
+    @wraps(check)
+    def twice(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Verdict:
+        first = check(*args, **kwargs)
+        if first.witness is None or wants_second_opinion():
+            return first
+        with rigour("second opinion"):
+            second = check(*args, **kwargs).witness
+        gap = first.witness.gap
+        if second is not None and 4 * abs(second.gap - gap) < abs(gap):
+            return first
+        return _unseconded("quadrature in float64", first.witness.point)
+
+    return twice
+
+
 def _judge(trial: Trial, digits: int) -> Verdict:
     """The precision doubles until the sides clearly agree, or differ with a sharp witness."""
     agreed, gap_sizes = Verdict("confirmed", digits=digits, points=1), list[float]()
-    unclear = Verdict("undecided", reason=f"cannot evaluate both sides sharply{_place(trial)}")
+    unclear = Verdict(
+        "undecided", reason=f"cannot evaluate both sides sharply{_place(trial.point)}"
+    )
 
     def attempt() -> tuple[Verdict, bool]:
         """The verdict so far, and whether it is final."""
@@ -122,8 +154,8 @@ def _judge(trial: Trial, digits: int) -> Verdict:
     return _with_error(verdict, methods)
 
 
-def _place(trial: Trial) -> str:
-    values = ", ".join(f"{name} = {value}" for name, value in trial.point.items())
+def _place(point: Mapping[Any, Any]) -> str:
+    values = ", ".join(f"{name} = {value}" for name, value in point.items())
     return values and f" at {values}"
 
 
@@ -134,32 +166,34 @@ def _with_error(verdict: Verdict, methods: set[str]) -> Verdict:
 
 
 def _seconded(trial: Trial, first: tuple[acb, ...], allowed: arb, methods: set[str]) -> Verdict:
-    """The refutation by the `first` values and their gap, if a second opinion bears it out.
-
-    Other estimates than a quadrature come from two computations that agreed, and are not repeated.
-    """
-    if QUADRATURE not in methods:
+    """The refutation by the `first` values and their gap, if a second opinion bears it out."""
+    if not methods or wants_second_opinion():
         return _refuted(trial.point, *first)
-    others, gap = methods - {QUADRATURE}, first[2]
+    usual, gap = methods - NO_METHODS, first[2]
 
     def attempt() -> tuple[Verdict | None, bool]:
         with rigour("second opinion"), estimates_used() as again:
             claimed, actual = acb(trial.claimed()), acb(trial.actual())
         second = claimed, actual, claimed - actual
-        is_same = 4 * abs(second[2] - gap) < abs(gap) and abs(second[2]) > allowed
-        if not (again or others) and abs(second[2]) > allowed:
+        if again & usual:
+            return None, True
+        if not again and abs(second[2]) > allowed:
             is_inside = all(map(acb.overlaps, first, second))
             shown = _refuted(trial.point, *(first if is_inside else second))
             return replace(shown, error="proved"), True
-        if is_same and (others or QUADRATURE not in again):
+        if 4 * abs(second[2] - gap) < abs(gap) and abs(second[2]) > allowed:
             return _refuted(trial.point, *first), True
         return None, not second[2].overlaps(gap)
 
     start = max(max(map(log2_size, first[:2])) - log2_size(gap), 10) + _SECOND_OPINION_BITS
     rounds = max(math.log2(current_precision() / start) + 1, 2)
     verdict, _ = raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)
-    reason = f"quadrature finds a difference{_place(trial)} that no second method bears out"
-    return Verdict("undecided", reason=reason) if verdict is None else verdict
+    return _unseconded(min(usual or methods), trial.point) if verdict is None else verdict
+
+
+def _unseconded(method: str, point: Mapping[Any, Any]) -> Verdict:
+    reason = f"{method} finds a difference{_place(point)} that no second method bears out"
+    return Verdict("undecided", reason=reason)
 
 
 def _refuted(point: Mapping[Any, Any], claimed: Ball, actual: Ball, gap: Ball) -> Verdict:

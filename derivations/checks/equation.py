@@ -24,6 +24,7 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.branches import smooth_parts
+from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.estimates import QUADRATURE, current_rigour, note_estimates
 from lundberg.symbolic.numbers.exact import without_floats
 from lundberg.symbolic.numbers.special import Special
@@ -75,6 +76,8 @@ def _in_floats(number: sp.Expr) -> Callable[[], Ball]:
 
 
 def _estimate(number: sp.Expr) -> Ball:
+    named = (c for c in number.atoms(Constant) if c.definition.has(sp.Integral))
+    number = number.xreplace({c: c.definition for c in named})
     integrals = number.atoms(sp.Integral)
     is_nested = any(len(i.limits) > 1 or i.function.has(sp.Integral) for i in integrals)
     if not integrals or number.has(Special) or (current_rigour() and not is_nested):

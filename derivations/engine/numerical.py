@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.equation import Equalities, check_equalities
-from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.engine.closed_form import known_values
 from lundberg.derivations.engine.stated import StatedProblem, stated_steps
 from lundberg.derivations.engine.surplus import solve_as_a_model
@@ -27,7 +27,13 @@ from lundberg.derivations.formula.solution import (
     transform_variable,
 )
 from lundberg.derivations.laws.recognition import are_proportional, as_law
-from lundberg.derivations.methods.solved import Solved, SolvedForm, Solver, with_cuts
+from lundberg.derivations.methods.solved import (
+    Solved,
+    SolvedForm,
+    Solver,
+    residual,
+    with_cuts,
+)
 from lundberg.numeric.collocation.boundary_value import BoundaryValueSolver
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point, RangeForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
@@ -51,11 +57,13 @@ _MEANINGS = {"special": r"\text{the index num marks the numerical solution}"}
 class Numerical:
     """`cause` says which term has no closed form."""
 
-    def __init__(self, system: LinearSystem, cause: str) -> None:
+    def __init__(
+        self, system: LinearSystem, cause: str, solver: _SystemSolver | None = None
+    ) -> None:
         self._system, self._cause = system, cause
-        self._as_a_model = solve_as_a_model(system)
+        self._as_a_model = None if solver else solve_as_a_model(system)
         if self._as_a_model is None:
-            self._solver = _SystemSolver(system)
+            self._solver = solver or _SystemSolver(system)
             self._solver.require_a_solution()
 
     def solution(self, unknown: int) -> Solution:
@@ -173,6 +181,12 @@ class _SystemSolver(BoundaryValueSolver, Solver):
 
     def describe(self, index: tuple[int, ...]) -> str:
         return f"numerical solution for {self.system.unknowns[index[0]]}"
+
+
+@residual.register(_SystemSolver)
+def _residual(solver: _SystemSolver) -> Verdict:
+    solution = Numerical(solver.system, "", solver).solution(0)
+    return combined(map(_roughly, solution.defining(solution.expr(), {}).values()))
 
 
 class Collocated(Solved):

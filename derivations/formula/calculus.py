@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.comparison import Trial, from_floats, judge
+from lundberg.derivations.checks.comparison import DIGITS, Trial, from_floats, judge
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.operation import (
@@ -28,6 +28,8 @@ from lundberg.derivations.formula.point_values import derivative_at_zero, ration
 from lundberg.derivations.parameters import symbols_in
 from lundberg.derivations.symbols import matched_by_name
 from lundberg.numeric.evaluation.differences import derivative
+from lundberg.numeric.evaluation.forms import Form, Point
+from lundberg.numeric.evaluation.solver_form import SolverForm
 from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
@@ -49,6 +51,8 @@ from lundberg.symbolic.numbers.decide import (
     sign,
 )
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.refinement import sharpen
+from lundberg.symbolic.numbers.special import Special
 from lundberg.symbolic.numbers.tidy import is_larger_than, tidy
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
@@ -143,6 +147,20 @@ class Derivative(OnOneSymbol):
         # The symbolic form degenerates just there, so the values around it must speak.
         return Slope.of(Evaluated.of(self.operand), self.symbol).xreplace(put)
 
+    def form(self, expression: Callable[[], sp.Expr]) -> Form:
+        """A solver may have few digits, and its slope has fewer. A float then says how many."""
+        form = super().form(expression)
+        if self.operand._digits_for_checks() == DIGITS or not _solvers_in(expression()):
+            return form
+
+        def values(points: Sequence[Point], bits: int, _: float) -> list[arb]:
+            return [sharpen(partial(form.ball, point), bits, attempts=2).real for point in points]
+
+        def edge(point: Point) -> tuple[Form, Point] | None:
+            return (form, point) if sp.oo in point else None
+
+        return SolverForm(values, edge, form.exact)
+
     def outright(self, point: sp.Expr) -> sp.Expr | None:
         order, operand, first = 1, self.operand, self.heading.variables[0]
         while isinstance(inner := operand._request.owner, Derivative) and inner.symbol == first:
@@ -173,10 +191,15 @@ def _slope(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return _tidied(slope)
 
 
+def _solvers_in(expr: sp.Expr) -> list[sp.Expr]:
+    return [node for node in expr.atoms(Special) if node.is_costly]
+
+
 def _has_a_value(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
     """Whether no divisor has vanished, in any piece."""
     if isinstance(expr, sp.Piecewise):
         return all(_has_a_value(branch, variables) for branch, _ in expr.args)
+    expr = expr.xreplace({solver: sp.Dummy() for solver in _solvers_in(expr)})
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and not expr.has(sp.Integral, Inverted):
         return False
     divisors = (p.base for p in expr.atoms(sp.Pow) if p.exp.is_negative)
@@ -330,7 +353,8 @@ class Integral(OnOneSymbol):
         return notation.real(with_roots_summed(_tidied(at(b) - at(a))))
 
     def judge(self, claimed: sp.Expr, point: Values) -> Verdict:
-        """By SciPy's adaptive rule on the operand's floats, a route of its own."""
+        """By SciPy's adaptive rule on the operand's floats, a route of its own. It refutes only
+        where it agrees with the integral that was derived."""
         from scipy.integrate import quad
 
         a, b = (value_at(end, point) for end in self.places)
@@ -349,7 +373,8 @@ class Integral(OnOneSymbol):
                 full_output=True,
             )
             value, error = value + part, error + doubt + 1e-12 * abs(part)
-        trial = Trial(point, partial(enclose, claimed), from_floats(arb(value, error)))
+        found = from_floats(arb(value, error), again=lambda: self.formula()._ball_at(point).real)
+        trial = Trial(point, partial(enclose, claimed), found)
         return judge([trial], _ROUGH_DIGITS)
 
 

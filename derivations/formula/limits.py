@@ -175,6 +175,9 @@ class Limit(OnOneSymbol):
 
         return _approach(self.operand, value, claimed, point)
 
+    def _check(self, candidate: sp.Expr, fixed: Values) -> Verdict:
+        return _seconded(super()._check, candidate, fixed, self.formula().expr)
+
 
 class Asymptote(OnOneSymbol):
     check_name = "ratio"
@@ -205,6 +208,9 @@ class Asymptote(OnOneSymbol):
             raise
 
     def _check(self, candidate: sp.Expr, fixed: Values) -> Verdict:
+        return _seconded(self._by_ratio, candidate, fixed, self.formula().expr)
+
+    def _by_ratio(self, candidate: sp.Expr, fixed: Values) -> Verdict:
         start, length = _scale(self.operand, is_variable=True)
 
         def ratio(closeness: float) -> arb:
@@ -218,6 +224,16 @@ class Asymptote(OnOneSymbol):
 
     def judge(self, claimed: sp.Expr, point: Values) -> Verdict:
         return Verdict("undecided", reason="a leading term says nothing at one point")
+
+
+def _seconded(
+    check: Callable[[sp.Expr, Values], Verdict], candidate: sp.Expr, fixed: Values, own: sp.Expr
+) -> Verdict:
+    """Values that settle elsewhere refute only if algebra, in `own`, finds the same limit."""
+    verdict = check(candidate, fixed)
+    if verdict.status != "refuted" or (not own.has(Approached) and check(own, fixed)):
+        return verdict
+    return Verdict("undecided", reason="the values settle elsewhere, but no algebra bears that out")
 
 
 def _scale(operand: Formula, is_variable: bool) -> tuple[sp.Expr, sp.Expr]:

@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 import sympy as sp
+from flint import acb
 
-from lundberg.derivations.checks.comparison import DIGITS, Trial, from_floats, judge
+from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.equation import (
     Equalities,
     Equality,
@@ -97,7 +98,7 @@ class Instance:
             floats = [np.array([float(value)]) for value in values]
             value = self.form.to_floats(floats)[0] if floats else self.form.to_float(())
             if np.isfinite(value) and (abs(value) > np.finfo(float).tiny or self._is_rough):
-                rounded.append(Trial(point, from_floats(float(value)), expected))
+                rounded.append(Trial(point, partial(acb, float(value)), expected))
         if self._is_rough:
             return judge(rounded[:1], _FLOAT_DIGITS)
         verdict = judge(rounded, _FLOAT_DIGITS) if rounded else None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache, partial, singledispatch
 from typing import Any, Self
 
 import sympy as sp
 from flint import acb, arb
 
-from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.checks.verdict import Verdict, guarded
 from lundberg.derivations.formula.step_checks import Check, Definitions
 from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.derivations.penalty import X, Y
@@ -17,8 +17,9 @@ from lundberg.derivations.symbols import u
 from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.evaluation.differences import derivative
 from lundberg.numeric.evaluation.forms import Form, Point
-from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.exppoly.notation import below
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
@@ -29,6 +30,12 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.constants import Family, Keyed, Member
+from lundberg.symbolic.numbers.estimates import (
+    estimated,
+    estimates_used,
+    rigour,
+    wants_second_opinion,
+)
 from lundberg.symbolic.numbers.special import Special
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
@@ -64,6 +71,30 @@ class Solver(Family):
             return self._value(point)
         return derivative(lambda near: acb(self._value(near)), point, order).real
 
+    def checked_value(self, point: sp.Expr, order: int = 0, *unknown: int) -> arb:
+        """`value`, as an expression gives it. Where a second opinion is wanted, the solution is
+        first put into its equation and conditions, by quadrature that shares nothing with the
+        solver. The value then has only the digits to which those hold."""
+        if not wants_second_opinion() or residual.dispatch(type(self)) is residual.dispatch(object):
+            return self.value(point, order, *unknown)
+        with rigour(""), estimates_used(pass_on=False) as methods:
+            value = self.value(point, order, *unknown)
+        if not methods:
+            return value
+        if not (verdict := self._residual):
+            raise PrecisionError(f"no second method bears out the solver: {verdict.evidence}")
+        return estimated(value, value * arb(10) ** -(verdict.digits or 0), "the residual")
+
+    @cached_property
+    def _residual(self) -> Verdict:
+        """While it is being checked, the solver cannot bear itself out."""
+        self.__dict__["_residual"] = Verdict("undecided", reason="it fails its own equation")
+        try:
+            with rigour(""), estimates_used(pass_on=False):
+                return guarded(partial(residual, self))
+        finally:
+            del self.__dict__["_residual"]
+
     def shown_as(self, formula: sp.Expr, variable: sp.Symbol = u) -> sp.Expr:
         """The solution as an expression that prints as `formula`."""
         return Solved(variable, 0, Member(self, ()), formula, *self.problem.symbols)
@@ -88,6 +119,13 @@ class Solver(Family):
 
     def describe(self, index: tuple[int, ...]) -> str:
         return "solver"
+
+
+@singledispatch
+def residual(solver: object) -> Verdict:
+    """Whether a solver's solution meets its equation, and to how many digits. A kind of solver
+    registers its check here, unless it has a second opinion of its own."""
+    return Verdict("undecided", reason="it has no check")
 
 
 @lru_cache(maxsize=8)
@@ -138,7 +176,7 @@ def _solved(expr: Solved, compiler: Compiler) -> BallFunction:
         expr.require_in_range(point := place(values))
         if not point.is_finite():
             return unknown()
-        return acb(solver.value(max(as_exact(point.real), sp.S.Zero), order, *member.index))
+        return acb(solver.checked_value(max(as_exact(point.real), sp.S.Zero), order, *member.index))
 
     return evaluate
 
@@ -169,7 +207,7 @@ class SolvedForm(Form):
         self._solver, self._expr, self._variable, self._unknown = solver, expr, variable, unknown
 
     def ball(self, point: Point) -> Ball:
-        return acb(self._solver.value(point[0], 0, *self._unknown))
+        return acb(self._solver.checked_value(point[0], 0, *self._unknown))
 
     def exact(self, point: Point) -> sp.Expr:
         return value_at(self._expr(), {self._variable: point[0]})

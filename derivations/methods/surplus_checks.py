@@ -18,7 +18,7 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.comparison import Trial, from_floats, judge
+from lundberg.derivations.checks.comparison import Trial, borne_out, from_floats, judge
 from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
 from lundberg.derivations.checks.sampling import round_number, spread_over
 from lundberg.derivations.checks.substitution import Substitution
@@ -63,6 +63,7 @@ from lundberg.symbolic.numbers.branches import (
     value_at,
 )
 from lundberg.symbolic.numbers.decide import ascending, compare, sign
+from lundberg.symbolic.numbers.estimates import current_rigour, rigour, wants_second_opinion
 from lundberg.symbolic.numbers.exact import exact, without_floats
 
 # A number for each term of an equation.
@@ -152,13 +153,21 @@ class FloatQuadrature:
                     self._breaks = np.union1d(self._breaks, echoes)
 
     def up_to(self, end: float) -> Rule:
-        """Nodes and weights: Gauss's between atoms, and else the tanh-sinh rule on each piece."""
+        """Nodes and weights: Gauss's between atoms, and else the tanh-sinh rule on each piece.
+        A second opinion takes Gauss's rule on parts of each piece, which shrink towards its ends
+        unless the claims are atoms."""
         wide = doubling(self._claims._length / 4, end)
         cuts = np.concatenate([[end], self._breaks, self._marks, end - self._marks, wide])
         cuts = np.unique(cuts[(cuts >= 0) & (cuts <= end)])
         if isinstance(self._claims, AtomicLaw) or len(cuts) > _MANY_PIECES:
             shares, weights = rule(16 if len(cuts) < _MANY_PIECES else 2)
             cuts = np.union1d(cuts, np.linspace(0, end, 9 if len(shares) > 2 else 50_000))
+            if wants_second_opinion():
+                cuts = np.union1d(cuts, cuts[:-1] + 0.37 * np.diff(cuts))
+        elif wants_second_opinion():
+            near = np.outer(np.diff(cuts), 0.5 * 4.0 ** -np.arange(24))
+            cuts = np.union1d(cuts, [cuts[:-1, None] + near, cuts[1:, None] - near])
+            shares, weights = rule(12)
         else:
             shares, weights = tanh_sinh_floats(np.arange(-48, 49) / 16)
             weights = weights / 16
@@ -243,9 +252,9 @@ class RationalChecks:
         # The formula that a solver shows has integrals, but they are never evaluated.
         self._f = f.xreplace({n: Solved(*n.args[:3], 0, *n.args[4:]) for n in f.atoms(Solved)})
         self._mean = float(solver.problem.claims.mean)
-        # The checks put one more integral around those of the candidate.
+        # The checks put one more integral around those of the candidate, and each piece counts.
         integrals = self._f.atoms(sp.Integral)
-        is_nested = any(integral.function.has(sp.Integral) for integral in integrals)
+        is_nested = any(integral.function.has(sp.Integral, sp.Piecewise) for integral in integrals)
         digits = _COSTLY_DIGITS if integrals or candidate is None else _BALL_DIGITS
         self._judge = partial(check_equalities, in_floats=is_nested, digits=digits)
 
@@ -304,8 +313,19 @@ class RationalChecks:
             return acb(by_marching(self._solver, free, arb(0), end)(end) + first)
 
         slope = substituted(branch_at(self._f, {u: a}).diff(u), {u: a})
-        flow = value_at(equation.premium_rate, {u: a}) * slope + start
-        return judge([Trial({u: a}, partial(enclose, flow), marched)], _COSTLY_DIGITS)
+        flow = (rate := value_at(equation.premium_rate, {u: a})) * slope + start
+
+        def seconded() -> acb:
+            """The solver's own solution, plus the multiple of W that starts at the candidate."""
+            own, scale = self._solver, RationalSolver(equation.reaching(2 * a))
+            share = (enclose(start) - own.checked_value(ZERO)) / scale.checked_value(ZERO)
+            slope = own.checked_value(a, 1) + share * scale.checked_value(a, 1)
+            return enclose(rate) * slope + enclose(start)
+
+        def actual() -> acb:
+            return seconded() if wants_second_opinion() else marched()
+
+        return judge([Trial({u: a}, partial(enclose, flow), actual)], _COSTLY_DIGITS)
 
 
 class GeneralChecks:
@@ -362,6 +382,7 @@ class GeneralChecks:
         breaks = np.concatenate([terms.features, terms.omega.breaks, [*map(float, own)]])
         return FloatQuadrature(terms.claims, breaks[np.isfinite(breaks)])
 
+    @borne_out
     def holds(self, shown: sp.Eq) -> Verdict:
         """An equation in m and its slope, or one in m(0) and the transforms."""
         if shown.has(sp.Derivative):
@@ -390,7 +411,9 @@ class GeneralChecks:
     def _against_floats(self, point: sp.Expr) -> Trial:
         """The candidate as it is written, against the solver's float."""
         claimed = partial(enclose, value_at(self._candidate, {u: point}))
-        return Trial({u: point}, claimed, from_floats(self._solver.float_at(float(point))[0]))
+        sharp = partial(self._solver.checked_value, point)
+        value = from_floats(self._solver.float_at(float(point))[0])
+        return Trial({u: point}, claimed, lambda: acb(sharp()) if current_rigour() else value())
 
     def _boundary(self) -> Verdict:
         equation, top = self._equation, self._equation.ceiling
@@ -402,7 +425,8 @@ class GeneralChecks:
             sides = [Equality({u: 0}, exact(self._at(0), "m"), start_value(equation))]
         else:
             return self._fades(self._at(0))
-        return check_equalities(sides, digits=self.digits)
+        verdict = check_equalities(sides, digits=self.digits)
+        return replace(verdict, error=verdict.error and "estimated")
 
     def _fades(self, start: float) -> Verdict:
         """What comes back to 0 from a level must vanish as the level rises. Under a heavy tail it
@@ -411,8 +435,8 @@ class GeneralChecks:
         growth = 64 if self._equation.claims._exponential_bound == 0 else 2
         for k in range(6):
             level = round_number((float(max([0, *scales.breaks])) + 4 * scales.long) * growth**k)
-            chance, _ = type(self._solver)(self._equation.reaching(level)).float_at(0.0)
-            returning = chance * self._at(level)
+            reaching = type(self._solver)(self._equation.reaching(level))
+            returning = reaching.float_at(0.0)[0] * self._at(level)
             before, share = share, abs(returning / start) if start else float(bool(returning))
             if not 1e-8 < share < 0.9 * before:
                 break
@@ -420,7 +444,14 @@ class GeneralChecks:
         stalls = share > 1e-8 and share >= 0.9 * before
         if digits < _FEWEST_FADED and not stalls:
             return Verdict("undecided", reason="what returns from a far level fades too slowly")
-        trial = Trial({"cut off at": level}, from_floats(start - returning), from_floats(start))
+
+        def again() -> arb:
+            """The chance of getting there, from a solution that is put into its equation."""
+            with rigour("second opinion"):
+                return start - reaching.checked_value(ZERO) * self._at(level)
+
+        left = from_floats(start - returning, again)
+        trial = Trial({"cut off at": level}, left, partial(acb, start))
         return judge([trial], 8 if stalls else digits)
 
 

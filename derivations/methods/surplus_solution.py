@@ -22,7 +22,7 @@ from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods.collocation import resolvent_kernel as resolvent
 from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
-from lundberg.derivations.methods.solved import SolvedForm
+from lundberg.derivations.methods.solved import SolvedForm, residual
 from lundberg.derivations.methods.surplus_checks import SurplusSolver, hat
 from lundberg.derivations.methods.surplus_equation import (
     LAW,
@@ -214,6 +214,20 @@ def _relations(
     if equation.is_open and not f.has(u):
         found["equation"] = lambda: combined(map(solves, points[:2]))
     return found
+
+
+@residual.register(RationalSolver)
+@residual.register(GeneralSolver)
+def _residual(solver: SurplusSolver) -> Verdict:
+    """The equation gives the digits. A condition at ∞ may show fewer, and need only be upheld."""
+    equation, own = solver.problem, solver.shown_as(ZERO)
+    if equation.ceiling != sp.oo:
+        own = cases([(own, below(u, equation.ceiling)), (equation.top_value, sp.true)])
+    relations = checks.checks_for(solver, SCALE, own).relations()
+    conditions, stated = (
+        checks.verdict_on({name: relations[name]}) for name in ("boundary conditions", "equation")
+    )
+    return conditions and stated
 
 
 def _steps(

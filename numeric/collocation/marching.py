@@ -115,4 +115,4 @@ def solve_volterra(
             rough.accept(end, values)
             fine.accept(end, fine.step(end))
             width = (2 * width).min(4 * length).mid()
-    return lambda x: with_error(rough(x), fine(x), 8, current_precision() - 8)
+    return lambda x: with_error(rough(x), fine(x), 8, current_precision() - 8, "marching")

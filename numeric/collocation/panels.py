@@ -82,11 +82,11 @@ def agree(first: Run, second: Run, points: Iterable[arb], bits: float) -> bool:
     return all(log2_size(a.mid() - b.mid()) <= log2_size(b) - bits for a, b in pairs)
 
 
-def with_error(rough: arb, fine: arb, safety: int, bits: float) -> arb:
+def with_error(rough: arb, fine: arb, safety: int, bits: float, method: str = "collocation") -> arb:
     """The value of the finer run. Its radius grows by `safety` times the gap between the runs,
     since they share a part of their error, and by a rounding at `bits`."""
     rounding = abs(fine) * arb(2) ** -int(bits)
-    return estimated(fine, safety * abs(rough.mid() - fine.mid()) + rounding, "collocation")
+    return estimated(fine, safety * abs(rough.mid() - fine.mid()) + rounding, method)
 
 
 class PanelSolver:

@@ -26,10 +26,11 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.numbers.branches import SWITCHES
+from lundberg.symbolic.numbers.branches import SWITCHES, value_at
 from lundberg.symbolic.numbers.constants import ExactNumber
 from lundberg.symbolic.numbers.estimates import (
     estimated,
+    wants_second_opinion,
 )
 from lundberg.symbolic.numbers.functions import FUNCTIONS
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
@@ -129,6 +130,8 @@ def by_mpmath(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> Callable[[], Ba
     function = lambdified(expr.xreplace(opaque), list(point))
 
     def compute() -> Ball:
+        if wants_second_opinion():
+            return enclose(value_at(expr, point))
         rough = function(*map(enclose, point.values()))
         with precision(2 * current_precision()):
             fine = function(*map(enclose, point.values()))

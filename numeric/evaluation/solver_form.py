@@ -17,6 +17,7 @@ from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size
 from lundberg.symbolic.numbers.estimates import (
+    BY_A_SOLVER,
     note_estimates,
 )
 from lundberg.symbolic.numbers.exact import exact
@@ -45,7 +46,7 @@ class SolverForm(Form):
     def ball(self, point: Point) -> Ball:
         if edge := self._edge(point):
             return edge[0].ball(edge[1])
-        note_estimates("a numeric solver")
+        note_estimates(BY_A_SOLVER)
         return acb(self._values([point], max(current_precision() - 20, 24), -math.inf)[0])
 
     def exact(self, point: Point) -> sp.Expr:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from itertools import count
@@ -23,7 +23,7 @@ from flint import acb, arb
 from sympy.core.evalf import evalf_table
 
 from lundberg.numeric.quadrature.second_opinion import proved_integral, second_opinion
-from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.numbers.analytic import ANALYTIC, AnalyticCompiler
 from lundberg.symbolic.numbers.balls import (
     AnyBall,
@@ -266,9 +266,20 @@ def outermost(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Ex
     bound = {v for nested in integrand.atoms(sp.Integral) for v in nested.variables}
     edges = [edge for edge in boundaries(integrand, variable) if not edge.free_symbols & bound]
     kinks = [point for edge in edges for point in zeros(edge, variable)]
+    kinks += [point for point in _passed_kinks(integrand, variable) if not point.has(*bound)]
     peaks = [m.point for m in landmarks(integrand, variable) if not m.point.free_symbols & bound]
     cuts = [point for point in dict.fromkeys(kinks + peaks) if point not in (lower, upper)]
     return integrand, variable, lower, upper, cuts
+
+
+def _passed_kinks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
+    """Where a limit of an inner integral passes a kink of that integral's own integrand."""
+    for nested in sp.ordered(integrand.atoms(sp.Integral)):
+        inner, *ends = nested.limits[-1]
+        for end in (end for end in ends if end.has(variable)):
+            with suppress(ModelError):
+                for edge in boundaries(nested.function, inner):
+                    yield from zeros(edge.xreplace({inner: end}), variable)
 
 
 @compile_node.register(sp.Integral)

@@ -19,7 +19,6 @@ from flint import acb, arb, fmpq
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.locking import precision_lock
 from lundberg.symbolic.numbers.estimates import (
-    QUADRATURE,
     current_rigour,
     estimates_used,
     note_estimates,
@@ -75,14 +74,14 @@ def as_exact(ball: arb) -> sp.Expr:
 
 
 def remember_best(compute: Callable[[], T]) -> Callable[[], T]:
-    """Keep the result of `compute` at the highest precision asked for so far. One that rests on the
-    usual quadrature does not serve where more rigour is asked for."""
+    """Keep the result of `compute` at the highest precision asked for so far. One that rests on an
+    estimate does not serve where more rigour is asked for."""
     usual: list[Any] = [0, None, ()]
     careful: dict[str, list[Any]] = {}
 
     def remembered() -> T:
         best = usual
-        if (level := current_rigour()) and (best[0] < flint.ctx.prec or QUADRATURE in best[2]):
+        if (level := current_rigour()) and (best[0] < flint.ctx.prec or best[2]):
             best = careful.setdefault(level, [0, None, ()])
         if best[0] < flint.ctx.prec:
             with estimates_used() as methods:

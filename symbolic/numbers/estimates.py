@@ -27,6 +27,16 @@ Rigour = Literal["", "second opinion", "proof"]
 _rigour: ContextVar[Rigour] = ContextVar("rigour", default="")
 current_rigour = _rigour.get
 
+# These only say that an error is not proved. They yield no value of their own to be seconded.
+BY_A_SOLVER, AT_THE_ENDS = "a numeric solver", "values at the ends of a ball"
+NO_METHODS = frozenset({BY_A_SOLVER, AT_THE_ENDS, ROUNDED_DATA})
+
+
+def wants_second_opinion() -> bool:
+    """If so, a method that estimates its error gives way to an independent one, which records
+    another name. One that has none goes on as usual, and then cannot refute."""
+    return current_rigour() == "second opinion"
+
 
 @overload
 def estimated(value: arb, error: arb | acb, method: str) -> EstimatedReal: ...
@@ -46,10 +56,11 @@ def note_estimates(*methods: str) -> None:
 
 
 @contextmanager
-def estimates_used() -> Iterator[set[str]]:
+def estimates_used(*, pass_on: bool = True) -> Iterator[set[str]]:
     """Yields the set of methods that estimate an error within the block, in this thread.
 
-    If it stays empty, the balls that were computed there are proved enclosures.
+    If it stays empty, the balls that were computed there are proved enclosures. Unless
+    `pass_on` is false, an outer block learns of them too.
 
     >>> with estimates_used() as methods:
     ...     total = arb.pi() + estimated(arb(1), arb(1e-9), "quadrature")
@@ -61,13 +72,14 @@ def estimates_used() -> Iterator[set[str]]:
         yield used
     finally:
         _methods.reset(token)
-        note_estimates(*used)
+        if pass_on:
+            note_estimates(*used)
 
 
 @contextmanager
 def rigour(level: Rigour) -> Iterator[None]:
-    """Within the block, integrals are proved where that is possible. The others are computed by a
-    second method for a "second opinion", and raise `PrecisionError` for a "proof"."""
+    """Within the block, integrals are proved where that is possible. Other estimates come from a
+    second method for a "second opinion", and are of no use for a "proof"."""
     token = _rigour.set(level)
     try:
         yield

@@ -20,7 +20,7 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.constants import Constant, ExactNumber, Member, evalf_parts
-from lundberg.symbolic.numbers.estimates import note_estimates
+from lundberg.symbolic.numbers.estimates import AT_THE_ENDS, note_estimates
 from lundberg.symbolic.numbers.exact import without_floats
 
 
@@ -262,7 +262,7 @@ def _at_midpoints(expr: Unevaluated) -> BallFunction:
             {s: as_exact(end(values[s].real)) for s in symbols} for end in (arb.lower, arb.upper)
         )
         low, high = (enclose(expr.xreplace(point)) for point in ends)
-        note_estimates("values at the ends of a ball")
+        note_estimates(AT_THE_ENDS)
         return low.union(high)
 
     return evaluate

@@ -113,7 +113,7 @@ def test_a_power_tail_is_right_or_undecided_at_any_scale(slowness, exponent, sli
     [
         ("quadrature", 1e-9, "undecided"),
         ("inversion", 0.5, "undecided"),
-        ("inversion", 1e-9, "refuted"),
+        ("inversion", 1e-9, "undecided"),
     ],
 )
 def test_an_estimate_refutes_only_if_it_is_borne_out(method, error, status):

@@ -33,6 +33,7 @@ from lundberg.numeric.collocation.marching import solve_volterra
 from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
@@ -46,6 +47,7 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.branches import break_points, substituted, value_at
 from lundberg.symbolic.numbers.constants import Member
+from lundberg.symbolic.numbers.estimates import wants_second_opinion
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.special import GammaTail, Special, gamma_density, is_large
 
@@ -140,13 +142,7 @@ def solve_resolvent(equation: SurplusEquation) -> Solution:
     expr = ScaledResolvent(x, y, Member(solver, ())) / equation.premium_rate.xreplace({u: x})
 
     def trial(candidate: sp.Expr, start: sp.Expr, gap: sp.Expr) -> Trial:
-        """K*(x, y) is the slope at x of the solution with no forcing that starts at y with 1."""
-        moved = replace(equation, premium_rate=equation.premium.by_parts.xreplace({u: u + start}))
-
-        def slope() -> Ball:
-            free = RationalSolver(moved.reaching(2 * gap))
-            return acb(free.value(gap, 1) / free.value(ZERO) if gap > 0 else 0)
-
+        slope = partial(_as_a_slope, equation, start, gap)
         point = {x: start + gap}
         return Trial(point, partial(enclose, value_at(candidate, point)), slope)
 
@@ -166,6 +162,13 @@ def solve_resolvent(equation: SurplusEquation) -> Solution:
         is_costly=True,
         meanings=lambda: {"special": r"Q(x, y) = p(x) \sum_{n \ge 1} K^n(x, y)"},
     )
+
+
+def _as_a_slope(equation: SurplusEquation, start: sp.Expr, gap: sp.Expr) -> Ball:
+    """K*(y + gap, y) is the slope there of the solution with no forcing that starts at y with 1."""
+    moved = replace(equation, premium_rate=equation.premium.by_parts.xreplace({u: u + start}))
+    free = RationalSolver(moved.reaching(2 * gap))
+    return acb(free.checked_value(gap, 1) / free.checked_value(ZERO) if gap > 0 else 0)
 
 
 def by_marching(
@@ -211,6 +214,9 @@ def _scaled_resolvent(expr: ScaledResolvent, compiler: Compiler) -> BallFunction
             raise ModelError(f"the resolvent needs y ≥ 0, got y = {float(a):g}")
         if b < a:
             return acb(0)
+        if wants_second_opinion() and b > a:
+            rate = enclose(value_at(solver.problem.premium_rate, {u: as_exact(b)}))
+            return rate * _as_a_slope(solver.problem, as_exact(a), as_exact(b - a))
         units = 1 << int(float(b - a) / float(solver.exponents.unit)).bit_length()
         return acb(_from_start(solver, as_exact(a), units, current_precision())(b))
 
@@ -228,21 +234,32 @@ def _from_start(
 
 def exponential_resolvent(equation: SurplusEquation, point: sp.Expr) -> sp.Expr:
     """K*(x, 0) = λ/p(x)·exp(∫ (λ/p − β)) from 0 to x, for exponential claims and no discount."""
-    arrival_rate, rate = equation.arrival_rate, equation.premium.by_parts
-    slope = (arrival_rate / rate - 1 / equation.claims.mean).xreplace({u: _Y})
-    exponent: sp.Expr = Quadrature(slope, (_Y, 0, point))
+    arrival_rate, beta = equation.arrival_rate, 1 / equation.claims.mean
+    pieces, before = [], ZERO
+    for start, end, rate in equation.premium.parts:
+        slope = (arrival_rate / rate - beta).xreplace({u: _Y})
+        growth = sp.exp(before + _integral(slope, start, point), evaluate=False)
+        pieces.append((arrival_rate / rate.xreplace({u: point}) * growth, below(point, end)))
+        before += _integral(slope, start, end) if end != sp.oo else 0
+    return cases(pieces)
+
+
+def _integral(slope: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """In logarithms, if the slope is rational with simple rational poles."""
     if slope.is_rational_function(_Y) and not slope.free_symbols - {_Y}:
         fractions = sp.Add.make_args(sp.apart(slope, _Y))
         if all(sp.degree(sp.denom(part), _Y) <= 1 for part in fractions):
-            exponent = sp.Add(*(_integral_of_fraction(part, point) for part in fractions))
-    return arrival_rate / rate.xreplace({u: point}) * sp.exp(exponent, evaluate=False)
+            return sp.Add(*(_integral_of_fraction(part, start, end) for part in fractions))
+    return Quadrature(slope, (_Y, start, end))
 
 
-def _integral_of_fraction(part: sp.Expr, point: sp.Expr) -> sp.Expr:
+def _integral_of_fraction(part: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
     top, bottom = sp.fraction(part)
     if not bottom.has(_Y):
-        return sp.Poly(part, _Y).integrate().as_expr(point)
-    return top / bottom.diff(_Y) * sp.log(bottom.xreplace({_Y: point}) / bottom.xreplace({_Y: 0}))
+        primitive = sp.Poly(part, _Y).integrate()
+        return primitive.as_expr(end) - primitive.as_expr(start)
+    rise = bottom.xreplace({_Y: end}) / bottom.xreplace({_Y: start})
+    return top / bottom.diff(_Y) * sp.log(rise)
 
 
 def exponential_ruin(

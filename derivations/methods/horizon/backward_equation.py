@@ -13,6 +13,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
+from lundberg.derivations.checks.comparison import borne_out
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
@@ -32,6 +33,7 @@ from lundberg.derivations.methods.volterra.general_solver import GeneralSolver
 from lundberg.derivations.symbols import KAPPA, u, z
 from lundberg.numeric.quadrature.meshes import Function, rule
 from lundberg.symbolic.numbers.balls import enclose, precision
+from lundberg.symbolic.numbers.estimates import wants_second_opinion
 
 DISCOUNT = sp.Dummy("delta", positive=True)
 TAIL_HAT, M_HAT, PSI_HAT = sp.Function("T"), sp.Function("mhat"), sp.Function("psihat_0")
@@ -65,6 +67,7 @@ def _solved_for(focus: sp.Expr, shown: sp.Eq) -> sp.Eq:
     return sp.Eq(focus, focus + shown.lhs - shown.rhs, evaluate=False)
 
 
+@borne_out
 def check_backward_equation(
     equation: SurplusEquation, shown: sp.Eq, functions: Functions, focus: sp.Expr
 ) -> Verdict:
@@ -72,7 +75,7 @@ def check_backward_equation(
     the unknown first, and then the further terms."""
     (m, f), end = next(iter(functions.items())), float(_place(equation))
     if isinstance(equation.claims, AtomicLaw):  # no fixed rule could integrate across moving kinks
-        sample, h = equation.claims._sample, 1e-5 * end
+        sample, h = equation.claims._sample, (3e-5 if wants_second_opinion() else 1e-5) * end
         small = sample.sizes <= end
         below, above, *after = f(end - np.append([h, -h], sample.sizes[small]))
         numbers = {term: g(np.array([end]))[0] for term, g in functions.items()}
@@ -80,12 +83,13 @@ def check_backward_equation(
         numbers[after_a_claim(m)] = sample.chances[small] @ after
         numbers[equation.omega_name] = sample.chances[~small].sum()
     else:  # each value costs an inversion; the few nodes crowd at the ends, where F̄ may be singular
-        s, weights = rule(_NODES)
+        s, weights = rule(_NODES + 3 * wants_second_opinion())
         nodes = end * s**3 * (10 - 15 * s + 6 * s**2)
         numbers = _means(equation, functions, (nodes, 30 * end * weights * (s * (1 - s)) ** 2))
     return compared(_solved_for(focus, shown), numbers, {u: _place(equation)}, _DIGITS)
 
 
+@borne_out
 def check_on_a_grid(
     equation: SurplusEquation,
     shown: sp.Eq,
@@ -118,6 +122,7 @@ def transform_step(reason: str, left: sp.Expr, right: sp.Expr, solver: Solver) -
     return step(reason, left, right, solver.checking(_holds_for_the_transforms))
 
 
+@borne_out
 def _holds_for_the_transforms(solver: Solver, shown: sp.Eq) -> Verdict:
     """Each transform is taken by quadrature. E[e^(−δτ); τ < ∞] comes from the surplus equation."""
     claims, rate, premium = (

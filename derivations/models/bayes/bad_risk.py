@@ -157,6 +157,7 @@ class BadRisk:
                 a,
                 value_at(without_floats(equation.rhs), a),
                 self._by_inversion(float(a[t])),
+                partial(value_at, self.expr, a),
                 _CHECKED_DIGITS,
             )
             for a in points
@@ -165,9 +166,9 @@ class BadRisk:
     def _check_threshold(self, error: sp.Expr, equation: sp.Eq) -> Verdict:
         """At the time 0, the probability may also be below the error."""
         chance = self._by_inversion(time := as_float(without_floats(equation.rhs)))
-        return agrees(
-            {t: time}, error, chance if time else chance.max(float(error)), _CHECKED_DIGITS
-        )
+        derived = partial(value_at, self.expr, {t: exact(time, "time")})
+        actual = chance if time else chance.max(float(error))
+        return agrees({t: time}, error, actual, derived, _CHECKED_DIGITS)
 
     def _by_inversion(self, time: float) -> arb:
         """The second route, in float64. It takes the law of T from its Laplace transform."""

@@ -206,7 +206,8 @@ class MixedPoisson(RiskModel):
         own = with_values(self, values)
         surplus = round_number(3 * float(own.claims.mean))
         actual = average_ruin(own.claims, own.prior, surplus, [own.premium_rate])
-        return agrees({u: surplus}, value_at(equation.rhs, {u: surplus}), actual)
+        derived = partial(mixed_ruin, own.claims, own.prior, surplus, own.premium_rate, Notation())
+        return agrees({u: surplus}, value_at(equation.rhs, {u: surplus}), actual, derived)
 
     def simulate(
         self,
@@ -231,9 +232,15 @@ def as_float(number: sp.Expr) -> float:
 
 
 def agrees(
-    point: Mapping[Any, Any], claimed: sp.Expr, actual: arb, digits: int = CHECKED_DIGITS
+    point: Mapping[Any, Any],
+    claimed: sp.Expr,
+    actual: arb,
+    derived: Callable[[], sp.Expr],
+    digits: int = CHECKED_DIGITS,
 ) -> Verdict:
-    return judge([Trial(point, partial(enclose, claimed), from_floats(actual))], digits)
+    """`actual` comes from a route in floats. It refutes only if what was `derived` bears it out."""
+    found = from_floats(actual, again=lambda: enclose(derived()).real)
+    return judge([Trial(point, partial(enclose, claimed), found)], digits)
 
 
 def average(function: Callable[[float], float], prior: Law, edges: Sequence[float]) -> arb:

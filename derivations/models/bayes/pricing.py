@@ -89,7 +89,13 @@ class Pricing:
         premiums = [without_floats(equation.rhs), *lower]
         ruin = average_ruin(self.claims, self.prior, self.surplus, premiums, times)
         ruin = ruin.max(float(self.target)) if may_be_less else ruin
-        return agrees({"c": float(premiums[0])}, self.target, ruin)
+
+        def derived() -> sp.Expr:
+            return substituted(
+                self._adaptive_ruin if lower else self.mixed_ruin(C), {C: premiums[0]}
+            )
+
+        return agrees({"c": float(premiums[0])}, self.target, ruin, derived)
 
     @property
     def _classical_ruin(self) -> sp.Expr:

@@ -9,12 +9,14 @@ collocation. The model solves another one, (1.2), so the two can check each othe
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly
 
+from lundberg.numeric.collocation.marching import solve_volterra
 from lundberg.numeric.quadrature.gauss import diagonal, gauss, identity, solve
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import read_exppoly
@@ -31,7 +33,7 @@ from lundberg.symbolic.numbers.balls import (
     unknown,
 )
 from lundberg.symbolic.numbers.branches import smooth_parts
-from lundberg.symbolic.numbers.estimates import estimated
+from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
 from lundberg.symbolic.numbers.special import Special
 
 _PANELS_PER_UNIT = 2
@@ -84,6 +86,21 @@ def _curves(end: sp.Expr, k: sp.Lambda, p: sp.Lambda, bits: int) -> list[_Curve]
         return [_Curve(end, k, p, bits // 4 + extra) for extra in (4, 8)]
 
 
+@lru_cache(maxsize=32)
+def _marched(end: sp.Expr, k: sp.Lambda, p: sp.Lambda, bits: int) -> Callable[[arb], arb]:
+    """Z by another method, which marches in the distance below b with the kernel as it stands."""
+    (s,), top = k.variables, enclose(end).real
+    kernel, rate = (ball_function(f(s)) for f in (k, p))
+    starts = (enclose(a).real for a, _, _ in reversed(smooth_parts(p(s), s, sp.S.Zero, end)))
+    below = solve_volterra(
+        lambda v, w: (kernel({s: acb(v - w)}) / rate({s: acb(top - w)})).real,
+        lambda v: arb(1),
+        [arb(0), *(top - a for a in starts)],
+        1,
+    )
+    return lambda a: below(top - a)
+
+
 @compile_node.register(Growth)
 def _growth(expr: Growth, compiler: Compiler) -> BallFunction:
     """The gap to a run of lower order is the error."""
@@ -93,6 +110,8 @@ def _growth(expr: Growth, compiler: Compiler) -> BallFunction:
         point = start(values).real
         if not point.is_finite():
             return unknown()
+        if wants_second_opinion():
+            return acb(_marched(*expr.args[1:], current_precision())(point.mid()))
         curves = _curves(*expr.args[1:], current_precision())
         rough, fine = (curve(point.mid()) for curve in curves)
         rounding = abs(fine) * arb(2) ** (8 - current_precision())

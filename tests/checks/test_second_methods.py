@@ -1,0 +1,93 @@
+"""A solver, a difference quotient or a float refutes only if another method bears it out."""
+
+import pytest
+import sympy as sp
+from flint import acb, arb
+
+import lundberg as lb
+from lundberg.derivations.checks.comparison import Trial, from_floats, judge
+from lundberg.derivations.methods.surplus_checks import FloatQuadrature
+from lundberg.numeric.collocation.riccati import RiccatiCollocation
+from lundberg.numeric.evaluation.differences import derivative
+from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
+
+u, c, R = lb.u, sp.Symbol("c", positive=True), sp.Rational
+SLIP = R(1001, 1000)
+
+
+def layered(rate):
+    rates = {"premium_rates": [rate, 1.5], "thresholds": [2]}
+    return lb.MultiLayer(lb.Pareto(3, 2), arrival_rate=1, **rates).ruin_probability()
+
+
+def test_a_method_with_no_second_cannot_refute():
+    lone = Trial({}, lambda: acb(1), lambda: estimated(acb(2), arb(1e-40), "guesswork"))
+    verdict = judge([lone], 10)
+    assert verdict.status == "undecided" and "guesswork" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("again", "status"), [(None, "undecided"), (1, "undecided"), (2, "refuted")]
+)
+def test_a_float_refutes_only_if_a_second_route_finds_the_same(again, status):
+    found = from_floats(2.0, again and (lambda: arb(again)))
+    assert judge([Trial({}, lambda: acb(1), found)], 10).status == status
+
+
+def test_a_solver_that_errs_refutes_nothing(monkeypatch):
+    """With an arrival rate that is off, both of its runs agree on a wrong value."""
+
+    def sides(interest):
+        model = {"arrival_rate": 1, "premium_rate": 2 + interest * u}
+        models = (
+            lb.SurplusDependent(lb.Exponential(1), **model, closed_forms=k) for k in (True, False)
+        )
+        return [model.ruin_probability().expr.subs(u, 1) for model in models]
+
+    true, solved = sides(R(1, 7))
+    assert lb.check_identity(true * SLIP, solved, digits=10).status == "refuted"
+    build = RiccatiCollocation.__init__
+
+    def off(self, form, *args):
+        build(self, form._replace(a=form.a * SLIP), *args)
+
+    monkeypatch.setattr(RiccatiCollocation, "__init__", off)
+    true, solved = sides(R(1, 9))
+    assert abs(float(solved) - float(true)) > 1e-5
+    assert lb.check_identity(true, solved, digits=10).status == "undecided"
+
+
+def test_a_rule_in_floats_that_errs_refutes_nothing(monkeypatch):
+    psi, up_to = layered(2), FloatQuadrature.up_to
+    assert psi.check(psi.expr * SLIP)["equation"].status == "refuted"
+
+    def off(self, end):
+        nodes, weights = up_to(self, end)
+        return nodes, weights * (1 if wants_second_opinion() else 1.001)
+
+    monkeypatch.setattr(FloatQuadrature, "up_to", off)
+    assert psi.verify()["equation"].status == "undecided"
+
+
+def test_a_ripple_that_misleads_the_quotients_refutes_nothing():
+    def slope(function):
+        return lambda: derivative(lambda a: enclose(function(a)), sp.S.One)
+
+    assert judge([Trial({}, lambda: acb(3), slope(lambda a: a**2))], 10).status == "refuted"
+    noisy = slope(lambda a: a**2 + (a - 1) * sp.exp(-(10**10) * (a - 1) ** 2))
+    assert judge([Trial({}, lambda: acb(2), noisy)], 10).status == "undecided"
+
+
+def test_a_solver_in_floats_has_slopes_with_fewer_digits():
+    psi = layered(c)
+    with pytest.warns(lb.AccuracyWarning):
+        in_u, in_c = (psi.diff(symbol)(1, at={c: 2}) for symbol in (u, c))
+    assert in_u == pytest.approx((layered(2)(1.0001) - layered(2)(0.9999)) / 2e-4, rel=1e-7)
+    assert in_c == pytest.approx((layered(2.0001)(1) - layered(1.9999)(1)) / 2e-4, rel=1e-7)
+
+
+def test_a_premium_with_a_kink_is_verified():
+    model = lb.SurplusDependent(lb.Exponential(1), arrival_rate=1, premium_rate=2 + abs(u - 3))
+    psi = model.ruin_probability()
+    assert psi.verify() and psi.derivation.verify()
