@@ -265,7 +265,8 @@ class Empirical(AtomicLaw):
 
     @property
     def _size(self) -> sp.Expr:
-        return exact(self._length, "size")
+        is_held = 1e-300 < self._sample.sizes @ self._sample.chances < 1e300
+        return exact(self._length, "size") if is_held else self.mean or sp.S.One
 
     def _times(self, factor: sp.Expr) -> AtomicLaw:
         return self._like(self._sample.mapped(lambda size: size * factor))

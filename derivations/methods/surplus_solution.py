@@ -139,6 +139,8 @@ def solve_exponential(
     """ψ for exponential claims, where K* has a closed form. `interest` is (c, r) if p = c + r·u.
     Where the result is an integral, its values still come from the solver."""
     solver, general = RationalSolver(equation), solve(equation, psi)
+    if own_units(equation):
+        return general
     result = resolvent.exponential_ruin(equation, interest)
     forms = [ExpressionForm(sp.sympify(value), [u]) for value in (result, 0, 1)]  # in, at ∞, below
 

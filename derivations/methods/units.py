@@ -29,7 +29,7 @@ from lundberg.symbolic.numbers.branches import substituted
 from lundberg.symbolic.numbers.exact import exact
 
 # Scales within this many powers of 10 from 1 are left as they are.
-_PLAIN, _PLAIN_PENALTY = 12, 30
+_PLAIN, _PLAIN_PENALTY, _PLAIN_IN_BALLS = 12, 30, 200
 _MOST_DECADES = 4000
 
 
@@ -48,10 +48,14 @@ class OwnUnits(NamedTuple):
 
 
 def own_units(equation: SurplusEquation) -> OwnUnits | None:
-    """None if the equation is fit for float64 as it stands, or is not solved in floats."""
-    if equation.is_rational or equation.symbols:
+    """None if the equation is fit for float64 as it stands. The solver for rational claims works
+    in balls, and needs floats only for its mesh."""
+    if equation.symbols:
         return None
-    length, rate = (_unit(a, _PLAIN) for a in (equation.claims._size, equation.arrival_rate))
+    plain = _PLAIN_IN_BALLS if equation.is_rational else _PLAIN
+    length, rate = (_unit(a, plain) for a in (equation.claims._size, equation.arrival_rate))
+    if equation.is_rational and length == rate == 1:
+        return None
     penalty = substituted(equation.penalty, {X: length * X, Y: length * Y})
     factor = _unit(sp.Max(_coefficient(penalty), abs(equation.top_value)), _PLAIN_PENALTY)
     if length == rate == factor == 1:

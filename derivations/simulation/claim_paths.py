@@ -15,13 +15,10 @@ from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.simulation.monte_carlo import Run, Simulator
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator, require_float_range
 from lundberg.derivations.simulation.ruin_bounds import NO_BOUND, Bound, by_floors, is_heavy
 from lundberg.derivations.simulation.tally import Tally
 from lundberg.numeric.arrays import Array
-from lundberg.symbolic.errors import ModelError
-
-_RANGE = 1e200
 
 
 class StoppedSimulator(Simulator):
@@ -32,12 +29,7 @@ class StoppedSimulator(Simulator):
     def __init__(self, claims: Law, arrival_rate: float, run: Run, maximum: float) -> None:
         super().__init__(run)
         self._claims, self._draw_claims = claims, claims._checked_sampler()
-        scales = claims._length, arrival_rate, claims._length * arrival_rate
-        if not all(1 / _RANGE < scale < _RANGE for scale in scales):
-            raise ModelError(
-                "simulate needs the claims, the arrival rate and their product to lie from "
-                f"{1 / _RANGE:g} to {_RANGE:g}; state the model in other units"
-            )
+        require_float_range(claims, arrival_rate)
         self._arrival_rate, self._maximum = arrival_rate, maximum
         self._bound = NO_BOUND
         # Paths that pass this level are left undecided.
@@ -166,7 +158,7 @@ class RenewalSimulator(ClaimSimulator):
     """For a constant premium, and any law of the time between claims."""
 
     def __init__(self, claims: RationalLaw, waits: RationalLaw, premium: float, run: Run) -> None:
-        super().__init__(claims, 1 / float(waits.mean), run, math.inf)
+        super().__init__(claims, float(1 / waits.mean), run, math.inf)
         self._premium, self._draw_waits = premium, waits._checked_sampler()
         of_claim, of_wait = moment_function(claims), moment_function(waits)
         rate = largest_exponent(

@@ -10,7 +10,7 @@ import sympy as sp
 
 from lundberg.derivations.laws.exponents import safe_height
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.derivations.simulation.monte_carlo import Run, Simulator
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator, require_float_range
 from lundberg.numeric.arrays import Array
 
 _PILOT_PATHS = 30_000
@@ -43,6 +43,7 @@ class LadderSimulator(Simulator):
     ) -> None:
         super().__init__(run)
         self._claims, self._draw_claims = claims, claims._checked_sampler()
+        require_float_range(claims, arrival_rate)
         self._arrival_rate, self._start = float(arrival_rate), start
         self._rates = np.array([float(c) for c in premium_rates])
         self._times = np.array([float(time) for time, _ in thresholds])

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.laws.law import random_generator
+from lundberg.derivations.laws.law import Law, random_generator
 from lundberg.derivations.parameters import nonnegative, real, whole_number
 from lundberg.derivations.penalty import checked_penalty, immediate_ruin, in_own_variables
 from lundberg.derivations.simulation.tally import Range, Tally, range_of
@@ -25,7 +25,7 @@ from lundberg.derivations.symbols import x, y
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.checked_floats import CheckedFloats
 from lundberg.numeric.executors import checked_executor, results
-from lundberg.symbolic.errors import AccuracyWarning
+from lundberg.symbolic.errors import AccuracyWarning, ModelError
 from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.exact import exact
 
@@ -35,6 +35,17 @@ _BIAS = 0.1
 # A mean that rests on fewer paths than this is not normal. Its interval then allows for an outcome
 # that no path showed: one with ten times a path's share is missed with a chance under 5e-5.
 _FEW, _UNSEEN = 30, 10
+_RANGE = 1e200
+
+
+def require_float_range(claims: Law, arrival_rate: float | sp.Expr) -> None:
+    """Paths are run in float64, where sums of claims beyond its range would be 0 or ∞."""
+    scales = claims._size or 1, arrival_rate, (claims._size or 1) * arrival_rate
+    if not all(1 / _RANGE < scale < _RANGE for scale in scales):
+        raise ModelError(
+            "simulate needs the claims, the arrival rate and their product to lie from "
+            f"{1 / _RANGE:g} to {_RANGE:g}; state the model in other units"
+        )
 
 
 @dataclass(frozen=True)

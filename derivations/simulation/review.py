@@ -11,7 +11,7 @@ import sympy as sp
 from lundberg.derivations.laws.exponents import first_pole, largest_exponent, moment_function
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.ladder import estimated_stationary_law
-from lundberg.derivations.simulation.monte_carlo import Run, Simulator
+from lundberg.derivations.simulation.monte_carlo import Run, Simulator, require_float_range
 from lundberg.numeric.arrays import Array
 from lundberg.symbolic.errors import ModelError
 
@@ -57,6 +57,8 @@ class ReviewSimulator(Simulator):
         end: int | None,
     ) -> None:
         super().__init__(run)
+        self._draw_claims, self._draw_lengths = claims._checked_sampler(), _ByState(review_times)
+        require_float_range(claims, arrival_rate)
         self._claims, self._review_times, self._start, self._end = claims, review_times, start, end
         self._arrival_rate = float(arrival_rate)
         self._rates = np.array([float(c) for c in premium_rates])
@@ -66,7 +68,6 @@ class ReviewSimulator(Simulator):
                 f"simulate draws every claim, and allows {_MOST_CLAIMS_IN_A_PERIOD} in a mean "
                 f"period; this model has {self._arrival_rate * self._means.max():.3g}"
             )
-        self._draw_claims, self._draw_lengths = claims._checked_sampler(), _ByState(review_times)
         self._draw_thresholds = _ByState(thresholds) if thresholds and len(thresholds) > 1 else None
         self._safe = self._safe_level(run.pilot_generator)
 
