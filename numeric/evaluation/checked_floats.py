@@ -61,9 +61,12 @@ class CheckedFloats:
             terms.append(rest * sp.exp(exponent, evaluate=False))
         return _with_tables(sp.Add(*terms))
 
-    def __call__(self, *columns: Any, log_weights: Any = 0.0, is_summed: bool = False) -> Array:
+    def __call__(
+        self, *columns: Any, log_weights: Any = 0.0, is_summed: bool = False, beside: Any = 0.0
+    ) -> Array:
         """The values times e^log_weights, to about 13 digits; ±∞ beyond the range of float64. If
-        each row `is_summed`, its small terms need only be right against that sum."""
+        each row `is_summed`, its small terms need only be right against that sum, and
+        against the size of what stands `beside` the row in a larger one."""
         point = {
             v: (np.asarray(c, float), 0.0)
             for v, c in zip(self._variables[:-1], columns, strict=True)
@@ -81,7 +84,7 @@ class CheckedFloats:
             def doubtful() -> Array:
                 sizes = np.where(errors < abs(values), abs(values), 0)
                 if is_summed:
-                    sizes = np.maximum(sizes, sizes.sum(axis=-1, keepdims=True) / 256)
+                    sizes = np.maximum(sizes, (sizes.sum(axis=-1, keepdims=True) + beside) / 256)
                 return np.asarray(~(errors <= tolerance * sizes + _NEGLIGIBLE) | np.isnan(values))
 
             is_bad = doubtful()

@@ -65,10 +65,13 @@ def cuts_of(starts: Array, ends: Array, anchors: Array) -> Array:
     return np.asarray(np.where(far > 3 * near, origins + graded, (starts + ends) / 2))
 
 
-def resolved(function: Function, edges: Array, anchors: Array, length: float) -> Array:
+def resolved(
+    function: Function, edges: Array, anchors: Array, length: float, floor: Function = np.zeros_like
+) -> Array:
     """`edges` with more between them, until `function` is a polynomial on each piece.
 
-    A piece much shorter than `length` adds little to an integral, and may be rougher.
+    A piece much shorter than `length` adds little to an integral, and may be rougher. So may
+    one on which the function stays below `floor`.
 
     >>> mesh = resolved(np.sqrt, np.array([0.0, 1.0]), np.zeros(1), 1.0)
     >>> bool(mesh[1] < 1e-9), len(mesh) < 40
@@ -87,6 +90,7 @@ def resolved(function: Function, edges: Array, anchors: Array, length: float) ->
         series = values[:, :-2] @ analysis.T
         missed = abs(series @ basis[:, -2:] - values[:, -2:]).max(axis=1) / _TEST_ORDER
         errors, sizes = abs(series[:, -2:]).sum(axis=1) + missed, abs(values).max(axis=1) + 1e-300
+        sizes = np.maximum(sizes, np.minimum(floor(starts), floor(ends)))
         allowed = _TOLERANCE * sizes * np.maximum(length / widths, 1) * (1 + abs(np.log(sizes)) / 8)
         is_rough = (errors > allowed + 1e-306) & (widths > _NARROWEST * np.maximum(ends, length))
         starts, ends = starts[is_rough], ends[is_rough]
@@ -126,7 +130,7 @@ def integral_onward(function: Function, start: float, rate: float, length: float
             ratio, before = (masses[-1] / masses[-9]) ** 0.125, (masses[-9] / masses[0]) ** (1 / 7)
             if abs(ratio - before) < 1e-13:
                 return total + masses[-1] * ratio / (1 - ratio) if ratio < 1 - 1e-9 else math.inf
-        offsets = offsets[-1] * 2.0 ** np.arange(17)
+        offsets = offsets[-1] * 2.0 ** np.arange(5 if rate * offsets[-1] > 0.1 else 17)
     return math.inf
 
 

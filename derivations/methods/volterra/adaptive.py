@@ -77,7 +77,7 @@ def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: f
     if not terms.equation.premium.is_stepped:
         edges = resolved(lambda x: 1 / terms.premium(x), edges, anchors, length)
     if not terms.omega.is_stepped:  # a peak or a thin layer of the penalty lies at an anchor
-        edges = resolved(terms.omega, edges, anchors, length)
+        edges = resolved(terms.omega, edges, anchors, length, terms.beside_peaks(anchors))
     return merged(edges, _where_drift_is_weak(terms, edges))
 
 

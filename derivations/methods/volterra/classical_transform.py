@@ -173,7 +173,9 @@ def _decaying_terms(penalty: sp.Expr) -> list[tuple[Any, ...]] | None:
         ]
     except NotExpPoly:
         return None
-    decays = all(r.is_nonnegative and not r.has(X) for term in terms for r in term[2::2])
+    # A wave in the deficit is averaged out, but one in the surplus would put a wave into m.
+    rates = [r for _, _, a, _, b in terms for r in (a, sp.re(b) if b.is_number else b)]
+    decays = all(r.is_nonnegative and not r.has(X) for r in rates)
     return terms if decays else None
 
 

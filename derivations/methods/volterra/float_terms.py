@@ -12,6 +12,7 @@ Otherwise L is raised until what p does beyond it no longer matters.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -73,6 +74,7 @@ class Terms:
         self.omega = self._forcing(rough)
         self.features = np.array([0.0, *map(float, equation.premium.features)])
         self.ends_constant = not equation.last_rate.has(u)
+        self._largest_root = lru_cache(maxsize=4)(self._root_at)
 
     def _forcing(self, rough: bool) -> AtomicForcing | SmoothForcing | ComposedForcing:
         equation = self.equation
@@ -115,6 +117,18 @@ class Terms:
         times = np.minimum(far / self.premium(far), 1 / self.discount if self.discount else np.inf)
         errors = 1e-307 * self.arrival_rate * times
         return np.where(errors > 1e-303, errors, 0)
+
+    def beside_peaks(self, anchors: Array) -> Function:
+        """A size under which ω is lost beside its value at an anchor a few claims away. The flanks
+        of a peak would else be followed down to 10⁻³⁰⁰."""
+        places = anchors[anchors > 0] if not self.is_atomic else np.zeros(0)
+        heights = 1e-12 * abs(self.omega(places + 1e-9 * self.length))
+
+        def floor(points: Array) -> Array:
+            is_near = abs(points[:, None] - places) < 4 * self.length
+            return np.asarray((heights * is_near).max(axis=1, initial=0))
+
+        return floor
 
     def tail_mesh(self, end: float) -> Array:
         """F̄ is a polynomial on each piece."""
@@ -184,7 +198,7 @@ class Terms:
         drift = float(self.equation.drift) if self.ends_constant else drift
         return drift, self._largest_root(rate) if self.discount or drift < 0 else 0.0
 
-    def _largest_root(self, rate: float) -> float:
+    def _root_at(self, rate: float) -> float:
         mesh = ORIGIN if self.is_atomic else self.tail_mesh(8 * self.length)
 
         def excess(z: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from lundberg.derivations.penalty import Region, X, Y
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.checked_floats import CheckedFloats
 from lundberg.numeric.evaluation.step_functions import Steps
-from lundberg.numeric.quadrature.meshes import integral_onward, rule
+from lundberg.numeric.quadrature.meshes import Function, integral_onward, rule
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
@@ -30,7 +31,9 @@ _FAINT = 1e-300
 _ROWS = 128
 # Convergence is judged at these powers of 2 times a typical claim, each the square of the last.
 _FAR, _FAR_BITS = (128, 256, 512), 2200
-_WAVES = sp.sin, sp.cos, sp.tan, sp.besselj, sp.bessely
+# Between the two halves of a rule, where 6 digits are out of reach: under a light and a heavy tail.
+_WIDEST_GAPS = 5e-3, 2e-4
+WAVES = sp.sin, sp.cos, sp.tan, sp.besselj, sp.bessely
 
 
 def _in_floats(expr: sp.Expr) -> CheckedFloats:
@@ -43,7 +46,13 @@ class SmoothForcing:
 
     def __init__(self, claims: ExplicitLaw, regions: list[Region], rough: bool) -> None:
         self._claims, self.breaks = claims, np.array([float(a) for r in regions for a in r[:2]])
+        # A peak lies in the thin regions. Once it is summed, its flanks need few digits.
+        regions = sorted(
+            regions, key=lambda region: region.upper - region.lower == sp.oo or region.lower == 0
+        )
         self._regions, self.is_stepped = regions, not any(r.penalty.has(X, Y) for r in regions)
+        self._has_waves = any(w.has(Y) for r in regions for w in r.penalty.atoms(*WAVES))
+        self.damped = lru_cache(maxsize=8)(self._damped)
         self._parts = [[*map(_in_floats, region[2:])] for region in regions]
         self._median = float(claims._size_with_tail(np.array(0.5)))
         self._rough, step = rough, 1 / 24 if rough else 1 / 32
@@ -54,7 +63,7 @@ class SmoothForcing:
         total, tail = np.zeros(points.shape), self._claims._tail_floats
         for region, (lower, upper, penalty) in zip(self._regions, self._parts, strict=True):
             is_inside = (float(region.start) <= points) & (points < float(region.end))
-            x = points[is_inside]
+            x, rest = points[is_inside], abs(total[is_inside])
             low = lower(x, 0.0)
             high = np.full(len(x), np.inf) if region.upper == sp.oo else upper(x, 0.0)
             values, is_left = np.zeros(len(x)), np.ones(len(x), dtype=bool)
@@ -68,27 +77,44 @@ class SmoothForcing:
             for a, b in ((low, middle), (middle, high)):
                 rows = np.flatnonzero(is_left & (a < b))
                 for k in filter(len, np.split(rows, range(_ROWS, len(rows), _ROWS))):
-                    values[k] += self._integral(penalty, x[k, None], a[k, None], b[k, None])
+                    columns = (column[k, None] for column in (x, a, b, rest))
+                    values[k] += self._integral(penalty, *columns)
             total[is_inside] += values
         if not np.isfinite(total).all():
             raise PrecisionError("the mean penalty of a claim is beyond the range of float64")
         return total
 
-    def _integral(self, penalty: CheckedFloats, x: Array, low: Array, high: Array) -> Array:
-        """For columns of x and of the limits in y."""
-        y, logs = self._rule(x, low, high)
-        terms = penalty(x, y, log_weights=logs, is_summed=True)
+    def _integral(
+        self, penalty: CheckedFloats, x: Array, low: Array, high: Array, rest: Array
+    ) -> Array:
+        """For columns of x, of the limits in y, and of the size of what other regions add."""
+        y, logs = self._rule(x, low, high, self._claims._log_density)
+        terms = penalty(x, y, log_weights=logs, is_summed=True, beside=rest)
         sizes = abs(terms).sum(axis=1, keepdims=True)
         is_unsure = (y > 1e280) | (logs < -1e9)
         is_unsure[:, [0, -1]] = True
         if (is_unsure & (abs(terms) > 1e-14 * sizes + 1e-300)).any():
             raise PrecisionError("the mean penalty converges too slowly for float64, if at all")
+        if self._has_waves:
+            self._require_resolved(terms, x, sizes + rest)
         return np.asarray(terms.sum(axis=1))
 
-    def _rule(self, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    def _require_resolved(self, terms: Array, x: Array, sizes: Array) -> None:
+        """Refuses early where the rule's step is too long for the waves, which the solver would
+        else chase as noise. The even and the odd nodes then disagree, at surpluses that count."""
+        gaps = abs(terms @ (-1.0) ** np.arange(terms.shape[1]))[:, None]
+        tail, length = self._claims._tail_floats, self._claims._length
+        shares, is_heavy = tail(x) * (1 + x / length), tail(np.array([64 * length]))[0] > 1e-15
+        widest = _WIDEST_GAPS[int(is_heavy)]
+        if (gaps * np.minimum(shares, 1) > widest * sizes + 1e-300).any():
+            raise PrecisionError("the penalty oscillates too often over the range of these claims")
+
+    def _rule(
+        self, x: Array, low: Array, high: Array, log_density: Function
+    ) -> tuple[Array, Array]:
         """The nodes y = low + 1/(1/width + 1/(scale·E)) for the exp-sinh nodes E, and the
         logarithms of their weights times f. The scale is where most of the mass of f lies."""
-        log_density, start, width = self._claims._log_density, x + low, high - low
+        start, width = x + low, high - low
         trials = np.maximum(start, self._claims._length) * 4.0 ** np.arange(-20, 12)
         best = np.nan_to_num(np.log(trials) + log_density(start + trials), nan=-np.inf).argmax(1)
         scale = np.minimum(np.take_along_axis(trials, best[:, None], 1), width)
@@ -99,11 +125,39 @@ class SmoothForcing:
         logs = np.log(free * shrink**2 * self._weights) + log_density(x + y)
         return y, np.fmax(logs * (1 + 2.0**-52 * self._rough), -1e300)
 
-    def damped(self, start: float, rate: float) -> float:
+    def _damped(self, start: float, rate: float) -> float:
         """∫ e^(−rate·(x − start))·ω(x) dx from a `start` beyond all breaks."""
         self.require_convergence(rate)
+        if not rate and (total := self._against_the_tail(start)) is not None:
+            return total
         length = self._claims._length * (1.25 if self._rough else 1)
         return integral_onward(self, start, rate, length)
+
+    def _against_the_tail(self, start: float) -> float | None:
+        """∫ w(y)·F̄(start + y) dy, to which that double integral reduces for a penalty in y alone.
+        None for another penalty, or one that may still count where F̄ is too small for float64."""
+        regions = [
+            pair for pair in zip(self._regions, self._parts, strict=True) if pair[0].end > start
+        ]
+        is_in_y = not any(r.end != sp.oo or sp.Tuple(*r[2:]).has(X) for r, _ in regions)
+        if self.is_stepped or self._has_waves or not is_in_y or start < self._median:
+            return None
+        tail, x, total, size, doubt = (
+            self._claims._tail_floats,
+            np.full((1, 1), start),
+            0.0,
+            0.0,
+            0.0,
+        )
+        for region, (*_, penalty) in regions:
+            low, high = (np.full((1, 1), float(end)) for end in (region.lower, region.upper))
+            y, logs = self._rule(x, low, high, lambda s: np.log(np.maximum(tail(s), _FAINT)))
+            terms = penalty(x, y, log_weights=logs, is_summed=True, beside=size)
+            is_unsure = tail(x + y) <= _FAINT
+            is_unsure[:, [0, -1]] = True
+            total, size = total + terms.sum(), size + abs(terms).sum()
+            doubt += abs(terms[is_unsure]).sum()
+        return total if doubt < 1e-16 * size else None
 
     def require_convergence(self, rate: float | None, ceiling: sp.Expr = sp.oo) -> None:
         """Of ω below the `ceiling`, and with a `rate` of ∫ e^(−rate·x)·ω(x) dx. The mass that lies
@@ -114,7 +168,7 @@ class SmoothForcing:
                 continue
             with precision(_FAR_BITS):
                 near, middle, far = (a - (rate or 0) * x for a, x in zip(logs, places, strict=True))
-                has_waves = region.penalty.has(*_WAVES)
+                has_waves = region.penalty.has(*WAVES)
                 if far - middle > (20 if has_waves else -1e-9):
                     raise NoSolutionError(INFINITE)
                 if not has_waves and middle - far < 1.5 * (near - middle) and middle - far < 20:

@@ -29,6 +29,7 @@ from lundberg.derivations.methods.volterra.adaptive import by_collocation
 from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
+from lundberg.derivations.methods.volterra.forcing import WAVES
 from lundberg.derivations.methods.volterra.grid import on_grids
 from lundberg.derivations.penalty import X, Y
 from lundberg.derivations.symbols import u
@@ -54,6 +55,7 @@ _CHUNK = 1 << 15
 # In terms of a finite sum, or in sizes times points of a transform.
 _WORK_FOR_DIGITS, _WORK_FOR_FLOATS = 5e6, 4e5
 _FURTHEST_CROSS_CHECK, _MOST_INVERTED_KINKS = 2000, 4
+_REMOTE, _MOST_REMOTE = 1e12, 200  # in typical claims, and a number of points
 
 
 class GeneralSolver(Solver):
@@ -214,6 +216,23 @@ class GeneralSolver(Solver):
         is_affordable = point > 12 * terms.support and nodes * sizes < work
         return is_affordable and not self._inverse.args[0].has(sp.Integral)
 
+    def is_remote(self, points: Array) -> Array:
+        """Where an inversion is far quicker than a curve. Under a power tail the work of that grows
+        with the square of the number of decades that it spans."""
+        problem, is_far = self.problem, points > _REMOTE * self.terms.length
+        has_power_tail = problem.is_open and problem.claims._moment_bound != sp.oo
+        if has_power_tail and 0 < is_far.sum() <= _MOST_REMOTE and self.is_sharp(points.max()):
+            return is_far & (not self._inverse.args[0].has(sp.Integral))
+        return np.zeros(len(points), dtype=bool)
+
+    @cached_property
+    def integrates_waves(self) -> bool:
+        """Whether the transform is the integral of a wave against a heavy tail. Its quadrature
+        seldom settles, and takes minutes to fail."""
+        problem = self.problem
+        is_wavy = problem.penalty.has(*WAVES) and problem.claims._exponential_bound == 0
+        return is_wavy and problem.is_open and self._inverse.args[0].has(sp.Integral)
+
     def may_be_sharp(self, point: float) -> bool:
         """With a few kinks an inversion settles, unless the point is near a sum of them."""
         problem, claims = self.problem, self.problem.claims
@@ -303,14 +322,17 @@ class GeneralForm(CellForm):
 
     def _inside_floats(self, points: Array) -> Array:
         solver = self._solver
-        values, errors = solver.estimate(points)
+        values, errors = np.full(len(points), np.nan), np.full(len(points), np.inf)
+        is_near = ~solver.is_remote(points)
+        values[is_near], errors[is_near] = solver.estimate(points[is_near])
         rough = np.flatnonzero(~(errors <= FLOAT_TOLERANCE * abs(values)))
         rough, worst = rough[np.argsort(-points[rough])], 0.0
         for k in rough:
             share, cause = errors[k] / max(abs(values[k]), 1e-320), ""
             is_usable = share < WARNED_TOLERANCE
             work = _WORK_FOR_FLOATS / len(rough) if is_usable else _WORK_FOR_DIGITS
-            if not (worst and is_usable) and solver.is_sharp(points[k], work):
+            is_sharp = not (worst and is_usable) and solver.is_sharp(points[k], work)
+            if is_sharp and not solver.integrates_waves:
                 try:
                     sharp = to_float(partial(self.ball, (exact(points[k], "u"),)))
                 except PrecisionError as error:
