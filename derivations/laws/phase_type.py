@@ -12,6 +12,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mat, fmpz_mat
 from sympy.polys.matrices import DomainMatrix
 
+from lundberg.derivations.laws.fitting import fitted
 from lundberg.derivations.laws.law import Sampler, float_rate
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import (
@@ -95,6 +96,20 @@ class PhaseType(RationalLaw):
             return super()._moment(order)
         times = self._rates.solve(fmpq_mat([[-1]] * len(self.initial)))
         return _rational((_rational_matrix([self.initial]) * times)[0, 0])
+
+    @classmethod
+    def fit(cls, data: Any, phases: int, seed: Any = 0) -> PhaseType:
+        """The law with this many `phases` that makes the claims in `data` most likely.
+
+        `data` is a list, an array, a Series or an `Empirical` law, of positive claims. The chain
+        has no cycle, and its numbers are rounded to 6 digits. `seed` draws the starts of the EM
+        algorithm. See Asmussen, Nerman and Olsson, *Fitting phase-type distributions via the EM
+        algorithm*.
+
+        >>> PhaseType.fit([1, 2, 9], phases=1)
+        PhaseType(initial=[1], generator=[[-1/4]])
+        """
+        return cls(*fitted(data, phases, seed))
 
     @cached_property
     def _exit_rates(self) -> list[sp.Expr]:

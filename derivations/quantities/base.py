@@ -11,7 +11,7 @@ from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.parameters import Parametrised, symbols_in
-from lundberg.derivations.quantities import capital
+from lundberg.derivations.quantities import capital, reinsurance, treaties
 from lundberg.derivations.symbols import t, u, z
 from lundberg.symbolic.errors import ModelError
 
@@ -26,6 +26,9 @@ class RiskModel(Parametrised):
     arrival_rate: sp.Expr
 
     required_capital = capital.required_capital
+    reinsured = treaties.reinsured
+    optimal_retention = reinsurance.optimal_retention
+    optimal_share = reinsurance.optimal_share
 
     def _formula(
         self, method: str, heading: Heading, derive: Callable[[], Solution], **arguments: Any

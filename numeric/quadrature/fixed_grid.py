@@ -89,7 +89,9 @@ def _tail(f: Callable[[Array], Estimate], a: Array, grid: Grid) -> Estimate:
     # Each probe stands for the stretch up to the next, and the last for a geometric series.
     last, fall = masses[:, -1], np.maximum(masses[:, -2] - masses[:, -1], 0)
     rest = beyond.sum(axis=1) + np.where(last > 0, last * (last / fall), 0)
-    return value, np.where(rises_again, np.inf, error + 2**grid.probes.step * rest)
+    return value, np.where(
+        rises_again | ~is_inside.any(axis=1), np.inf, error + 2**grid.probes.step * rest
+    )
 
 
 def _trapezoid(f: Estimate, weights: Array, is_inside: Array, step: float) -> Estimate:
