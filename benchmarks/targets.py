@@ -10,9 +10,10 @@ import engine
 import growth
 import papers
 import peers
+import states
 
 BENCHMARKS = {
-    b.__name__: b for module in (peers, engine, growth, papers) for b in module.BENCHMARKS
+    b.__name__: b for module in (peers, engine, growth, papers, states) for b in module.BENCHMARKS
 }
 
 

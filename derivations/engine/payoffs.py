@@ -18,8 +18,10 @@ from lundberg.derivations.checks.equation import Equalities, Equality, check_equ
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.engine.closed_form import ClosedForm
 from lundberg.derivations.engine.generator import problem_of, require_a_finite_total
+from lundberg.derivations.engine.many_states import by_matrices
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
+from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods import payoff_solution
 from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, Payoff, last_branch
 from lundberg.derivations.methods.payoff_equation import PayoffEquation
@@ -33,6 +35,7 @@ from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.exppoly.notation import below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
+from lundberg.symbolic.linear.system import MAX_UNKNOWNS
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, enclose
 from lundberg.symbolic.numbers.branches import smooth_parts, substituted, value_at
@@ -44,12 +47,37 @@ def solve(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution:
     require_a_finite_total(dynamics, payoff)
     if (inside := _for_any_claims(dynamics, payoff, m)) is not None:
         return on_the_whole_line(inside, payoff, m)
+    by_the_engine = partial(_by_the_engine, dynamics, payoff, m)
+    has_states = len(dynamics.states) > 1
+    return (has_states and by_matrices(dynamics, payoff, by_the_engine)) or by_the_engine()
+
+
+def _by_the_engine(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution:
+    if len(dynamics.states) > 1:
+        _require_few_smooth_states(dynamics, payoff)
     solver = problem_of(dynamics, payoff, m).solver()
     solution = on_the_whole_line(solver.solution(0), payoff, m)
     if isinstance(solver, ClosedForm) and payoff.level not in (0, sp.oo):
         transform = partial(_transform, solver, payoff)
         return replace(solution, transform=transform, checks_transform=True)
     return solution
+
+
+def _require_few_smooth_states(dynamics: Dynamics, payoff: Payoff) -> None:
+    """A cut-off cannot reach a heavy tail, and the engine knows no atoms."""
+    if len(dynamics.states) >= MAX_UNKNOWNS:
+        raise ModelError(
+            f"this needs at most {MAX_UNKNOWNS - 1} states. With more there are the values of ψ, "
+            "of a constant penalty and of the deficit's tail; simulate() takes any quantity"
+        )
+    for law in (state.claims for state in dynamics.states if state.arrival_rate != 0):
+        is_smooth = isinstance(law, RationalLaw) or law._is_smooth
+        is_too_heavy = payoff.level == sp.oo and law._exponential_bound == 0
+        if payoff.level != 0 and (is_too_heavy or not is_smooth):
+            raise ModelError(
+                f"with several states this needs a light tail and a smooth density, and "
+                f"{brief(law)} has not; simulate() takes any law"
+            )
 
 
 def _for_any_claims(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution | None:

@@ -90,6 +90,9 @@ class Dynamics:
     weights: tuple[sp.Expr, ...] = (ONE,)
     labels: tuple[int, ...] = (0,)
 
+    def fingerprint_parts(self) -> tuple[Any, ...]:
+        return self.states, self.generator, self.weights
+
     @property
     def is_rational(self) -> bool:
         return all(isinstance(s.claims, RationalLaw) or s.arrival_rate == 0 for s in self.states)
@@ -124,10 +127,17 @@ class Dynamics:
 
 def reachable(generator: Rows, starts: Iterable[int]) -> list[int]:
     """The states that the chain can visit from these, in rising order."""
+    return _closure(_moves(generator), starts)
+
+
+def _moves(generator: Rows) -> list[set[int]]:
+    return [{j for j, rate in enumerate(row) if rate is not ZERO} for row in generator]
+
+
+def _closure(moves: list[set[int]], starts: Iterable[int]) -> list[int]:
     seen = set(pending := list(starts))
-    while pending and len(seen) < len(generator):
-        new = {j for j, rate in enumerate(generator[pending.pop()]) if rate.is_zero is not True}
-        pending += new - seen
+    while pending and len(seen) < len(moves):
+        pending += (new := moves[pending.pop()] - seen)
         seen |= new
     return sorted(seen)
 
@@ -138,7 +148,8 @@ def closed_classes(generator: Rows) -> list[dict[int, sp.Expr]]:
     >>> closed_classes(tuple(map(tuple, sp.Matrix([[-1, 1, 0], [0, -1, 1], [0, 3, -3]]).tolist())))
     [{1: 3/4, 2: 1/4}]
     """
-    ahead = [tuple(reachable(generator, [i])) for i in range(len(generator))]
+    moves = _moves(generator)
+    ahead = [tuple(_closure(moves, [i])) for i in range(len(generator))]
     closed = (own for own in dict.fromkeys(ahead) if all(ahead[j] == own for j in own))
     return [dict(zip(own, _stationary(generator, own), strict=True)) for own in closed]
 

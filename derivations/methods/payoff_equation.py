@@ -75,6 +75,11 @@ class PayoffEquation(SurplusEquation):
         """Whether all coefficients are constant."""
         return self.is_classical and not (self.variance.has(u) or self.income.has(u))
 
+    @property
+    def has_an_inverse(self) -> bool:
+        """Whether `inverse` can write the solution."""
+        return self.has_a_transform and (self.ceiling == sp.oo or not self.regions)
+
     def spread(self, m: sp.Expr) -> sp.Expr:
         """D(u)·m″(u)."""
         factor = DIFFUSION(u) if self.variance.has(u) else self.variance / 2

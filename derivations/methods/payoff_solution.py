@@ -26,8 +26,10 @@ from lundberg.derivations.methods.volterra.general_solver import GeneralForm
 from lundberg.derivations.methods.volterra.payoff_solver import PayoffSolver
 from lundberg.derivations.penalty import X
 from lundberg.derivations.symbols import KAPPA, u, z
+from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, UndefinedForm
 from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.numeric.quadrature.meshes import Function
 from lundberg.numeric.root_finding import rough_value
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
@@ -42,7 +44,7 @@ def solve(equation: PayoffEquation, m: sp.FunctionClass) -> Solution:
     solver = PayoffSolver(equation)
     solver.require_a_mean()
     has_transform = equation.has_a_transform and equation.ceiling == sp.oo
-    is_inverse = has_transform or (equation.has_a_transform and not equation.regions)
+    is_inverse = equation.has_an_inverse
     constant = equation.constant
 
     @cache
@@ -148,6 +150,19 @@ def _is_the_solution(solver: PayoffSolver, shown: sp.Eq) -> Verdict:
     return checks.verdict_on(PayoffChecks(solver, shown.lhs.func, shown.rhs).relations())
 
 
+def derivative_in_floats(expr: sp.Expr, order: int) -> Function:
+    """A derivative of an expression in `lb.u`, which may hold numerical solutions."""
+    derivative, stand_ins = expr.diff(u, order), {}
+    for node in (node for node in derivative.atoms(Solved) if node.args[0] == u and node.args[1]):
+        if isinstance(solver := node.args[2].family.at(node.args[4:]), PayoffSolver):
+            stand_ins[node] = partial(_values_of, solver, int(node.args[1]))
+    return checks.in_floats(derivative, stand_ins)
+
+
+def _values_of(solver: PayoffSolver, order: int, points: Array) -> Array:
+    return solver.derivative(order, points)[0]
+
+
 class PayoffChecks(checks.GeneralChecks):
     """The equation is averaged from 0 to a point, which leaves of m″ only m′ at the breaks."""
 
@@ -171,16 +186,8 @@ class PayoffChecks(checks.GeneralChecks):
         stated = partial(self.holds, equation.stated(m(u)))
         return found | {"equation": stated, "boundary conditions": self._boundary}
 
-    def _slope(self, points: Any) -> Any:
-        slope = self._candidate.diff(u)
-        nodes = (node for node in slope.atoms(Solved) if node.args[:2] == (u, 1))
-        solvers = {node: node.args[2].family.at(node.args[4:]) for node in nodes}
-        stand_ins = {
-            node: partial(lambda own, at: own.derivative(1, at)[0], solver)
-            for node, solver in solvers.items()
-            if isinstance(solver, PayoffSolver)
-        }
-        return checks.in_floats(slope, stand_ins)(np.asarray(points, dtype=float))
+    def _slope(self, points: Any) -> Array:
+        return derivative_in_floats(self._candidate, 1)(np.asarray(points, dtype=float))
 
     @cached_property
     def _quadrature(self) -> checks.FloatQuadrature:

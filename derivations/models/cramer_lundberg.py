@@ -29,6 +29,7 @@ from lundberg.derivations.quantities import (
     time_of_ruin,
 )
 from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.best_barrier import optimal_barrier
 from lundberg.derivations.quantities.dividends import dividends, injections
 from lundberg.derivations.quantities.ruin import Expectation
 from lundberg.derivations.symbols import u
@@ -107,6 +108,7 @@ class CramerLundberg(PoissonModel):
     compare_approximations = comparison.compare_approximations
     required_premium = capital.required_premium
     dividends = dividends
+    optimal_barrier = optimal_barrier
     injections = injections
 
     @property

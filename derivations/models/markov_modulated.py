@@ -27,6 +27,7 @@ from lundberg.derivations.models.jump_diffusion import (
 from lundberg.derivations.models.premium_states import STATIONARY
 from lundberg.derivations.parameters import each, positive, whole_number
 from lundberg.derivations.quantities import dividends
+from lundberg.derivations.quantities.best_barrier import optimal_barrier_from
 from lundberg.derivations.quantities.ruin import DeficitTail
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.payoff_paths import Strategy
@@ -153,6 +154,10 @@ class MarkovModulated(JumpDiffusionModel):
         """V(u), the expected discounted dividends until ruin. Either all above `barrier` is paid
         out, or they flow at one of the `rates` in each state, of which the premiums are net."""
         return dividends.dividends_from(self, discount, barrier, rates, start=self._start(start))
+
+    def optimal_barrier(self, discount: Any, *, start: Any = STATIONARY) -> Formula:
+        """The one barrier for all states that maximises the dividends from u = 0, globally."""
+        return optimal_barrier_from(self, discount, start=self._start(start))
 
     def injections(self, discount: Any, *, start: Any = STATIONARY) -> Formula:
         """J(u), the expected discounted capital that keeps the surplus from falling below 0."""

@@ -15,6 +15,7 @@ from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import check_rising, positive, rates_and_thresholds
 from lundberg.derivations.quantities import adjustment, first_passage
+from lundberg.derivations.quantities.best_barrier import optimal_barrier
 from lundberg.derivations.quantities.dividends import dividends, injections
 
 MAX_LAYERS = 1000
@@ -61,6 +62,7 @@ class MultiLayer(PoissonModel):
     joint_density = first_passage.joint_density
     joint_tail = first_passage.joint_tail
     dividends = dividends
+    optimal_barrier = optimal_barrier
     injections = injections
 
     def _process(self, discount: sp.Expr = sp.S.Zero) -> Process:

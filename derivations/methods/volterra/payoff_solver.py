@@ -17,7 +17,6 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from lundberg.derivations.laws.explicit import ExplicitLaw
 from lundberg.derivations.methods.dynamics import ONE, ZERO, last_branch
 from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
@@ -158,7 +157,7 @@ class PayoffTerms(Terms):
         """On a grid it comes from the equation, which there has no forcing."""
         if not order or isinstance(run, PanelCurve):
             return run.derivative(order, points) if order else run(points)  # type: ignore[attr-defined]
-        if order > 1 or self.equation.regions or self.is_composed:
+        if self.equation.regions or self.is_composed:
             raise PrecisionError("this derivative is not known for so large a sample")
         sample, lower = self.claims._sample, partial(self._derivative, run, order - 1)
         survived = (
@@ -232,17 +231,10 @@ class PayoffSolver(GeneralSolver):
             return curve.derivative(order)(points)
 
     def is_sharp(self, point: float, work: float = 0.0) -> bool:
-        problem = self.problem
-        is_smooth = isinstance(problem.claims, ExplicitLaw) and not len(self._kinks)
-        return bool(
-            problem.has_a_transform
-            and is_smooth
-            and (problem.ceiling == sp.oo or not problem.regions)
-        )
+        return bool(self.problem.has_an_inverse and self.problem.claims._is_smooth)
 
-    @property
-    def _kinks(self) -> Array:
-        return np.asarray(getattr(self.problem.claims, "_kinks", ()))
+    def may_be_sharp(self, point: float) -> bool:
+        return self.problem.has_an_inverse and super().may_be_sharp(point)
 
     def _sharp(self, point: sp.Expr, order: int = 0) -> arb:
         with precision(2 * current_precision() + 128):
