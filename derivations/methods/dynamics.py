@@ -160,10 +160,14 @@ def _stationary(generator: Rows, states: Sequence[int]) -> list[sp.Expr]:
     return solve_linear([[ONE] * len(states), *balances], [ONE, *[ZERO] * len(balances)])
 
 
+def as_rational(number: fmpq) -> sp.Expr:
+    return sp.Rational.from_coprime_ints(int(number.p), int(number.q))
+
+
 def solve_linear(rows: Sequence[Sequence[sp.Expr]], right: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The exact solution of a regular system."""
     if all(a.is_Rational for row in (*rows, right) for a in row):
         matrix = fmpq_mat([[fmpq(a.p, a.q) for a in row] for row in rows])
         found = matrix.solve(fmpq_mat([[fmpq(a.p, a.q)] for a in right]))
-        return [sp.Rational(int(a.p), int(a.q)) for a in found.entries()]
+        return [*map(as_rational, found.entries())]
     return [*map(tidy, sp.Matrix(rows).LUsolve(sp.Matrix(right)))]

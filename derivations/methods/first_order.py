@@ -27,7 +27,7 @@ from flint import acb, arb, arb_mat, fmpq
 
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.phase_type import PhaseType
-from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics
+from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, as_rational
 from lundberg.derivations.methods.solved import Solver
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.matrix_exponential import Matrices
@@ -57,9 +57,11 @@ def phases_of(law: Any) -> Phases:
     Phases(initial=[0, 1], moves={(0, 0): -3, (1, 1): -3, (1, 0): 3}, exits=[3, 0])
     """
     if isinstance(law, PhaseType):
-        rows = enumerate(law.generator)
-        moves = {(i, j): a for i, row in rows for j, a in enumerate(row) if a is not ZERO}
-        return Phases([*law.initial], moves, law._exit_rates)
+        rows, lift = (
+            (law._rates.tolist(), as_rational) if law._rates is not None else (law.generator, sp.S)
+        )
+        moves = {(i, j): lift(a) for i, row in enumerate(rows) for j, a in enumerate(row) if a != 0}
+        return Phases([*law.initial], moves, [lift(-sum(row)) for row in rows])
     if isinstance(law, ExponentialMixture):
         moves = {(k, k): -rate for k, rate in enumerate(law.rates)}
         return Phases([*law.weights], moves, [*law.rates])
@@ -90,10 +92,8 @@ class FirstOrderSystem:
 
     def __init__(self, dynamics: Dynamics, discount: sp.Expr) -> None:
         self.dynamics, self._discount, states = dynamics, discount, dynamics.states
-        own = {law: phases_of(law) for law in {s.claims for s in states if s.arrival_rate != 0}}
-        self._phases = [
-            own[s.claims] if s.arrival_rate != 0 else Phases([], {}, []) for s in states
-        ]
+        none = Phases([], {}, [])
+        self._phases = [phases_of(s.claims) if s.arrival_rate != 0 else none for s in states]
         sizes = [len(p.exits) + s.creeps for p, s in zip(self._phases, states, strict=True)]
         *self._firsts, self.known = np.cumsum([0, *sizes]).tolist()
         self.size = self.known + len(states)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from lundberg.derivations.checks.comparison import judge
-from lundberg.derivations.checks.equation import Equalities, Equality, check_equalities
+from lundberg.derivations.checks.comparison import borne_out, judge
+from lundberg.derivations.checks.equation import Equalities
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict, combined
 from lundberg.derivations.formula.derivation import Step, given, step
@@ -19,7 +19,7 @@ from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods import surplus_solution
 from lundberg.derivations.methods.dynamics import ZERO, last_branch
 from lundberg.derivations.methods.payoff_equation import INCOME, PayoffEquation
-from lundberg.derivations.methods.solved import Solved, SolvedForm
+from lundberg.derivations.methods.solved import Solved, SolvedForm, residual
 from lundberg.derivations.methods.surplus_equation import SCALE, SurplusEquation
 from lundberg.derivations.methods.volterra.classical_transform import largest_root, roots_legend
 from lundberg.derivations.methods.volterra.general_solver import GeneralForm
@@ -150,6 +150,13 @@ def _is_the_solution(solver: PayoffSolver, shown: sp.Eq) -> Verdict:
     return checks.verdict_on(PayoffChecks(solver, shown.lhs.func, shown.rhs).relations())
 
 
+@residual.register(PayoffSolver)
+def _residual(solver: PayoffSolver) -> Verdict:
+    """The equation gives the digits. A condition at ∞ may show fewer, and need only be upheld."""
+    own = PayoffChecks(solver, SCALE)
+    return own._boundary() and own.holds(solver.problem.stated(SCALE(u)))
+
+
 def derivative_in_floats(expr: sp.Expr, order: int) -> Function:
     """A derivative of an expression in `lb.u`, which may hold numerical solutions."""
     derivative, stand_ins = expr.diff(u, order), {}
@@ -179,8 +186,7 @@ class PayoffChecks(checks.GeneralChecks):
     def relations(self) -> dict[str, Equalities]:
         equation, m, found = self._equation, self._m, {}
         if equation.has_a_transform and equation.ceiling == sp.oo and not equation.constant:
-            transform = sp.Eq(checks.hat(m), equation.transform, evaluate=False)
-            found["transform"] = partial(self.holds_in_z, transform)
+            found["transform"] = self._transform
         if self._solver.is_sharp(1.0):
             found["inversion"] = lambda: judge([self._against_floats(self._points[0])], self.digits)
         stated = partial(self.holds, equation.stated(m(u)))
@@ -198,6 +204,7 @@ class PayoffChecks(checks.GeneralChecks):
         breaks = np.concatenate([terms.features, layers, terms.omega.breaks, own])
         return checks.FloatQuadrature(terms.claims, breaks[np.isfinite(breaks)])
 
+    @borne_out
     def holds_in_z(self, shown: sp.Eq) -> Verdict:
         """An equation for κ or for the transform of m, both of which are found by quadrature."""
         equation, terms, transform = self._equation, self._solver.terms, self._quadrature.transform
@@ -225,6 +232,7 @@ class PayoffChecks(checks.GeneralChecks):
         size += terms.arrival_rate * (abs(numbers[equation.omega_name]) + abs(numbers[m]))
         return checks.compared(shown, numbers, {u: point}, self.digits, size)
 
+    @borne_out
     def _boundary(self) -> Verdict:
         """The stated conditions, and that m′ is continuous into a layer with a diffusion."""
         equation, terms = self._equation, self._solver.terms
@@ -241,18 +249,28 @@ class PayoffChecks(checks.GeneralChecks):
         for place in terms.features[(terms.diffusion(terms.features) > 0) & (terms.features < top)]:
             sides = self._slope([np.nextafter(place, 0), place]) if place else ()
             pairs += [(place, *sides, size / terms.length)] if place else []
-        equalities = [
-            Equality({u: sp.N(place, 6)}, exact(a + offset, "m"), exact(b + offset, "m"))
-            for place, a, b, offset in pairs
-        ]
-        verdicts = [check_equalities(equalities, digits=self.digits - 1)] if pairs else []
         if equation.constant:
-            far = [self._at(k * terms.length) + 1 for k in (0, 1000)]
-            level = (Equality({}, exact(a, "m"), equation.constant[0] + 1) for a in far)
-            return combined([*verdicts, check_equalities(level, digits=self.digits)])
-        if equation.is_open and equation.has_a_transform:
-            return combined([*verdicts, self.relations()["transform"]()])  # type: ignore[list-item]
-        return combined([*verdicts, self._fades(size)] if equation.is_open else verdicts)
+            value = float(equation.constant[0])
+            pairs += [(a, self._at(a), value, 1.0) for a in (0, 1000 * terms.length)]
+        found = sp.Dummy()
+        verdicts = [
+            checks.compared(
+                sp.Eq(found, exact(truth, "m"), evaluate=False),
+                {found: value},
+                {u: exact(place, "u")},
+                self.digits - 1,
+                offset,
+            )
+            for place, value, truth, offset in pairs
+        ]
+        if equation.is_open and not equation.constant:
+            is_known = equation.has_a_transform
+            verdicts.append(self._transform() if is_known else self._fades(size, self._points[0]))
+        return combined(verdicts)
+
+    def _transform(self) -> Verdict:
+        """It tells m from the solutions that grow."""
+        return self.holds_in_z(sp.Eq(checks.hat(self._m), self._equation.transform, evaluate=False))
 
     def _slope_by_the_equation(self, barrier: float) -> float:
         """With no diffusion, m′ at the barrier follows from the mean of m after a claim there."""

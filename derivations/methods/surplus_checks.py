@@ -428,7 +428,7 @@ class GeneralChecks:
         verdict = check_equalities(sides, digits=self.digits)
         return replace(verdict, error=verdict.error and "estimated")
 
-    def _fades(self, start: float) -> Verdict:
+    def _fades(self, start: float, origin: sp.Expr = ZERO) -> Verdict:
         """What comes back to 0 from a level must vanish as the level rises. Under a heavy tail it
         does so slowly, and fewer digits are confirmed."""
         scales, share = self._solver.scales, math.inf
@@ -436,7 +436,7 @@ class GeneralChecks:
         for k in range(6):
             level = round_number((float(max([0, *scales.breaks])) + 4 * scales.long) * growth**k)
             reaching = type(self._solver)(self._equation.reaching(level))
-            returning = reaching.float_at(0.0)[0] * self._at(level)
+            returning = reaching.float_at(float(origin))[0] * self._at(level)
             before, share = share, abs(returning / start) if start else float(bool(returning))
             if not 1e-8 < share < 0.9 * before:
                 break
@@ -448,7 +448,7 @@ class GeneralChecks:
         def again() -> arb:
             """The chance of getting there, from a solution that is put into its equation."""
             with rigour("second opinion"):
-                return start - reaching.checked_value(ZERO) * self._at(level)
+                return start - reaching.checked_value(origin) * self._at(level)
 
         left = from_floats(start - returning, again)
         trial = Trial({"cut off at": level}, left, partial(acb, start))
