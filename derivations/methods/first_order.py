@@ -38,6 +38,7 @@ from lundberg.symbolic.numbers.estimates import note_estimates
 
 # The slowest rate of decay that Newton's method is trusted with, over the fastest.
 _LEAST_GAP = 1e-11
+_LOST_BITS = 24  # that rounding may cost it beyond the usual
 _UNSETTLED = "the rates of the states are too far apart for the matrix method"
 
 
@@ -167,23 +168,25 @@ class FirstOrderSystem:
         return self._newton and self._newton[2]
 
     def _subspace(self) -> tuple[arb_mat, arb_mat]:
-        """X and U, to all but 36 bits of the working precision."""
+        """X and U, to about 36 bits less than the working precision."""
         assert self._newton is not None
         (start, correction, _), (dd, dp, pd, pp) = self._newton, self.in_balls(self.known)
         X, goal = arb_mat(start.tolist()), max(current_precision() - 36, 40)
-        size, reached = math.log2(abs(start).max() + 1e-300), 0.0
-        while reached < goal:
-            unit = arb(2) ** -int(reached)  # keeps the residual in the range of float64
-            with precision(current_precision() + 48):
-                step = correction(_floats((pd + pp * X - X * (dd + dp * X)) * (1 / unit)))
-                X = (X + arb_mat(step.tolist()) * unit).mid()
-            before, reached = reached, size - math.log2(abs(step).max() + 1e-300) + int(reached)
-            if not reached > before + 6:
+        size, reached = math.log2(abs(start).max() + 1e-300), 0
+        while True:
+            U, unit = dd + dp * X, arb(2) ** -reached  # the unit keeps it in the range of float64
+            step = correction(_floats((pd + pp * X - X * U) * (1 / unit)))
+            gain = int(size - math.log2(abs(step).max() + 1e-300))
+            reached = min(reached + gain, goal + 24)
+            if reached >= goal or (gain < 6 and reached >= goal - _LOST_BITS):
+                break
+            if gain < 6:
                 raise PrecisionError(_UNSETTLED)
+            X = (X + arb_mat(step.tolist()) * unit).mid()
         note_estimates("Newton's method")
-        blur = arb(0, arb(2) ** math.ceil(size - min(reached, goal + 30) + 2))
-        X += arb_mat(X.nrows(), X.ncols(), [blur] * (X.nrows() * X.ncols()))
-        return X, dd + dp * X
+        blur = arb_mat([[arb(0, arb(2) ** math.ceil(size - reached + 3))]] * X.nrows())
+        everywhere = arb_mat([[1] * X.ncols()])
+        return X + blur * everywhere, U + dp * blur * everywhere
 
     def matrices(self, claim: sp.Expr, beyond: sp.Expr, creeping: sp.Expr) -> Matrices:
         """a, U and b with m(u) = a·e^(Uu)·b, where ruin pays `claim` if its deficit exceeds
