@@ -89,7 +89,7 @@ class Substitution:
         return sp.Piecewise(*pairs, evaluate=False)
 
     def _call(self, call: sp.Expr, order: int, point: Point) -> sp.Expr:
-        (variable,), body = self.functions[call.func].args
+        (variable,), body = self.functions[call.func].variables, self.functions[call.func].expr
         place = self._known(call.args[0], point)
         place = self.far if place == sp.oo else place
         if not place.free_symbols:
