@@ -2,7 +2,7 @@
 
 The transform of a heavy tail exists only to the right of 0, so no contour may bend around it. On a
 line the inverse is an alternating series. Euler's averaging sums it on one line and a Gaussian
-window on another; their gap estimates the error.
+window on another; their gap estimates the error. A second opinion comes from real values alone.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import sympy as sp
 from flint import acb, acb_mat, arb
 
 from lundberg.numeric.inversion.fourier_series import Line
+from lundberg.numeric.inversion.real_axis import on_the_real_axis
 from lundberg.numeric.quadrature.double_exponential import Integrand, Rule, TanhSinh, Term, mass_of
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.numbers.balls import (
@@ -33,6 +34,7 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.estimates import (
     EstimatedBall,
     estimated,
+    wants_second_opinion,
 )
 from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 
@@ -100,6 +102,11 @@ def _inverted(expr: Inverted, compiler: Compiler) -> BallFunction:
             shift = shift_at(values).real.upper()
             depth = dict(zip(frequency.variables, (0.7 * aim / t, t), strict=True))
             turns = float((highest({**values, **depth}) * t).real.upper())
+        if wants_second_opinion():
+            function = ball_function(transform)
+            return on_the_real_axis(
+                lambda s: function({**values, z: s}), partial(time_at, values), shift, turns, aim
+            )
         with precision(1.6 * aim + 96):
             return _agreed(partial(on_line, values), shift, time_at(values).real, turns, aim)
 

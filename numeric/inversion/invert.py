@@ -13,6 +13,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -21,7 +22,9 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.numeric.evaluation.digits import bits_for, checked_digits, refine, to_mpf
+from lundberg.numeric.inversion.continuation import continued, may_hold_delay
 from lundberg.numeric.inversion.fourier_series import Line
+from lundberg.numeric.inversion.real_axis import on_the_real_axis
 from lundberg.numeric.inversion.singularities import as_complex, highest_saddle, singular_points
 from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.rational import RationalFunction
@@ -30,6 +33,7 @@ from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
     ball_function,
+    current_precision,
     enclose,
     log2_size,
     precision,
@@ -38,13 +42,16 @@ from lundberg.symbolic.numbers.decide import cancels, compare, sign
 from lundberg.symbolic.numbers.estimates import (
     EstimatedBall,
     estimated,
+    wants_second_opinion,
 )
 from lundberg.symbolic.numbers.exact import exact
+from lundberg.symbolic.numbers.refinement import sharpen
 from lundberg.symbolic.transforms.delays import delay_series, split_delays
 from lundberg.symbolic.transforms.laplace import inverse_laplace, real_expression
 
 _MOST_NODES = 12_000
 _MOST_ROUNDS = 6
+_MOST_RETRIES = 4
 _LONGEST_TIME = 1e250
 
 
@@ -54,6 +61,8 @@ def invert(F: Any, z: sp.Symbol, at: Any, digits: int = 15) -> mpmath.mpf:
 
     `F` is a SymPy expression in the symbol `z` alone, and may hold delays e^(−az). `at` is a number
     from 0 up, and `digits` runs from 1 to 10,000. The result is an `mpmath.mpf`.
+
+    An impulse, as in the inverse of z/(z + 1), does not count away from its own place.
 
     If F is rational, its residues are summed, with a proved error. Otherwise a value is accepted
     when two different methods agree on it: Talbot's contour, and Euler summation on a vertical
@@ -111,16 +120,20 @@ def _grows_exponentially(F: sp.Expr, z: sp.Symbol) -> bool:
 
 
 def _by_residues(F: sp.Expr, z: sp.Symbol, point: sp.Expr) -> sp.Expr:
-    """f(point) exactly. A part that starts at `point` gives its initial value, lim z·G(z)."""
+    """f(point) exactly. A part that starts at `point` gives its initial value, lim z·G(z). The
+    polynomial in a part stands for impulses, which count only there."""
     u, values = sp.Dummy("u"), []
     for delay, G in split_delays(F, z).items():
-        function = inverse_laplace(G, z, u)  # refuses what is the transform of no function
+        function = inverse_laplace(G, z, u)
         if function != 0 and sign(delay) < 0:
             raise NoSolutionError(f"{brief(F)} grows with {z}: it has a negative delay")
         if compare(delay, point) == 0:
+            if function.has(sp.DiracDelta):
+                raise NoSolutionError(f"the inverse of {brief(F)} has an impulse at {point}")
             values.append(RationalFunction.read(z * G, z).polynomial_part())
         elif compare(delay, point) < 0:
-            values.append(function.xreplace({u: point - delay}))
+            regular = function.xreplace(dict.fromkeys(function.atoms(sp.DiracDelta), sp.S.Zero))
+            values.append(regular.xreplace({u: point - delay}))
     return sp.Add(*values)
 
 
@@ -130,33 +143,49 @@ def inverted(
     """f(point) to `bits` of relative accuracy, from the contours alone.
 
     `poles` spares the search for singularities, where F is too involved for it. They only place
-    the contours; every value still comes from F.
+    the contours; every value still comes from F. A second opinion comes from real values of F, and
+    aims at the working precision.
     """
+    F = F if poles else continued(F, z)
     parts = split_delays(F, z)
-    if any(node.has(z) for part in parts.values() for node in part.atoms(sp.Function)):
-        parts = {sp.S.Zero: F}  # such a factor could hide a delay of its own
+    if is_hidden := any(may_hold_delay(part, z) for part in parts.values()):
+        parts = {sp.S.Zero: F}
     if any(compare(delay, point) == 0 for delay in parts):
         raise PrecisionError(
             f"no contour converges at {point}, where the function starts or breaks"
         )
     active = [(G, point - delay) for delay, G in parts.items() if compare(delay, point) < 0]
     functions = [ball_function(G) for G, _ in active]
+
+    def contours(aim: int) -> list[_Contour]:
+        pairs = zip(functions, active, strict=True)
+        return [_Contour.around(f, G, z, t, aim, poles) for f, (G, t) in pairs]
+
+    if wants_second_opinion():
+        values = [c.on_the_real_axis() for c in contours(current_precision())]
+        return EstimatedBall(sum(values, acb(0)))
     aim, best = bits + 10, math.inf
     for _ in range(_MOST_ROUNDS):
-        contours = [
-            _Contour.around(f, G, z, t, aim, poles)
-            for f, (G, t) in zip(functions, active, strict=True)
-        ]
-        value = _agreed(contours, bits, aim)
+        value = _agreed(contours(aim), bits, aim)
         if value.is_zero() or value.rel_accuracy_bits() >= bits:
             return value
         if not log2_size(value.rad()) < best - aim / 8:
             break
         aim, best = 2 * aim, log2_size(value.rad())
-    raise PrecisionError(
-        f"the methods of inversion do not agree at {point}: the function may be zero, or have a "
-        "kink nearby"
-    )
+    raise PrecisionError(_disagreement(value, point, is_hidden))
+
+
+def _disagreement(value: Ball, point: sp.Expr, may_have_kink: bool) -> str:
+    """What was found, and a cause only if the transform allows it."""
+    if not value.is_finite():
+        return f"the transform has no finite value on the contours for the inversion at {point}"
+    if value.contains(0):
+        size = value.abs_upper().str(2, radius=False)
+        found = f"inversion cannot tell the value at {point} from zero: it is below about {size}"
+    else:
+        digits = max(int(value.rel_accuracy_bits() * math.log10(2)), 0)
+        found = f"the methods of inversion agree at {point} to only {digits} digits"
+    return found + may_have_kink * "; if the transform holds a delay, a kink may be near"
 
 
 def _agreed(contours: list[_Contour], bits: int, aim: int) -> EstimatedBall:
@@ -218,8 +247,15 @@ class _Contour:
             raise PrecisionError(f"inversion at {time} needs more than {_MOST_NODES} points")
         return _Contour(function, z, time, shift + abs(shift) * 1e-12, turns, aim)
 
+    def _at(self, z: Ball) -> Ball:
+        """F(z). Where its terms cancel, it is computed again at the midpoint with more bits."""
+        value, bits = self.function({self.z: z}), 3 * current_precision() // 4
+        if value.rel_accuracy_bits() >= bits or value.is_zero():
+            return value
+        return sharpen(lambda: self.function({self.z: z.mid()}), bits, attempts=_MOST_RETRIES)
+
     def _scaled(self, s: Ball, t: Ball) -> Ball:
-        return self.function({self.z: self.shift + s / t})
+        return self._at(self.shift + s / t)
 
     def talbot(self) -> Ball:
         """The trapezoidal rule on s = r·θ·(cot θ + i), |θ| < π."""
@@ -245,3 +281,8 @@ class _Contour:
 
     def far_euler(self) -> Ball:
         return self.euler(stretch=1.7)
+
+    def on_the_real_axis(self) -> Ball:
+        """The second opinion, which takes only the place of the singularities from the others."""
+        time = partial(enclose, self.time)
+        return on_the_real_axis(self._at, time, arb(self.shift), self.turns, self.aim)

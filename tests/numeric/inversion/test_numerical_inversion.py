@@ -154,7 +154,7 @@ def test_a_transform_by_quadrature_that_diverges_on_the_left_is_right_or_refused
 
 
 @pytest.mark.parametrize(
-    "F", [sp.S.One, z / (z + 1), sp.exp(z) / z, sp.exp(z) / sp.sqrt(z)], ids=str
+    "F", [sp.exp(-z), z * sp.exp(-z) / (z + 1), sp.exp(z) / z, sp.exp(z) / sp.sqrt(z)], ids=str
 )
 def test_the_transform_of_no_function_is_refused(F):
     with pytest.raises(lb.NoSolutionError):
