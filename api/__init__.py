@@ -24,6 +24,7 @@ try:
     from lundberg.derivations.formula.derivation import Derivation
     from lundberg.derivations.formula.formula import Formula
     from lundberg.derivations.symbols import p, t, u, x, y, z
+    from lundberg.derivations.transform_pairs import inverse_laplace, laplace
     from lundberg.numeric.inversion.invert import invert
     from lundberg.symbolic.errors import (
         AccuracyWarning,
@@ -31,7 +32,7 @@ try:
         NoSolutionError,
         PrecisionError,
     )
-    from lundberg.symbolic.transforms.laplace import inverse_laplace, laplace, partial_fractions
+    from lundberg.symbolic.transforms.laplace import partial_fractions
 finally:
     if not _gc.get_freeze_count():  # files them all as old, without a pass over them
         _gc.freeze()

@@ -54,9 +54,9 @@ class Notation:
         self._counts: Counter[str] = Counter()
 
     @classmethod
-    def of(cls, expr: sp.Basic) -> Notation:
+    def of(cls, expr: sp.Basic, names_radicals: bool = True) -> Notation:
         """One that goes on from the named constants of `expr`."""
-        notation = cls()
+        notation = cls(names_radicals)
         for constant in expr.atoms(Constant):
             letter, _, index = constant.name.partition("_")
             notation._names[constant.definition] = constant

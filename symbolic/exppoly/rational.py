@@ -81,6 +81,9 @@ class RationalFunction:
         """The function whose transform is the proper part: a/(z − r)^(k+1) gives a·uᵏ·e^(ru)/k!."""
         terms: dict[sp.Expr, Sequence[sp.Expr]] = {}
         for factor, count, roots in self._factors:
+            if isinstance(roots[0], Member) and self._has_parameters:
+                terms |= self._at_numerical_roots(factor, count).terms
+                continue
             if isinstance(roots[0], Member):
                 coefficients = (tuple(p.all_coeffs()) for p in (self.numerator, self.denominator))
                 family = Residues(roots[0], count, *coefficients)
@@ -92,6 +95,26 @@ class RationalFunction:
                 denominator = _taylor(self.denominator, factor, root, 2 * count)[count:]
                 terms[root] = principal_part(numerator, denominator, EXACT)
         return ExpPoly(terms)
+
+    @property
+    def _has_parameters(self) -> bool:
+        return any(p.free_symbols_in_domain for p in (self.numerator, self.denominator))
+
+    def _at_numerical_roots(self, factor: sp.Poly, count: int) -> ExpPoly:
+        """The terms at the roots of a factor f with no symbols, where the rest has some.
+
+        The partial fraction over f^count has the numerator Σ aⱼ·zʲ, and only the aⱼ hold symbols.
+        """
+        power, z = factor**count, factor.gen
+        top = (self.numerator * self.denominator.quo(power).invert(power)).rem(power)
+        bottom = polynomials_in(z, power.all_coeffs())
+        parts = (
+            RationalFunction.reduced(polynomials_in(z, z**j), bottom)
+            .inverse_laplace()
+            .scaled(tidy(a))
+            for (j,), a in top.terms()
+        )
+        return sum(parts, ExpPoly())
 
 
 class Residues(Family):

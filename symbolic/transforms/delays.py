@@ -32,6 +32,12 @@ def split_delays(F: sp.Expr, z: sp.Symbol) -> Parts:
     return _split(_in_exponentials(F, z), z)
 
 
+def quotient_of_delays(F: sp.Expr, z: sp.Symbol) -> tuple[Parts, Parts]:
+    """The parts of the numerator of F, and those of its denominator that are not zero."""
+    top, bottom = (_split(side, z) for side in _in_exponentials(F, z).as_numer_denom())
+    return top, {delay: part for delay, part in bottom.items() if not cancels(part)}
+
+
 def delay_series(F: sp.Expr, z: sp.Symbol, horizon: sp.Expr) -> Parts | None:
     """The parts up to `horizon` of a quotient of sums of delays, by long division; else None.
 
@@ -47,7 +53,7 @@ def delay_series(F: sp.Expr, z: sp.Symbol, horizon: sp.Expr) -> Parts | None:
 
 def finite_series(F: sp.Expr, z: sp.Symbol) -> Parts | None:
     """The parts of F if its long division ends, as in (1 − e^(−3z))/(1 − e^(−z)); else None."""
-    if (quotient := _quotient(_in_exponentials(F, z), z)) is None:
+    if (quotient := _quotient(F, z)) is None:
         return None
     top, bottom = (sorted(side, key=by_value) for side in quotient)
     parts = _divided(*quotient, top[-1] - bottom[0])
@@ -127,11 +133,10 @@ def _power(parts: Parts, exponent: int) -> Parts:
 
 def _quotient(F: sp.Expr, z: sp.Symbol) -> tuple[Parts, Parts] | None:
     """Numerator and denominator, if their delays are numbers and their parts are algebraic."""
-    top, bottom = (_split(side, z) for side in F.as_numer_denom())
+    top, bottom = quotient_of_delays(F, z)
     for delay, part in (*top.items(), *bottom.items()):
         if delay.free_symbols or any(node.has(z) for node in part.atoms(sp.Function)):
             return None
-    bottom = {delay: part for delay, part in bottom.items() if not cancels(part)}
     return (top, bottom) if bottom else None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
@@ -32,6 +33,13 @@ from lundberg.symbolic.numbers.tidy import is_complex
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 from lundberg.symbolic.transforms.degenerate import Cases, by_sign_of_radicands, for_all_values
 from lundberg.symbolic.transforms.delays import Parts, finite_series, split_delays
+from lundberg.symbolic.transforms.impulses import impulses_for, split_impulses
+from lundberg.symbolic.transforms.periodic import (
+    exact_integrator,
+    has_repeating_breaks,
+    periodic_inverse,
+    periodic_transform,
+)
 from lundberg.symbolic.transforms.switches import as_steps, with_plain_steps
 
 MAX_RATES = 2000
@@ -39,56 +47,45 @@ MAX_WORK = 150_000
 
 
 @within_the_stack
-def laplace(f: Any, u: sp.Symbol, z: sp.Symbol) -> Any:
-    """∫ e^(−zu) f(u) du over u > 0, for an exponential polynomial, plain or piecewise.
+def laplace(
+    f: Any,
+    u: sp.Symbol,
+    z: sp.Symbol,
+    otherwise: Callable[[sp.Expr, sp.Symbol], sp.Expr] | None = None,
+) -> Any:
+    """∫ e^(−zu) f(u) du over u ≥ 0, by exact algebra, for an exponential polynomial with any breaks
+    and impulses; or an equation, or a list of these. Another f raises `NotExpPoly`.
 
     Each term a·uᵏ·e^(ru) becomes a·k!/(z − r)^(k+1), and a break at b brings the factor e^(−bz).
-    Any other f is refused with a `ModelError`, and so is one with too many terms.
+    `otherwise` transforms a part of f that is of another kind, in its variable.
 
-    Args:
-        f: A SymPy expression in `u`, an `Eq`, or a list of these. Other symbols are real.
-        u: The variable of f.
-        z: The variable of the result.
-
-    Reference: Doetsch, "Introduction to the Theory and Application of the Laplace Transformation".
-
-    >>> u, z, a = sp.symbols("u z a")
+    >>> u, z = sp.symbols("u z")
     >>> laplace(u * sp.exp(-2 * u) + sp.Heaviside(u - 1), u, z)
     (z + 2)**(-2) + exp(-z)/z
-    >>> laplace(sp.Heaviside(u - a), u, z)
-    exp(-z*Max(0, a))/z
-
-    It also takes an equation for `derive`, or a list of them. The transform of an undefined
-    function m is then called `mhat`, and can be solved for by hand.
-
-    >>> m, x = sp.Function("m"), sp.Symbol("x")
-    >>> claims = sp.Integral(m(u - x) * sp.exp(-x), (x, 0, u))
-    >>> laplace(sp.Eq(2 * m(u).diff(u), m(u) - claims), u, z)
-    Eq(2*z*mhat(z) - 2*m(0), (1 - 1/(z + 1))*mhat(z))
     """
     if isinstance(f, list | tuple):
-        return [laplace(entry, u, z) for entry in f]
+        return [laplace(entry, u, z, otherwise) for entry in f]
     if isinstance(f, sp.Eq):
-        return sp.Eq(*(laplace(side, u, z) for side in f.args), evaluate=False)
+        return sp.Eq(*(laplace(side, u, z, otherwise) for side in f.args), evaluate=False)
     function = real_expression(f, "f", u, z)
     check_expansion(function, "f", MAX_DEGREE)
     check_rates(function, u, MAX_RATES)
 
     def explicit(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-        return _transform(integrated(g.replace(sp.Derivative, sp.diff)), variable, z)
+        impulses, rest = split_impulses(g.replace(sp.Derivative, sp.diff), variable, z)
+        try:
+            return impulses + _transform(integrated(rest), variable, z)
+        except NotExpPoly:
+            if otherwise is None:
+                raise
+        return impulses + otherwise(rest, variable)
 
-    try:
-        if not any(
-            u in call.free_symbols
-            for call in function.atoms(AppliedUndef, sp.Integral)
-            if call.has(AppliedUndef)
-        ):
-            return explicit(function, u)
-        from lundberg.symbolic.transforms.equations import transformed
+    calls = function.atoms(AppliedUndef, sp.Integral)
+    if not any(u in call.free_symbols for call in calls if call.has(AppliedUndef)):
+        return explicit(function, u)
+    from lundberg.symbolic.transforms.equations import transformed
 
-        return transformed(function, u, z, explicit)
-    except NotExpPoly as error:
-        raise ModelError(f"{error}; check_transform can test a transform that you supply") from None
+    return transformed(function, u, z, explicit)
 
 
 def check_rates(f: sp.Expr, u: sp.Symbol, limit: int) -> None:
@@ -128,11 +125,13 @@ def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
         ):
             pairs = ((_transform(f.xreplace({node: g}), u, z), c) for g, c in node.args)
             return sp.Piecewise(*pairs, evaluate=False)
+    if has_repeating_breaks(f, u):
+        return _transform_by_period(f, u, z)
     notation = Notation(names_radicals=False)
     try:
         return notation.piecewise_transform(read_piecewise(f, u).map(ExpPoly.tidied), z)
     except ModelError:
-        if f.free_symbols <= {u} or f.has(sp.floor, sp.ceiling, sp.frac, sp.Mod):
+        if f.free_symbols <= {u}:
             raise
     terms = []
     for start, g in as_steps(f, u).items():  # the order of the breaks depends on the symbols
@@ -143,29 +142,25 @@ def _transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
     return sp.Add(*terms)
 
 
+def _transform_by_period(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
+    """Each term with repeating breaks may have a period of its own."""
+    repeating = [term for term in sp.Add.make_args(f) if has_repeating_breaks(term, u)]
+    transforms = (periodic_transform(term, u, z, exact_integrator(z)) for term in repeating)
+    return sp.Add(*transforms, _transform(f - sp.Add(*repeating), u, z))
+
+
 @within_the_stack
 def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
-    """The f(u), u ≥ 0, whose transform is F: a sum of rational functions times delays e^(−bz).
+    """The f(u), u ≥ 0, whose transform is F, by exact algebra: for a sum of rational functions
+    times delays e^(−bz), which may repeat. Another F raises `NotRational`.
 
     f is the sum of the residues of F(z)·e^(zu), with the multiplicity of each pole decided exactly.
-    A root with no short form becomes a named constant.
+    A root with no short form becomes a named constant, and a polynomial part becomes impulses. The
+    result holds for all real values of any other symbols.
 
-    The result holds for all real values of any other symbols. It is a `Piecewise` where they can
-    make poles meet or turn complex, and NaN where they make F the transform of no function.
-
-    Args:
-        F: A SymPy expression in `z`. One that does not tend to 0 raises `NoSolutionError`. One of
-            another kind, or of too high a degree for its symbols, raises `ModelError`.
-        z: The variable of F.
-        u: The variable of the result.
-
-    Reference: Doetsch, "Introduction to the Theory and Application of the Laplace Transformation".
-
-    >>> u, z, a = sp.symbols("u z a")
+    >>> u, z = sp.symbols("u z")
     >>> inverse_laplace(z / (z**4 + 8 * z**2 + 16), z, u)
     u*sin(2*u)/4
-    >>> inverse_laplace(1 / (z**2 + a**2), z, u)
-    Piecewise((u, Eq(a, 0)), (sin(a*u)/a, True))
     """
     return for_all_values(
         lambda G: _generic_inverse(G, z, u),
@@ -219,25 +214,34 @@ class InverseTransform(UnevaluatedInverse):
 
 
 def _generic_inverse(F: sp.Expr, z: sp.Symbol, u: sp.Symbol) -> Cases:
+    notation = Notation(names_radicals=False)
+    try:
+        parts, outright = _rational_by_delay(F, z), sp.S.Zero
+    except NotRational:
+        found = {term: periodic_inverse(term, z, u, notation) for term in sp.Add.make_args(F)}
+        parts = _rational_by_delay(sp.Add(*(G for G, g in found.items() if g is None)), z)
+        outright = sp.Add(*(g for g in found.values() if g is not None))
     delays, polys = [], []
-    for delay, part in _rational_by_delay(F, z).items():
+    for delay, part in parts.items():
         for factor, rational in _rational_parts(part, z):
-            if rational.polynomial_part() != 0:
-                raise NoSolutionError(
-                    f"{brief(F)} does not tend to 0 as {z} → ∞, so no function has this transform"
-                )
             if rational.numerator.is_zero:
                 continue
             if known_sign(delay) == -1:
                 raise NoSolutionError(f"{brief(F)} grows with {z}: it has a negative delay")
+            if (polynomial := rational.polynomial_part()) != 0:
+                outright += factor * impulses_for(polynomial, z, u - delay)
             delays.append(delay)
             polys.append(rational.inverse_laplace().scaled(factor))
     unsure = (sp.Ge(delay, 0) for delay in delays if known_sign(delay) is None)
     is_causal = sp.And(*unsure)
     return [
-        (_delayed(list(zip(delays, variant, strict=True)), u), condition & is_causal)
+        (_delayed(list(zip(delays, variant, strict=True)), u, outright), condition & is_causal)
         for variant, condition in by_sign_of_radicands(polys, F)
     ]
+
+
+class NotRational(ModelError):
+    """The transform is no finite sum of rational functions times delays."""
 
 
 def _rational_by_delay(F: sp.Expr, z: sp.Symbol) -> Parts:
@@ -248,7 +252,7 @@ def _rational_by_delay(F: sp.Expr, z: sp.Symbol) -> Parts:
         parts = finite_series(F, z) or parts
     for part in parts.values():
         if not part.is_rational_function(z):
-            raise ModelError(
+            raise NotRational(
                 f"{brief(F)} is not a rational function of {z}, nor a finite sum of them times "
                 "delays; invert gives its inverse at a point"
             )
@@ -256,16 +260,15 @@ def _rational_by_delay(F: sp.Expr, z: sp.Symbol) -> Parts:
     return parts
 
 
-def _delayed(increments: list[tuple[sp.Expr, ExpPoly]], u: sp.Symbol) -> sp.Expr:
-    """Σ g(u − delay)·1{u ≥ delay}: by interval if the delays have an order, else term by term."""
-    notation, delays = (
-        Notation(names_radicals=False),
-        {sp.S.Zero, *(delay for delay, _ in increments)},
-    )
+def _delayed(increments: list[tuple[sp.Expr, ExpPoly]], u: sp.Symbol, rest: sp.Expr) -> sp.Expr:
+    """rest + Σ g(u − delay)·1{u ≥ delay}: by interval if the delays have an order, else term by
+    term."""
+    notation = Notation.of(rest, names_radicals=False)
+    delays = {sp.S.Zero, *(delay for delay, _ in increments)}
     gaps = (a - b for a, b in combinations(delays, 2) if a.free_symbols or b.free_symbols)
     if all(known_sign(gap) is not None for gap in gaps):
-        return notation.piecewise(PiecewiseExpPoly.from_increments(increments), u)
-    terms = []
+        return notation.piecewise(PiecewiseExpPoly.from_increments(increments), u) + rest
+    terms = [rest]
     for delay, poly in increments:
         value = notation.expr(poly, u - delay)
         terms.append(value if delay == 0 else cases([(0, below(u, delay)), (value, sp.true)]))

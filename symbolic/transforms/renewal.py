@@ -61,7 +61,7 @@ def solve_renewal(H: Any, v: Any, z: sp.Symbol, u: sp.Symbol) -> sp.ImmutableMat
             raise ModelError(f"H must be rational in {z}, got the entry {brief(entry)}")
     has_parameters = bool((kernel.free_symbols | column.free_symbols) - {z})
     if has_parameters:
-        return sp.ImmutableMatrix([inverse_laplace(F, z, u) for F in _solved(kernel, column, z)])
+        return sp.ImmutableMatrix([_with_symbols(F, z, u) for F in _solved(kernel, column, z)])
     if kernel.has(ExactNumber) and all(_vanishes_at_infinity(entry, z) for entry in kernel):
         functions = _by_resolvent(kernel, column, z)
     else:
@@ -118,6 +118,14 @@ def _solved(kernel: sp.Matrix, column: sp.Matrix, z: sp.Symbol) -> list[sp.Expr]
         field.expr(top / g) / field.expr(divisor / g)
         for (top,), g in zip(rows, commons, strict=True)
     ]
+
+
+def _with_symbols(F: sp.Expr, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
+    """The inverse transform, which must be a function but for special values of the symbols."""
+    m = inverse_laplace(F, z, u)
+    if (m.args[-1].expr if m.is_Piecewise else m).has(sp.DiracDelta):
+        raise NoSolutionError(f"{brief(F)} is the transform of no function")
+    return m
 
 
 def _function(F: sp.Expr, z: sp.Symbol) -> PiecewiseExpPoly:

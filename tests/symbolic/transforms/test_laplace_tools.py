@@ -231,7 +231,7 @@ def test_a_symbol_named_like_the_variable_is_taken_to_mean_it():
     assert lb.laplace(sp.exp(-sp.Symbol("u", positive=True)), u, z) == 1 / (z + 1)
 
 
-@pytest.mark.parametrize("F", [sp.S.One, z / (z + 1), sp.exp(z) / z], ids=str)
+@pytest.mark.parametrize("F", [sp.exp(z), sp.exp(z) / z], ids=str)
 def test_what_is_the_transform_of_no_function_is_refused(F):
     with pytest.raises(lb.NoSolutionError):
         lb.inverse_laplace(F, z, u)
@@ -240,7 +240,7 @@ def test_what_is_the_transform_of_no_function_is_refused(F):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lb.inverse_laplace(1 / sp.sqrt(z), z, u), "not a rational function"),
+        (lambda: lb.inverse_laplace(1 / sp.log(z), z, u), "not a rational function"),
         (lambda: lb.inverse_laplace(1 / (z + sp.exp(-z)), z, u), "not a rational function"),
         (lambda: lb.inverse_laplace(1 / (z + sp.I), z, u), "without i"),
         (lambda: lb.inverse_laplace(u / z, z, u), "must not contain u"),
@@ -248,8 +248,8 @@ def test_what_is_the_transform_of_no_function_is_refused(F):
         (lambda: lb.inverse_laplace(1 / (z**1000000 + 1), z, u), "limit"),
         (lambda: lb.partial_fractions(sp.nan, z), "finite"),
         (lambda: lb.partial_fractions(1 / ((z + 1) ** 2 - z**2 - 2 * z - 1), z), "zero"),
-        (lambda: lb.laplace(sp.floor(u), u, z), "jumps"),
-        (lambda: lb.laplace(sp.Abs(sp.sin(u)), u, z), "changes sign"),
+        (lambda: lb.laplace(sp.floor(u**2), u, z), "jumps"),
+        (lambda: lb.laplace(sp.Abs(sp.sin(u) + sp.sin(3 * u)), u, z), "changes sign"),
         (lambda: lb.laplace((1 + u) ** 1000000, u, z), "limit"),
         (lambda: lb.laplace(sp.Heaviside(a * u - 1), u, z), "changes sign"),
         (lambda: lb.laplace(sp.Piecewise((1, u < 1)), u, z), "finite|defined"),
