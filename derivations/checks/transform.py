@@ -194,8 +194,8 @@ def _check_by_quadrature(
         sides = ((p, F, impulses + _as_integrals(f, u, z, p[z])) for p in points)
         return judge((Trial(p, _at(a, p), _at(b, p)) for p, a, b in sides), digits)
 
-    # Any closer, quadrature is too slow. A break of F is tried all the same.
-    margin = size / 2 if size > 4 * least and not boundaries(F, z) else least / 100
+    # Any closer, quadrature is too slow, most of all for a wave. A break of F is tried all the same.
+    margin = size / 3 if _angles(f, u) and not boundaries(F, z) else least / 100
     beyond = {z: (edge + round_number(margin), sp.oo)}
     return check_everywhere(check, F, beyond, [{z: place} for place in places])
 
@@ -228,12 +228,18 @@ def _sizes(numbers: list[sp.Expr]) -> list[float]:
     return [size for size in sizes if 1 / _LARGEST_SCALE < size < _LARGEST_SCALE]
 
 
+def _angles(f: sp.Expr, u: sp.Symbol) -> list[sp.Expr]:
+    """About the phase of each wave in f."""
+    waves = f.atoms(sp.sin, sp.cos, sp.Si, sp.Ci, sp.besselj, sp.bessely)
+    angles = [node.args[-1] for node in waves]
+    angles += [2 * node.args[0] ** 2 for node in f.atoms(sp.fresnels, sp.fresnelc)]
+    return [angle for angle in angles if angle.free_symbols == {u}]
+
+
 def _above_the_waves(f: sp.Expr, u: sp.Symbol, size: float) -> float:
     """`size`, doubled until e^(−u·size) dies out before a wave of f has turned very often."""
-    angles = [node.args[-1] for node in f.atoms(sp.sin, sp.cos, sp.besselj, sp.bessely)]
-    angles += [2 * node.args[0] ** 2 for node in f.atoms(sp.fresnels, sp.fresnelc)]
     with precision(64):
-        for angle in map(ball_function, angles):
+        for angle in map(ball_function, _angles(f, u)):
             for _ in range(_MOST_DOUBLINGS):
                 far, near = (abs(angle({u: acb(k * _DAMPED / size)})) for k in (1, 0.5))
                 if not far - near > _MOST_ANGLE:

@@ -8,16 +8,16 @@ import sympy as sp
 from sympy.core.evalf import evalf_table
 
 from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.lambert.conditions import relation
 from lundberg.symbolic.lambert.terms import by_kernel, coefficients, factors
 from lundberg.symbolic.numbers.balls import (
-    RELATION_SIGNS,
     BallFunction,
     Compiler,
     compile_node,
     enclose,
 )
 from lundberg.symbolic.numbers.constants import evalf_parts
-from lundberg.symbolic.numbers.decide import cancels, is_zero, sign
+from lundberg.symbolic.numbers.decide import cancels, is_zero
 from lundberg.symbolic.numbers.exponents import raised, released
 
 BRANCH_POINT = -sp.exp(-1)
@@ -55,27 +55,28 @@ class Branch(NamedTuple):
     shape: sp.Expr
 
 
-def relation(left: sp.Expr, operator: str, right: sp.Expr = sp.S.Zero) -> sp.Basic:
-    """left `operator` right. Between numbers it is decided exactly."""
-    if (left - right).free_symbols:
-        return sp.Rel(left, right, operator)
-    return sp.true if sign(left - right) in RELATION_SIGNS[operator] else sp.false
-
-
 def inverses(a: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     """Each real w with w·eʷ = a, and its condition. At −1/e the two branches are one solution.
 
     >>> [w for w, _ in inverses(-sp.exp(-3) * 3)]
     [LambertW(-3*exp(-3)), -3]
     """
+    if a.free_symbols and cancels((w := _exponent(a)) * sp.exp(w) - a):
+        # One solution is evident, and the other lies on the far side of −1.
+        lower = relation(w + 1, ">") & relation(w, "<")
+        found = [(w, sp.true), (sp.LambertW(a), relation(w + 1, "<")), (sp.LambertW(a, -1), lower)]
+        return [(value, holds) for value, holds in found if holds is not sp.false]
     lower = relation(a, ">", BRANCH_POINT) & relation(a, "<")
     conditions = {0: relation(a, ">=", BRANCH_POINT), -1: lower}
     return [(_w(a, k), holds) for k, holds in conditions.items() if holds is not sp.false]
 
 
+def _exponent(product: sp.Expr) -> sp.Expr:
+    return sp.Add(*(f.exp for f in sp.Mul.make_args(product) if isinstance(f, sp.exp)))
+
+
 def _w(a: sp.Expr, branch: int) -> sp.Expr:
-    exponent = sp.Add(*(f.exp for f in sp.Mul.make_args(a) if isinstance(f, sp.exp)))
-    for w in (exponent, -sp.S.One):
+    for w in (_exponent(a), -sp.S.One):
         is_on_branch = relation(w, "<=" if branch else ">=", -sp.S.One) is sp.true
         if is_on_branch and cancels(w * sp.exp(w) - a):
             return w
@@ -191,9 +192,7 @@ class Reduction:
             is_real = sp.And(*(relation(b, ">") | _is_whole(e) for b, e in scales))
             if is_real is sp.false:
                 continue
-            level, growth = sp.expand_mul(
-                sp.expand_multinomial(_with_split_powers(exponent.xreplace({x: shape}), v))
-            ).as_independent(v, as_Add=True)
+            level, growth = _apart(_with_split_powers(exponent.xreplace({x: shape}), v), v)
             target = sp.exp(-level) / sp.Mul(constant, *(b**e for b, e in scales))
             found += [
                 Branch(
@@ -233,6 +232,16 @@ class Reduction:
         ]
 
 
+def _apart(exponent: sp.Expr, v: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The terms without v and those with it. Sums of constants are not multiplied out."""
+    sums = {s: sp.Dummy() for s in exponent.atoms(sp.Add) if s.free_symbols and not s.has(v)}
+    parts = sp.expand_mul(sp.expand_multinomial(exponent.xreplace(sums))).as_independent(
+        v, as_Add=True
+    )
+    level, growth = (part.xreplace({d: s for s, d in sums.items()}) for part in parts)
+    return level, growth
+
+
 def _is_whole(exponent: sp.Expr) -> sp.Basic:
     if exponent.is_integer is not None:
         return sp.true if exponent.is_integer else sp.false
@@ -251,9 +260,12 @@ def _with_split_powers(expr: sp.Expr, v: sp.Symbol) -> sp.Expr:
 
 def _monomial(expr: sp.Expr, v: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """c and m, for `expr` = c·vᵐ."""
-    plain = sp.powsimp(sp.factor_terms(sp.expand_mul(_with_split_powers(expr, v))))
-    scale, rest = plain.as_independent(v, as_Add=False)
-    base, power = rest.as_base_exp()
-    if base != v or power.has(v):
-        raise NotLambert
-    return scale, power
+    outer, inner = expr.as_independent(v, as_Add=False)
+    spelt = sp.expand_mul(_with_split_powers(inner, v))
+    for gathered in (sp.factor_terms, sp.cancel):  # the second lets constant terms cancel
+        plain = sp.powsimp(sp.factor_terms(gathered(spelt)))
+        scale, rest = plain.as_independent(v, as_Add=False)
+        base, power = rest.as_base_exp()
+        if base == v and not power.has(v):
+            return outer * scale, power
+    raise NotLambert

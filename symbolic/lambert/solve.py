@@ -8,19 +8,21 @@ from fractions import Fraction
 from typing import Any
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.lambert.conditions import relation, settled_sign
 from lundberg.symbolic.lambert.reduction import (
     AlwaysTrue,
     Branch,
     NotLambert,
     Reduction,
-    relation,
 )
 from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.decide import ascending, cancels
 from lundberg.symbolic.numbers.exact import without_floats
 from lundberg.symbolic.numbers.exponents import held
+from lundberg.symbolic.numbers.unevaluated import Abbreviation, unnamed
 
 Solutions = list[tuple[sp.Expr, sp.Basic]]
 
@@ -54,6 +56,14 @@ def solve_lambert(equation: Any, x: sp.Symbol) -> list[sp.Expr]:
     Piecewise((LambertW(a), a >= -exp(-1)))
     Piecewise((LambertW(a, -1), (a < 0) & (a > -exp(-1))))
 
+    Where their assumptions settle the condition, the solution is a plain formula. This one is the
+    optimal dividend barrier of a Brownian motion with drift:
+
+    >>> mu, delta = sp.symbols("mu delta", positive=True)
+    >>> r, s = sp.sqrt(mu**2 + delta) - mu, sp.sqrt(mu**2 + delta) + mu
+    >>> solve_lambert((sp.exp(r * w) - sp.exp(-s * w)).diff(w, 2), w)
+    [log((mu + sqrt(delta + mu**2))**2/(-mu + sqrt(delta + mu**2))**2)/(2*sqrt(delta + mu**2))]
+
     A base must be positive under an exponent that holds x, and not negative under any other
     exponent that is not known to be whole.
     """
@@ -61,7 +71,12 @@ def solve_lambert(equation: Any, x: sp.Symbol) -> list[sp.Expr]:
     real = {s: sp.Dummy(s.name, real=True) for s in expr.free_symbols if not s.is_real}
     unknown = sp.Dummy(x.name, real=True)
     plain = expr.xreplace(real | {s: unknown for s in expr.free_symbols if s.name == x.name})
-    plain = held(plain, unknown, largest_whole=math.inf)
+    plain = plain.replace(
+        lambda node: isinstance(node, sp.sinh | sp.cosh | sp.tanh) and node.has(unknown),
+        lambda node: node.rewrite(sp.exp, deep=False),
+    )
+    names = _signed_roots(plain, unknown)
+    plain = held(plain.xreplace(names), unknown, largest_whole=math.inf)
     try:
         found = _solutions(plain, unknown, _domain(plain, unknown) + _assumed(x, unknown))
     except AlwaysTrue:
@@ -73,8 +88,39 @@ def solve_lambert(equation: Any, x: sp.Symbol) -> list[sp.Expr]:
         ) from None
     if not plain.free_symbols - {unknown}:
         return ascending(value for value, _ in found)
+    spelt = {abs(name): sp.sign(name) * root for root, name in names.items()}
+    pairs = ((value.xreplace(spelt), _spelt_out(holds, spelt)) for value, holds in found)
     back = {dummy: symbol for symbol, dummy in real.items()}
-    return list(dict.fromkeys(sp.Piecewise(pair).xreplace(back) for pair in found))
+    solutions = (sp.Piecewise(pair).xreplace(back) for pair in pairs if pair[1] is not sp.false)
+    return list(dict.fromkeys(solutions))
+
+
+def _signed_roots(expr: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """A positive symbol or its negative for each coefficient that holds a radical or a named root,
+    if its sign is settled. Multiplying such a coefficient out would hide that sign."""
+    names: dict[sp.Expr, sp.Expr] = {}
+    walk = sp.preorder_traversal(expr)
+    for node in walk:
+        is_constant = isinstance(node, sp.Expr) and node.free_symbols and not node.has(x)
+        if is_constant and isinstance(node, sp.Add | Abbreviation):
+            roots = (
+                p for p in unnamed(node).atoms(sp.Pow) if p.base.is_Add and not p.exp.is_integer
+            )
+            if any(p.free_symbols for p in roots) and (side := settled_sign(node)):
+                names.setdefault(node, side * sp.Dummy(positive=True))
+                walk.skip()
+    return names
+
+
+def _spelt_out(condition: sp.Basic, values: dict[sp.Expr, sp.Expr]) -> sp.Basic:
+    """`condition` with the values put in, which may settle it."""
+    return condition.xreplace(
+        {
+            r: relation(r.lhs.xreplace(values), r.rel_op, r.rhs.xreplace(values))
+            for r in condition.atoms(Relational)
+            if r.has(*values)
+        }
+    )
 
 
 def _checked(equation: Any, x: Any) -> sp.Expr:
@@ -110,6 +156,8 @@ def _domain(expr: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, str]]:
 
 def _assumed(x: sp.Symbol, unknown: sp.Symbol) -> list[tuple[sp.Expr, str]]:
     """The sign that the user's own symbol is declared to have."""
+    if x.is_positive or x.is_negative:
+        return [(unknown, ">" if x.is_positive else "<")]
     signs = {">=": x.is_nonnegative, "<=": x.is_nonpositive, "!=": x.is_nonzero}
     return [(unknown, operator) for operator, holds in signs.items() if holds]
 
@@ -136,16 +184,23 @@ def _vanishing(divisors: list[sp.Expr]) -> Iterator[tuple[sp.Expr, sp.Symbol, sp
     parts = (part for side in sides for part in sp.Mul.make_args(side))
     bases = (part.base if part.is_Pow else part for part in parts)
     for factor in dict.fromkeys(b.args[0] - 1 if isinstance(b, sp.log) else b for b in bases):
-        if not factor.free_symbols or factor.is_zero is False:
+        if not factor.free_symbols or factor.is_zero is False or settled_sign(factor):
             continue
         symbols = sorted(factor.free_symbols, key=str)
-        symbol = next((s for s in symbols if factor.diff(s).is_zero is False), None)
-        if symbol is None or factor.diff(symbol).has(symbol):
+        if (symbol := next((s for s in symbols if _can_be_solved_for(factor, s)), None)) is None:
             raise ModelError(
                 f"the solutions depend on whether {brief(factor)} is zero: give its symbols "
                 "values, or assumptions such as positive=True"
             )
         yield factor, symbol, -factor.xreplace({symbol: sp.S.Zero}) / factor.diff(symbol)
+
+
+def _can_be_solved_for(factor: sp.Expr, symbol: sp.Symbol) -> bool:
+    """Whether `factor` is a line in it, whose slope cannot vanish together with `factor`."""
+    slope = factor.diff(symbol)
+    if slope.has(symbol):
+        return False
+    return slope.is_zero is False or factor.xreplace({symbol: sp.S.Zero}).is_zero is False
 
 
 def _inside(branch: Branch, x: sp.Symbol, domain: list[tuple[sp.Expr, str]]) -> sp.Basic:

@@ -262,11 +262,16 @@ def _in_real_form(expr: sp.Expr) -> sp.Expr:
     """Without the arguments on a Riemann surface that `hyperexpand` uses, where they cancel."""
     if expr.has(sp.exp_polar):
         expr = sp.expand_log(expr.rewrite(sp.Ei, sp.expint))
-        expr = expr.replace(
-            lambda node: isinstance(node, sp.besseli) and node.has(sp.exp_polar),
-            lambda node: node.rewrite(sp.besselj),
-        )
+        expr = expr.replace(sp.besseli, _turned_back)
     return sp.powsimp(sp.unpolarify(expr).replace(sp.exp_polar, sp.exp), combine="exp")
+
+
+def _turned_back(order: sp.Expr, w: sp.Expr) -> sp.Expr:
+    """I of an argument that has been turned by a right angle is a multiple of J."""
+    for turn in (sp.I * sp.pi / 2, -sp.I * sp.pi / 2):
+        if not (x := w / sp.exp_polar(turn)).has(sp.exp_polar):
+            return sp.exp(sp.expand(order * turn)) * sp.besselj(order, x)
+    return sp.besseli(order, w)
 
 
 def _neatest(expr: sp.Expr) -> sp.Expr:
