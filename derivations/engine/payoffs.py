@@ -25,14 +25,14 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods import payoff_solution
 from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, Payoff, last_branch
 from lundberg.derivations.methods.payoff_equation import PayoffEquation
-from lundberg.derivations.penalty import immediate_ruin
+from lundberg.derivations.penalty import forcing_of, immediate_ruin
 from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.exppoly.notation import below, cases
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.linear.system import MAX_UNKNOWNS
@@ -70,14 +70,24 @@ def _require_few_smooth_states(dynamics: Dynamics, payoff: Payoff) -> None:
             f"this needs at most {MAX_UNKNOWNS - 1} states. With more there are the values of ψ, "
             "of a constant penalty and of the deficit's tail; simulate() takes any quantity"
         )
+    if not _has_a_closed_mean(dynamics, payoff):
+        raise ModelError(
+            "with several states a penalty must be an exponential polynomial in lb.x, or be one "
+            "between straight lines; simulate() takes any"
+        )
     for law in (state.claims for state in dynamics.states if state.arrival_rate != 0):
-        is_smooth = isinstance(law, RationalLaw) or law._is_smooth
         is_too_heavy = payoff.level == sp.oo and law._exponential_bound == 0
-        if payoff.level != 0 and (is_too_heavy or not is_smooth):
+        if payoff.level != 0 and (is_too_heavy or not law._is_smooth):
             raise ModelError(
                 f"with several states this needs a light tail and a smooth density, and "
                 f"{brief(law)} has not; simulate() takes any law"
             )
+
+
+def _has_a_closed_mean(dynamics: Dynamics, payoff: Payoff) -> bool:
+    """Whether the mean penalty of each rational law is an exponential polynomial."""
+    laws = (s.claims for s in dynamics.states if isinstance(s.claims, RationalLaw))
+    return all(forcing_of(payoff.penalty, law._density, Notation()).is_closed for law in laws)
 
 
 def _for_any_claims(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> Solution | None:
@@ -87,7 +97,7 @@ def _for_any_claims(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> 
         return None
     equation = PayoffEquation.of(state, payoff)
     is_smooth = not (dynamics.is_stepped and Premium(equation.income).is_stepped)
-    if dynamics.is_rational:
+    if dynamics.is_rational and _has_a_closed_mean(dynamics, payoff):
         return payoff_solution.solve_income(equation, m) if payoff.income and is_smooth else None
     if last_branch(equation.income).has(u):
         raise ModelError(

@@ -158,7 +158,7 @@ class _Optimum:
     @cached_property
     def _breaks(self) -> list[sp.Expr]:
         """Where the value may jump or have a corner."""
-        kinks = () if self._dynamics.is_rational else self._dynamics.states[0].claims._kinks
+        kinks = self._dynamics.states[0].claims._kinks
         return ascending([*self._thresholds, *(exact(size, "a claim") for size in kinks)])
 
     @cached_property
