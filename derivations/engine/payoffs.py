@@ -64,7 +64,7 @@ def _by_the_engine(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> S
 
 
 def _require_few_smooth_states(dynamics: Dynamics, payoff: Payoff) -> None:
-    """A cut-off cannot reach a heavy tail, and the engine knows no atoms."""
+    """Under a barrier the engine also takes a smooth density. Out to ∞ that would take minutes."""
     if len(dynamics.states) >= MAX_UNKNOWNS:
         raise ModelError(
             f"this needs at most {MAX_UNKNOWNS - 1} states. With more there are the values of ψ, "
@@ -76,11 +76,12 @@ def _require_few_smooth_states(dynamics: Dynamics, payoff: Payoff) -> None:
             "between straight lines; simulate() takes any"
         )
     for law in (state.claims for state in dynamics.states if state.arrival_rate != 0):
-        is_too_heavy = payoff.level == sp.oo and law._exponential_bound == 0
-        if payoff.level != 0 and (is_too_heavy or not law._is_smooth):
+        if isinstance(law, RationalLaw) or payoff.level == 0:
+            continue
+        if payoff.level == sp.oo or not law._is_smooth:
             raise ModelError(
-                f"with several states this needs a light tail and a smooth density, and "
-                f"{brief(law)} has not; simulate() takes any law"
+                f"with several states this needs claims with a rational transform, got {brief(law)}"
+                "; simulate() takes any law, and lb.PhaseType.fit finds one that is near"
             )
 
 
@@ -151,7 +152,10 @@ def on_the_whole_line(inside: Solution, payoff: Payoff, m: sp.FunctionClass) -> 
         reason = "Beyond the level it is constant."
         if payoff.is_barrier:
             reason = "Above the barrier, the excess is paid out at once."
-        return [*inside.steps(), step(reason, m(u), expr())]
+        *work, last = inside.steps()
+        if last.check is None:  # the formula checks only its very last step by itself
+            return [*work, step(f"{last.reason} {reason}", m(u), expr())]
+        return [*work, last, step(reason, m(u), expr())]
 
     def scales() -> Scales:
         assert inside.scales is not None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.symbol import Str
 
 from lundberg.derivations.checks.comparison import borne_out, judge
 from lundberg.derivations.checks.equation import Equalities
@@ -19,7 +20,7 @@ from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods import surplus_solution
 from lundberg.derivations.methods.dynamics import ZERO, last_branch
 from lundberg.derivations.methods.payoff_equation import INCOME, PayoffEquation
-from lundberg.derivations.methods.solved import Solved, SolvedForm, residual
+from lundberg.derivations.methods.solved import Shown, Solved, SolvedForm, residual
 from lundberg.derivations.methods.surplus_equation import SCALE, SurplusEquation
 from lundberg.derivations.methods.volterra.classical_transform import largest_root, roots_legend
 from lundberg.derivations.methods.volterra.general_solver import GeneralForm
@@ -39,6 +40,18 @@ from lundberg.symbolic.numbers.exact import exact, without_floats
 _NUMERICAL = {"special": r"\text{the index num marks the numerical solution}"}
 
 
+class Numerically(Shown):
+    """`Numerically(Str(name), point)` prints as that function, with the index num."""
+
+    def _written(self, printer: Any) -> str:
+        return str(printer._print(sp.Function(f"{self.args[0]}_num")(self.args[1])))
+
+    _sympystr = _written
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return self._written(printer)
+
+
 def solve(equation: PayoffEquation, m: sp.FunctionClass) -> Solution:
     """The solution from 0 to the ceiling."""
     solver = PayoffSolver(equation)
@@ -51,8 +64,7 @@ def solve(equation: PayoffEquation, m: sp.FunctionClass) -> Solution:
     def expr() -> sp.Expr:
         if constant:
             return constant[0]
-        stem, _, index = m.__name__.partition("_")
-        name = sp.Function(f"{stem}_{index + ',' * bool(index)}num")(u)
+        name = Numerically(Str(m.__name__), u)
         return solver.shown_as(equation.inverse() if is_inverse else name)
 
     def cell(key: tuple[int, ...]) -> Form:

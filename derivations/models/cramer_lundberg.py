@@ -16,7 +16,9 @@ from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.methods import ladder_heights
+from lundberg.derivations.methods.dynamics import Payoff
 from lundberg.derivations.methods.lundberg_equation import Process
+from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import known_sign, positive, real
@@ -32,9 +34,11 @@ from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.quantities.best_barrier import optimal_barrier
 from lundberg.derivations.quantities.dividends import dividends, injections
 from lundberg.derivations.quantities.ruin import Expectation
-from lundberg.derivations.symbols import u
+from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.leading import in_the_end
+from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.numbers.branches import substituted
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.tidy import tidy
 
@@ -127,20 +131,29 @@ class CramerLundberg(PoissonModel):
 
     def _solve(self, expectation: Expectation) -> Solution:
         solve, claims = partial(super()._solve, expectation), self.claims
-        if self.volatility != 0 or expectation != Expectation(PSI):
+        if expectation != Expectation(PSI):
             return solve()
-        ratio = self.arrival_rate / self.premium_rate
-        solution = ladder_heights.ruin_solution(claims, ratio, solve) or solve()
+        ratio, is_calm = self.arrival_rate / self.premium_rate, self.volatility == 0
+        solution = (is_calm and ladder_heights.ruin_solution(claims, ratio, solve)) or solve()
         if self._is_rational:
             return solution
         if claims.mean == sp.oo or sign(self._process().top.drift) <= 0:
             return solution
         start = {sp.S.Zero: self._break_even_rate() / self.premium_rate}  # ψ(0) = λμ/c for any law
         asymptote = None if claims._is_unspecified else self._asymptote
-        return replace(solution, asymptote=asymptote, outright=start.get)
+        outright = start.get if is_calm else solution.outright
+        return replace(solution, asymptote=asymptote, outright=outright)
 
     def _asymptote(self) -> sp.Expr:
         """Cramér and Lundberg's for a light tail, Embrechts and Veraverbeke's for a heavy one."""
+        if self.volatility != 0 and self.claims._exponential_bound == 0:  # it plays no part there
+            rates = {"arrival_rate": self.arrival_rate, "premium_rate": self.premium_rate}
+            return CramerLundberg(self.claims, **rates)._asymptote()
+        if self.volatility != 0:  # the residue of 1/z − κ′(0)/κ(z) at −R
+            equation = PayoffEquation.of(self._dynamics().states[0], Payoff())
+            decay = self.adjustment_coefficient()._derive().expr()
+            slope = substituted(equation.kappa.diff(z), {z: -decay})
+            return Notation().real(-equation.drift / slope) * sp.exp(-decay * u)
         kind = "subexponential" if self.claims._exponential_bound == 0 else "cramer-lundberg"
         return in_the_end(self.approximation(kind)._derive().expr(), u)
 

@@ -121,9 +121,13 @@ class PayoffSimulator(StoppedSimulator):
             for column in columns
         )
         thresholds, is_injected = np.array(cuts, dtype=float), self._quantity == "injections"
-        if top == math.inf and not (strategy.income and rates[:, -1].any()):
+        if top == math.inf:
             far = premiums[:, -1], volatilities[:, -1], float(thresholds.max(initial=0))
-            self._bounds = by_state([s[0] for s in states], arrivals, moves, *far, self._bias)
+            bounds = by_state([s[0] for s in states], arrivals, moves, *far, self._bias)
+            may_pay = _leading_to(rates[:, -1] > 0, moves)  # however high the surplus is
+            self._bounds = [
+                NO_BOUND if pays else b for b, pays in zip(bounds, may_pay, strict=True)
+            ]
         if is_heavy(self._claims) and not np.isfinite(self._score_range).all():
             self._bounds = [bound._replace(safe=math.inf) for bound in self._bounds]
         ends = min(top, self._maximum), top < math.inf, is_injected
@@ -197,6 +201,13 @@ class PayoffSimulator(StoppedSimulator):
     @property
     def _score_range(self) -> Range:
         return super()._score_range if self._quantity == "ruin" else (0.0, math.inf)
+
+
+def _leading_to(chosen: Array, moves: Array) -> Array:
+    """The states from which the chain can reach a chosen one."""
+    while ((more := chosen | (moves[:, chosen] > 0).any(axis=1)) != chosen).any():
+        chosen = more
+    return chosen
 
 
 class _Flow:

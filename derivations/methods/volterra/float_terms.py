@@ -53,6 +53,8 @@ class Terms:
     """The `rough` terms are a little off on purpose, so that a run with them shows what rounding
     and quadrature do to the result."""
 
+    last_diffusion = 0.0  # σ²/2 beyond the last break, for a subclass that has a volatility
+
     def __init__(self, equation: SurplusEquation, rough: bool = False) -> None:
         claims = equation.claims
         if not all(1 / _RANGE < a < _RANGE for a in (claims._size or 1, equation.arrival_rate)):
@@ -204,7 +206,9 @@ class Terms:
         def excess(z: float) -> float:
             """−κ(z)/z."""
             transform = float(self._damped_tail(mesh, z)(ORIGIN)[0])
-            return self.arrival_rate * transform + self.discount / z - rate
+            return (
+                self.arrival_rate * transform + self.discount / z - rate - self.last_diffusion * z
+            )
 
         guess = (self.arrival_rate + self.discount) / rate
         return float_root(excess, guess=guess, refusal="the loading is too near 0 for float64")

@@ -34,7 +34,6 @@ from lundberg.numeric.collocation.convolution import (
     StartCondition,
 )
 from lundberg.numeric.quadrature.meshes import Function, merged
-from lundberg.numeric.root_finding import float_root
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import ball_function, current_precision, enclose, precision
@@ -83,7 +82,7 @@ class PayoffTerms(Terms):
         self.diffusion, self.income = map(_in_floats, (equation.variance / 2, equation.income))
         own = [*Premium(equation.variance).features, *Premium(equation.income).features]
         self.features = np.union1d(self.features, np.array(own, dtype=float))
-        self._last_diffusion = float(last_branch(equation.variance)) / 2
+        self.last_diffusion = float(last_branch(equation.variance)) / 2
         widths = self.diffusion(self.features) / self.premium(self.features)
         edges = np.outer(np.unique(widths[widths > 0]), _IN_A_LAYER).ravel()
         self.layer_edges = edges[edges < self.length]
@@ -120,20 +119,7 @@ class PayoffTerms(Terms):
             return condition, rho
         income = float(last_branch(self.equation.income))
         value = condition.value + (income / rho / self.arrival_rate if income else 0.0)
-        return condition._replace(value=value, slope=self._last_diffusion / self.arrival_rate), rho
-
-    def _largest_root(self, rate: float) -> float:
-        """A diffusion acts as a further premium D·ρ, which lowers the root."""
-        plain = super()._largest_root
-        if not self._last_diffusion:
-            return plain(rate)
-
-        def excess(rho: float) -> float:
-            faster = rate + self._last_diffusion * rho
-            has_root = self.discount or faster < self.arrival_rate * float(self.claims.mean)
-            return (plain(faster) if has_root else 0.0) - rho
-
-        return float_root(excess, guess=plain(rate))
+        return condition._replace(value=value, slope=self.last_diffusion / self.arrival_rate), rho
 
     def curve(self, fine: Function, rough: Function, edges: Array, lost: float) -> FloatCurve:
         """The scale function, and on a grid the dividends, were solved for as 1 at the end."""
