@@ -132,9 +132,14 @@ class Premium:
             f"not, or cannot be evaluated, at u = {float(point):.6g}"
         )
 
+    @property
+    def limits(self) -> tuple[sp.Expr, sp.Expr]:
+        """The lower and the upper limit at ∞; ±∞ if they are not found."""
+        return _limits(self.parts[-1][2])
+
     def ends_above(self, level: sp.Expr) -> bool:
         """Whether the rate has a limit above `level`. With symbols, that becomes a condition."""
-        low, high = _limits(self.parts[-1][2])
+        low, high = self.limits
         return bool(low == high) and compare(low, level) > 0
 
     def outgrows(self, mean_claims: sp.Expr) -> bool:

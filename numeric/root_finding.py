@@ -17,6 +17,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -366,7 +367,12 @@ class Crossing:
                 return float((self._rough(x).mid() + 1).max(arb("1e-30")).log().mid())
 
         low, first = self._low, self._low + self._scale
-        if not self._rough(low) > 0:
+        # The start may be costly, as for a premium of nearly 0, so it is looked at last.
+        if logarithm(first) <= 0:
+            for high, x in pairwise(low + self._scale / 2**k for k in range(4)):
+                if logarithm(x) > 0:
+                    return float_root(logarithm, x, high, rtol=4e-15)
+        if logarithm(first) <= 0 and not self._rough(low) > 0:
             return None
         if low == 0 and logarithm(first) < -60 and logarithm(1e-200) < -60:
             return None  # it falls by a jump

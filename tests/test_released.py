@@ -15,6 +15,7 @@ import lundberg as lb
 from lundberg._cli import main
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
+REQUIRED = repr(inspect.Parameter.empty)
 JSON_KEYS = {
     *("paper", "label", "status", "digits", "witness", "correction", "correction_status"),
     *("as_expected", "reason", "step"),
@@ -39,7 +40,8 @@ def test_every_released_member_takes_its_old_arguments():
         new = [[p.name, p.kind.name, repr(p.default)] for p in parameters_of(member)]
         in_order = [p for p in old if p[1] != "KEYWORD_ONLY" and p[1] != "VAR_KEYWORD"]
         assert new[: len(in_order)] == in_order, name
-        assert all(p in new for p in old), name
+        # An argument that was required may have gained a default.
+        assert all(p in new or (p[2] == REQUIRED and [*p[:2], "None"] in new) for p in old), name
         added = [p for p in parameters_of(member) if p.name not in {o[0] for o in old}]
         assert all(p.default is not p.empty for p in added), name
 

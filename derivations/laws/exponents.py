@@ -6,8 +6,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
+import numpy as np
 from flint import acb
 
+from lundberg.derivations.laws.float_transform import tail_transform_floats
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.laws.tilting import excess_moment
@@ -15,8 +17,11 @@ from lundberg.derivations.symbols import z
 from lundberg.symbolic.numbers.balls import ball_function, enclose, precision
 
 
-def moment_function(law: RationalLaw) -> Callable[[float], float]:
+def moment_function(law: Law) -> Callable[[float], float]:
     """r ↦ E[e^(rX)], which is ∞ from the first pole on."""
+    if not isinstance(law, RationalLaw):
+        excess, damped = excess_moment(law), tail_transform_floats(law)
+        return lambda r: 1 + (excess(r) if r >= 0 else r * float(damped(np.array(-r)).real))
     transform, limit = ball_function(law.transform), first_pole(law)
 
     def moment(r: float) -> float:
@@ -26,7 +31,10 @@ def moment_function(law: RationalLaw) -> Callable[[float], float]:
     return moment
 
 
-def first_pole(law: RationalLaw) -> float:
+def first_pole(law: Law) -> float:
+    """Where E[e^(rX)] becomes infinite. If it never does, a large r stands in."""
+    if not isinstance(law, RationalLaw):
+        return min(float(law._exponential_bound), 100 / law._length)
     with precision(64):
         return min(-float(enclose(rate).real) for rate in law._density.terms)
 

@@ -21,21 +21,20 @@ from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
-from lundberg.derivations.parameters import known_sign, positive, real
+from lundberg.derivations.parameters import positive
 from lundberg.derivations.quantities import (
     adjustment,
     approximations,
     capital,
     comparison,
     first_passage,
-    time_of_ruin,
 )
-from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.base import PSI, premium_rate_from
 from lundberg.derivations.quantities.best_barrier import optimal_barrier
 from lundberg.derivations.quantities.dividends import dividends, injections
 from lundberg.derivations.quantities.ruin import Expectation
 from lundberg.derivations.symbols import u, z
-from lundberg.symbolic.errors import ModelError, brief
+from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.leading import in_the_end
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.branches import substituted
@@ -81,29 +80,15 @@ class CramerLundberg(PoissonModel):
             any_law(claims, "claims", may_be_unspecified=True),
             positive(arrival_rate, "arrival_rate"),
         )
-        if (premium_rate is None) == (loading is None):
-            raise ModelError("give exactly one of premium_rate and loading")
-        if loading is not None:
-            margin = real(loading, "loading")
-            if known_sign(1 + margin) in (0, -1):
-                raise ModelError(f"loading must be above -1, got {brief(loading)}")
-            if law.mean in (0, sp.oo):
-                raise ModelError(
-                    f"loading needs claims with a finite and positive mean, but {brief(law)} has "
-                    f"the mean {law.mean}; give premium_rate"
-                )
-            premium_rate = (1 + margin) * rate * law.mean
         self._hold(
             claims=law,
             arrival_rate=rate,
-            premium_rate=positive(premium_rate, "premium_rate"),
+            premium_rate=premium_rate_from(premium_rate, loading, law, rate),
             **volatility_argument(volatility, 1, "layer"),
         )
 
-    ruin_probability = time_of_ruin.ruin_probability
-    ruin_time_density = time_of_ruin.ruin_time_density
-    ruin_time_moment = time_of_ruin.ruin_time_moment
     adjustment_coefficient = adjustment.adjustment_coefficient
+    exit_transform = first_passage.exit_transform
     scale_function = first_passage.scale_function
     reach_probability = first_passage.reach_probability
     joint_density = first_passage.joint_density

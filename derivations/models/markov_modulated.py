@@ -26,7 +26,7 @@ from lundberg.derivations.models.jump_diffusion import (
 )
 from lundberg.derivations.models.premium_states import STATIONARY
 from lundberg.derivations.parameters import each, positive, whole_number
-from lundberg.derivations.quantities import dividends
+from lundberg.derivations.quantities import capital, dividends, time_of_ruin
 from lundberg.derivations.quantities.best_barrier import optimal_barrier_from
 from lundberg.derivations.quantities.ruin import DeficitTail
 from lundberg.derivations.simulation.monte_carlo import Run
@@ -124,9 +124,13 @@ class MarkovModulated(JumpDiffusionModel):
     def _income(self, rates: Any) -> tuple[Any, tuple[sp.Expr, ...]]:
         return (one_for_each(rates, "rates", len(self.generator), "state"),) * 2
 
-    def ruin_probability(self, start: Any = STATIONARY) -> Formula:
-        """ψ(u) = P(the surplus ever falls below 0), from the state `start`."""
-        return self._ruin_probability(start=self._start(start))
+    def ruin_probability(self, start: Any = STATIONARY, *, horizon: Any = None) -> Formula:  # type: ignore[override]
+        """ψ(u) = P(the surplus falls below 0, ever or up to `horizon`), from the state `start`."""
+        return self._ruin_probability(horizon, start=self._start(start))
+
+    ruin_time_density = time_of_ruin.density_by_state
+    ruin_time_moment = time_of_ruin.moment_by_state
+    required_premium = capital.required_premium
 
     def gerber_shiu(
         self, discount: Any = 0, penalty: Any = 1, *, start: Any = STATIONARY

@@ -14,7 +14,7 @@ from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import check_rising, positive, rates_and_thresholds
-from lundberg.derivations.quantities import adjustment, first_passage
+from lundberg.derivations.quantities import adjustment, capital, first_passage
 from lundberg.derivations.quantities.best_barrier import optimal_barrier
 from lundberg.derivations.quantities.dividends import dividends, injections
 
@@ -57,6 +57,8 @@ class MultiLayer(PoissonModel):
         self._hold(claims=law, arrival_rate=rate, premium_rates=rates, thresholds=levels, **noise)
 
     adjustment_coefficient = adjustment.adjustment_coefficient
+    required_premium = capital.required_premium
+    exit_transform = first_passage.exit_transform
     scale_function = first_passage.scale_function
     reach_probability = first_passage.reach_probability
     joint_density = first_passage.joint_density

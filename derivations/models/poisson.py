@@ -35,7 +35,7 @@ from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.simulation.payoff_paths import Strategy
 from lundberg.derivations.simulation.rare_events import LadderSumSimulator, TiltedSimulator
 from lundberg.derivations.simulation.ruin_bounds import is_heavy
-from lundberg.derivations.symbols import z
+from lundberg.derivations.symbols import u, z
 from lundberg.numeric.root_finding import float_root
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
@@ -50,9 +50,6 @@ _NOT_WITH_VOLATILITY = {
     "joint_density": _BY_A_PENALTY,
     "joint_tail": _BY_A_PENALTY,
     "approximation": "ruin_probability() is exact, and its asymptotic() is the leading term",
-    "horizon": "simulate() takes a horizon",
-    "ruin_time_density": "simulate() takes a horizon",
-    "ruin_time_moment": "simulate() takes a horizon",
 }
 
 
@@ -75,6 +72,10 @@ class PoissonModel(JumpDiffusionModel):
     def _dynamics(self, **states: Any) -> Dynamics:
         variance = self._process().variance if self.volatility != 0 else sp.S.Zero
         return Dynamics((State(self.claims, self.arrival_rate, self._premium, variance),))
+
+    def _as_classical(self, **states: Any) -> tuple[Any, sp.Expr, sp.Expr] | None:
+        is_plain = self.volatility == 0 and not self._premium.has(u)
+        return (self.claims, self.arrival_rate, self._premium) if is_plain else None
 
     def _income(self, rates: Any) -> tuple[Any, tuple[sp.Expr, ...]]:
         process = self._process()

@@ -16,7 +16,7 @@ from lundberg.derivations.engine.matrix.matrix_solution import meanings, solve
 from lundberg.derivations.engine.matrix.random_walk import MarkovWalk, Weights, unit
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.parameters import symbols_in, whole_number
-from lundberg.derivations.quantities import adjustment
+from lundberg.derivations.quantities import adjustment, capital, time_of_ruin
 from lundberg.derivations.quantities.ruin import DeficitTail, Expectation, RuinModel
 from lundberg.derivations.symbols import y, z
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
@@ -36,6 +36,9 @@ class PremiumStates(RuinModel):
     _walk_type: ClassVar[type[MarkovWalk]]
 
     adjustment_coefficient = adjustment.adjustment_coefficient
+    required_premium = capital.required_premium
+    ruin_time_density = time_of_ruin.density_by_state
+    ruin_time_moment = time_of_ruin.moment_by_state
 
     @cached_property
     def _kept_walks(self) -> Callable[[sp.Expr], Any]:
@@ -43,6 +46,7 @@ class PremiumStates(RuinModel):
 
     def _walk(self, discount: sp.Expr = sp.S.Zero) -> Any:
         """With symbols it is not kept, since each formula must record the signs that it assumes."""
+        self._require_a_method()
         if symbols_in(self, discount):
             return self._walk_type(self, discount)
         return self._kept_walks(discount)

@@ -14,18 +14,21 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
+from flint import acb
 
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.engine.for_models import StatedModel, at_infinity
 from lundberg.derivations.engine.generator import after_a_claim
 from lundberg.derivations.engine.problem import Problem
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.laws.rational import RationalLaw, checked_law
+from lundberg.derivations.laws.rational import RationalLaw, distribution
+from lundberg.derivations.methods.horizon.discounted import Curve, Jump, chains_of, walk
+from lundberg.derivations.methods.horizon.ruin_time import RuinTime, TimeInversion, require_moments
 from lundberg.derivations.methods.lundberg_equation import legend
-from lundberg.derivations.parameters import positive
 from lundberg.derivations.penalty import X, Y, constant_in, forcing_of, immediate_ruin
 from lundberg.derivations.quantities import adjustment, capital
 from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
+from lundberg.derivations.quantities.base import no_formula, premium_rate_from
 from lundberg.derivations.quantities.ruin import Expectation, RuinModel
 from lundberg.derivations.simulation.claim_paths import RenewalSimulator
 from lundberg.derivations.simulation.monte_carlo import Run
@@ -33,7 +36,8 @@ from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import imaginary_sign
-from lundberg.symbolic.numbers.balls import enclose, precision
+from lundberg.symbolic.numbers.balls import Ball, enclose, precision
+from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.decide import sampled, sign
 from lundberg.symbolic.numbers.roots import RootFunction, factored, polynomials_in
 from lundberg.symbolic.numbers.tidy import tidy
@@ -42,20 +46,14 @@ ZERO = sp.S.Zero
 _WAIT = sp.Dummy("t", dummy_index=-203)
 
 
-def _distribution(value: Any, name: str) -> RationalLaw:
-    law = checked_law(value, name)
-    if not law._is_distribution:
-        raise ModelError(f"{name} must have a density that is nowhere negative, got {brief(value)}")
-    return law
-
-
 class SparreAndersen(RuinModel):
     """A constant premium rate c, and independent `waiting_times` from each claim to the next.
 
-    Both laws have a rational transform. Time starts just after a claim. A penalty is any
-    expression in the deficit `lb.y`; in `lb.x` it must be an exponential polynomial, also piecewise
-    between straight lines. See Gerber and Shiu, *The time value of ruin in a Sparre Andersen
-    model*.
+    Give either `premium_rate`, or the `loading` θ of c = (1 + θ)·E[claim]/E[waiting time]. Time
+    starts just after a claim. Any laws can be simulated, but formulas need both to have a rational
+    transform. A penalty is any expression in the deficit `lb.y`; in `lb.x` it must be an
+    exponential polynomial, also piecewise between straight lines. See Gerber and Shiu, *The time
+    value of ruin in a Sparre Andersen model*.
 
     >>> import lundberg as lb
     >>> model = SparreAndersen(lb.Exponential(1), waiting_times=lb.Erlang(2, 2), premium_rate=1.2)
@@ -66,12 +64,21 @@ class SparreAndersen(RuinModel):
     waiting_times: RationalLaw
     premium_rate: sp.Expr
 
-    def __init__(self, claims: Any, *, waiting_times: Any, premium_rate: Any) -> None:
-        self._hold(
-            claims=_distribution(claims, "claims"),
-            waiting_times=_distribution(waiting_times, "waiting_times"),
-            premium_rate=positive(premium_rate, "premium_rate"),
-        )
+    def __init__(
+        self, claims: Any, *, waiting_times: Any, premium_rate: Any = None, loading: Any = None
+    ) -> None:
+        sizes, waits = distribution(claims, "claims"), distribution(waiting_times, "waiting_times")
+        if waits.mean == 0:
+            raise ModelError(f"waiting_times must not all be 0, got {brief(waiting_times)}")
+        if loading is not None and waits.mean == sp.oo:
+            raise ModelError("loading needs waiting_times with a finite mean; give premium_rate")
+        rate = premium_rate_from(premium_rate, loading, sizes, 1 / waits.mean)
+        self._hold(claims=sizes, waiting_times=waits, premium_rate=rate)
+
+    def _require_a_method(self) -> None:
+        for name in ("claims", "waiting_times"):
+            if not isinstance(law := self._arguments[name], RationalLaw):
+                raise no_formula(self, f"{name} with a rational transform", law)
 
     @property
     def loading(self) -> sp.Expr:
@@ -133,6 +140,9 @@ class SparreAndersen(RuinModel):
             distances = {root: side * enclose(sampled(root)).real.mid() for root in real}
         return min((root for root in distances if distances[root] > 0), key=distances.__getitem__)
 
+    def _ruin_time(self) -> RuinTime:
+        return _RenewalTime(self)
+
     adjustment_coefficient = adjustment.adjustment_coefficient
     required_premium = capital.required_premium
 
@@ -171,4 +181,30 @@ class SparreAndersen(RuinModel):
         run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
         laws = self.claims, self.waiting_times
+        run = self._shortened(run)
         return RenewalSimulator(*laws, float(self.premium_rate), run).result(executor)
+
+
+class _RenewalTime(TimeInversion):
+    """A wait is a discounted jump up from the state 0 to 1, and a claim is the jump back."""
+
+    def __init__(self, model: SparreAndersen) -> None:
+        self._model, self.claims, waits = model, model.claims, model.waiting_times
+        self.pace, self.phases = 1 / float(waits.mean), self.claims._order + waits._order
+        self.cost = self.phases**3 + 30
+
+    def at_once(self, surplus: sp.Expr, is_density: bool) -> sp.Expr:
+        first = self._model.waiting_times._written(Notation(), _WAIT)
+        tail = self.claims._written(Notation(), u, is_tail=True)
+        return value_at(first * tail, {_WAIT: ZERO, u: surplus}) * int(is_density)
+
+    def require_moment(self, order: int) -> None:
+        require_moments(order, self._model._drift, [])
+
+    def discounted(self, discount: Ball) -> Curve:
+        c, waits = enclose(self._model.premium_rate), []
+        for rate, masses in chains_of(self._model.waiting_times._density):
+            kept = [a * (rate / (rate + discount)) ** k for k, a in enumerate(masses, 1)]
+            waits.append(Jump(1, (rate + discount) / c, {0: kept}))
+        claims = [Jump(0, rate, {1: masses}) for rate, masses in chains_of(self.claims._density)]
+        return walk(claims, waits, [acb(1), acb(0)])

@@ -24,19 +24,23 @@ from lundberg.derivations.methods.collocation.resolvent_kernel import (
     solve_resolvent,
 )
 from lundberg.derivations.methods.dynamics import Dynamics, State
+from lundberg.derivations.methods.horizon.of_dynamics import ruin_time_of
+from lundberg.derivations.methods.horizon.ruin_time import RuinTime
+from lundberg.derivations.methods.joint_law import Joint, solve_joint
 from lundberg.derivations.methods.surplus_solution import solve, solve_exponential
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.multilayer import MultiLayer
 from lundberg.derivations.models.poisson import PoissonModel
 from lundberg.derivations.parameters import flag, nonnegative, positive, whole_number
 from lundberg.derivations.premium import Premium
-from lundberg.derivations.quantities import first_passage
+from lundberg.derivations.quantities import adjustment, capital, first_passage
+from lundberg.derivations.quantities.adjustment import Adjustment
 from lundberg.derivations.quantities.dividends import checked_income, dividends
 from lundberg.derivations.quantities.ruin import DeficitTail, Expectation
 from lundberg.derivations.simulation.flow import FlowSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.symbols import VARIABLES, matched_by_name, u, x, y
-from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.errors import ModelError, NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
@@ -167,6 +171,43 @@ class SurplusDependent(PoissonModel):
 
         return tail
 
+    def _solve_joint(
+        self, name: sp.FunctionClass, discount: sp.Expr, maximum: sp.Expr, is_tail: bool
+    ) -> Solution:
+        if stepped := self._stepped():
+            return stepped._solve_joint(name, discount, maximum, is_tail)
+        process = self.claims, self.arrival_rate, self.premium_rate, discount
+        return solve_joint(Joint(*process, ZERO, maximum, is_tail=is_tail), name)
+
+    def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
+        if stepped := self._stepped():
+            return stepped._solve_scale(name, discount)
+        return solve(self._equation(discount, ZERO).of_scale(), name)
+
+    def _adjustment(self) -> Adjustment:
+        """Far out only the limit of the premium rate counts."""
+        low, high = Premium(self.premium_rate).limits
+        if low != high or low == sp.oo:
+            fate = "grows without bound" if low == sp.oo else "has no limit that can be found"
+            raise ModelError(
+                f"there is no adjustment coefficient: premium_rate = {brief(self.premium_rate)} "
+                f"{fate}, so there is no Lundberg equation. ruin_probability() and simulate() "
+                "show how ψ decays"
+            )
+        if low == 0:
+            raise NoSolutionError("there is no adjustment coefficient: the premium rate falls to 0")
+        far_out = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=low)
+        reason = "Define κ, the cumulant generating function of the gain at the limit of p(u)."
+        return replace(far_out._adjustment(), definition=reason)
+
+    def _ruin_time(self) -> RuinTime:
+        return ruin_time_of(self._dynamics(), may_be_stepped=self.closed_forms)
+
+    adjustment_coefficient = adjustment.adjustment_coefficient
+    required_premium = capital.required_premium
+    joint_density = first_passage.joint_density
+    joint_tail = first_passage.joint_tail
+    scale_function = first_passage.scale_function
     reach_probability = first_passage.reach_probability
     exit_transform = first_passage.exit_transform
     dividends = dividends

@@ -31,7 +31,7 @@ def adjustment_coefficient(self: Any) -> Formula:
     """R, the rate at which ψ decays, as a formula with no variable.
 
     −R is the negative root of the model's Lundberg equation that is nearest to 0. For Poisson
-    arrivals that equation is λ·(E[e^(RX)] − 1) = c·R, with the premium rate c of the top layer.
+    arrivals that equation is λ·(E[e^(RX)] − 1) = c·R, where c is the premium rate far from 0.
     There is no such root without a positive loading, or under a heavy tail, and `NoSolutionError`
     then says so. See Asmussen and Albrecher, *Ruin Probabilities*.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -21,7 +21,9 @@ from lundberg.derivations.formula.reports import check_of_the_result
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.formula.trials import on_each, trials_of, unspecified
-from lundberg.derivations.parameters import Parametrised, nonnegative, real, symbols_in, with_values
+from lundberg.derivations.methods.horizon.time_solution import flattened
+from lundberg.derivations.parameters import nonnegative, real, symbols_in, with_values
+from lundberg.derivations.quantities.formula_array import for_each
 from lundberg.derivations.symbols import u
 from lundberg.numeric.evaluation.forms import Form, Point
 from lundberg.numeric.evaluation.solver_form import SolverForm
@@ -35,14 +37,15 @@ from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.exact import without_floats
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, MemberAt
 
-CAPITAL, PREMIUM = sp.Symbol("u^*"), sp.Symbol("c^*")
+CAPITAL, PREMIUM, FACTOR = sp.Symbol("u^*"), sp.Symbol("c^*"), sp.Symbol("k^*")
 
 
 def required_capital(self: Any, target: Any, **options: Any) -> Formula:
     """The least surplus u* ≥ 0 with ψ(u*) ≤ `target`, as a formula with no variable.
 
     `target` is a probability, and `options` are the arguments of `ruin_probability`, such as
-    `start` or `horizon`. `NoSolutionError` is raised if ψ never falls that far. See Asmussen and
+    `start` or `horizon`. `NoSolutionError` is raised if ψ never falls that far. Lists of targets
+    or horizons broadcast, and give an array of formulas that is called like one. See Asmussen and
     Albrecher, *Ruin Probabilities*.
 
     >>> import lundberg as lb
@@ -51,12 +54,15 @@ def required_capital(self: Any, target: Any, **options: Any) -> Formula:
     >>> capital.expr, round(capital(), 9)
     (2*log(50), 7.824046011)
     """
-    return _required(self, "required_capital", target, None, options)
+    make = partial(_required, self, "required_capital", options)
+    return for_each(make, target=target, horizon=options.get("horizon"))
 
 
 def _required(
-    self: Any, method: str, target: Any, surplus: sp.Expr | None, options: dict[str, Any]
+    self: Any, method: str, options: dict[str, Any], target: Any, horizon: Any, **start: Any
 ) -> Formula:
+    surplus = nonnegative(start["u"], "u") if start else None
+    options = options | {"horizon": horizon} if "horizon" in options else options
     level = real(target, "target")
     if level.is_number and not 0 < level < 1:
         raise ModelError(f"target must be a probability above 0 and below 1, got {brief(target)}")
@@ -64,9 +70,10 @@ def _required(
     if psi._variables != (u,):
         raise ModelError(f"{method} needs a horizon other than lb.t")
     chosen = {name: value for name, value in psi._request.arguments.items() if name in options}
+    name = _unknown(self, surplus)[0]
     heading = Heading(
-        method.replace("_", " "),
-        CAPITAL if surplus is None else PREMIUM,
+        "required factor on the premium rates" if name == FACTOR else method.replace("_", " "),
+        name,
         (),
         (level, 1 - level, *psi._heading.levels, *([] if surplus is None else [surplus])),
     )
@@ -78,21 +85,46 @@ def _required(
 def required_premium(self: Any, u: Any, target: Any, **options: Any) -> Formula:
     """The least premium rate c* at which ψ(`u`) ≤ `target`. The model's own rate plays no part.
 
-    `u` is the initial surplus, `target` a probability, and `options` are the arguments of
-    `ruin_probability`, such as `horizon`. See Asmussen and Albrecher, *Ruin Probabilities*.
+    In a model with several rates, or one that varies, it is the least factor k* by which to
+    multiply them all. `u` is the initial surplus, `target` a probability, and `options` are the
+    arguments of `ruin_probability`, such as `horizon`. Lists are taken as in `required_capital`.
+    See Asmussen and Albrecher, *Ruin Probabilities*.
 
     >>> import lundberg as lb
     >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1)
     >>> round(model.required_premium(0, 0.25)(), 9)  # ψ(0) = λμ/c
     4.0
     """
-    return _required(self, "required_premium", target, nonnegative(u, "u"), options)
+    make = partial(_required, self, "required_premium", options)
+    return for_each(make, u=u, target=target, horizon=options.get("horizon"))
 
 
-def _flattened(value: Any) -> Any:
-    if isinstance(value, Parametrised) and not hasattr(value, "fingerprint_parts"):
-        return type(value).__name__, _flattened(tuple(value._arguments.values()))
-    return tuple(map(_flattened, value)) if isinstance(value, tuple) else value
+@lru_cache(maxsize=2)
+def _psi_of(model: Any, options: tuple[tuple[str, Any], ...]) -> Formula:
+    """The searches for several targets share one formula, and so what its solver has found."""
+    psi: Formula = model.ruin_probability(**dict(options))
+    return psi
+
+
+def _has_one_rate(model: Any) -> bool:
+    return hasattr(model, "_break_even_rate")
+
+
+def _unknown(model: Any, surplus: sp.Expr | None) -> tuple[sp.Symbol, str]:
+    """What is solved for, as a symbol and in words."""
+    if surplus is None:
+        return CAPITAL, "surplus"
+    return (PREMIUM, "premium rate") if _has_one_rate(model) else (FACTOR, "factor on the rates")
+
+
+def _with_premium(model: Any, size: sp.Expr) -> Any:
+    """The model with that premium rate, or with its rates times that factor."""
+    arguments = dict(model._arguments)
+    if "premium_rates" in arguments:
+        arguments["premium_rates"] = [size * rate for rate in model.premium_rates]
+    else:
+        arguments["premium_rate"] = size if _has_one_rate(model) else size * model.premium_rate
+    return type(model)(**arguments)
 
 
 class _Target(Family):
@@ -104,12 +136,12 @@ class _Target(Family):
         super().__init__(model, level, surplus, options)
         self._model, self._level, self._surplus = model, level, surplus
         self._options: Mapping[str, Any] = dict(options)
-        self._name = CAPITAL if surplus is None else PREMIUM
+        self._name, self._meaning = _unknown(model, surplus)
         self._symbols = sorted(symbols_in(self._arguments), key=str)
 
     @cached_property
     def key(self) -> str:
-        return fingerprint(_flattened(self._arguments))
+        return fingerprint(flattened(self._arguments))
 
     def at(self, values: tuple[sp.Expr, ...]) -> _Target:
         return _Target(*with_values(self._arguments, dict(zip(self._symbols, values, strict=True))))
@@ -125,12 +157,10 @@ class _Target(Family):
 
     @cached_property
     def _psi(self) -> Formula:
-        psi: Formula = self._model.ruin_probability(**self._options)
-        return psi
+        return _psi_of(self._model, tuple(self._options.items()))
 
     def _at_rate(self, rate: sp.Expr) -> Formula:
-        model = type(self._model)(**self._model._arguments | {"premium_rate": rate})
-        psi: Formula = model.ruin_probability(**self._options)
+        psi: Formula = _with_premium(self._model, rate).ruin_probability(**self._options)
         return psi
 
     def _place(self, x: sp.Expr) -> tuple[Form, Point]:
@@ -153,8 +183,10 @@ class _Target(Family):
                 self._require_a_capital(self._psi._form.exact((sp.oo,)))
             assert self._psi._solution.scales is not None
             return sp.S.Zero, self._psi._solution.scales().long
+        if not _has_one_rate(self._model):
+            return sp.Integer(2) ** -30, 1.0
         even = self._model._break_even_rate()
-        if even == sp.oo and not self._options:
+        if even == sp.oo and "horizon" not in self._options:
             raise NoSolutionError(
                 "no premium meets the target: with no mean claim, ruin is certain"
             )
@@ -193,18 +225,20 @@ class _Target(Family):
     @property
     def _relation(self) -> sp.Expr:
         psi, rest = self._psi._heading.left.func, self._psi._heading.left.args[1:]
-        return psi(CAPITAL, *rest) if self._surplus is None else psi(self._surplus, *rest, PREMIUM)
+        return (
+            psi(CAPITAL, *rest) if self._surplus is None else psi(self._surplus, *rest, self._name)
+        )
 
     def _steps(self, result: sp.Expr) -> list[Step]:
         check = partial(self._check_step, Definitions(), result)
         if result == 0:
             return [step("The target is met from the start.", self._name, result, check)]
-        steps, what = [], "premium rate"
+        steps = []
         if self._surplus is None:
-            psi, what = self._psi, "surplus"
+            psi = self._psi
             check_of_psi = partial(check_of_the_result, psi)
             steps.append(step("The ruin probability.", psi._left, psi.expr, check_of_psi))
-        reason = f"ψ falls as the {what} rises, so it meets the target once."
+        reason = f"ψ falls as the {self._meaning} rises, so it meets the target once."
         how = "Enclose the root between a point above and a point below the target."
         return [
             *steps,

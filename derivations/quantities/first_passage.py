@@ -107,7 +107,7 @@ def _joint_law(model: Any, kind: str, name: Any, discount: Any, maximum: Any) ->
     if not isinstance(model.claims, RationalLaw):
         raise ModelError(
             f"joint_{kind} needs claims with a rational transform, got {brief(model.claims)}; "
-            "gerber_shiu takes a condition such as (lb.x > 1) & (lb.y > 2) as its penalty"
+            "gerber_shiu() and simulate() take a penalty such as (lb.x > 1) & (lb.y > 2)"
         )
     heading = Heading(f"joint {kind} at ruin", name(u, x, y), (u, x, y), (delta, ceiling))
     derive = partial(model._solve_joint, name, delta, ceiling, kind == "tail")

@@ -22,9 +22,9 @@ from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.formula.formula import Formula, Heading, Request
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Check, Definitions
+from lundberg.derivations.methods.horizon.time_solution import flattened
 from lundberg.derivations.parameters import nonnegative, symbols_in, with_values
 from lundberg.derivations.quantities.best_treaty import BestTreaty, ByLundberg, BySearch
-from lundberg.derivations.quantities.capital import _flattened
 from lundberg.derivations.quantities.treaties import Treaty
 from lundberg.derivations.symbols import u as surplus_symbol
 from lundberg.numeric.evaluation.accuracy import warn_of_error
@@ -113,7 +113,7 @@ class _Optimum(Family):
 
     @cached_property
     def key(self) -> str:
-        return fingerprint(_flattened(self._arguments))
+        return fingerprint(flattened(self._arguments))
 
     def at(self, values: tuple[sp.Expr, ...]) -> _Optimum:
         return self._with(dict(zip(self.symbols, values, strict=True)))

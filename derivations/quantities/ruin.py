@@ -14,9 +14,13 @@ import sympy as sp
 from lundberg.derivations.formula.evaluation import broadcast, labelled, number
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.methods.horizon.of_dynamics import ruin_time_of
+from lundberg.derivations.methods.horizon.ruin_time import RuinTime
 from lundberg.derivations.parameters import nonnegative, real
 from lundberg.derivations.penalty import Y, checked_penalty, in_own_variables
+from lundberg.derivations.quantities import time_of_ruin
 from lundberg.derivations.quantities.base import NOT_IN_A_LEVEL, PSI, RiskModel
+from lundberg.derivations.quantities.formula_array import for_each
 from lundberg.derivations.symbols import u, x, y
 from lundberg.numeric.evaluation.digits import to_float
 from lundberg.numeric.root_finding import first_crossing
@@ -48,28 +52,68 @@ class RuinModel(RiskModel, ABC):
     `start`, and calls the private method of the same name. They reach `_solve` as `states`.
     """
 
+    _dynamics: Callable[..., Any]
+
     @abstractmethod
     def _solve(self, *args: Any, **states: Any) -> Solution:
         """The solution for an `Expectation`, which is the one positional argument."""
 
-    def ruin_probability(self) -> Formula:
+    def _ruin_time(self, *args: Any, **states: Any) -> RuinTime:
+        """The law of the time of ruin. A model that states its `_dynamics` needs no more."""
+        return ruin_time_of(self._dynamics(**states))
+
+    def _as_classical(self, **states: Any) -> tuple[Any, sp.Expr, sp.Expr] | None:
+        """The claims, λ and c, if this is the classical model."""
+        return None
+
+    def ruin_probability(self, horizon: Any = None) -> Formula:
         """ψ(u) = P(τ < ∞), where τ is the time of ruin from the initial surplus `lb.u`.
 
-        It is 1 for u < 0, and wherever ruin is certain. See Asmussen and Albrecher, *Ruin
-        Probabilities*.
+        It is 1 for u < 0, and wherever ruin is certain. With `horizon` it is ψ(u, T) = P(τ ≤ T).
+        The horizon `lb.t` makes the time a variable, and a list gives a formula for each entry. See
+        Asmussen and Albrecher, *Ruin Probabilities*.
 
         >>> import lundberg as lb
-        >>> waits = lb.Exponential(1)
-        >>> model = lb.SparreAndersen(lb.Exponential(1), waiting_times=waits, premium_rate=2)
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1.1)
         >>> model.ruin_probability().expr
-        exp(-u/2)/2
+        10*exp(-u/11)/11
+        >>> round(model.ruin_probability(horizon=10)(10), 12)
+        0.03190302409
+        >>> model.ruin_probability(horizon=lb.t)(10, at={lb.t: [0, 10, 100]}).round(4).tolist()
+        [0.0, 0.0319, 0.2605]
         """
-        return self._ruin_probability()
+        return self._ruin_probability(horizon)
 
-    def _ruin_probability(self, **states: Any) -> Formula:
-        derive = partial(self._solve, Expectation(PSI), **states)
-        heading = Heading("ruin probability", PSI(u), (u,))
-        return self._formula("ruin_probability", heading, derive, **states)
+    def _ruin_probability(self, horizon: Any = None, **states: Any) -> Formula:
+        def make(horizon: Any) -> Formula:
+            if (time := time_of_ruin.checked_horizon(horizon)) != sp.oo:
+                return time_of_ruin.within(self, time, states)
+            derive = partial(self._solve, Expectation(PSI), **states)
+            heading = Heading("ruin probability", PSI(u), (u,))
+            return self._formula("ruin_probability", heading, derive, **states)
+
+        return for_each(make, horizon=horizon)
+
+    def ruin_time_density(self) -> Formula:
+        """w(u, t) = ∂ψ(u, t)/∂t, in `lb.u` and `lb.t`. Its integral over t is ψ(u), not 1.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> round(model.ruin_time_density()(1, at={lb.t: 0}), 9)  # λ·P(claim > u)
+        0.367879441
+        """
+        return time_of_ruin.density(self, {})
+
+    def ruin_time_moment(self, order: Any = 1) -> Formula:
+        """E[τ^order | τ < ∞]. `NoSolutionError` where it is infinite: at zero loading, and at a
+        positive one if the claims have no moment of the next order.
+
+        >>> import lundberg as lb
+        >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
+        >>> model.ruin_time_moment(1).expr
+        u/2 + 1
+        """
+        return time_of_ruin.moment(self, order, {})
 
     def gerber_shiu(self, discount: Any = 0, penalty: Any = 1) -> Formula:
         """m(u) = E[e^(−discount·τ)·penalty; τ < ∞], where τ is the time of ruin.
@@ -127,6 +171,7 @@ class RuinModel(RiskModel, ABC):
         return self._deficit_quantile(q, u, conditional)
 
     def _deficit_quantile(self, q: Any, u: Any, conditional: bool, **states: Any) -> Any:
+        self._require_a_method()
         self._require_numbers("deficit_quantile")
         shape, columns = broadcast({"q": q, "u": u}, keep_exact=True)
         shares = [real(share, "q") for share in columns["q"]]

@@ -1,85 +1,92 @@
-"""The time of ruin τ, for Poisson arrivals and a constant premium rate."""
+"""The time of ruin τ: its law, its density and its moments, in any model with a discount.
+
+The classical model has transforms in closed form, and its own derivation from them. Any other model
+supplies a `RuinTime`. In each function `states` holds the model's keywords, such as `start`.
+"""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.methods.horizon.finite_horizon import Horizon, solve_horizon
+from lundberg.derivations.methods.horizon.classical_values import Horizon
+from lundberg.derivations.methods.horizon.finite_horizon import solve_horizon
 from lundberg.derivations.methods.horizon.moment_sums import Moment, MomentSolver
 from lundberg.derivations.methods.horizon.moments import MomentOfRuinTime
+from lundberg.derivations.methods.horizon.time_solution import OfModel, solve_moment, solve_within
 from lundberg.derivations.parameters import nonnegative, whole_number
 from lundberg.derivations.quantities.base import PSI
 from lundberg.derivations.symbols import matched_by_name, t, u
+from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.numbers.exact import exact
 
 _MOST_MOMENTS = 10
 
 
-def ruin_probability(self: Any, horizon: Any = None) -> Formula:
-    """ψ(u) = P(the surplus ever falls below 0). It is 1 for u < 0, and if ruin is certain.
-
-    With `horizon` it is ψ(u, T) = P(τ ≤ T). The horizon `lb.t` makes the time a variable.
-
-    >>> import lundberg as lb
-    >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=1.1)
-    >>> round(model.ruin_probability(horizon=10)(10), 12)
-    0.03190302409
-    >>> model.ruin_probability(horizon=lb.t)(10, at={lb.t: [0, 10, 100]}).round(4).tolist()
-    [0.0, 0.0319, 0.2605]
-    """
+def checked_horizon(horizon: Any) -> sp.Expr:
+    """∞ for none, `lb.t`, or a time from 0 up."""
     given = sp.oo if horizon is None else matched_by_name(exact(horizon, "horizon"))
-    if given == sp.oo:
-        return self._ruin_probability()
-    time = t if given == t else nonnegative(horizon, "horizon")
+    return given if given in (sp.oo, t) else nonnegative(horizon, "horizon")
+
+
+def refuse_a_horizon(model: Any, horizon: Any, advice: str) -> None:
+    """For a model with no Gerber–Shiu function."""
+    if horizon is not None and (np.ndim(horizon) or checked_horizon(horizon) != sp.oo):
+        raise ModelError(
+            f"{type(model).__name__} has no formula for a horizon, since it has no discounted "
+            f"Gerber–Shiu function; {advice}"
+        )
+
+
+def within(model: Any, time: sp.Expr, states: dict[str, Any]) -> Formula:
     variables, levels = ((u, t), ()) if time == t else ((u,), (time,))
     heading = Heading("ruin probability within a horizon", PSI(u, time), variables, levels)
-    return self._formula(
-        "ruin_probability",
-        heading,
-        lambda: _time_of_ruin(self, time, False, heading),
-        horizon=time,
-    )
+    derive = partial(_solve, model, time, False, heading, states)
+    formula: Formula = model._formula("ruin_probability", heading, derive, horizon=time, **states)
+    return formula
 
 
-def ruin_time_density(self: Any) -> Formula:
-    """w(u, t) = ∂ψ(u, t)/∂t, in `lb.u` and `lb.t`. Its integral over t is ψ(u), not 1.
-
-    >>> import lundberg as lb
-    >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
-    >>> round(model.ruin_time_density()(1, at={lb.t: 0}), 9)  # λ·P(claim > u)
-    0.367879441
-    """
+def density(model: Any, states: dict[str, Any]) -> Formula:
     heading = Heading("density of the time of ruin", sp.Function("w")(u, t), (u, t))
-    return self._formula(
-        "ruin_time_density", heading, lambda: _time_of_ruin(self, t, True, heading)
-    )
+    derive = partial(_solve, model, t, True, heading, states)
+    formula: Formula = model._formula("ruin_time_density", heading, derive, **states)
+    return formula
 
 
-def ruin_time_moment(self: Any, order: Any = 1) -> Formula:
-    """E[τ^order | τ < ∞]. `NoSolutionError` where it is infinite: at zero loading, and at a
-    positive one if the claims have no moment of the next order.
+def _solve(
+    model: Any, time: sp.Expr, is_density: bool, heading: Heading, states: dict[str, Any]
+) -> Solution:
+    psi = partial(model.ruin_probability, **states)
+    if process := model._as_classical(**states):
+        problem = Horizon(*process, horizon=time, is_density=is_density)
+        return solve_horizon(problem, heading.left, psi, partial(model.simulate, **states))
+    return solve_within(OfModel(model, tuple(states.items()), time, is_density), heading.left, psi)
 
-    >>> import lundberg as lb
-    >>> model = lb.CramerLundberg(lb.Exponential(1), arrival_rate=1, premium_rate=2)
-    >>> model.ruin_time_moment(1).expr
-    u/2 + 1
-    """
+
+def density_by_state(self: Any, *, start: Any = "stationary") -> Formula:
+    """w(u, t) = ∂ψ(u, t)/∂t from the state `start`, in `lb.u` and `lb.t`. It integrates to ψ(u)."""
+    return density(self, {"start": self._start(start)})
+
+
+def moment_by_state(self: Any, order: Any = 1, *, start: Any = "stationary") -> Formula:
+    """E[τ^order | τ < ∞] from the state `start`. `NoSolutionError` where it is infinite."""
+    return moment(self, order, {"start": self._start(start)})
+
+
+def moment(model: Any, order: Any, states: dict[str, Any]) -> Formula:
     k = whole_number(order, "order", 1, _MOST_MOMENTS)
     title = "mean time of ruin" if k == 1 else f"moment {k} of the time of ruin"
     heading = Heading(f"{title}, given ruin", sp.Function(f"tau_{k}")(u), (u,))
 
     def derive() -> Solution:
-        problem = Moment(self.claims, self.arrival_rate, self.premium_rate, order=k)
-        return MomentOfRuinTime(MomentSolver(problem)).solution(heading.left)
+        if process := model._as_classical(**states):
+            return MomentOfRuinTime(MomentSolver(Moment(*process, order=k))).solution(heading.left)
+        return solve_moment(OfModel(model, tuple(states.items()), order=k), heading.left)
 
-    return self._formula("ruin_time_moment", heading, derive, order=k)
-
-
-def _time_of_ruin(self: Any, time: sp.Expr, is_density: bool, heading: Heading) -> Solution:
-    process = self.claims, self.arrival_rate, self.premium_rate
-    problem = Horizon(*process, horizon=time, is_density=is_density)
-    return solve_horizon(problem, heading.left, self.ruin_probability, self.simulate)
+    formula: Formula = model._formula("ruin_time_moment", heading, derive, order=k, **states)
+    return formula

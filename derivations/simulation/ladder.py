@@ -13,7 +13,7 @@ from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator, require_float_range
 from lundberg.numeric.arrays import Array
 
-_PILOT_PATHS = 30_000
+_PILOT_PATHS, _HEAVY_STEPS = 30_000, 1000
 
 
 def estimated_stationary_law(next_states: Sequence[Array]) -> Array:
@@ -67,7 +67,12 @@ class LadderSimulator(Simulator):
     def _pilot(self, state: int, generator: np.random.Generator) -> Array:
         """The rates that follow a first drop, on those paths that have one."""
         height, elapsed, found = np.zeros(_PILOT_PATHS), np.zeros(_PILOT_PATHS), []
-        for _ in range(self._run.most_steps):
+        # No height is safe under a heavy tail, but with a loading few drops come late.
+        is_heavy = self._claims._exponential_bound == 0
+        escapes = is_heavy and self._rates[state] > self._arrival_rate * float(self._claims.mean)
+        for _ in range(
+            min(self._run.most_steps, _HEAVY_STEPS) if is_heavy else self._run.most_steps
+        ):
             waits = generator.exponential(1 / self._arrival_rate, len(height))
             height = height + self._rates[state] * waits - self._draw_claims(generator, len(height))
             elapsed = elapsed + waits
@@ -76,7 +81,7 @@ class LadderSimulator(Simulator):
             height, elapsed = height[is_running], elapsed[is_running]
             if not len(height):
                 break
-        return self._next_states(np.concatenate([*found, elapsed]), generator)
+        return self._next_states(np.concatenate(found if escapes else [*found, elapsed]), generator)
 
     def _first_states(self, generator: np.random.Generator, size: int) -> Array:
         if self._start is not None or len(self._rates) == 1:

@@ -61,7 +61,9 @@ class SolverForm(Form):
         (value,) = self._values([point], bits, -math.inf)
         reached = math.floor((value.rel_accuracy_bits() - 1) * math.log10(2))
         if reached < digits:
-            raise PrecisionError(f"only {max(reached, 0)} digits can be vouched for here")
+            raise PrecisionError(
+                f"only {max(reached, 0)} digits can be vouched for here{_best(value)}"
+            )
         return to_mpf(value, bits)
 
     def to_float(self, point: Point) -> float:
@@ -98,6 +100,17 @@ class SolverForm(Form):
         with np.errstate(all="ignore"):
             worst = np.max(errors[is_rough] / abs(values[is_rough]), initial=0.0)
         if not worst < WARNED_TOLERANCE:
-            raise PrecisionError(f"no method reaches 6 digits here: the error may be {worst:.0e}")
+            k = np.flatnonzero(is_rough & ~(errors < WARNED_TOLERANCE * abs(values)))[0]
+            best = _best(arb(values[k], errors[k]))
+            raise PrecisionError(f"no method reaches 6 digits here{best}; digits= asks for fewer")
         warn_of_error(worst)
         return values
+
+
+def _best(value: arb) -> str:
+    """The end of a refusal, with the value that was reached."""
+    if not value.is_finite():
+        return ""
+    shown = min(max(math.ceil(value.rel_accuracy_bits() * math.log10(2)) + 2, 3), 60)
+    middle, error = value.mid().str(shown, radius=False), value.rad().str(2, radius=False)
+    return f": the best value reached is {middle}, with an error of up to {error}"

@@ -257,8 +257,11 @@ def test_psi_lies_between_those_of_the_two_rates(higher, share, threshold):
         (lambda: ladder(Exponential(1), [3, 2, 1], [2, 1]), "thresholds must rise"),
         (lambda: ladder(Exponential(1), [2, 1], [0]), "must be positive"),
         (lambda: ladder(Exponential(1), [2, 1], []), "one entry more"),
-        (lambda: ladder(lb.ExponentialMixture([0.5, 0.5], [1, 2]), [2, 1], [1]), "mixed Erlang"),
-        (lambda: ladder(lb.Gamma(1.5, 1), [2, 1], [1]), "whole shape"),
+        (
+            lambda: ladder(lb.ExponentialMixture([0.5, 0.5], [1, 2]), [2, 1], [1]).zeta(0, 0),
+            "mixed Erlang",
+        ),
+        (lambda: ladder(lb.Gamma(1.5, 1), [2, 1], [1]).ruin_probability(), "simulate"),
         (lambda: ladder(Erlang(65, 1), [2, 1], [1]), "limit is 128"),
         (lambda: ladder(Exponential(1), [3, 2, 1], [1, sp.pi], erlangization=2), "multiples"),
         (lambda: ladder(Exponential(1), [2, 1], [1], erlangization=0), "erlangization"),

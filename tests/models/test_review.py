@@ -261,8 +261,11 @@ def test_psi_falls_and_lies_below_the_classical_one_at_the_lowest_rate(rates, al
         (lambda: review(Exponential(1), [2, 2], TWO_SPEEDS), "premium_rates must rise"),
         (lambda: review(Exponential(1), [], TWO_SPEEDS), "at least one"),
         (lambda: review(Exponential(1), [1, 2], [TWO_SPEEDS] * 3), "each of the 2"),
-        (lambda: review(Exponential(1), [1, 2], Erlang(2, 1)), "combination of exponentials"),
-        (lambda: review(Exponential(1), [1, 2], 0.5), "combination of exponentials"),
+        (
+            lambda: review(Exponential(1), [1, 2], Erlang(2, 1)).ruin_probability(),
+            "combination of exponentials",
+        ),
+        (lambda: review(Exponential(1), [1, 2], 0.5), "review_times must be a law"),
         (lambda: review(Exponential(1), [1, 2], TWO_SPEEDS, threshold=1), "threshold"),
         (lambda: review(Exponential(1), range(1, 34), TWO_SPEEDS), "limit is 64"),
         (lambda: review(Erlang(100, 1), [1, 2], TWO_SPEEDS), "limit is 256"),

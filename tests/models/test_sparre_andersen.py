@@ -81,6 +81,7 @@ def test_without_a_positive_loading():
         model.adjustment_coefficient()
 
 
-def test_both_laws_need_a_rational_transform():
-    with pytest.raises(lb.ModelError, match="waiting_times must have a rational transform"):
-        lb.SparreAndersen(MIXTURE, waiting_times=lb.Pareto(2, 1), premium_rate=1)
+def test_formulas_need_both_laws_to_have_a_rational_transform():
+    model = lb.SparreAndersen(MIXTURE, waiting_times=lb.Pareto(2, 1), premium_rate=1)
+    with pytest.raises(lb.ModelError, match="waiting_times with a rational transform"):
+        model.ruin_probability()

@@ -1,1 +1,1 @@
-"""Ruin before a given time, and the law of the time of ruin, in the classical model."""
+"""Ruin before a given time, and the law of the time of ruin."""

@@ -11,8 +11,7 @@ size.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -20,61 +19,17 @@ from flint import acb_mat, acb_poly, arb
 
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.horizon.exponent import LaplaceExponent
+from lundberg.derivations.methods.horizon.plans import Plan, Point, agreed, in_floats
 from lundberg.derivations.methods.horizon.tail_transforms import polynomials
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.inversion.fourier_series import Line, octaves
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, log2_size, precision
-from lundberg.symbolic.numbers.estimates import estimated
 
-Point = tuple[sp.Expr, sp.Expr]
-
-_EXTREME = 1e250
-_MOST_ROUNDS = 6
 _MOST_ENTRIES = 3_000_000
 _MOST_NODES = 100_000
 # Points share lines while that costs each a factor of at most e^this in accuracy.
 _SHARED_SLACK = 16.0
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Lines for points that lie within an octave in u and in t. They are shifted by the `tilt`, and
-    aim at errors of e^(−depth) of the bound that it gives; see `Line`."""
-
-    tilt: tuple[float, float]
-    depth: float
-    # What a heavy tail, which no tilt can lift, adds to the depth in u.
-    tail_depth: float = 0.0
-    stretch: float = 1.0
-
-    def sharper(self) -> Plan:
-        return replace(self, depth=1.05 * self.depth + 6, stretch=1.35 * self.stretch)
-
-
-def _agreed(
-    run: Callable[[list[Point], Plan], list[arb]], points: list[Point], plan: Plan, bits: int
-) -> list[arb]:
-    """The values of `run`, each with the gap between two plans as its radius. The plans sharpen
-    until that is below `bits`, or until they are out of reach."""
-    found, left = dict.fromkeys(points, arb.nan()), points
-    for _ in range(_MOST_ROUNDS):
-        try:
-            pairs = zip(run(left, plan), run(left, plan.sharper()), strict=True)
-        except PrecisionError:
-            if not all(value.is_finite() for value in found.values()):
-                raise
-            break
-        with precision(2 * bits + 64):
-            for k, (rough, sharp) in zip(left, pairs, strict=True):
-                error = abs(sharp - rough) + abs(sharp) * arb(2) ** (-bits - 8)
-                found[k] = estimated(sharp, error, "inversion")
-        if not (left := [k for k in left if found[k].rel_accuracy_bits() < bits]):
-            break
-        least = min(found[k].rel_accuracy_bits() for k in left)
-        more = (bits - least) * math.log(2) + 4 if least > 2 else plan.depth
-        plan = replace(plan, depth=plan.depth + more, stretch=1.5 * plan.stretch)
-    return [found[point] for point in points]
 
 
 class DoubleInversion:
@@ -88,17 +43,14 @@ class DoubleInversion:
 
     def values(self, points: Sequence[Point], bits: int, floor: float) -> list[arb]:
         """At finite points with u ≥ 0 and t > 0. What is below e^floor may be given as 0."""
-        us, ts = (np.array([float(point[k]) for point in points]) for k in (0, 1))
-        for k, point in enumerate(points):
-            if not all(1 / _EXTREME < x < _EXTREME for x in (ts[k], us[k] if point[0] else 1)):
-                raise PrecisionError(f"u and the time must lie from {1 / _EXTREME} to {_EXTREME}")
+        us, ts = in_floats(points)
         found = [arb(0)] * len(points)
         for row in octaves(us):
             for tile in (row[column] for column in octaves(ts[row])):
                 for members, tilt, slack in self._tilted(us, ts, tile, floor):
                     own = [points[k] for k in members]
                     plan = self._first_plan(us[members].max(), tilt, bits * math.log(2) + slack)
-                    for k, value in zip(members, _agreed(self._run, own, plan, bits), strict=True):
+                    for k, value in zip(members, agreed(self._run, own, plan, bits), strict=True):
                         found[k] = value
         return found
 
@@ -238,7 +190,7 @@ class DoubleInversion:
                 row = self._double_transform([enclose(point)], along, roots).entries()
                 return list(self._in_time(along, row[: along.size], points).values())
 
-        return _agreed(run, [(sp.S.Zero, time)], Plan((0.0, 0.0), bits * math.log(2) + 6), bits)[0]
+        return agreed(run, [(sp.S.Zero, time)], Plan((0.0, 0.0), bits * math.log(2) + 6), bits)[0]
 
 
 def _exponential(matrix: acb_mat) -> acb_mat:

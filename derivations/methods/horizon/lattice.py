@@ -1,4 +1,7 @@
-"""ψ(u, t) in float64 for a large sample: Seal's formula on a lattice, for every u at once.
+"""ψ(u, t) in float64 for a sample over a short horizon: Seal's formula on a lattice.
+
+Its cells resolve strong kinks more cheaply than the `float_inversion` does, and it shares nothing
+with that, so it is also its second opinion.
 
 Each claim is split between its two lattice neighbours, which keeps its mean and makes the error of
 the second order. Richardson's extrapolation removes most of that. The sums run by FFT under an
@@ -27,16 +30,11 @@ _MOST_CELLS, _MOST_WORK = 1 << 21, 3.2e8  # the work is cells times claims
 
 
 class Lattice:
-    """With `on_average` it is refined only until the mean relative error is that small, and
-    gives up sooner."""
-
-    def __init__(
-        self, sample: Sample, rate: float, premium: float, is_density: bool, on_average: float = 0.0
-    ) -> None:
+    def __init__(self, sample: Sample, rate: float, premium: float, is_density: bool) -> None:
         self._sample, self._rate, self._premium = sample, rate, premium
-        self._is_density, self._on_average = is_density, on_average
+        self._is_density = is_density
 
-    def estimate(self, points: Array, time: float) -> Estimate:
+    def estimate(self, points: Array, time: float, goal: float = _GOAL) -> Estimate:
         """Points that one tilt leaves in the rounding get the next."""
         values, errors = np.zeros(len(points)), np.full(len(points), np.inf)
         pending = np.argsort(points)
@@ -49,7 +47,7 @@ class Lattice:
             shared = exponent - tilt * (points[pending] - points[pending[0]])
             members = pending[: np.searchsorted(shared - own, 9.0)]
             with progress("Refining the lattice") as report:
-                found = self._refined(points[members], time, tilt, report)
+                found = self._refined(points[members], time, tilt, goal, report)
             values[members], errors[members] = found
             pending = pending[len(members) :]
         return values, errors
@@ -68,15 +66,14 @@ class Lattice:
         return tilts, np.maximum(self._rate * gains - self._premium * tilts, 0)
 
     def _refined(
-        self, points: Array, time: float, tilt: float, report: Callable[[str], None]
+        self, points: Array, time: float, tilt: float, goal: float, report: Callable[[str], None]
     ) -> Estimate:
         sample, income = self._sample, self._premium * time
         mean, reach = sample.sizes @ sample.chances, points.max() + income
         claims = _most_claims(self._rate * time * (np.exp(tilt * sample.sizes) @ sample.chances))
         steps, runs = max(math.ceil(2 * income / mean), _FEWEST_STEPS), []
         found: Estimate | None = None
-        most_work = _MOST_WORK / 12 if self._on_average else _MOST_WORK
-        while (cells := reach * steps / income) < _MOST_CELLS and cells * claims < most_work:
+        while (cells := reach * steps / income) < _MOST_CELLS and cells * claims < _MOST_WORK:
             report(f"{cells:,.0f} cells")
             runs.append(self._run(points, time, tilt, steps))
             steps *= 2
@@ -86,8 +83,7 @@ class Lattice:
                 )
                 gap = np.maximum(abs(third - second), abs(second - first) / 4)
                 found = third, 2 * gap + 2 * runs[-1][1]
-                is_enough = found[1].sum() <= self._on_average * abs(third).sum()
-                if is_enough or (found[1] <= _GOAL * abs(third)).all():
+                if (found[1] <= goal * abs(third)).all():
                     break
         if found is None:
             raise PrecisionError("the lattice needs too many cells at this surplus and horizon")

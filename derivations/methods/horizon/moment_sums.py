@@ -1,7 +1,7 @@
-"""The constants in the transform of ψₖ(u) = E[τᵏ; τ < ∞], and its values for claims with atoms.
+"""The constants in the transform of ψₖ(u) = E[τᵏ; τ < ∞], and its values for claims with kinks.
 
 Unrolled, the recursion is ψ̂ₖ = β/(z·κᵏ) + Σ αₙ/κⁿ. For few sizes each power of 1/κ inverts to a
-finite sum. For a large sample the kinks are faint, so a long Fourier series reaches six digits.
+finite sum. Otherwise a long Fourier series reaches six digits or more.
 """
 
 from __future__ import annotations
@@ -15,6 +15,8 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
+from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.methods.horizon.float_tail import float_tail
 from lundberg.derivations.methods.solved import Solver
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
 from lundberg.derivations.methods.volterra.classical_transform import (
@@ -37,7 +39,7 @@ from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.exact import exact
 
 _MOST_TERMS, _MOST_EXPONENT = 20_000, 2500
-_MOST_SERIES_WORK = 4e8  # sizes times nodes
+_MOST_NODES = 200_000
 
 
 @dataclass(eq=False)
@@ -73,7 +75,7 @@ def starts_of(problem: Moment, rho: sp.Expr) -> list[sp.Expr]:
 
 
 class MomentSolver(Solver):
-    """ψₖ, for claims with atoms."""
+    """ψₖ, for claims that leave kinks."""
 
     problem: Moment
 
@@ -91,6 +93,8 @@ class MomentSolver(Solver):
         return beta, alphas
 
     def is_sharp(self, point: float) -> bool:
+        if not isinstance(self.problem.claims, AtomicLaw):
+            return not point
         if point * float(self.problem.arrival_rate / self.problem.premium_rate) > _MOST_EXPONENT:
             return False
         with precision_lock:
@@ -117,6 +121,8 @@ class MomentSolver(Solver):
     def _by_sum(self, point: sp.Expr) -> arb:
         """1/κⁿ = Σⱼ C(n + j − 1, j)·(−λf̂)ʲ/(cz − λ)ⁿ⁺ʲ, with the claims of size 0 left out."""
         problem, (beta, exact_alphas), k = self.problem, self._weights, self.problem.order
+        if point == 0:
+            return enclose(exact_alphas[0] / problem.premium_rate).real
         numbers = problem.arrival_rate, problem.premium_rate, point, self._sums.nonzero_share
         rate, c, surplus, share, *alphas = (enclose(a).real for a in (*numbers, *exact_alphas))
         growth, total = rate * share / c, arb(0)
@@ -132,13 +138,13 @@ class MomentSolver(Solver):
 
     def _by_series(self, places: Array) -> list[arb]:
         """Two lines with different cut-offs give the error."""
-        shift = -float(decay_rate(self.problem)) if self.problem.escapes else 0.0
-        sizes, before = len(self.problem.claims._sample.sizes), None
+        decays = self.problem.escapes and self.problem.claims._largest != sp.oo
+        shift, before = -float(decay_rate(self.problem)) if decays else 0.0, None
         found = [arb.nan()] * len(places)
         for doubling in range(12):
             depth = 22.0 + 2 * self.problem.order + doubling / 2
             line = Line(places.min(), places.max(), shift, depth, stretch=8 * 2**doubling)
-            if line.size * sizes > _MOST_SERIES_WORK and doubling > 2:
+            if line.size > _MOST_NODES:
                 break
             with precision(line.bits + 80):
                 transform, noise = self._on_line(line)
@@ -155,13 +161,14 @@ class MomentSolver(Solver):
 
     def _on_line(self, line: Line) -> tuple[list[acb], arb]:
         """ψ̂ₖ at the nodes, with κ from float64, and the effect of that rounding on their sum."""
-        sample, problem = self.problem.claims._sample, self.problem
+        problem, first = self.problem, complex(line.nodes[0])
+        tails = float_tail(problem.claims).on_line(first.real, 2 * first.imag, line.size)
         rate, c = enclose(problem.arrival_rate), enclose(problem.premium_rate)
         beta, alphas = self._weights[0], [enclose(alpha) for alpha in self._weights[1]]
         transform, noise = [], arb(0)
-        for node in line.nodes:
+        for node, tail in zip(line.nodes, tails.tolist(), strict=True):
             point = complex(node)
-            loss = -complex(np.expm1(-point * sample.sizes) @ sample.chances)
+            loss = point * tail
 
             def value(loss: complex, at: acb = acb(point)) -> acb:  # noqa: B008
                 kappa = c * at - rate * acb(loss)
@@ -169,5 +176,5 @@ class MomentSolver(Solver):
                 return (beta / (at * kappa**self.problem.order) + sum(terms)).mid()
 
             transform.append(value(loss))
-            noise += abs(value(loss * (1 + 8 * ROUNDING)) - transform[-1]).mid()
+            noise += abs(value(loss * (1 + 32 * ROUNDING)) - transform[-1]).mid()
         return transform, noise

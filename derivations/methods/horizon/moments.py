@@ -23,13 +23,13 @@ from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.formula.step_checks import Definitions
-from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.horizon.backward_equation import (
     check_backward_equation,
     check_on_a_grid,
     transform_step,
 )
+from lundberg.derivations.methods.horizon.classical_values import is_smooth
 from lundberg.derivations.methods.horizon.moment_sums import MomentSolver, starts_of
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation, legend
 from lundberg.derivations.methods.surplus_checks import (
@@ -103,6 +103,7 @@ class MomentOfRuinTime:
         self._solver, self._problem, self._notation = solver, solver.problem, Notation()
         self._claims, self._order = claims, order = solver.problem.claims, solver.problem.order
         self._process = claims, solver.problem.arrival_rate, solver.problem.premium_rate
+        self._has_kinks = not is_smooth(claims)
         self._side = -1 if claims.mean == sp.oo else sign(solver.problem.drift)
         if claims.mean == 0:
             raise NoSolutionError("the time of ruin has no moments: all claims are 0")
@@ -126,7 +127,7 @@ class MomentOfRuinTime:
             scales=lambda: Scales((), length(), math.pi * length()),
             is_costly=not self._problem.is_rational,
             meanings=self._legend,
-            costly_digits=lambda: 5 if isinstance(self._claims, AtomicLaw) else 12,
+            costly_digits=lambda: 5 if self._has_kinks else 12,
         )
 
     @cached_property
@@ -174,7 +175,7 @@ class MomentOfRuinTime:
         start = order * self._starts[order - 1] / self._problem.premium_rate
         inverse = Inverted(self._transforms[order], z, u, (abscissa, start, frequency))
         solver = MomentSolver(replace(self._problem, order=order))
-        return solver.shown_as(inverse) if isinstance(self._claims, AtomicLaw) else inverse
+        return solver.shown_as(inverse) if self._has_kinks else inverse
 
     def _expression(self) -> sp.Expr:
         if self._problem.is_rational and len(self._polys[0].terms) == 1:
@@ -187,7 +188,7 @@ class MomentOfRuinTime:
 
     def _form(self, expr: sp.Expr) -> Form:
         outside = {-1: ExpressionForm(ZERO), 1: ExpressionForm(sp.oo)}
-        if not isinstance(self._claims, AtomicLaw):
+        if not self._has_kinks:
             inside = ExpressionForm(expr, [u])
             return CellForm([[ZERO]], lambda key: outside.get(key[0], inside))
         psi = self._ruin.form()
@@ -296,7 +297,7 @@ class MomentOfRuinTime:
             else np.ones_like
         )
         stand_ins = {self._psi(0): psi} if self._side > 0 else {}
-        if not isinstance(self._claims, AtomicLaw):
+        if not self._has_kinks:
             inverses = map(self._psi, range(max(self._order - 1, 1), self._order + 1))
             stand_ins |= {inverse: partial(_roughly, inverse) for inverse in inverses}
         ratio = in_floats(candidate, stand_ins)
@@ -304,8 +305,8 @@ class MomentOfRuinTime:
             own: lambda points: ratio(points) * psi(points),
             before: in_floats(earlier, stand_ins),
         }
-        focus, is_atomic = problem.arrival_rate * own, isinstance(self._claims, AtomicLaw)
-        if not is_atomic or self._solver.is_sharp(2 * self._claims._length):
+        focus, has_kinks = problem.arrival_rate * own, self._has_kinks
+        if not has_kinks or self._solver.is_sharp(2 * self._claims._length):
             return check_backward_equation(problem, self._stated, functions, focus)
         known = {term: (f, 2e-6) for term, f in functions.items()}  # the series has 6 digits
         return check_on_a_grid(problem, self._stated, known, focus)

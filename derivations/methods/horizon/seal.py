@@ -12,15 +12,18 @@ float64, which reaches much longer horizons, but only if the sizes are whole mul
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from flint import arb, arb_poly
 
+from lundberg.derivations.laws.samples import Sample
 from lundberg.derivations.methods.volterra.finite_sum import ClaimSums
 from lundberg.numeric.arrays import ROUNDING, Array
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.estimates import estimated
 
 _MOST_ENTRIES, _MOST_WORK, _MOST_SIZES = 1.2e7, 3e9, 20_000
 _UNDERFLOW = 1e-300
@@ -64,6 +67,22 @@ def work(sums: ClaimSums, end: float, budget: float) -> float:
     return sums.count_up_to(end) * (50 + sums.most_claims(end))
 
 
+@lru_cache(maxsize=8)
+def unit_of(sample: Sample) -> sp.Expr | None:
+    """The greatest common divisor of the sizes, if they are rational and not too many."""
+    sizes = sample.sizes
+    if (
+        not sizes[-1]
+        or len(sizes) > _MOST_SIZES
+        or np.diff(sizes).min(initial=np.inf) < sizes[-1] / _MOST_ENTRIES
+    ):
+        return None
+    if not all(size.is_Rational for size in sample.exact_sizes):
+        return None
+    tops, bottoms = zip(*((size.p, size.q) for size in sample.exact_sizes), strict=True)
+    return sp.Rational(math.gcd(*tops), math.lcm(*bottoms))
+
+
 class Multiples:
     """A table of the laws of k claims serves every point. Nothing is discretised, and the terms of
     ψ are positive, so only rounding is left as the error."""
@@ -76,13 +95,7 @@ class Multiples:
 
     @cached_property
     def _unit(self) -> sp.Expr | None:
-        sample = self._sample
-        if not self._first < len(sample.sizes) <= _MOST_SIZES:
-            return None
-        if not all(size.is_Rational for size in sample.exact_sizes):
-            return None
-        tops, bottoms = zip(*((size.p, size.q) for size in sample.exact_sizes), strict=True)
-        return sp.Rational(math.gcd(*tops), math.lcm(*bottoms))
+        return unit_of(self._sample)
 
     def _shape(self, surplus: sp.Expr, time: sp.Expr) -> tuple[int, int]:
         """Enough claims to ruin surely or to be all but impossible, and the cells up to u + ct."""
@@ -103,7 +116,7 @@ class Multiples:
     def _tabulate(self, claims: int, cells: int) -> None:
         sample, first = self._sample, self._first
         steps = [min(int(size / self._unit), cells) for size in sample.exact_sizes[first:]]
-        chances = sample.counts[first:] / sample.counts[first:].sum()
+        chances = sample.chances[first:] / sample.chances[first:].sum()
         masses, beyond = np.zeros((claims, cells)), np.zeros(claims)
         masses[0, 0] = 1
         for k in range(1, claims):
@@ -150,7 +163,7 @@ class Multiples:
         size = float(sum(map(abs, terms)))
         typical = min(claims, 2 * self._rate * float(time) + 40 - math.log(size + _UNDERFLOW))
         lost = ROUNDING * (16 + math.sqrt(cells) + 4 * typical * math.log(typical + 2))
-        return arb(float(sum(terms)), lost * size + cells * _UNDERFLOW)
+        return estimated(arb(float(sum(terms))), arb(lost * size + cells * _UNDERFLOW), "float64")
 
 
 def log_poisson(counts: Array | int, means: Array | float) -> Array:

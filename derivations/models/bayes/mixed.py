@@ -26,13 +26,14 @@ from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.law import Law, read_law
 from lundberg.derivations.laws.parts import Parts
-from lundberg.derivations.laws.rational import RationalLaw, checked_law
+from lundberg.derivations.laws.rational import RationalLaw, any_law
 from lundberg.derivations.models.bayes.functions import RATE, ClassicalRuin, over_prior
-from lundberg.derivations.models.ladder.drops import Phases
+from lundberg.derivations.models.ladder.drops import Phases, require_mixed_erlang
 from lundberg.derivations.models.ladder.model import LadderAdaptive
 from lundberg.derivations.parameters import positive, with_values
 from lundberg.derivations.quantities import capital
 from lundberg.derivations.quantities.base import RiskModel
+from lundberg.derivations.quantities.time_of_ruin import refuse_a_horizon
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.strategies import MixedSimulator
 from lundberg.derivations.symbols import u, z
@@ -119,7 +120,7 @@ def mixed_ruin(
 class MixedPoisson(RiskModel):
     """A constant `premium_rate`, and Poisson arrivals at a rate Λ that has the law `prior`.
 
-    The `claims` must be mixed Erlang, and the prior must have a density and a finite mean.
+    Formulas need mixed Erlang `claims`. The prior must have a density and a finite mean.
 
     See Landriault, Lemieux and Willmot, "An adaptive premium policy with a Bayesian motivation in
     the classical risk model", Section 3.
@@ -134,8 +135,7 @@ class MixedPoisson(RiskModel):
     premium_rate: sp.Expr
 
     def __init__(self, claims: Any, *, prior: Any, premium_rate: Any) -> None:
-        law = checked_law(claims, "claims")
-        Phases.of(law)
+        law = any_law(claims, "claims")
         self._hold(
             claims=law,
             prior=checked_prior(prior),
@@ -158,8 +158,11 @@ class MixedPoisson(RiskModel):
         """ψ_b(∞), the chance of an arrival rate at which ruin is certain."""
         return self.prior._written(Notation(), self.premium_rate / self.claims.mean, is_tail=True)
 
-    def ruin_probability(self) -> Formula:
+    _require_a_method = require_mixed_erlang
+
+    def ruin_probability(self, horizon: Any = None) -> Formula:
         """ψ_b(u). It falls to P(Λ ≥ c/μ), not to 0. With exponential claims it is a closed form."""
+        refuse_a_horizon(self, horizon, "simulate() takes one")
         heading = Heading("mixed ruin probability", MIXED_RUIN(u), (u,))
         return self._formula("ruin_probability", heading, self._solve)
 
@@ -223,7 +226,9 @@ class MixedPoisson(RiskModel):
         arguments are those of `CramerLundberg.simulate`."""
         run = Run.checked(u, paths, seed, 0, 1, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
-        simulator = MixedSimulator(self.claims, self.prior, [self.premium_rate], (), run)
+        simulator = MixedSimulator(
+            self.claims, self.prior, [self.premium_rate], (), self._shortened(run)
+        )
         return simulator.result(executor)
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 from flint import acb, arb, arb_poly
@@ -14,10 +16,12 @@ from lundberg.derivations.checks.equation import Equalities, Equality, integral_
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.formula.derivation import given, step
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
+from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.ladder.walk import MOST_EVENTS, EventCount, Walk
 from lundberg.derivations.parameters import known_sign
+from lundberg.derivations.quantities.base import no_formula
 from lundberg.derivations.symbols import t, y, z
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
@@ -69,6 +73,19 @@ class Phases:
         """Σ coefficients[v − 1]·(the Erlang density of v phases)."""
         row = [a * self.rate ** (k + 1) / math.factorial(k) for k, a in enumerate(coefficients)]
         return ExpPoly({tidy(-self.rate): row})
+
+
+def depths_of(claims: Law) -> int:
+    """The most phases of a mixed Erlang law, and 0 for any other."""
+    with suppress(ModelError):
+        return len(Phases.of(claims).weights) if isinstance(claims, RationalLaw) else 0
+    return 0
+
+
+def require_mixed_erlang(model: Any) -> None:
+    if not depths_of(model.claims):
+        need = "claims of a finite mixed Erlang law, such as lb.Exponential or lb.MixedErlang"
+        raise no_formula(model, need, model.claims)
 
 
 class _Zetas(Family):

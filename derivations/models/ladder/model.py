@@ -15,17 +15,19 @@ from lundberg.derivations.formula.derivation import given, step
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Definitions
-from lundberg.derivations.laws.rational import checked_law
+from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.ladder import series
 from lundberg.derivations.models.ladder.drops import (
     JOINT_DROP,
     Drop,
-    Phases,
     Threshold,
+    depths_of,
+    require_mixed_erlang,
     solve_joint_drop,
 )
+from lundberg.derivations.models.ladder.ladder_time import LadderTime
 from lundberg.derivations.models.ladder.ladder_walk import LadderWalk, holds_by_quadrature
 from lundberg.derivations.models.ladder.matrices import MatrixEquations
 from lundberg.derivations.models.premium_states import STATIONARY, PremiumStates
@@ -57,7 +59,7 @@ class LadderAdaptive(PremiumStates):
     rates fall. Loadings may have any sign. With `erlangization=n`, each step of the thresholds'
     greatest common divisor becomes an independent Erlang time of n stages.
 
-    `claims` is a finite mixed Erlang law, and `arrival_rate` the rate λ of their Poisson process.
+    Formulas need `claims` of a finite mixed Erlang law, and `arrival_rate` is their Poisson rate λ.
     `start` is the index of the first rate, from 0, or "stationary" for the stationary law of the
     rate from drop to drop, given that each drop occurs. See Landriault, Lemieux and Willmot, *An
     adaptive premium policy with a Bayesian motivation in the classical risk model*.
@@ -83,8 +85,8 @@ class LadderAdaptive(PremiumStates):
         thresholds: Any,
         erlangization: Any = None,
     ) -> None:
-        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
-        rates, times = _policy(Phases.of(law), premium_rates, thresholds)
+        law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        rates, times = _policy(depths_of(law), premium_rates, thresholds)
         stages = (
             None
             if erlangization is None
@@ -98,6 +100,9 @@ class LadderAdaptive(PremiumStates):
             erlangization=stages,
         )
         _ = self._with_stages
+
+    def _require_a_method(self) -> None:
+        require_mixed_erlang(self)
 
     @property
     def _with_stages(self) -> tuple[Threshold, ...]:
@@ -136,9 +141,14 @@ class LadderAdaptive(PremiumStates):
 
         return replace(solution, defining=defining)
 
-    def ruin_probability(self, start: Any = STATIONARY) -> Formula:
-        """ψ(u) from the rate `start`: a sum of exponentials, or 1 if no loading is positive."""
-        return self._ruin_probability(start=self._start(start))
+    def _ruin_time(self, start: int | str) -> LadderTime:
+        self._require_a_method()
+        return LadderTime(self, self._weights(start))
+
+    def ruin_probability(self, start: Any = STATIONARY, *, horizon: Any = None) -> Formula:  # type: ignore[override]
+        """ψ(u) from the rate `start`: a sum of exponentials, or 1 if no loading is positive. With
+        `horizon`, only ruin up to that time counts."""
+        return self._ruin_probability(horizon, start=self._start(start))
 
     def gerber_shiu(
         self, discount: Any = 0, penalty: Any = 1, *, start: Any = STATIONARY
@@ -177,6 +187,7 @@ class LadderAdaptive(PremiumStates):
         """ζ: the discounted chance, at the rate `start`, of a drop of that many `phases` that
         leads to the rate `following`."""
         states = self._state(start, "start"), self._state(following, "following")
+        self._require_a_method()
         depth = whole_number(phases, "phases", 1, self.claims._order)
         delta = nonnegative(discount, "discount")
         heading = Heading("coefficient of a drop", sp.Symbol("zeta"), (), (delta,))
@@ -234,14 +245,14 @@ class LadderAdaptive(PremiumStates):
         first = self._start(start)
         run = Run.checked(u, paths, seed, discount, penalty, max_claims, "max_claims", horizon)
         self._require_numbers("simulate", *run.values)
-        state = first if isinstance(first, int) else None
+        state, run = first if isinstance(first, int) else None, self._shortened(run)
         return LadderSimulator(
             self.claims, self.arrival_rate, self.premium_rates, self._with_stages, run, state
         ).result(executor)
 
 
 def _policy(
-    phases: Phases, premium_rates: Any, thresholds: Any
+    depths: int, premium_rates: Any, thresholds: Any
 ) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
     rates, times = rates_and_thresholds(premium_rates, thresholds, MAX_RATES)
     for k, (higher, lower) in enumerate(pairwise(rates), 1):
@@ -251,7 +262,7 @@ def _policy(
                 f"{higher}"
             )
     check_rising(times, "thresholds")
-    if (roots := len(rates) * len(phases.weights)) > MAX_ROOTS:
+    if (roots := len(rates) * depths) > MAX_ROOTS:
         raise ModelError(
             f"rates times phases of the claims, m·d, is {roots}; the limit is {MAX_ROOTS}"
         )

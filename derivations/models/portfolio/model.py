@@ -38,7 +38,8 @@ from lundberg.derivations.parameters import (
     whole_number,
 )
 from lundberg.derivations.quantities import capital
-from lundberg.derivations.quantities.base import PSI
+from lundberg.derivations.quantities.base import PSI, missing
+from lundberg.derivations.quantities.time_of_ruin import refuse_a_horizon
 from lundberg.derivations.simulation.customers import SimulatedCustomers, count_insured
 from lundberg.derivations.symbols import p, u
 from lundberg.symbolic.errors import ModelError, NoSolutionError, brief
@@ -172,8 +173,12 @@ class Portfolio(Parametrised):
 
     required_capital = capital.required_capital
 
-    def ruin_probability(self, premium: Any = None) -> Formula:
+    if not TYPE_CHECKING:
+        __getattr__ = missing
+
+    def ruin_probability(self, premium: Any = None, *, horizon: Any = None) -> Formula:
         """ψ(u) at `premium`; by default its infimum over the premiums from `min_premium` on."""
+        refuse_a_horizon(self, horizon, "cramer_lundberg(claims) has one, and can simulate() it")
         given = None if premium is None else self._premium(premium)
         heading = Heading(
             "ruin probability",

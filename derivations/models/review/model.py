@@ -11,12 +11,13 @@ from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.engine.matrix.expectation import ExpectedPenalty
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
-from lundberg.derivations.laws.law import read_law
-from lundberg.derivations.laws.rational import RationalLaw, checked_law
+from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.rational import RationalLaw, any_law
 from lundberg.derivations.models.premium_states import STATIONARY, PremiumStates
 from lundberg.derivations.models.review.first_drop import LATER_DROP, solve_later_drop
 from lundberg.derivations.models.review.matrices import MatrixEquations
 from lundberg.derivations.models.review.period import PHI, RHO, density_name
+from lundberg.derivations.models.review.review_time import ReviewTime
 from lundberg.derivations.models.review.review_walk import MEAN_PREMIUM, ReviewWalk
 from lundberg.derivations.parameters import (
     check_rising,
@@ -27,12 +28,14 @@ from lundberg.derivations.parameters import (
     whole_number,
 )
 from lundberg.derivations.penalty import checked_penalty, in_own_variables
+from lundberg.derivations.quantities.base import no_formula
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.review import ReviewSimulator
 from lundberg.derivations.symbols import x, y
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import imaginary_sign
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.decide import Regime, sign
 
 MAX_TERMS = 64  # m·n
@@ -46,7 +49,8 @@ class RandomReview(PremiumStates):
     did not, it steps up. `review_times` is a combination of exponentials, or one for each rate.
     With `threshold`, such a law or one for each rate, a period must gain more than a draw from it.
 
-    `claims` is any law with a rational transform, and `arrival_rate` their Poisson rate λ.
+    Formulas need `claims` with a rational transform, and `arrival_rate` is their Poisson rate λ.
+    `simulate` takes any laws, also for the reviews and the threshold.
     `start` is the index of the first rate, from 0, or "stationary" for the law π. `end` is the
     index of the rate in force in the period of ruin. See Li, Landriault and Lemieux, *A risk model
     with varying premiums: its risk management implications*.
@@ -71,14 +75,30 @@ class RandomReview(PremiumStates):
         review_times: Any,
         threshold: Any = None,
     ) -> None:
-        law, rate = checked_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
+        law, rate = any_law(claims, "claims"), positive(arrival_rate, "arrival_rate")
         rates = _rising_rates(premium_rates)
         times = _laws_by_rate(review_times, "review_times", len(rates))
         bars = None if threshold is None else _laws_by_rate(threshold, "threshold", len(rates))
-        _check_size(law, times, bars)
+        if any(own.mean in (0, sp.oo) for own in times):
+            raise ModelError(f"review_times must have a finite, positive mean: {brief(times)}")
         self._hold(
             claims=law, arrival_rate=rate, premium_rates=rates, review_times=times, threshold=bars
         )
+        if not self._unsolved:
+            _check_size(self.claims, self.review_times, self.threshold)
+
+    @cached_property
+    def _unsolved(self) -> tuple[str, Law] | None:
+        """What the formulas need and do not get, with the law that is at fault."""
+        if not isinstance(self.claims, RationalLaw):
+            return "claims with a rational transform", self.claims
+        kind = "to be a combination of exponentials with distinct real rates"
+        laws = ((a, law) for a in ("review_times", "threshold") for law in self._arguments[a] or ())
+        return next(((f"{a} {kind}", law) for a, law in laws if not _is_combination(law)), None)
+
+    def _require_a_method(self) -> None:
+        if self._unsolved:
+            raise no_formula(self, *self._unsolved)
 
     def _assumed_positive(self) -> list[sp.Expr]:
         laws = dict.fromkeys((self.claims, *self.review_times, *(self.threshold or ())))
@@ -91,10 +111,17 @@ class RandomReview(PremiumStates):
             "end": None if end is None else self._state(end, "end"),
         }
 
-    def ruin_probability(self, start: Any = STATIONARY, *, end: Any = None) -> Formula:
+    def _ruin_time(self, start: int | str, end: int | None = None) -> ReviewTime:
+        self._require_a_method()
+        return ReviewTime(self, self._weights(start), end)
+
+    def ruin_probability(  # type: ignore[override]
+        self, start: Any = STATIONARY, *, end: Any = None, horizon: Any = None
+    ) -> Formula:
         """ψ(u) = P(the surplus is below 0 at some review), from the rate `start` and in a period at
-        the rate `end`, by default any. That is 1 unless c̄ > λμ."""
-        return self._ruin_probability(**self._states(start, end))
+        the rate `end`, by default any. That is 1 unless c̄ > λμ. With `horizon`, only the reviews up
+        to that time count."""
+        return self._ruin_probability(horizon, **self._states(start, end))
 
     def gerber_shiu(
         self, discount: Any = 0, penalty: Any = 1, *, start: Any = STATIONARY, end: Any = None
@@ -131,6 +158,7 @@ class RandomReview(PremiumStates):
 
     def _phase_constant(self, start: Any, term: Any, discount: Any, name: sp.Symbol) -> Formula:
         state, delta = self._state(start, "start"), nonnegative(discount, "discount")
+        self._require_a_method()
         k = whole_number(term, "term", 0, len(self.review_times[state]._density.terms) - 1)
         return self._formula(
             name.name.lower(),
@@ -247,7 +275,7 @@ class RandomReview(PremiumStates):
         self._require_numbers("simulate", *run.values)
         if run.start < 0 and last is not None:
             raise ModelError(f"with end given, u must not be negative; got {brief(u)}")
-        state = first if isinstance(first, int) else None
+        state, run = first if isinstance(first, int) else None, self._shortened(run)
         policy = self.premium_rates, self.review_times, self.threshold
         return ReviewSimulator(self.claims, self.arrival_rate, *policy, run, state, last).result(
             executor
@@ -262,11 +290,11 @@ def _rising_rates(values: Any) -> tuple[sp.Expr, ...]:
     return rates
 
 
-def _laws_by_rate(value: Any, name: str, count: int) -> tuple[RationalLaw, ...]:
-    """One combination of exponentials for each rate."""
+def _laws_by_rate(value: Any, name: str, count: int) -> tuple[Law, ...]:
+    """One law for each rate."""
     if isinstance(value, str) or not isinstance(value, Iterable):
-        return (_combination(value, name),) * count
-    laws = each(_combination, value, name, MAX_TERMS)
+        return (any_law(value, name),) * count
+    laws = each(any_law, value, name, MAX_TERMS)
     if len(laws) != count:
         raise ModelError(
             f"{name} must be one law, or a list with one for each of the {count} premium rates; "
@@ -275,16 +303,10 @@ def _laws_by_rate(value: Any, name: str, count: int) -> tuple[RationalLaw, ...]:
     return laws
 
 
-def _combination(value: Any, name: str) -> RationalLaw:
-    law = read_law(value, name)._as_rational()
-    if not isinstance(law, RationalLaw) or any(
+def _is_combination(law: Law) -> bool:
+    return isinstance(law, RationalLaw) and not any(
         order > 1 or imaginary_sign(rate) for rate, order in law._density.orders.items()
-    ):
-        raise ModelError(
-            f"{name} must be a combination of exponentials with distinct real rates, such as "
-            f"lb.Exponential or lb.ExponentialMixture; got {brief(value)}"
-        )
-    return law
+    )
 
 
 def _check_size(
