@@ -83,6 +83,11 @@ class AtomicLaw(Law):
     def _largest(self) -> sp.Expr:
         return atoms[-1][0] if (atoms := self._written_atoms) else self._sample.size(-1)
 
+    def _rule_up_to(self, end: float) -> tuple[Array, Array]:
+        """The sizes up to `end`, with their chances."""
+        sizes, chances = self._atoms
+        return sizes[sizes <= end], chances[sizes <= end]
+
     def _like(self, sample: Sample) -> AtomicLaw:
         """A law of the same kind, with other sizes."""
         size, weighted = sample.size(-1), self._arguments.get("_is_weighted", False)

@@ -17,7 +17,7 @@ from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.laws.atomic import SAMPLE_LEGEND, Empirical
 from lundberg.derivations.laws.law import DENSITY, SIZE, Law
-from lundberg.derivations.laws.parts import ZERO, Parts, greater, lesser
+from lundberg.derivations.laws.parts import ZERO, Parts, greater, lesser, up_to_each
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.laws.samples import pooled
 from lundberg.derivations.symbols import x, z
@@ -25,9 +25,9 @@ from lundberg.numeric.arrays import Array
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form
 from lundberg.numeric.evaluation.step_functions import Steps
 from lundberg.numeric.quadrature.meshes import doubling, merged, resolved
-from lundberg.numeric.quadrature.tabulated import integral_across
+from lundberg.numeric.quadrature.tabulated import integral_across, nodes_on
 from lundberg.symbolic.errors import NoSolutionError, brief
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.decide import ascending, by_value
@@ -56,6 +56,14 @@ class ComposedLaw(Law):
             if piece.is_whole and (piece.weight, piece.shift) == (1, 0) and piece.law._stands_alone:
                 return piece.law._simplest()
         return self
+
+    def _without_zeros(self) -> tuple[sp.Expr, Law] | None:
+        atoms, pieces = self._parts
+        if len(pieces) != 1 or not atoms or any(a.largest != 0 for a in atoms):
+            return None
+        (piece,) = pieces
+        is_rational = isinstance(piece.law, RationalLaw) and piece.is_whole and piece.shift == 0
+        return (piece.weight, piece.law) if is_rational else None
 
     def _as_rational(self) -> Law | None:
         return law if isinstance(law := self._simplest(), RationalLaw) else None
@@ -112,7 +120,8 @@ class ComposedLaw(Law):
 
     @property
     def _is_rounded(self) -> bool:
-        return any(piece.law._is_rounded for piece in self._parts.pieces)
+        atoms, pieces = self._parts
+        return any(a.is_rounded for a in atoms) or any(piece.law._is_rounded for piece in pieces)
 
     @property
     def _is_smooth(self) -> bool:
@@ -188,6 +197,18 @@ class ComposedLaw(Law):
 
         return resolved(tail, edges, starts, length)
 
+    def _rule_up_to(self, end: float) -> tuple[Array, Array]:
+        """Sizes and chances that give the mean of a function over the claims up to `end`."""
+        sizes, chances = self._atoms
+        rules = [(sizes[sizes <= end], chances[sizes <= end])]
+        for piece in (piece.floats for piece in self._parts.pieces):
+            if (top := min(end - piece.shift, piece.high)) > piece.low:
+                even = np.linspace(piece.low, top, 2049)
+                nodes, weights = nodes_on(np.union1d(piece.cells[piece.cells < top], even))
+                rules.append((nodes + piece.shift, weights * np.exp(piece.log_density(nodes))))
+        nodes, weights = map(np.concatenate, zip(*rules, strict=True))
+        return nodes, weights
+
     def _tail_mesh(self, end: float) -> Array:
         """The same for the whole tail."""
         sizes = self._atoms[0]
@@ -212,13 +233,12 @@ class ComposedLaw(Law):
             return self._written_tail(notation, size)
         if self._parts.atoms:
             self.density()
-        terms = []
-        for piece in self._parts.pieces:
-            before = [(ZERO, below(size, piece.start))] * (piece.start != 0)
-            after = [(ZERO, sp.true)] * (piece.end != sp.oo)
-            inside = piece.density(notation, size), below(size, piece.end)
-            terms.append(cases([*before, inside, *after]))
-        return sp.Add(*terms)
+        return sp.Add(
+            *(
+                up_to_each(size, (ZERO, piece.start), (piece.density(notation, size), piece.end))
+                for piece in self._parts.pieces
+            )
+        )
 
     def _solution(self, is_tail: bool) -> Solution:
         expr = self._written(Notation(), x, is_tail)

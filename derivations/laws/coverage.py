@@ -15,11 +15,11 @@ import sympy as sp
 from lundberg.derivations.laws.atomic import AtomicLaw, Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.law import Law, Sampler
-from lundberg.derivations.laws.parts import ONE, ZERO, Parts, order_of
+from lundberg.derivations.laws.parts import ONE, ZERO, Parts, order_of, up_to_each
 from lundberg.derivations.laws.rational import distribution
 from lundberg.derivations.parameters import symbols_in, with_values
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 
 
@@ -59,7 +59,7 @@ class _Limited(_Modified):
 
     def _written_tail(self, notation: Notation, size: sp.Expr) -> sp.Expr:
         tail = self.law._written(notation, size, is_tail=True)
-        return cases([(tail, below(size, self.amount)), (ZERO, sp.true)])
+        return up_to_each(size, (tail, self.amount))
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -95,7 +95,7 @@ class _Shifted(_Modified):
 
     def _written_tail(self, notation: Notation, size: sp.Expr) -> sp.Expr:
         tail = self.law._written(notation, size - self.amount, is_tail=True)
-        return cases([(ONE, below(size, self.amount)), (tail, sp.true)])
+        return up_to_each(size, (ONE, self.amount), (tail, sp.oo))
 
     @cached_property
     def _sampler(self) -> Sampler:

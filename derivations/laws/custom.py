@@ -15,14 +15,14 @@ from lundberg.derivations.laws.atomic import Deterministic, Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.finite_mixture import mixed_sampler
 from lundberg.derivations.laws.law import SIZE, Sampler
-from lundberg.derivations.laws.parts import ONE, ZERO, Atoms, Parts, Piece, order_of
+from lundberg.derivations.laws.parts import ONE, ZERO, Atoms, Parts, Piece, order_of, up_to_each
 from lundberg.derivations.laws.recognition import as_law
 from lundberg.derivations.laws.segments import Segment, limit_of
 from lundberg.derivations.parameters import ROUNDING_TOLERANCE, known_sign, real
 from lundberg.derivations.symbols import matched_by_name, t, u, x, y, z
 from lundberg.numeric.evaluation.forms import ExpressionForm
 from lundberg.symbolic.errors import ModelError, PrecisionError, brief
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.branches import SWITCHES, smooth_parts, substituted
@@ -66,8 +66,8 @@ class Uniform(ComposedLaw):
         return sp.Add(*powers) / (order + 1)
 
     def _written_tail(self, notation: Notation, size: sp.Expr) -> sp.Expr:
-        falling = (self.high - size) / (self.high - self.low), below(size, self.high)
-        return cases([*[(ONE, below(size, self.low))] * (self.low != 0), falling, (ZERO, sp.true)])
+        falling = (self.high - size) / (self.high - self.low)
+        return up_to_each(size, (ONE, self.low), (falling, self.high))
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -223,8 +223,8 @@ class Custom(ComposedLaw):
             for piece in (p for p in pieces if cuts.index(p.start) >= cuts.index(start)):
                 own = piece.weight * piece.law._written(notation, size - start, is_tail=True)
                 terms.append(own if piece.start == start else piece.mass)
-            branches.append((sp.Add(*terms), below(size, end)))
-        return cases(branches)
+            branches.append((sp.Add(*terms), end))
+        return up_to_each(size, *branches)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -22,7 +22,7 @@ import sympy as sp
 
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.law import Law, random_generator
-from lundberg.derivations.laws.samples import read_sample
+from lundberg.derivations.laws.samples import condensed, read_sample
 from lundberg.derivations.parameters import whole_number
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.progress import progress_bar
@@ -57,31 +57,16 @@ def fitted(data: Any, phases: Any, seed: Any) -> tuple[list[Any], list[Any]]:
     if sizes[-1] > _WIDEST_RANGE * sizes[0]:
         sizes = np.maximum(sizes, sizes[-1] / _WIDEST_RANGE)
     unit = float(sizes @ chances)
-    fit = _Fit(*_condensed(sizes / unit, chances))
+    # log f is smooth in a narrow bin, so two claims there have its mean to many digits. A step then
+    # costs the same for any number of claims.
+    bins = np.floor(np.log2(sizes / sizes[0]) * _BINS_PER_OCTAVE)
+    fit = _Fit(*condensed(sizes / unit, chances, bins))
     chains = [fit.start(count, generator, k) for k in range(_STAGES[0][0])]
     with progress_bar("Fitting", sum(kept * rounds for kept, rounds in _STAGES)) as advance:
         for kept, rounds in _STAGES:
             chains = [fit.climbed(chain, rounds, advance) for chain in chains[:kept]]
             chains.sort(key=lambda chain: -fit.step(chain)[0])
     return _written(fit.with_equal_rates(chains[0]), unit)
-
-
-def _condensed(sizes: Array, chances: Array) -> tuple[Array, Array]:
-    """Two claims for each narrow bin, which keep its first three moments. The logarithm of a
-    density is smooth, so they have its mean to many digits, and a step costs the same for any
-    number of claims."""
-    bins = np.floor(np.log2(sizes / sizes[0]) * _BINS_PER_OCTAVE)
-    firsts = np.flatnonzero(np.diff(bins, prepend=-1))
-    masses = np.add.reduceat(chances, firsts)
-    means = np.add.reduceat(chances * sizes, firsts) / masses
-    gaps = sizes - np.repeat(means, np.diff(firsts, append=len(sizes)))
-    second, third = (np.add.reduceat(chances * gaps**k, firsts) / masses for k in (2, 3))
-    is_wide = second > 1e-18 * means**2
-    skew = third[is_wide] / second[is_wide] / 2
-    half = np.sqrt(skew**2 + second[is_wide])
-    nodes = [means[~is_wide], *(means[is_wide] + skew + side * half for side in (-1, 1))]
-    shares = (masses[is_wide] * (1 - side * skew / half) / 2 for side in (-1, 1))
-    return np.concatenate(nodes), np.concatenate([masses[~is_wide], *shares])
 
 
 class _Fit:

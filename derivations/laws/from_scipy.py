@@ -17,7 +17,7 @@ from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.laws.heavy import Lognormal, Pareto, Weibull
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.parts import ONE
-from lundberg.derivations.laws.scipy_law import Frozen, ScipyLaw
+from lundberg.derivations.laws.scipy_law import Frozen, ScipyLaw, ScipySample
 from lundberg.derivations.symbols import x
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.numbers.exact import exact
@@ -89,7 +89,6 @@ def from_scipy(frozen: Any, name: str) -> Law:
 
 
 def _discrete(family: Any, shapes: list[sp.Expr], is_own: bool, span: float, shown: str) -> Law:
-    """One whose chances are known exactly."""
     if hasattr(family, "xk"):
         return Empirical(family.xk, weights=family.pk)
     if is_own and family.name == "randint" and span < _MOST_SIZES:
@@ -98,7 +97,13 @@ def _discrete(family: Any, shapes: list[sp.Expr], is_own: bool, span: float, sho
         n, p = int(span), Fraction(shapes[-1].p, shapes[-1].q)
         chances = [math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)]
         return Empirical(range(n + 1), weights=chances)
-    raise ModelError(
-        f"{shown} has too many sizes, or no exact chances. Say where to cut it off: "
-        "lb.Empirical(sizes, weights=law.pmf(sizes) / law.pmf(sizes).sum())"
-    )
+    own, label = family(*map(float, shapes)), f"scipy.stats.{family.name}({str(shapes)[1:-1]})"
+    sizes = own.support()[0] + np.arange(min(span + 1, _MOST_SIZES))
+    with np.errstate(all="ignore"):
+        chances = own.pmf(sizes)
+    if (span >= _MOST_SIZES and not chances[-1] < 1e-300) or not abs(chances.sum() - 1) < 1e-12:
+        raise ModelError(
+            f"{shown} has over {_MOST_SIZES:,} sizes. Say where to cut it off: "
+            "lb.Empirical(sizes, weights=law.pmf(sizes) / law.pmf(sizes).sum())"
+        )
+    return ScipySample(label, Empirical(sizes[chances > 1e-300], weights=chances[chances > 1e-300]))

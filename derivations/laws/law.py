@@ -188,6 +188,11 @@ class Law(Parametrised, ABC):
         """The same law as a `RationalLaw`, if it is one."""
         return None
 
+    def _without_zeros(self) -> tuple[sp.Expr, Law] | None:
+        """The chance of a positive claim and its law, if only claims of 0 keep this one from being
+        rational."""
+        return None
+
     def _simplest(self) -> Law:
         """The same law, in the class that knows most about it."""
         return self._as_rational() or self

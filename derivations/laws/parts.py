@@ -21,9 +21,10 @@ from lundberg.numeric.arrays import Array
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.numeric.quadrature.meshes import doubling, merged, resolved
 from lundberg.numeric.quadrature.tabulated import subdivided
-from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import substituted
+from lundberg.symbolic.numbers.decide import compare
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 _CLAIM = sp.Dummy("x", positive=True)
@@ -48,6 +49,17 @@ def greater(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return sp.Max(a, b) if side is None else a if side >= 0 else b
 
 
+def up_to_each(size: sp.Expr, *branches: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
+    """The first of the (expression, end) whose end lies above `size`, and 0 beyond the last."""
+    pairs = []
+    for expr, end in (branch for branch in branches if branch[1] != 0):
+        if end != sp.oo and sp.Tuple(size, end).free_symbols:
+            pairs.append((expr, below(size, end)))
+        elif end == sp.oo or compare(size, end) < 0:
+            return cases([*pairs, (expr, sp.true)])
+    return cases([*pairs, (ZERO, sp.true)])
+
+
 @dataclass(frozen=True)
 class Atoms:
     """With the chance `weight`, a claim is `place` at a draw `_CLAIM` of `law`. Numbers are worked
@@ -56,6 +68,7 @@ class Atoms:
     weight: sp.Expr
     law: AtomicLaw
     place: sp.Expr = _CLAIM
+    is_rounded: bool = False  # whether the chances are known only in float64
 
     def mean_of(self, expr: sp.Expr, size: sp.Symbol) -> sp.Expr:
         return self.weight * self.law._mean_of(expr.xreplace({size: self.place}), _CLAIM)
@@ -137,6 +150,10 @@ class Piece:
         own = law.transform if self.is_whole else law._transform_between(self.low, self.high)
         return self.weight * sp.exp(-z * self.shift) * own
 
+    def nearest(self, size: sp.Expr) -> sp.Expr:
+        """The size within the piece that is nearest to this one."""
+        return lesser(greater(size, self.start), self.end)
+
     def cut_at(self, size: sp.Expr) -> tuple[Piece, Piece]:
         """What lies below a size, and what lies above it."""
         cut = lesser(greater(size - self.shift, self.low), self.high)
@@ -158,7 +175,7 @@ class Piece:
         """The same piece, from the start of a law of the same family if there is one."""
         if self.low == 0 or (rest := self.law._beyond(self.low)) is None:
             return self
-        whole = replace(self, high=self.law._largest).mass
+        whole = sp.factor_terms(replace(self, high=self.law._largest).mass)
         return Piece(whole, rest, self.start, ZERO, self.high - self.low)
 
     @cached_property

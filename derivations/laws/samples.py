@@ -144,6 +144,22 @@ def pooled(terms: list[tuple[sp.Expr, Sample]]) -> Sample:
     )
 
 
+def condensed(sizes: Array, chances: Array, bins: Array) -> tuple[Array, Array]:
+    """Two sizes with their chances for each bin, which keep its first three moments. `bins` numbers
+    the bin of each of the rising `sizes`."""
+    firsts = np.flatnonzero(np.diff(bins, prepend=-1))
+    masses = np.add.reduceat(chances, firsts)
+    means = np.add.reduceat(chances * sizes, firsts) / masses
+    gaps = sizes - np.repeat(means, np.diff(firsts, append=len(sizes)))
+    second, third = (np.add.reduceat(chances * gaps**k, firsts) / masses for k in (2, 3))
+    is_wide = second > 1e-18 * means**2
+    skew = third[is_wide] / second[is_wide] / 2
+    half = np.sqrt(skew**2 + second[is_wide])
+    nodes = [means[~is_wide], *(means[is_wide] + skew + side * half for side in (-1, 1))]
+    shares = (masses[is_wide] * (1 - side * skew / half) / 2 for side in (-1, 1))
+    return np.concatenate(nodes), np.concatenate([masses[~is_wide], *shares])
+
+
 def _whole_weights(weights: Any, length: int) -> list[int]:
     """Whole numbers in the ratios of the weights, which are counts or sum to 1."""
     entries = as_given(weights, "weights", MOST_CLAIMS)

@@ -14,9 +14,10 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
+from lundberg.derivations.laws.atomic import Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.law import Sampler
-from lundberg.derivations.laws.parts import ONE, ZERO, Parts, Piece
+from lundberg.derivations.laws.parts import ONE, ZERO, Atoms, Parts, Piece, up_to_each
 from lundberg.derivations.laws.segments import MASS_TOLERANCE, TabulatedDensity
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.quadrature.meshes import doubling
@@ -28,7 +29,7 @@ from lundberg.numeric.quadrature.tabulated import (
     nodes_on,
 )
 from lundberg.symbolic.errors import ModelError, PrecisionError
-from lundberg.symbolic.exppoly.notation import Notation, below, cases
+from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, BallFunction, Compiler, compile_node, unknown
 from lundberg.symbolic.numbers.constants import Constant, Family, Member
@@ -87,8 +88,7 @@ class ScipyLaw(ComposedLaw):
 
     def _written_tail(self, notation: Notation, size: sp.Expr) -> sp.Expr:
         (piece,) = self._parts.pieces
-        inside = piece.law._written(notation, size, is_tail=True), below(size, piece.end)
-        return cases([inside, *[(ZERO, sp.true)] * (piece.end != sp.oo)])
+        return up_to_each(size, (piece.law._written(notation, size, is_tail=True), piece.end))
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -96,6 +96,40 @@ class ScipyLaw(ComposedLaw):
 
     def _times(self, factor: sp.Expr) -> ScipyLaw:
         return ScipyLaw(self.frozen, self.scale * factor)
+
+
+class ScipySample(ComposedLaw):
+    """A discrete law called `label`, as far as its chances are above 0 in float64."""
+
+    label: str
+    sample: Empirical
+
+    def __init__(self, label: str, sample: Empirical) -> None:
+        self._hold(label=label, sample=sample)
+
+    def __repr__(self) -> str:
+        return self.label
+
+    @cached_property
+    def _parts(self) -> Parts:
+        return Parts((Atoms(self._about_one, self.sample, is_rounded=True),))
+
+    @property
+    def _about_one(self) -> sp.Expr:
+        """A factor that gives each value the error of the chances."""
+        return Constant("p", Member(_Rounded(1.0), ()))
+
+    def _written_tail(self, notation: Notation, size: sp.Expr) -> sp.Expr:
+        return self._about_one * self.sample._written(notation, size, is_tail=True)
+
+    @property
+    def _sampler(self) -> Sampler:
+        return self.sample._sampler
+
+    def _times(self, factor: sp.Expr) -> ScipySample:
+        if factor.free_symbols:
+            raise ModelError(f"{self.label} can be scaled only by a number, got {factor}")
+        return ScipySample(f"{self.label}.scaled({factor})", self.sample._times(factor))  # type: ignore[arg-type]
 
 
 class _ScipyDensity(TabulatedDensity):

@@ -19,6 +19,7 @@ from lundberg.derivations.formula.derivation import Step, given
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.explicit import SIZE, ExplicitLaw
+from lundberg.derivations.laws.parts import Parts
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.solved import Parametric
 from lundberg.derivations.penalty import Region, X, Y, far_modes, forcing_of, regions_of
@@ -233,7 +234,15 @@ class SurplusEquation(Parametric):
             return Quadrature(penalty * self.claims._written(Notation(), X + Y), (Y, lower, upper))
         deficit = SIZE - X
         inside = penalty.xreplace({Y: deficit}), sp.And(lower < deficit, deficit <= upper)
-        return self.claims._mean_of(cases([inside, (ZERO, sp.true)]), SIZE)
+        atoms, pieces = Parts.of(self.claims)
+        terms = [part.mean_of(cases([inside, (ZERO, sp.true)]), SIZE) for part in atoms]
+        for piece in pieces:  # by its limits, since SymPy takes a condition out of nested integrals
+            ends = (
+                piece.nearest(X + edge) - X if edge != sp.oo else piece.end - X
+                for edge in (lower, upper)
+            )
+            terms.append(Quadrature(penalty * piece.density(Notation(), X + Y), (Y, *ends)))
+        return sp.Add(*terms)
 
     @cached_property
     def omega(self) -> sp.Expr:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
+from lundberg.derivations.formula.derivation import given
 from lundberg.derivations.formula.formula import Formula, Heading
 from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
@@ -103,11 +104,22 @@ class PoissonModel(JumpDiffusionModel):
 
     def _solve(self, expectation: Expectation) -> Solution:
         m, discount, penalty, level, at_level, _ = expectation
+        if thinned := self.claims._without_zeros():
+            return self._solve_thinned(expectation, *thinned)
         if self.volatility != 0 and level != 0:
             return super()._solve(expectation)
         if self._has_closed_forms and level != 0:
             return step_premium.solve(self._process(discount), expectation)
         return solve(self._equation(discount, penalty, level, at_level), m)
+
+    def _solve_thinned(self, expectation: Expectation, chance: sp.Expr, law: Any) -> Solution:
+        """A claim of 0 changes nothing, and the others arrive at a lower Poisson rate."""
+        rate = self.arrival_rate * chance
+        model = type(self)(**self._arguments | {"claims": law, "arrival_rate": rate})
+        solution = model._solve(expectation)
+        reason = "Leave out the claims of 0. The others arrive at a lower rate."
+        first = given(reason, sp.Symbol("lambda_+"), rate)
+        return replace(solution, steps=lambda: [first, *solution.steps()])
 
     def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
         if self.volatility != 0:

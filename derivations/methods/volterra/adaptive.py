@@ -25,25 +25,26 @@ _MOST_KINKS, _LOWEST_SKIPPED_KINK, _HIGHEST_KINK = 400, 4, 13
 _VARIATION = 3.5
 
 
-def by_collocation(rough: Terms, fine: Terms, reach: float) -> FloatCurve:
-    """m from 0 up to `reach` at least."""
+def by_collocation(rough: Terms, fine: Terms, reach: float, is_coarse: bool = False) -> FloatCurve:
+    """m from 0 up to `reach` at least. A coarse solve aims at about 9 digits."""
+    tolerance, highest = (1e-9, 2) if is_coarse else (_TOLERANCE, _HIGHEST_KINK)
     end = rough.first_end(reach)
     scheme = ConvolutionCollocation(rough.for_collocation(), _ROUGH_ORDER)
     anchors = merged(rough.features, rough.omega.breaks[np.isfinite(rough.omega.breaks)])
-    edges = _first_mesh(rough, anchors, 0.0, end, reach)
+    edges = _first_mesh(rough, anchors, 0.0, end, reach, highest)
     while True:
         if len(edges) > _MOST_PANELS or _work(rough, edges) > _MOST_WORK:
             raise PrecisionError(f"the solution up to {end:.3g} needs too many panels")
         curve = scheme.solve(edges)
-        cuts = _cuts(curve, anchors, reach)
+        cuts = _cuts(curve, anchors, reach, tolerance)
         lost = rough.cut_off_error(curve, reach)
         refined = merged(edges, cuts)
         is_affordable = scheme.work < 2 * _MOST_WORK and _work(rough, refined) < _MOST_WORK
         if len(edges) < len(refined) <= _MOST_PANELS and is_affordable:
             edges = refined
-        elif lost > _TOLERANCE and is_affordable:
+        elif lost > tolerance and is_affordable:
             start, end = end, rough.further(end, reach)
-            edges = merged(edges, _first_mesh(rough, anchors, start, end, reach))
+            edges = merged(edges, _first_mesh(rough, anchors, start, end, reach, highest))
         else:
             break
     # A singular end is resolved more deeply, or both runs would miss the same part of it.
@@ -63,12 +64,18 @@ def _work(terms: Terms, edges: Array) -> float:
     return float(_ROUGH_ORDER * (seen.sum() + 30 * len(edges)))
 
 
-def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: float) -> Array:
+def _first_mesh(
+    terms: Terms, anchors: Array, start: float, end: float, reach: float, highest: int
+) -> Array:
     """The breaks, the features of F̄ after each of them, and panels that double in between."""
     length, inner = terms.length, anchors[(start < anchors) & (anchors < end)]
     fixed = np.concatenate([[start, end], inner])
     seeds = np.zeros(0)
-    kinks = _kinks(terms, anchors, end) if len(terms.claims._kinks) or terms.is_atomic else seeds
+    kinks = (
+        _kinks(terms, anchors, end, highest)
+        if len(terms.claims._kinks) or terms.is_atomic
+        else seeds
+    )
     if not terms.is_atomic:
         own = terms.tail_mesh(min(4 * length, end))[1:-1]
         seeds = (anchors[:, None] + own).ravel() if len(anchors) < 12 else own
@@ -81,11 +88,11 @@ def _first_mesh(terms: Terms, anchors: Array, start: float, end: float, reach: f
     return merged(edges, _where_drift_is_weak(terms, edges))
 
 
-def _kinks(terms: Terms, anchors: Array, end: float) -> Array:
+def _kinks(terms: Terms, anchors: Array, end: float, highest: int) -> Array:
     """k claims above a break, m has a jump in its k-th derivative or a later one."""
     sizes = terms.claims._kinks[terms.claims._kinks < end]
     kinks = latest = anchors[anchors < end]
-    for order in range(1, _HIGHEST_KINK + 1):
+    for order in range(1, highest + 1):
         is_short = len(sizes) * len(latest) < 100 * _MOST_KINKS
         latest = (latest[:, None] + sizes).ravel() if is_short else ORIGIN
         latest = merged(ORIGIN, latest[latest < end])[1:]
@@ -126,7 +133,7 @@ def _blind(values: Array) -> Array:
     return np.flatnonzero((values[1:-1] == 0) & (abs(values[:-2]) > 1e-295)) + 1
 
 
-def _cuts(curve: PanelCurve, anchors: Array, reach: float) -> Array:
+def _cuts(curve: PanelCurve, anchors: Array, reach: float, tolerance: float) -> Array:
     """New edges where the last coefficients of m′ matter, or m changes too much."""
     edges, values, slopes, passing = curve.edges, curve.values, curve.slopes, curve.passing
     if not np.isfinite(slopes).all():
@@ -139,7 +146,7 @@ def _cuts(curve: PanelCurve, anchors: Array, reach: float) -> Array:
     variations = np.where(is_signed, np.log((large + floors) / (small + floors)), 0)
     variations[_blind(values)] = 8 * _VARIATION
     sizes = np.maximum(small, large * math.exp(-_VARIATION)) + floors
-    excess = widths * abs(slopes[:, -2:]).sum(axis=1) / (2 * _ROUGH_ORDER) / (_TOLERANCE * sizes)
+    excess = widths * abs(slopes[:, -2:]).sum(axis=1) / (2 * _ROUGH_ORDER) / (tolerance * sizes)
     is_wide = widths > 1e-14 * edges[1:] + 1e-40 * reach
     bad = np.flatnonzero(((excess > 1) | (variations > _VARIATION)) & is_wide)
     starts, widths, excess, variations = edges[bad], widths[bad], excess[bad], variations[bad]

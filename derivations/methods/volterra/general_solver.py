@@ -27,6 +27,7 @@ from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.units import own_units
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
 from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
+from lundberg.derivations.methods.volterra.far_field import has_a_far_field, with_far_field
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.forcing import WAVES
@@ -51,7 +52,7 @@ from lundberg.symbolic.numbers.branches import indicator, substituted
 from lundberg.symbolic.numbers.estimates import estimated
 from lundberg.symbolic.numbers.exact import exact
 
-_CHUNK = 1 << 15
+_CHUNK, _ERROR_OF_A_ROUNDED_LAW = 1 << 15, 2e-13
 # In terms of a finite sum, or in sizes times points of a transform.
 _WORK_FOR_DIGITS, _WORK_FOR_FLOATS = 5e6, 4e5
 _FURTHEST_CROSS_CHECK, _MOST_INVERTED_KINKS = 2000, 4
@@ -131,7 +132,12 @@ class GeneralSolver(Solver):
             values, errors = curve(curve.edges[curve.edges <= reach])
             if (errors <= 1e-8 * abs(values)).all():
                 return curve
-        return on_grids(self.terms, reach)
+        if not has_a_far_field(self.problem):
+            return on_grids(self.terms, reach)
+        with suppress(PrecisionError):
+            if self.terms.ends_constant:  # else the grid would have to run on to a far cut-off
+                return on_grids(self.terms, reach)
+        return with_far_field(self.terms, reach)
 
     def curve(self, point: float) -> FloatCurve:
         """One that reaches `point`."""
@@ -172,6 +178,8 @@ class GeneralSolver(Solver):
             is_near = np.maximum(points[pending], self.terms.length) < furthest / 16
             pending = pending[is_rough & is_near]
         with np.errstate(all="ignore"):
+            if self.problem.claims._is_rounded:  # both runs share the errors of the law itself
+                errors += _ERROR_OF_A_ROUNDED_LAW * abs(values)
             return values, errors + self.terms.underflow_error(points)
 
     @cached_property

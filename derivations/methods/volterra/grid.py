@@ -31,8 +31,9 @@ _FEWEST_CELLS, _MOST_CELLS, _MOST_WORK = 1 << 11, 1 << 20, 6e10
 _GOAL = 1e-7
 
 
-def on_grids(terms: Terms, reach: float) -> FloatCurve:
-    """m from 0 up to `reach` at least. The cells are halved while that is needed and affordable."""
+def on_grids(terms: Terms, reach: float, doubt: float = 0.0) -> FloatCurve:
+    """m from 0 up to `reach` at least. The cells are halved while that is needed and affordable.
+    `doubt` is a relative error that the condition at the end brings."""
     end = terms.first_end(reach)
     while True:
         grids = [_Grid(terms, end, _first_count(terms, end))]
@@ -51,7 +52,7 @@ def on_grids(terms: Terms, reach: float) -> FloatCurve:
             worst = (errors / np.maximum(abs(values), 1e-320)).max()
             report(f"{grids[-1].count:,} cells, {digits_reached(worst)}")
             if worst <= _GOAL or not _is_affordable(terms, end, 2 * grids[-1].count):
-                return terms.curve(*runs, edges, lost + _unseen_share(terms, *grids[1:]))
+                return terms.curve(*runs, edges, lost + doubt + _unseen_share(terms, *grids[1:]))
 
 
 def _of_atoms(terms: Terms) -> tuple[Steps, AtomicForcing]:

@@ -143,13 +143,13 @@ class PayoffTerms(Terms):
         """On a grid it comes from the equation, which there has no forcing."""
         if not order or isinstance(run, PanelCurve):
             return run.derivative(order, points) if order else run(points)  # type: ignore[attr-defined]
-        if self.equation.regions or self.is_composed:
+        if self.equation.regions:
             raise PrecisionError("this derivative is not known for so large a sample")
-        sample, lower = self.claims._sample, partial(self._derivative, run, order - 1)
+        lower = partial(self._derivative, run, order - 1)
         survived = (
-            sample.chances[kept] @ lower(point - sample.sizes[kept])
+            chances @ lower(point - sizes)
             for point in points
-            for kept in [sample.sizes <= point]
+            for sizes, chances in [self.claims._rule_up_to(point)]
         )
         losses = self.arrival_rate * (lower(points) - np.fromiter(survived, float))
         return (losses + self.discount * lower(points)) / self.premium(points)

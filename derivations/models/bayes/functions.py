@@ -13,6 +13,7 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from lundberg.derivations.laws.law import Law
+from lundberg.derivations.laws.parts import Parts
 from lundberg.derivations.models.ladder.walk import EventCount, Walk
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.errors import PrecisionError
@@ -91,5 +92,9 @@ class LateDrop(Special):
 
 def over_prior(function: sp.Expr, prior: Law, notation: Notation, *edges: sp.Expr) -> sp.Expr:
     """∫ function(λ)·b(λ) dλ from the first edge to the last; it may have kinks at the others."""
-    integrand = function * prior._written(notation, RATE)
-    return sp.Add(*(Quadrature(integrand, (RATE, a, b)) for a, b in pairwise(edges)))
+    terms = []
+    for piece in Parts.of(prior).pieces:
+        ends = edges if (piece.start, piece.end) == (0, sp.oo) else [*map(piece.nearest, edges)]
+        integrand = function * piece.density(notation, RATE)
+        terms += [Quadrature(integrand, (RATE, a, b)) for a, b in pairwise(ends) if a != b]
+    return sp.Add(*terms)
