@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from flint import acb, arb
 
 from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.equation import Equality, check_equalities
-from lundberg.derivations.checks.verdict import Verdict
+from lundberg.derivations.checks.verdict import Verdict, guarded
 from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.step_checks import Check
@@ -37,6 +38,7 @@ from lundberg.symbolic.numbers.balls import as_exact, enclose, precision
 from lundberg.symbolic.numbers.branches import substituted, value_at
 from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.decide import by_value, sign
+from lundberg.symbolic.numbers.estimates import estimates_used
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.numbers.refinement import sharpen
 from lundberg.symbolic.numbers.substitution import safe_power
@@ -156,22 +158,28 @@ class BestTreaty(ABC):
 
     def check(self, candidate: sp.Expr) -> Verdict:
         """By the models that `reinsured` gives: to keep a little less or more is no better."""
-        candidate, digits = without_floats(candidate), self.digits
+        return guarded(partial(self._check, without_floats(candidate)))
+
+    def _check(self, candidate: sp.Expr) -> Verdict:
+        digits = self.digits
         if candidate == 0:  # no model is left to compare with
             return check_equalities([Equality({}, sp.Integer(self.corner == EVERYTHING), ONE)])
         if self.corner == EVERYTHING:
             return check_equalities([Equality({}, sp.Min(candidate, 1), ZERO)])
         candidate = self._most if candidate == sp.oo else candidate
-        claimed = partial(enclose, candidate if candidate != sp.oo else ONE)
-
-        def actual() -> acb:
-            if self._is_a_minimum(candidate, digits):
-                return claimed()
-            if sp.oo in (candidate, self.closed_form()):
-                return 2 * claimed()  # any other number, since ∞ has no ball
-            return acb(self.ball(4 * digits + 24))
-
-        return judge([Trial({}, claimed, cache(actual))], digits)
+        # The comparison and the optimum's own enclosure are two methods: both must refute.
+        with estimates_used(pass_on=False), precision(8 * digits + 80):
+            claimed = enclose(candidate if candidate != sp.oo else ONE).mid()
+            if is_best := self._is_a_minimum(candidate, digits):
+                actual = claimed
+            elif sp.oo in (candidate, self.closed_form()):
+                actual = acb(int(candidate == self.closed_form())) * claimed  # ∞ has no ball
+            else:
+                actual = acb(self.ball(4 * digits + 24))
+        verdict = judge([Trial({}, lambda: claimed, lambda: actual)], digits)
+        if verdict and not is_best:
+            return Verdict("undecided", reason="a neighbour of the optimum seems better than it")
+        return replace(verdict, error=verdict.error and "estimated")
 
     def _is_a_minimum(self, candidate: sp.Expr, digits: int) -> bool:
         with precision(8 * digits + 80):

@@ -36,6 +36,13 @@ def has_a_far_field(equation: SurplusEquation) -> bool:
     return bool(is_splice and equation.is_open)
 
 
+def needs_a_far_field(terms: Terms, reach: float) -> bool:
+    """Whether a grid would be very slow at best. Under a premium that keeps varying it would have
+    to run on to a far cut-off."""
+    is_heavy = terms.claims._exponential_bound == 0
+    return is_heavy and (reach > 2 * _WIDEST_GRID * terms.length or not terms.ends_constant)
+
+
 def with_far_field(terms: Terms, reach: float) -> FloatCurve:
     """m from 0 up to `reach` at least."""
     equation, widest = terms.equation, _WIDEST_GRID * terms.length

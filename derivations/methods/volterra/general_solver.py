@@ -27,7 +27,11 @@ from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.units import own_units
 from lundberg.derivations.methods.volterra.adaptive import by_collocation
 from lundberg.derivations.methods.volterra.classical_transform import closed_form, inverse_of
-from lundberg.derivations.methods.volterra.far_field import has_a_far_field, with_far_field
+from lundberg.derivations.methods.volterra.far_field import (
+    has_a_far_field,
+    needs_a_far_field,
+    with_far_field,
+)
 from lundberg.derivations.methods.volterra.finite_sum import FiniteSum
 from lundberg.derivations.methods.volterra.float_terms import Terms
 from lundberg.derivations.methods.volterra.forcing import WAVES
@@ -135,7 +139,7 @@ class GeneralSolver(Solver):
         if not has_a_far_field(self.problem):
             return on_grids(self.terms, reach)
         with suppress(PrecisionError):
-            if self.terms.ends_constant:  # else the grid would have to run on to a far cut-off
+            if not needs_a_far_field(self.terms, reach):
                 return on_grids(self.terms, reach)
         return with_far_field(self.terms, reach)
 
