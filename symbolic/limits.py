@@ -9,7 +9,7 @@ from typing import NamedTuple, ParamSpec, TypeVar
 
 import sympy as sp
 
-from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.errors import ModelError, PrecisionError
 
 MAX_DEPTH = 100
 MAX_NODES = 1_000_000
@@ -24,6 +24,10 @@ _Result = TypeVar("_Result")
 
 class TooLarge(ModelError):
     """Exact algebra would pass a bound on the size of its work."""
+
+
+class OutOfReach(PrecisionError):
+    """A value seems to exist, but computing it would pass a bound on the work."""
 
 
 def levels(expr: sp.Basic, name: str) -> Iterator[list[tuple[sp.Basic, int]]]:

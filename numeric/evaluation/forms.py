@@ -19,6 +19,8 @@ from lundberg.numeric.evaluation import differences, lambdified  # noqa: F401 (t
 from lundberg.numeric.evaluation.accuracy import FLOAT_TOLERANCE, WARNED_TOLERANCE, warn_of_error
 from lundberg.numeric.evaluation.digits import bits_for, refine, to_float, to_mpf
 from lundberg.numeric.evaluation.floats import FloatFunction, float_function
+from lundberg.numeric.quadrature import integrals  # noqa: F401
+from lundberg.numeric.series import limiting_values, sums  # noqa: F401
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.exppoly.arithmetic import BALLS
 from lundberg.symbolic.exppoly.piecewise import PiecewiseExpPoly

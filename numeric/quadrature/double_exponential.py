@@ -1,4 +1,4 @@
-"""Double-exponential quadrature on balls, and the rule that evaluates a SymPy `Integral` with it.
+"""Double-exponential quadrature on balls.
 
 `mpmath.quad` stops on an absolute error, which passes anything on a tiny integrand, and it does
 not say when it has failed. Here the error is relative to ∫|f| and becomes the radius of the
@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
 from itertools import count
@@ -23,7 +23,7 @@ from flint import acb, arb
 from sympy.core.evalf import evalf_table
 
 from lundberg.numeric.quadrature.second_opinion import proved_integral, second_opinion
-from lundberg.symbolic.errors import ModelError, PrecisionError, brief
+from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.numbers.analytic import ANALYTIC, AnalyticCompiler
 from lundberg.symbolic.numbers.balls import (
     AnyBall,
@@ -37,7 +37,7 @@ from lundberg.symbolic.numbers.balls import (
     log2_size,
     unknown,
 )
-from lundberg.symbolic.numbers.branches import boundaries, zeros
+from lundberg.symbolic.numbers.branches import bound_symbols, boundaries, zeros
 from lundberg.symbolic.numbers.estimates import (
     QUADRATURE,
     EstimatedBall,
@@ -56,13 +56,18 @@ _SLACK_BITS = 20
 _FIRST_TRUSTED_LEVEL = 4
 _MOST_BISECTIONS = 8
 _HASTE_FROM = 90
+_FURTHER = 18
 _MOST_BLURRED_WEIGHT = 1000.0
 # The distances from the lower limit, as powers of 2, at which an unbounded integrand is probed.
 PROBES = range(-60, 61, 2)
 
 
-def integrate(f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 0) -> EstimatedBall:
+def integrate(
+    f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 0, is_cheap: bool = False
+) -> EstimatedBall:
     """∫ f from `lower` to `upper` (None for ∞), for f smooth inside. The ends may be singular.
+
+    If f `is_cheap` even at 2^(±10¹²), a power as close to −1 as 1e-9 is followed to its end.
 
     >>> from lundberg.symbolic.numbers.balls import precision
     >>> with precision(128):
@@ -70,8 +75,11 @@ def integrate(f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 
     ...     print((value**2).real.str(25, radius=False))
     3.141592653589793238462643
     """
-    _limit_precision()
+    limit_precision()
     rule = _Unbounded(f, lower) if upper is None else TanhSinh(f, lower, upper)
+    if is_cheap:
+        left, right = rule.most_reach
+        rule.most_reach = left + _FURTHER, right + (6 * _FURTHER if upper is None else 0)
     value = _sum_until_steady(rule)
     if value is not None:
         return value
@@ -79,11 +87,12 @@ def integrate(f: Integrand, lower: AnyBall, upper: AnyBall | None, depth: int = 
         raise PrecisionError("an integral does not converge: its integrand is too rough")
     middle = acb(rule.middle.real.mid())
     return EstimatedBall(
-        integrate(f, lower, middle, depth + 1) + integrate(f, middle, upper, depth + 1)
+        integrate(f, lower, middle, depth + 1, is_cheap)
+        + integrate(f, middle, upper, depth + 1, is_cheap)
     )
 
 
-def _limit_precision() -> None:
+def limit_precision() -> None:
     if current_precision() > _MOST_BITS:
         raise PrecisionError(f"quadrature is limited to {_MOST_BITS} bits of working precision")
 
@@ -263,70 +272,14 @@ def outermost(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Ex
         raise PrecisionError(f"quadrature needs a finite lower limit: {brief(integral)}")
     variable, lower, upper = limit
     integrand = integral.func(integral.function, *inner) if inner else integral.function
-    bound = {v for nested in integrand.atoms(sp.Integral) for v in nested.variables}
-    edges = [edge for edge in boundaries(integrand, variable) if not edge.free_symbols & bound]
-    kinks = [point for edge in edges for point in zeros(edge, variable)]
-    kinks += [point for point in _passed_kinks(integrand, variable) if not point.has(*bound)]
-    peaks = [m.point for m in landmarks(integrand, variable) if not m.point.free_symbols & bound]
-    cuts = [point for point in dict.fromkeys(kinks + peaks) if point not in (lower, upper)]
+    cuts = [point for point in special_points(integrand, variable) if point not in (lower, upper)]
     return integrand, variable, lower, upper, cuts
 
 
-def _passed_kinks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
-    """Where a limit of an inner integral passes a kink of that integral's own integrand."""
-    for nested in sp.ordered(integrand.atoms(sp.Integral)):
-        inner, *ends = nested.limits[-1]
-        for end in (end for end in ends if end.has(variable)):
-            with suppress(ModelError):
-                for edge in boundaries(nested.function, inner):
-                    yield from zeros(edge.xreplace({inner: end}), variable)
-
-
-@compile_node.register(sp.Integral)
-def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
-    integrand, variable, lower, upper, kinks = outermost(expr)
-    f, start, cuts = compiler(integrand), compiler(lower), [compiler(kink) for kink in kinks]
-    end = None if upper == sp.oo else compiler(upper)
-
-    @cache
-    def analytic() -> BallFunction | None:
-        with suppress(NoBallRule):
-            return AnalyticCompiler(variable)(integrand)
-        return None
-
-    def piece(values: Values, a: Ball, b: Ball | None) -> Ball:
-        if not (level := current_rigour()):
-            return integrate(lambda x: f({**values, variable: x}), a, b)
-        _limit_precision()
-
-        def flagged(function: BallFunction) -> Callable[[Ball, bool], Ball]:
-            return lambda x, flag: function({**values, variable: x, ANALYTIC: acb(int(flag))})
-
-        compiled = analytic()
-        g = flagged(compiled) if compiled else None
-        if level == "second opinion":
-            is_dear = b is None and ANALYTIC in values  # to ∞, at each node of an outer integral
-            return second_opinion(flagged(f), None if is_dear else g, a, b)
-        if g is None or b is None or (value := proved_integral(g, a, b)) is None:
-            raise PrecisionError(f"the error of {brief(expr)} can only be estimated")
-        return value
-
-    def evaluate(values: Values) -> Ball:
-        a, b, side = start(values), end(values) if end else None, 1
-        if b is not None and b.real < a.real:
-            a, b, side = b, a, -1
-        points = [a]
-        finite = (ball for cut in cuts if (ball := cut(values)).is_finite())
-        for cut in sorted(finite, key=lambda cut: cut.real.mid()):
-            if (
-                cut.imag.contains(0)
-                and cut.real > points[-1].real
-                and (b is None or cut.real < b.real)
-            ):
-                points.append(acb(cut.real))
-        if b is not None and (b - a).is_zero():
-            return acb(0)
-        pieces = zip(points, [*points[1:], b], strict=True)
-        return side * sum((piece(values, *ends) for ends in pieces), acb(0))
-
-    return evaluate
+def special_points(function: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The kinks and peaks of `function`, but for those that move with an inner variable."""
+    bound = bound_symbols(function)
+    edges = [edge for edge in boundaries(function, variable) if not edge.free_symbols & bound]
+    kinks = [point for edge in edges for point in zeros(edge, variable)]
+    peaks = [m.point for m in landmarks(function, variable) if not m.point.free_symbols & bound]
+    return [*dict.fromkeys(kinks + peaks)]

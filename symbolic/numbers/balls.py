@@ -23,7 +23,7 @@ from lundberg.symbolic.numbers.estimates import (
     estimates_used,
     note_estimates,
 )
-from lundberg.symbolic.numbers.functions import FUNCTIONS, on_reals
+from lundberg.symbolic.numbers.functions import FUNCTIONS, OF_WHOLE_NUMBERS, on_reals
 
 # Its radius is proved, unless it is or rests on an `EstimatedBall`; see estimates.py.
 Ball = acb
@@ -32,6 +32,9 @@ AnyBall = acb | arb
 T = TypeVar("T")
 Values = Mapping[sp.Symbol, Ball]
 BallFunction = Callable[[Values], Ball]
+
+# The nodes that have a variable of their own.
+BINDERS = (sp.Integral, sp.Sum, sp.Product, sp.Limit)
 
 
 @contextmanager
@@ -168,7 +171,7 @@ class Compiler:
         if expr not in self._varies:
             self._varies[expr] = (
                 bool(expr.free_symbols)
-                if expr.is_Atom or isinstance(expr, sp.Integral)
+                if expr.is_Atom or isinstance(expr, BINDERS)
                 else any(map(self.has_symbol, expr.args))
             )
         return self._varies[expr]
@@ -198,6 +201,7 @@ def _exponential_integral(order: Ball, a: Ball) -> Ball:
 
 _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
     **FUNCTIONS,
+    **OF_WHOLE_NUMBERS,
     sp.Min: on_reals(lambda *balls: reduce(arb.min, balls)),
     sp.Max: on_reals(lambda *balls: reduce(arb.max, balls)),
     sp.sign: lambda a: _step(a, -1, 0, 1),
@@ -213,6 +217,7 @@ _CONSTANTS: dict[sp.Basic, Callable[[], Ball]] = {
     sp.EulerGamma: lambda: acb(arb.const_euler()),
     sp.Catalan: lambda: acb(arb.const_catalan()),
     sp.GoldenRatio: lambda: (1 + acb(5).sqrt()) / 2,
+    sp.TribonacciConstant: lambda: enclose(sp.TribonacciConstant.expand(func=True)),
     **dict.fromkeys((sp.nan, sp.zoo, sp.oo, -sp.oo), unknown),
 }
 

@@ -10,23 +10,39 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.numbers.balls import RELATION_SIGNS, may_be_real
+from lundberg.symbolic.numbers.balls import BINDERS, RELATION_SIGNS, may_be_real
 from lundberg.symbolic.numbers.decide import ascending, by_value, compare, sign
 from lundberg.symbolic.numbers.substitution import substituted
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
 SWITCHES = (sp.Piecewise, sp.Heaviside, sp.Abs, sp.sign, sp.Min, sp.Max)
-_ENDLESS_SWITCHES = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+ENDLESS_SWITCHES = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
 
 def indicator(condition: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, condition), (0, True))
 
 
+def bound_symbols(expr: sp.Basic) -> set[sp.Symbol]:
+    """The variables of the integrals, sums, products and limits in `expr`."""
+    return {v for node in expr.atoms(*BINDERS) for v in variables_of(node)}
+
+
+def variables_of(binder: sp.Expr) -> list[sp.Symbol]:
+    return [binder.args[1]] if isinstance(binder, sp.Limit) else binder.variables
+
+
+def in_floors(expr: sp.Expr) -> sp.Expr:
+    """`expr` with `ceiling`, `frac` and `Mod` written by `floor`."""
+    expr = expr.replace(sp.ceiling, lambda a: -sp.floor(-a))
+    expr = expr.replace(sp.frac, lambda a: a - sp.floor(a))
+    return expr.replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
+
+
 def boundaries(expr: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
     """Smooth expressions in `variable` such that `expr` changes branch only at their zeros."""
-    for node in expr.atoms(*_ENDLESS_SWITCHES):
+    for node in expr.atoms(*ENDLESS_SWITCHES):
         if node.has(variable):
             raise ModelError(f"{brief(node)} has infinitely many jumps; write it as a Piecewise")
     gaps = [relation.lhs - relation.rhs for relation in expr.atoms(Relational)]
@@ -152,6 +168,8 @@ def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp
         return branch_at(next(chosen, sp.nan), point, keep)
     if isinstance(expr, sp.Integral | sp.Lambda) or not expr.has(*SWITCHES):
         return expr
+    if isinstance(expr, BINDERS):
+        keep = (*keep, *variables_of(expr))
     if not isinstance(expr, SWITCHES) or not _is_decided(expr, point, keep):
         return expr.func(*(branch_at(arg, point, keep) for arg in expr.args))
     if isinstance(expr, sp.Min | sp.Max):

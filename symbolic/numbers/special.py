@@ -52,14 +52,20 @@ def _special(expr: Special, compiler: Compiler) -> BallFunction:
 
 
 @compile_node.register(sp.hyper)
-def _hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
+def hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
     tops, bottoms = ([compiler(a) for a in row] for row in (expr.ap, expr.bq))
-    argument = compiler(expr.argument)
+    argument, whole = compiler(expr.argument), {}
+    if (len(tops), len(bottoms)) == (2, 1):  # a ball cannot show that 4/3 − 1/3 is whole
+        (p, q), (r,) = expr.ap, expr.bq
+        gaps = {"ab": p - q, "ac": p - r, "bc": q - r, "abc": p + q - r}
+        whole = {name: bool(gap.is_Integer) for name, gap in gaps.items()}
 
     def evaluate(values: Any) -> Ball:
         a: list[Any] = [top(values) for top in tops]
         b: list[Any] = [bottom(values) for bottom in bottoms]
         x = argument(values)
+        if whole:
+            return x.hypgeom_2f1(*a, *b, **whole)
         return x.hypgeom_1f1(*a, *b) if len(a) == len(b) == 1 else x.hypgeom(a, b)
 
     return evaluate
