@@ -11,8 +11,10 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.sampling import Point
+from lundberg.derivations.checks.domains import Point
+from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.multivariate import TRIGONOMETRIC
+from lundberg.symbolic.numbers.asymptotics import IN_GAMMAS, sides_of
 from lundberg.symbolic.numbers.balls import (
     Ball,
     BallFunction,
@@ -22,14 +24,16 @@ from lundberg.symbolic.numbers.balls import (
     precision,
     unknown,
 )
-from lundberg.symbolic.numbers.branches import SWITCHES, boundaries, substituted
+from lundberg.symbolic.numbers.branches import SWITCHES, boundaries, substituted, variables_of
 from lundberg.symbolic.numbers.landmarks import evident_zeros
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
+from lundberg.symbolic.numbers.waves import waves
 
-_OPAQUE = (Unevaluated, AppliedUndef, sp.Sum, sp.Derivative)
-_SINGLE_VALUED = (sp.exp, *TRIGONOMETRIC, sp.erf, sp.erfc, sp.erfi, *SWITCHES, *_OPAQUE)
+_OPAQUE = (Unevaluated, AppliedUndef, sp.Sum, sp.Product, sp.Limit, sp.Derivative)
+_SINGLE_VALUED = (sp.exp, *TRIGONOMETRIC, sp.sinc, sp.erf, sp.erfc, sp.erfi, *SWITCHES, *_OPAQUE)
 # Functions that are quick to evaluate at any argument, however large.
 _QUICK = (*_SINGLE_VALUED, sp.log, sp.atan, sp.asinh, sp.LambertW, sp.gamma)
+_QUICK_IN_A_SERIES = (*_QUICK, *IN_GAMMAS)
 _SEARCH_BITS = 192
 _MOST_CHANGES = 2
 _MOST_RATES = 64
@@ -66,7 +70,23 @@ def changes_of_form(expr: sp.Basic) -> set[sp.Expr]:
                 edges |= {rate.coeff(sp.I) for rate in _rates(f, s)}
                 edges |= {n - k for n in wholes for k in (0, 1)}
         found |= {e for e in edges if e.free_symbols and not e.has(sp.nan, sp.zoo)}
+    for node in expr.atoms(sp.Sum, sp.Integral):
+        s, *ends = node.limits[0]
+        if node.free_symbols and any(end.is_infinite for end in ends):
+            turns = range(-2, 3) if isinstance(node, sp.Sum) else (0,)
+            frequencies = _frequencies(node.function, s)
+            found |= {w - k * sp.pi for w in frequencies if w.free_symbols for k in turns}
     return found
+
+
+def _frequencies(f: sp.Expr, s: sp.Symbol) -> set[sp.Expr]:
+    """Those of the waves in f, up to their sign. Where one vanishes, a Fourier integral or series
+    that does not converge absolutely can jump, and any other can have a kink."""
+    try:
+        found = {phase.diff(s) for phase in waves(f, s)}
+    except PrecisionError:
+        return set()
+    return {-w if w.could_extract_minus_sign() else w for w in found if not w.has(s)}
 
 
 def _rates(f: sp.Expr, s: sp.Symbol) -> set[sp.Expr]:
@@ -118,7 +138,9 @@ def _watched(expr: sp.Basic, symbol: sp.Symbol, base: Point) -> list[BallFunctio
     """The arguments that move with `symbol`, and the decay of each integrand at each limit."""
 
     def is_plain(e: sp.Expr, *bound: sp.Symbol) -> bool:
-        is_quick = all(isinstance(g, _QUICK) for g in e.atoms(sp.Function))
+        is_quick = all(
+            isinstance(g, _QUICK_IN_A_SERIES if bound else _QUICK) for g in e.atoms(sp.Function)
+        )
         return is_quick and e.free_symbols <= {*base, *bound} and not e.has(sp.Integral, *_OPAQUE)
 
     moving = ((node, w) for node, w in _branch_arguments(expr) if w.has(symbol) and is_plain(w))
@@ -129,21 +151,42 @@ def _watched(expr: sp.Basic, symbol: sp.Symbol, base: Point) -> list[BallFunctio
         if not isinstance(node, sp.Pow | sp.log) or w.diff(symbol).has(symbol)
     }
     watched = [*map(ball_function, kept)]
-    for integral in expr.atoms(sp.Integral):
-        (s, *ends), f = integral.limits[0], integral.function
-        if len(integral.limits) == 1 and f.has(symbol) and is_plain(f, s) and len(ends) == 2:
+    for node in expr.atoms(sp.Integral, sp.Sum, sp.Product):
+        (s, *ends), f = node.limits[0], node.function - int(isinstance(node, sp.Product))
+        if len(node.limits) == 1 and f.has(symbol) and is_plain(f, s) and len(ends) == 2:
             sides = (pair for pair in zip(ends, (1, -1), strict=True) if is_plain(pair[0]))
-            watched += [_decay(f, s, end, side) for end, side in sides]
+            open_ends = (p for p in sides if p[0].is_infinite or isinstance(node, sp.Integral))
+            watched += [_decay(f, s, end, side) for end, side in open_ends]
+    for node in expr.atoms(sp.Sum, sp.Product, sp.Limit):
+        bases = (p.base for p in node.atoms(sp.Pow) if p.exp.has(*variables_of(node)))
+        if node.has(sp.oo, -sp.oo):
+            watched += [_size(base) for base in bases if base.has(symbol) and is_plain(base)]
+    for node in expr.atoms(sp.Limit):
+        f, s, end, _ = node.args
+        if f.has(symbol) and is_plain(f, s) and is_plain(end):
+            watched += [_decay(f, s, end, side, is_limit=True) for side in sides_of(node)]
     return watched
 
 
-def _decay(f: sp.Expr, s: sp.Symbol, end: sp.Expr, side: int) -> BallFunction:
-    """2 where the mass of f beside `end` shrinks as that end is approached, and −2 where not."""
+def _size(base: sp.Expr) -> BallFunction:
+    """2 where the powers of `base` grow, and −2 where they shrink."""
+    function = ball_function(base)
+    return lambda values: acb(2 * (abs(function(values)) - 1).sgn())
+
+
+def _decay(
+    f: sp.Expr, s: sp.Symbol, end: sp.Expr, side: int, is_limit: bool = False
+) -> BallFunction:
+    """2 where the mass of f beside `end` shrinks as that end is approached, and −2 where not. For a
+    limit it is 2 where f tends to 0, and −2 where it grows."""
     function, limit = ball_function(f), ball_function(sp.S.Zero if end.is_infinite else end)
 
     def decay(values: Values) -> Ball:
         steps = (-side * acb(2) ** k if end.is_infinite else side / acb(2) ** k for k in (70, 90))
-        far, near = ((function({**values, s: limit(values) + h}) * h).abs_upper() for h in steps)
+        sizes = (function({**values, s: limit(values) + h}) * (1 if is_limit else h) for h in steps)
+        far, near = (size.abs_upper() for size in sizes)
+        if is_limit and not abs(near - far) > far * 1e-9:
+            return acb(0.5)
         return acb(2 if near <= far else -2) if (far + near).is_finite() else unknown()
 
     return decay

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from lundberg.derivations.checks.sampling import Domain, checked_where
+from lundberg.derivations.checks.domains import Where, checked_where
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.numbers.branches import smooth_parts, substituted
@@ -44,21 +44,16 @@ def listed(cases: Cases) -> tuple[Case, ...]:
     return tuple(map(dict, found))
 
 
-def checked_domain(where: Any) -> Domain:
-    domain = checked_where(where)
-    for symbol, (lower, upper) in domain.items():
+def checked_domain(where: Any) -> Where:
+    read = checked_where(where)
+    for symbol, (lower, upper) in read.intervals.items():
         if lower.is_Number and upper.is_Number and not lower < upper:
             raise ModelError(f"the domain of {symbol} is empty: from {lower} to {upper}")
-    return domain
+    return read
 
 
-def left_free(domain: Domain, case: Case) -> dict[Any, Any]:
-    bound = set(map(str, symbol_values(case)))
-    return {
-        symbol: tuple(instance(limit, case) for limit in limits)
-        for symbol, limits in domain.items()
-        if str(symbol) not in bound
-    }
+def left_free(where: Where, case: Case) -> Where:
+    return where.without(*symbol_values(case)).mapped(lambda expr: instance(expr, case))
 
 
 def shown(case: Case) -> dict[Any, Any]:
@@ -77,15 +72,19 @@ def ready_for_values(expr: sp.Basic) -> Any:
 
 
 def instance(expr: sp.Basic, case: Case) -> Any:
-    """`expr` with the values and the functions of `case` put in. Symbols match by name."""
+    """`expr` with the values and the functions of `case` put in. Symbols match by name.
+
+    A function that the case does not define stays as it is.
+    """
     values = {s: exact(value, str(s)) for s, value in symbol_values(case).items()}
     by_name = {s.name: value for s, value in values.items() if not s.is_Dummy}
     namesakes = {s: by_name[str(s)] for s in expr.free_symbols if str(s) in by_name}
     values = namesakes | values
     expr = ready_for_values(expr).replace(sp.Sum, _with_own_indices)
-    differentiated = {s for node in expr.atoms(sp.Derivative) for s in node.variables}
+    differentiated = {s for node in expr.atoms(sp.Derivative) for s, _ in node.variable_count}
     last = {s: values.pop(s) for s in differentiated & values.keys()}
-    return substituted(_evaluated(substituted(expr, values), case, is_inside_integral=False), last)
+    expr = _evaluated(substituted(expr, values), case, is_inside_integral=False)
+    return expr.subs(last) if expr.has(AppliedUndef) else substituted(expr, last)
 
 
 def symbol_values(case: Case) -> dict[sp.Symbol, Any]:
@@ -104,7 +103,7 @@ def _with_own_indices(term: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
     """The sum over indices that no case can give a value to."""
     renamed: list[tuple[sp.Expr, ...]] = []
     for index, lower, upper in limits:
-        own = {index: sp.Dummy(index.name)}
+        own = {index: sp.Dummy(index.name, **index.assumptions0)}
         term = term.xreplace(own)
         renamed = [tuple(part.xreplace(own) for part in inner) for inner in renamed]
         renamed.append((own[index], lower, upper))
@@ -126,12 +125,10 @@ def _evaluated(expr: sp.Basic, case: Case, is_inside_integral: bool) -> Any:
         return sp.Add(*(_evaluated(term, case, is_inside_integral) for term in terms))
     is_integral = isinstance(expr, sp.Integral)
     arguments = [_evaluated(arg, case, is_inside_integral or is_integral) for arg in expr.args]
-    if isinstance(expr, AppliedUndef):
-        if expr.func not in case:
-            raise ModelError(f"no case says what the function {expr.func} is")
+    if isinstance(expr, AppliedUndef) and expr.func in case:
         return as_expression(case[expr.func](*arguments), str(expr.func))
     result = expr.func(*arguments)
-    if isinstance(result, sp.Derivative):
+    if isinstance(result, sp.Derivative) and all(n.is_Integer for _, n in result.variable_count):
         return result.doit(deep=False)
     return _integrated(result) if isinstance(result, sp.Integral) and is_inside_integral else result
 
@@ -140,7 +137,7 @@ def _evaluated(expr: sp.Basic, case: Case, is_inside_integral: bool) -> Any:
 def _integrated(integral: sp.Integral) -> sp.Expr:
     """An inner integral in closed form where there is one, since nested quadrature is slow."""
     (variable, lower, upper), *others = integral.limits
-    if others or lower.free_symbols or upper.free_symbols:
+    if others or lower.free_symbols or upper.free_symbols or integral.has(AppliedUndef):
         return integral
     try:
         parts = smooth_parts(integral.function, variable, lower, upper)

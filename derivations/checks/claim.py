@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lundberg.derivations.checks.any_function import for_any_function, with_scope
 from lundberg.derivations.checks.cases import (
     Case,
     Cases,
@@ -24,14 +25,17 @@ from lundberg.derivations.checks.cases import (
     true_value,
 )
 from lundberg.derivations.checks.comparison import DIGITS, check_printed, read_printed
+from lundberg.derivations.checks.domains import CONDITIONS, Where
 from lundberg.derivations.checks.identity import check_identity
+from lundberg.derivations.checks.implication import check_implication
+from lundberg.derivations.checks.inequality import check_condition
+from lundberg.derivations.checks.preparation import with_derivatives_taken
 from lundberg.derivations.checks.simulation import Simulation, check_simulation
 from lundberg.derivations.checks.transform import check_transform
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.evaluation.digits import checked_digits, to_float
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.balls import enclose
-from lundberg.symbolic.numbers.branches import indicator
 from lundberg.symbolic.numbers.exact import exact, without_floats
 from lundberg.symbolic.transforms.laplace import real_expression
 
@@ -45,7 +49,7 @@ class Claim:
     A claim is checked in each of its `cases`. A case maps symbols to values, and undefined SymPy
     functions to Python functions that return their true value as an expression. An entry with a
     string key only describes the case, in a witness. A finite `Sum` is written out, so its terms
-    may hold such functions of the index.
+    may hold such functions of the index. A function that no case defines stands for any function.
 
     Trying some functions or values proves no general law. So such a claim is at best "confirmed",
     and the `scope` of its verdict says what was tried.
@@ -82,8 +86,8 @@ class Claim:
         names, kinds = sorted({part.name for part in parts}), {part.is_Symbol for part in parts}
         count, plural = len(self._cases), "s" * (len(self._cases) > 1)
         if len(kinds) != 1 or len(names) > _MOST_NAMED:
-            return replace(verdict, scope=f"in {count} case{plural}")
-        return replace(verdict, scope=f"for {count} choice{plural} of {', '.join(names)}")
+            return with_scope(verdict, f"in {count} case{plural}")
+        return with_scope(verdict, f"for {count} choice{plural} of {', '.join(names)}")
 
     def _chosen(self, case: Case) -> list[sp.Expr]:
         """The symbols and the calls in the statement to which `case` gives a meaning."""
@@ -111,7 +115,7 @@ class Claim:
         printed: Any,
         actual: Any,
         *,
-        where: Mapping[Any, Any] | None = None,
+        where: Any = None,
         cases: Cases = None,
         digits: int = DIGITS,
     ) -> Claim:
@@ -120,7 +124,8 @@ class Claim:
         Args:
             printed: The side under test, as the paper has it.
             actual: Its true value: an expression, or a `Formula`.
-            where: An open interval (lower, upper) for some symbols. The others are any reals.
+            where: Relations such as `f.conditions`, or an open interval (lower, upper) for some
+                symbols, or a list of both. Symbols are otherwise any reals.
             cases: The settings in which to check it; see the class.
             digits: How many must agree where a side is an integral or holds a rounded constant.
         """
@@ -138,32 +143,44 @@ class Claim:
     def chain(
         cls,
         *members: Any,
-        where: Mapping[Any, Any] | None = None,
+        where: Any = None,
         cases: Cases = None,
         digits: int = DIGITS,
     ) -> Claim:
-        """a = b = c = …, step by step. The verdict names the first `step` that breaks, with its
-        right side as the value claimed. Step 1 is a = b. The keywords are those of `identity`.
+        """a = b = c = …, step by step; or equations, each of which must follow from the one before.
+
+        The verdict names the first `step` that breaks, with its right side as the value claimed.
+        Step 1 is a = b. `steps` has all that break, and `links` the verdict on each. An equation
+        follows if it holds on every solution of the one before; so may an inequality. The keywords
+        are those of `identity`.
 
         >>> a = sp.Symbol("a")
         >>> Claim.chain((a + 1) ** 2, a * (a + 2) + 1, a**2 + 3, cases=[{a: 2}]).check()
         refuted in step 2, at a = 2: claimed 7.0, actual 9.0, gap -2.0 (proved bounds)
+        >>> Claim.chain(sp.Eq(2 * a**2, 2 * a), sp.Eq(a**2, a), sp.Eq(a, 1)).check()
+        refuted in step 2, at a = 0: claimed 0.0, actual 1.0, gap -1.0 (proved bounds)
         """
         if len(members) < 2:
             raise ModelError(f"a chain needs two or more expressions, got {brief(members)}")
-        exprs = [as_expression(e, f"member {k} of the chain") for k, e in enumerate(members, 1)]
+        kinds = {isinstance(member, CONDITIONS) for member in members}
+        if len(kinds) > 1:
+            raise ModelError(f"a chain takes expressions or equations, not both: {brief(members)}")
+        exprs = [
+            e if isinstance(e, CONDITIONS) else as_expression(e, f"member {k} of the chain")
+            for k, e in enumerate(members, 1)
+        ]
         domain, settings = checked_domain(where), listed(cases)
         checked_digits(digits)
 
         def judge(sides: sp.Tuple, case: Case) -> Verdict:
+            if True in kinds:
+                return check_implication(sides[0], sides[1], left_free(domain, case), digits)
             return check_identity(sides[1], sides[0], left_free(domain, case), digits=digits)
 
         return _Chain(sp.Tuple(*exprs), judge, settings)
 
     @classmethod
-    def holds(
-        cls, relation: Any, *, where: Mapping[Any, Any] | None = None, cases: Cases = None
-    ) -> Claim:
+    def holds(cls, relation: Any, *, where: Any = None, cases: Cases = None) -> Claim:
         """An inequality, or any other SymPy condition, is true. A witness shows it as 1 or 0.
 
         `where` and `cases` are as in `identity`.
@@ -177,7 +194,7 @@ class Claim:
         domain = checked_domain(where)
 
         def judge(condition: sp.Basic, case: Case) -> Verdict:
-            return check_identity(sp.S.One, indicator(condition), left_free(domain, case))
+            return check_condition(condition, left_free(domain, case))
 
         return cls(relation, judge, listed(cases))
 
@@ -189,7 +206,7 @@ class Claim:
         u: sp.Symbol,
         z: sp.Symbol,
         *,
-        where: Mapping[Any, Any] | None = None,
+        where: Any = None,
         cases: Cases = None,
     ) -> Claim:
         """`printed`, in `z`, is the Laplace transform of `f` over `u`.
@@ -203,11 +220,28 @@ class Claim:
         def judge(claimed: sp.Expr, case: Case) -> Verdict:
             values = {str(symbol): value for symbol, value in symbol_values(case).items()}
             own = instance(function, {key: a for key, a in case.items() if str(key) != str(u)})
+            if own.has(AppliedUndef) or claimed.has(AppliedUndef):
+                return for_any(own, claimed, case)
+            return for_known(own, claimed, left_free(domain, case), values)
+
+        def for_any(own: sp.Expr, claimed: sp.Expr, case: Case) -> Verdict:
+            for call in claimed.atoms(AppliedUndef):
+                if not (own.has(call.func) or hasattr(call, "law")):
+                    raise ModelError(f"no case says what the function {call.func} is")
+            values = {str(symbol): value for symbol, value in symbol_values(case).items()}
+            return for_any_function(
+                sp.Tuple(own, claimed),
+                left_free(domain, case),
+                lambda pair, rest: for_known(*with_derivatives_taken(pair), rest, values),
+                variables={u},
+            )
+
+        def for_known(own: sp.Expr, claimed: sp.Expr, rest: Where, values: Case) -> Verdict:
             if str(z) not in values:
-                return check_transform(own, claimed, u, z, left_free(domain, case))
+                return check_transform(own, claimed, u, z, rest)
             weight = sp.exp(-exact(values[str(z)], str(z)) * u)
             integral = sp.Integral(weight * real_expression(own, "f", u), (u, 0, sp.oo))
-            return check_identity(claimed, integral, left_free(domain, case))
+            return check_identity(claimed, integral, rest)
 
         subject = sp.Integral(sp.exp(-z * u) * function, (u, 0, sp.oo))
         return cls(as_expression(printed, "printed"), judge, listed(cases), subject)
@@ -282,14 +316,21 @@ class _Chain(Claim):
     """`printed` holds the members, and `_judge` takes two neighbours."""
 
     def check(self) -> Verdict:
-        verdicts: list[Verdict] = []
-        for step, sides in enumerate(pairwise(self.printed), 1):
-            verdict = Claim(sp.Tuple(*sides), self._judge, self._cases).check()
-            doubt = next((f"step {v.step} is undecided" for v in verdicts if not v), None)
-            if verdict.status == "refuted":
-                return replace(verdict, step=step, reason=doubt)
-            verdicts.append(verdict if verdict else replace(verdict, step=step))
-        return combined(verdicts)
+        pairs = (
+            Claim(sp.Tuple(*pair), self._judge, self._cases) for pair in pairwise(self.printed)
+        )
+        links = tuple(claim.check() for claim in pairs)
+        broken = [step for step, link in enumerate(links, 1) if link.status == "refuted"]
+        unclear = [step for step, link in enumerate(links, 1) if link.status == "undecided"]
+        if broken:
+            notes = [f"step {step} is undecided" for step in unclear if step < broken[0]][:1]
+            notes += [f"step {step} breaks too" for step in broken[1:]]
+            first = links[broken[0] - 1]
+            return replace(first, step=broken[0], reason="; ".join(notes) or None, links=links)
+        if unclear:
+            return replace(links[unclear[0] - 1], step=unclear[0], links=links)
+        scopes = "; ".join(dict.fromkeys(link.scope for link in links if link.scope))
+        return replace(combined(links), scope=scopes or None, links=links)
 
 
 def _name(value: Any, otherwise: sp.Expr | None) -> sp.Expr | None:

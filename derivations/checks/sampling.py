@@ -5,18 +5,15 @@ from __future__ import annotations
 import random
 from collections.abc import Mapping, Sequence
 from itertools import pairwise, product
-from typing import Any
 
 import sympy as sp
 
+from lundberg.derivations.checks.domains import Domain, Point, is_inside
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.decide import compare
-from lundberg.symbolic.numbers.exact import exact
-
-Domain = dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]
-Point = dict[sp.Symbol, sp.Expr]
 
 _MOST_SYMBOLS_FOR_ALL_SIGNS = 3
+_LEAST_DRAWS = 300
 
 
 def round_number(value: float) -> sp.Expr:
@@ -41,48 +38,14 @@ def spread_over(
     return [points[k * (len(points) - 1) // (most - 1)] for k in range(most)]
 
 
-def checked_where(where: Any) -> Domain:
-    """A user's `where` with exact limits. None stands for no limits."""
-    if where is None:
-        return {}
-    if not isinstance(where, Mapping):
-        raise ModelError(f"where must map symbols to pairs (lower, upper), got {brief(where)}")
-    given: Domain = {}
-    for key, limits in where.items():
-        if not isinstance(limits, tuple | list) or len(limits) != 2:
-            raise ModelError(f"where[{key}] must be a pair (lower, upper), got {brief(limits)}")
-        given[key] = exact(limits[0], f"where[{key}]"), exact(limits[1], f"where[{key}]")
-    return given
-
-
-def domain_of(symbols: set[sp.Symbol], where: Any) -> Domain:
-    """An open interval for each symbol: from `where`, cut to what its assumptions allow."""
-    by_name = {symbol.name: symbol for symbol in symbols if not symbol.is_Dummy}
-    given = {
-        by_name.get(str(key), sp.Symbol(key) if isinstance(key, str) else key): limits
-        for key, limits in checked_where(where).items()
-    }
-    in_limits = {s for limits in given.values() for limit in limits for s in limit.free_symbols}
-    others = sorted((symbols | in_limits) - given.keys(), key=sp.default_sort_key)
-    domain = {**dict.fromkeys(others, (-sp.oo, sp.oo)), **given}
-    for symbol, (lower, upper) in domain.items():
-        if sp.nan in (lower, upper):
-            raise ModelError(f"the domain of {symbol} has NaN as a limit")
-        lower = sp.Max(lower, 0) if getattr(symbol, "is_nonnegative", False) else lower
-        upper = sp.Min(upper, 0) if getattr(symbol, "is_nonpositive", False) else upper
-        if not (lower - upper).free_symbols and compare(lower, upper) >= 0:
-            raise ModelError(f"the domain of {symbol} is empty: from {lower} to {upper}")
-        domain[symbol] = lower, upper
-    return domain
-
-
-def sample(domain: Domain, count: int) -> list[Point]:
+def sample(domain: Domain, count: int, spans: Mapping[sp.Symbol, int] | None = None) -> list[Point]:
     """Points of every sign and size, some close to the limits.
 
-    There are more than `count` where that is too few to combine the signs of the symbols.
+    There are more than `count` where that is too few to combine the signs of the symbols. A symbol
+    in `spans` stays within that distance of its limit, or of 0.
 
     >>> a = sp.Symbol("a")
-    >>> points = sample(domain_of({a}, {a: (0, 1)}), 20)
+    >>> points = sample({a: (sp.S.Zero, sp.S.One)}, 20)
     >>> all(0 < point[a] < 1 for point in points), len(points)
     (True, 20)
     """
@@ -90,8 +53,8 @@ def sample(domain: Domain, count: int) -> list[Point]:
     patterns = _sign_patterns(domain)
     count = max(count, len(patterns))
     drawn = (
-        _draw_point(domain, generator, patterns[k] if k < len(patterns) else {}, k % 3 == 2)
-        for k in range(20 * count)
+        _draw_point(domain, generator, patterns[k] if k < len(patterns) else {}, k % 3 == 2, spans)
+        for k in range(max(20 * count, _LEAST_DRAWS))
     )
     points = [point for point, _ in zip(filter(None, drawn), range(count), strict=False)]
     if domain and not points:
@@ -111,14 +74,18 @@ def _sign_patterns(domain: Domain) -> list[dict[sp.Symbol, int]]:
 
 
 def _draw_point(
-    domain: Domain, generator: random.Random, signs: Mapping[sp.Symbol, int], is_extreme: bool
+    domain: Domain,
+    generator: random.Random,
+    signs: Mapping[sp.Symbol, int],
+    is_extreme: bool,
+    spans: Mapping[sp.Symbol, int] | None,
 ) -> Point | None:
     point: Point = {}
     for symbol, limits in domain.items():
         lower, upper = (limit.xreplace(point) for limit in limits)
         if lower.free_symbols or upper.free_symbols:
             raise ModelError(f"the limits of {symbol} may use only symbols listed before it")
-        if compare(lower, upper) >= 0:
+        if sp.Tuple(lower, upper).has(sp.zoo, sp.nan) or compare(lower, upper) >= 0:
             return None
         share = sp.Rational(generator.randint(1, 96), 97)
         size = sp.Integer(10) ** (generator.randint(-6, 3) if is_extreme else 0)
@@ -128,18 +95,11 @@ def _draw_point(
         if lower == -sp.oo or upper == sp.oo:
             side = 1 if lower != -sp.oo else -1 if upper != sp.oo else side
             origin = lower if lower != -sp.oo else upper if upper != sp.oo else 0
-            value = origin + side * 6 * share * size
+            distance = 6 * share * size
         else:
-            value = (lower if side > 0 else upper) + side * (upper - lower) * share * min(size, 1)
+            origin, distance = lower if side > 0 else upper, (upper - lower) * share * min(size, 1)
+        if spans and symbol in spans and compare(distance, sp.S(spans[symbol])) > 0:
+            distance = spans[symbol] * share
+        value = origin + side * distance
         point[symbol] = sp.floor(value) if getattr(symbol, "is_integer", False) else value
     return point if is_inside(point, domain) else None
-
-
-def is_inside(point: Point, domain: Domain) -> bool:
-    return all(
-        compare(lower.xreplace(point), point[symbol])
-        < 0
-        < compare(upper.xreplace(point), point[symbol])
-        and (point[symbol].is_integer or not getattr(symbol, "is_integer", False))
-        for symbol, (lower, upper) in domain.items()
-    )

@@ -14,10 +14,11 @@ from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
+from lundberg.derivations.checks.domains import Domain, Point, domain_of
 from lundberg.derivations.checks.equation import Equality, check_equalities, integral_by_branch
 from lundberg.derivations.checks.identity import check_on_domain
 from lundberg.derivations.checks.regions import check_everywhere
-from lundberg.derivations.checks.sampling import Domain, Point, domain_of, round_number, sample
+from lundberg.derivations.checks.sampling import round_number, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.evaluation.digits import bits_for, checked_digits
 from lundberg.numeric.inversion.invert import inverted

@@ -77,6 +77,8 @@ class Verdict:
     error: Literal["proved", "estimated"] | None = field(default=None, kw_only=True)
     # In a chain, the step that breaks, counted from 1.
     step: int | None = field(default=None, kw_only=True)
+    # In a chain, the verdict on each step.
+    links: tuple[Verdict, ...] = field(default=(), kw_only=True, compare=False)
     # The files and lines through which a ModelError rose, if that is why it is undecided.
     _calls: tuple[tuple[str, int], ...] = field(default=(), kw_only=True, compare=False)
 
@@ -86,6 +88,11 @@ class Verdict:
 
     def __bool__(self) -> bool:
         return self.status in ("proved", "confirmed")
+
+    @property
+    def steps(self) -> tuple[int, ...]:
+        """In a chain, every step that breaks. `step` is the first."""
+        return tuple(k for k, link in enumerate(self.links, 1) if link.status == "refuted")
 
     @property
     def evidence(self) -> str:
@@ -104,7 +111,7 @@ class Verdict:
         if self.witness is not None:
             return f"{self.witness}{error}"
         if self.status == "proved":
-            return "by exact algebra"
+            return self.reason or "by exact algebra"
         grounds = []
         if self.points:
             grounds.append(

@@ -19,10 +19,11 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.cases import ready_for_values
 from lundberg.derivations.checks.comparison import DIGITS
+from lundberg.derivations.checks.domains import Point, domain_of, is_inside
 from lundberg.derivations.checks.equation import Equality, check_equalities
 from lundberg.derivations.checks.identity import check_on_points, is_proved
 from lundberg.derivations.checks.regions import has_value, hidden_points
-from lundberg.derivations.checks.sampling import Point, domain_of, is_inside, sample
+from lundberg.derivations.checks.sampling import sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.derivations.formula.trials import unspecified
 from lundberg.derivations.symbols import matched_by_name

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lundberg.derivations.checks.comparison import Trial, judge
-from lundberg.derivations.checks.sampling import Point, round_number
+from lundberg.derivations.checks.domains import Point
+from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Report, Verdict, combined, guarded
 from lundberg.derivations.formula.candidates import check_over_all_values
 from lundberg.derivations.formula.solution import transform_variable

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lundberg.derivations.checks.any_function import stands_for_any_law
 from lundberg.derivations.formula.derivation import given
 from lundberg.derivations.formula.solution import Solution, needs_numbers
 from lundberg.derivations.laws.atomic import AtomicLaw
@@ -31,6 +32,7 @@ class LawMean(sp.Symbol):
         return AnyLaw(self.name.partition("_")[2])
 
 
+@stands_for_any_law
 class AnyLaw(Law):
     """Any law on (0, ∞) with a density and a finite mean. `name` is that of its density.
 

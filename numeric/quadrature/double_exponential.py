@@ -12,9 +12,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -22,17 +22,9 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.evalf import evalf_table
 
-from lundberg.numeric.quadrature.second_opinion import proved_integral, second_opinion
-from lundberg.symbolic.errors import PrecisionError, brief
-from lundberg.symbolic.numbers.analytic import ANALYTIC, AnalyticCompiler
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.numbers.balls import (
     AnyBall,
-    Ball,
-    BallFunction,
-    Compiler,
-    NoBallRule,
-    Values,
-    compile_node,
     current_precision,
     log2_size,
     unknown,
@@ -41,10 +33,9 @@ from lundberg.symbolic.numbers.branches import bound_symbols, boundaries, zeros
 from lundberg.symbolic.numbers.estimates import (
     QUADRATURE,
     EstimatedBall,
-    current_rigour,
     estimated,
 )
-from lundberg.symbolic.numbers.landmarks import landmarks
+from lundberg.symbolic.numbers.landmarks import landmarks, periodic_zeros
 from lundberg.symbolic.numbers.unevaluated import evalf_by_balls
 
 Integrand = Callable[[Any], AnyBall]  # of a real ball between real limits, else of a `Ball`
@@ -272,14 +263,32 @@ def outermost(integral: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Ex
         raise PrecisionError(f"quadrature needs a finite lower limit: {brief(integral)}")
     variable, lower, upper = limit
     integrand = integral.func(integral.function, *inner) if inner else integral.function
-    cuts = [point for point in special_points(integrand, variable) if point not in (lower, upper)]
+    cuts = [point for point in special_points(integrand, *limit) if point not in (lower, upper)]
     return integrand, variable, lower, upper, cuts
 
 
-def special_points(function: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+def special_points(
+    function: sp.Expr, variable: sp.Symbol, lower: sp.Expr = -sp.oo, upper: sp.Expr = sp.oo
+) -> list[sp.Expr]:
     """The kinks and peaks of `function`, but for those that move with an inner variable."""
     bound = bound_symbols(function)
     edges = [edge for edge in boundaries(function, variable) if not edge.free_symbols & bound]
-    kinks = [point for edge in edges for point in zeros(edge, variable)]
+    kinks = []
+    for edge in edges:
+        periodic = periodic_zeros(edge, variable, lower, upper)
+        kinks += zeros(edge, variable) if periodic is None else periodic
+    kinks += [point for point in _passed_kinks(function, variable) if not point.has(*bound)]
     peaks = [m.point for m in landmarks(function, variable) if not m.point.free_symbols & bound]
     return [*dict.fromkeys(kinks + peaks)]
+
+
+def _passed_kinks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
+    """Where a limit of an inner integral passes a kink of that integral's own integrand."""
+    for nested in sp.ordered(integrand.atoms(sp.Integral)):
+        inner, *ends = nested.limits[-1]
+        for end in (end for end in ends if end.has(variable)):
+            with suppress(ModelError):
+                for edge in boundaries(nested.function, inner):
+                    yield from zeros(edge.xreplace({inner: end}), variable)
+
+

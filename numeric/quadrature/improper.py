@@ -11,11 +11,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 from flint import acb, arb
 
 from lundberg.numeric.quadrature.double_exponential import integrate
-from lundberg.numeric.quadrature.second_opinion import second_opinion
+from lundberg.numeric.quadrature.second_opinion import by_gauss_rule, second_opinion
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import Ball, current_precision, log2_size, precision
 from lundberg.symbolic.numbers.estimates import QUADRATURE, current_rigour, estimated
@@ -56,7 +57,19 @@ def integral_of(f: Curve, lower: Ball, upper: Ball | None) -> Ball:
     sharp = sharpened(f)
     if current_rigour():
         return second_opinion(lambda x, analytic: sharp(x), None, lower, upper)
+    if upper is None and lower.real > 0 and _is_like_a_power(f, lower):
+        if not dies_out(lambda x: x * f(x)):
+            raise PrecisionError("an integral or a sum diverges, or converges too slowly")
+        inverted = sharpened(lambda y: f(lower / y) * lower / (y * y))
+        return integrate(inverted, acb(0), acb(1), is_cheap=True)
     return integrate(sharp, lower, upper, is_cheap=True)
+
+
+def _is_like_a_power(f: Curve, start: Ball) -> bool:
+    """Such a tail needs a tenth of the nodes in the variable 1/x."""
+    with precision(512):
+        near, far = (log2_size(f(start.mid() * 2**k)) for k in (0, 80))
+    return bool(-math.inf < near - 80 * 40 < far < math.inf)
 
 
 def dies_out(f: Curve) -> bool:
@@ -109,5 +122,19 @@ def wave_integral(amplitude: Curve, phase: Curve, start: Ball) -> Ball:
         turned = side * (phase(x) - origin).real
         return wave(x) * ((turned - 2 * depth) / (2 * math.sqrt(depth))).erfc() / 2
 
-    size = abs(amplitude(start)).max(abs(amplitude(end))) * (end - start) / depth
-    return estimated(acb(integrate(faded, start, end)), size * arb(-depth).exp(), QUADRATURE)
+    # The amplitude may be singular just before the start, so the first panels are short.
+    cuts = [start, *(after_turning(phase, start, angle) or end for angle in (8, 48)), end]
+    counts = (round(depth * share) for share in (0.7, 0.9, 3.2))
+    total = sum(
+        (_by_panel(faded, *ends, n) for ends, n in zip(pairwise(cuts), counts, strict=True)), acb(0)
+    )
+    size = abs(amplitude(start)).max(abs(amplitude(end))) * abs(end - start) / depth
+    if not total.rad() < size * arb(-depth).exp() * 2**10:
+        total = integrate(faded, start, end)
+    return estimated(acb(total), size * arb(-depth).exp(), QUADRATURE)
+
+
+def _by_panel(f: Curve, a: Ball, b: Ball, count: int) -> Ball:
+    """Gauss's rule, which needs far fewer nodes for each wave than the double-exponential one."""
+    rough, fine = (by_gauss_rule(f, a, b, n) for n in (count * 7 // 8, count))
+    return estimated(fine, fine - rough, QUADRATURE)

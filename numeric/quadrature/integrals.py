@@ -26,7 +26,7 @@ from lundberg.numeric.quadrature.improper import (
     wave_integral,
 )
 from lundberg.numeric.quadrature.second_opinion import proved_integral, second_opinion
-from lundberg.symbolic.errors import PrecisionError, brief
+from lundberg.symbolic.errors import ModelError, PrecisionError, brief
 from lundberg.symbolic.limits import expanded_terms
 from lundberg.symbolic.numbers.analytic import ANALYTIC, AnalyticCompiler
 from lundberg.symbolic.numbers.balls import (
@@ -40,13 +40,14 @@ from lundberg.symbolic.numbers.balls import (
     compile_node,
     current_precision,
     precision,
+    unknown,
 )
 from lundberg.symbolic.numbers.branches import ENDLESS_SWITCHES, in_floors, substituted
 from lundberg.symbolic.numbers.constants import Constant, Member
 from lundberg.symbolic.numbers.decide import compare, sign
 from lundberg.symbolic.numbers.estimates import current_rigour
 from lundberg.symbolic.numbers.impulses import free_impulses, split_impulses
-from lundberg.symbolic.numbers.landmarks import evident_zeros
+from lundberg.symbolic.numbers.landmarks import evident_zeros, periodic_zeros
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 from lundberg.symbolic.numbers.waves import phases, waves
 
@@ -150,6 +151,10 @@ def _between_cuts(expr: sp.Integral, compiler: Compiler) -> BallFunction:
     integrand = _Integrand(function, x, compiler)
     if upper == sp.oo and integrand.phases:
         kinks = kinks + integrand.turns()
+    suspects = [
+        a for a in integrand.singular_places(lower, upper) if a not in (lower, upper, *kinks)
+    ]
+    kinks = kinks + suspects
     balls = {place: compiler(place) for place in (lower, upper, *kinks) if place != sp.oo}
 
     def evaluate(values: Values) -> Ball:
@@ -164,6 +169,8 @@ def _between_cuts(expr: sp.Integral, compiler: Compiler) -> BallFunction:
         for place, cut in sorted(finite, key=lambda end: end.ball.real.mid()):
             is_inside = cut.real > points[-1].ball.real and (b is None or cut.real < b.ball.real)
             if is_inside and cut.imag.contains(0):
+                if place == 0 and place in suspects and integrand.at(values, cut).is_finite():
+                    continue
                 points.append(_End(place, acb(cut.real)))
         pieces = zip(points, [*points[1:], b], strict=True)
         return side * sum((integrand.piece(values, *pair) for pair in pieces), acb(0))
@@ -202,6 +209,23 @@ class _Integrand:
         )
         return _Integrand(waves_moved, self._x, self._compiler)
 
+    def at(self, values: Values, x: Ball) -> Ball:
+        return self._function({**values, self._x: x})
+
+    def singular_places(self, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
+        """Where a denominator, or a wave under a root or a logarithm, vanishes; and 0."""
+        x, found = self._x, [sp.S.Zero]
+        if not self._is_cheap:
+            return []
+        for node in self._expr.atoms(sp.Pow, sp.log):
+            is_pole = bool(node.is_Pow and node.exp.is_negative)
+            if node.args[0].has(x) and (is_pole or not (node.is_Pow and node.exp.is_integer)):
+                with suppress(ModelError):
+                    found += periodic_zeros(node.args[0], x, lower, upper) or []
+                if is_pole and not node.base.diff(x).has(x):
+                    found += evident_zeros(node.base, x)
+        return [*sp.ordered(set(found))]
+
     def turns(self) -> list[sp.Expr]:
         """Where the phase of a wave stands still."""
         x = self._x
@@ -229,7 +253,7 @@ class _Integrand:
     def _from_the_ends(
         self, values: Values, a: _End, width: Ball | None, b: Ball | None = None
     ) -> Ball:
-        if not self._function({**values, self._x: a.ball}).is_finite():
+        if not self.at(values, a.ball).is_finite():
             return self._seen_from(a.place, 1)._from_zero(values, width)
         return self._by_rule(values, a.ball, None if width is None else b or a.ball + width)
 
@@ -249,6 +273,17 @@ class _Integrand:
         def plain(point: Ball) -> Ball:
             return function({**values, x: point})
 
+        def but_for_a_corner(point: Ball) -> Ball:
+            """An inner integral may diverge at a limit of the outer one."""
+            try:
+                return plain(point)
+            except PrecisionError:
+                if b is not None and abs((point - a) * (point - b)) < abs(b - a) ** 2 * 1e-15:
+                    return unknown()
+                raise
+
+        if not level and self._expr.has(sp.Integral):
+            return integrate(but_for_a_corner, a, b)
         if not level:
             is_improper = self._is_cheap and (b is None or not plain(a).is_finite())
             return integrate(sharpened(plain) if is_improper else plain, a, b, is_cheap=is_improper)
@@ -283,17 +318,25 @@ class _Integrand:
         sizes = [abs(f(origin + (far - origin) * 0.61**k)).mid() for k in range(-1, 14)]
         if max(sizes[:3]) < max(sizes[3:]) * arb((1, 20 - current_precision())):
             return None
-        return first_to_turn(3)
+        # Arb is quick for a Hankel function only where its asymptotic series serves.
+        has_bessel = self._expr.has(sp.besselj, sp.bessely)
+        return first_to_turn(0.5 * current_precision() if has_bessel else 3)
 
     def _waves(self, values: Values, start: Ball) -> Ball:
-        parts = [
-            [along(self._compiler(e), values, self._x) for e in pair]
-            for pair in waves(self._expr, self._x).items()
-        ]
-        joined = sum((g(start) * (1j * phase(start)).exp() for phase, g in parts), acb(0))
-        if not joined.overlaps(self._function({**values, self._x: start})):
+        parts = {
+            phase: [along(self._compiler(e), values, self._x) for e in (amplitude, phase)]
+            for phase, amplitude in waves(self._expr, self._x).items()
+        }
+        joined = sum((g(start) * (1j * phase(start)).exp() for g, phase in parts.values()), acb(0))
+        if not joined.overlaps(self.at(values, start)):
             raise PrecisionError(f"cannot separate the oscillations of {brief(self._expr)}")
-        return sum((wave_integral(g, phase, start) for phase, g in parts), acb(0))
+        is_real = all(self.at(values, start * k).imag.is_zero() for k in (1, 2**30))
+        found: dict[sp.Expr, Ball] = {}
+        for phase, pair in parts.items():
+            is_mirrored = is_real and -phase in found
+            found[phase] = found[-phase].conjugate() if is_mirrored else wave_integral(*pair, start)
+        total = sum(found.values(), acb(0))
+        return acb(total.real) if is_real else total
 
 
 def _cancels(f: Curve, a: Ball, b: Ball | None) -> bool:

@@ -133,10 +133,7 @@ def _along_a_ray(f: Function, by_arb: bool, end: acb, width: acb, way: int, erro
 def _by_gauss(f: Function, a: acb, b: acb, error: arb, depth: int = _MOST_BISECTIONS) -> acb:
     """Two orders of Gauss's rule, on halves of the interval until they agree."""
     bits = current_precision()
-    rough, fine = (
-        sum((f(a + (b - a) * x, False) * w for x, w in _rule(count, bits)), acb(0)) * (b - a)
-        for count in (bits // 6, bits // 4)
-    )
+    rough, fine = (by_gauss_rule(lambda x: f(x, False), a, b, n) for n in (bits // 6, bits // 4))
     if not (rough.is_finite() and fine.is_finite()):
         return unknown()
     error = _allowed([fine], error)
@@ -148,7 +145,12 @@ def _by_gauss(f: Function, a: acb, b: acb, error: arb, depth: int = _MOST_BISECT
     )
 
 
-@lru_cache(maxsize=16)
+def by_gauss_rule(f: Callable[[acb], acb], a: acb, b: acb, count: int) -> acb:
+    nodes = _rule(count, current_precision())
+    return sum((f(a + (b - a) * x) * w for x, w in nodes), acb(0)) * (b - a)
+
+
+@lru_cache(maxsize=32)
 def _rule(count: int, bits: int) -> list[tuple[arb, arb]]:
     pairs = (arb.legendre_p_root(count, k, weight=True) for k in range(count))
     return [((1 + x) / 2, w / 2) for x, w in pairs]

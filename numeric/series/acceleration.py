@@ -26,6 +26,7 @@ from lundberg.symbolic.numbers.estimates import current_rigour, estimated, note_
 
 # A slower wave is summed as a smooth term, since Euler's transformation divides by 1 − z.
 _LEAST_FREQUENCY = 0.5
+_MOST_BITS = 1200
 
 
 def least_start(oscillates: bool) -> int:
@@ -42,6 +43,8 @@ def wave_sum(amplitude: Curve, frequency: Ball, start: int) -> Ball:
     ...     print((6 * total).sqrt().str(20, radius=False))
     3.1415926535897932385
     """
+    if current_precision() > _MOST_BITS:
+        raise PrecisionError(f"a slow series is summed to at most {_MOST_BITS} bits")
     frequency -= 2 * acb.pi() * round(float(frequency.real) / (2 * math.pi))
     if frequency.contains(0):
         frequency = acb(0)

@@ -97,7 +97,10 @@ def _finite(
         first, end = whole_number(lower(values)), whole_number(upper(values))
         if first is None or end is None or end < first - 1:
             return unknown()
-        setting, balls = (first, current_precision(), current_rigour()), [values[s] for s in symbols]
+        setting, balls = (
+            (first, current_precision(), current_rigour()),
+            [values[s] for s in symbols],
+        )
         is_same = last[0] == setting and all(a is b for a, b in zip(last[1], balls, strict=True))
         resumes = is_same and last[2] <= end + 1 and most > _MOST_DEAR_TERMS
         start, total = last[2:] if resumes else (first, acb(0 if is_sum else 1))
@@ -147,19 +150,22 @@ class _Series:
 
     def value(self, values: Values, first: int) -> Ball:
         terms, bits = _Terms(self._function, values, self._k, first), current_precision()
-        ratio = float(self._bound.ratio(values, 2**60)) if self._bound else math.inf
+        is_bounded = self._bound and self._bound.beyond(values, self._most).is_finite()
+        ratio = float(self._bound.ratio(values, 2**60)) if is_bounded else math.inf
         needed = -bits / math.log2(max(ratio, 1e-9)) if ratio < 1 else math.inf
-        ends = self._bound and self._bound.beyond(values, self._most).is_zero()
+        ends = is_bounded and self._bound.beyond(values, self._most).is_zero()
         if ends or needed < (self._most // 4 if current_rigour() else _MOST_QUICK_TERMS):
             return self._proved(terms, values)
         if current_rigour() == "proof":
             raise PrecisionError(f"the sum of {brief(self._term)} can only be estimated")
         regular = self.last_irregularity(values, first)
-        if not self._bound and (value := self._direct(terms, regular, is_hasty=True)) is not None:
+        if not is_bounded and (value := self._direct(terms, regular, is_hasty=True)) is not None:
             return value
         try:
             return self._accelerated(values, first, regular)
         except PrecisionError:
+            if needed > self._most and ratio < 1:
+                raise OutOfReach(f"a series needs more than {self._most} terms") from None
             if ratio < 1:
                 return self._proved(terms, values)
             if self._bound or (value := self._direct(terms, regular, is_hasty=False)) is None:
@@ -231,7 +237,9 @@ class _Series:
         if period * start - first > self._most:
             raise OutOfReach(f"a series needs more than {self._most} terms")
         term = along(self._function, values, self._k)
-        pairs = [(self._compiler(w)(values), along(self._compiler(g), values, _INDEX)) for w, g in parts]
+        pairs = [
+            (self._compiler(w)(values), along(self._compiler(g), values, _INDEX)) for w, g in parts
+        ]
         joined = sum((g(acb(start)) * (1j * w * start).exp() for w, g in pairs), acb(0))
         block = [term(acb(period * start + r)) for r in range(period)]
         if not (joined.is_finite() and joined.overlaps(sum(block, acb(0)))):

@@ -66,7 +66,9 @@ class TailBound:
 
     def ratio(self, values: Values, start: int) -> arb:
         """A bound on the ratios of all majorants from `start` > 0 on; ∞ if there is none."""
-        return max((self._ratio(ratios, values, start) for _, ratios in self._parts), default=arb(0))
+        return max(
+            (self._ratio(ratios, values, start) for _, ratios in self._parts), default=arb(0)
+        )
 
     def beyond(self, values: Values, start: int) -> arb:
         """A bound on the tail from `start` > 0 on; ∞ if there is none."""
@@ -114,7 +116,16 @@ def _majorants(term: sp.Expr, k: sp.Symbol) -> list[_Majorant]:
         coefficients = sp.Poly(term.args[0], k).coeffs()
         return [_Majorant((), tuple(sp.exp(c, evaluate=False) for c in coefficients))]  # c is real
     if isinstance(term, sp.uppergamma | sp.lowergamma) and not term.args[1].has(k):
-        return [_Majorant((sp.gamma(term.args[0]),), term.args)]
+        return [_Majorant((sp.gamma(term.args[0]),), tuple(a for a in term.args if a != 0))]
+    if isinstance(term, sp.Abs):
+        return _majorants(term.args[0], k)
+    if isinstance(term, sp.Sum) and len(term.limits) == 1:  # a partial sum, as in an Erlang tail
+        (j, first, _), inner = term.limits[0], term.function
+        if not sp.Tuple(inner, first).has(k) and first.is_finite:
+            whole = sp.Sum(sp.Abs(inner, evaluate=False), (j, first, sp.oo))
+            bound = TailBound(inner, j, Compiler())
+            if bound and not whole.free_symbols and bound.ratio({}, 2**60) < 0.9:
+                return [_Majorant((whole,))]
     return [_Majorant((term,))]
 
 
@@ -124,7 +135,7 @@ def _is_polynomial(expr: sp.Expr, k: sp.Symbol) -> bool:
 
 def _ratios(factor: sp.Expr, k: sp.Symbol, power: sp.Expr = sp.S.One) -> list[_Ratio]:
     """The factors of the ratio of factor^power at k + 1 to that at k."""
-    if not factor.has(k):
+    if k not in factor.free_symbols:
         return []
     if factor.is_Mul:
         return [ratio for part in factor.args for ratio in _ratios(part, k, power)]

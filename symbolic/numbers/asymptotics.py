@@ -17,7 +17,7 @@ import sympy as sp
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.limits import expanded_terms
 from lundberg.symbolic.numbers.balls import may_be_real
-from lundberg.symbolic.numbers.decide import sign
+from lundberg.symbolic.numbers.decide import compare, sign
 from lundberg.symbolic.numbers.functions import CUT_ALONG_NEGATIVES, MEROMORPHIC
 from lundberg.symbolic.numbers.substitution import safe_power, substituted
 from lundberg.symbolic.numbers.tidy import is_larger_than
@@ -70,10 +70,11 @@ def infinite_part(node: sp.Expr) -> sp.Expr | None:
     [oo, nan, None]
     """
     if isinstance(node, sp.Limit):
-        limits = {limit_of(*node.args[:3], side=side) for side in sides_of(node)}
-        if None in limits or not limits & {sp.oo, -sp.oo}:
+        limits = [limit_of(*node.args[:3], side=side) for side in sides_of(node)]
+        first, last = limits[0], limits[-1]
+        if first is None or last is None:
             return None
-        return limits.pop() if len(limits) == 1 else sp.nan
+        return sp.nan if compare(first, last) else first if first.is_infinite else None
     if len(node.limits) != 1 or len(node.limits[0]) != 3 or node.free_symbols:
         return None
     (variable, lower, upper), parts = node.limits[0], []

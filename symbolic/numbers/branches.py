@@ -10,7 +10,14 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from lundberg.symbolic.errors import ModelError, brief
-from lundberg.symbolic.numbers.balls import BINDERS, RELATION_SIGNS, may_be_real
+from lundberg.symbolic.numbers.balls import (
+    BINDERS,
+    RELATION_SIGNS,
+    NoBallRule,
+    enclose,
+    may_be_real,
+    precision,
+)
 from lundberg.symbolic.numbers.decide import ascending, by_value, compare, sign
 from lundberg.symbolic.numbers.substitution import substituted
 
@@ -65,8 +72,11 @@ def all_branches(expr: sp.Expr) -> list[sp.Expr]:
     return [b for option in options for b in all_branches(expr.xreplace({node: option}))]
 
 
-def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
-    """Every real zero of `boundary`. With other symbols in it, some may be complex."""
+def zeros(boundary: sp.Expr, variable: sp.Symbol, is_quick: bool = False) -> list[sp.Expr]:
+    """Every real zero of `boundary`. With other symbols in it, some may be complex.
+
+    If it `is_quick`, SymPy's general solver is not asked, since nothing bounds its work.
+    """
     if not boundary.has(variable):
         return []
     slope = boundary.diff(variable)
@@ -74,7 +84,7 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
         return [sp.expand(-boundary.xreplace({variable: sp.S.Zero}) / slope)]
     top, bottom = sp.together(boundary).as_numer_denom()
     if bottom.has(variable):
-        return zeros(top, variable) + zeros(bottom, variable)
+        return zeros(top, variable, is_quick) + zeros(bottom, variable, is_quick)
     if top.is_polynomial(variable):
         polynomial = sp.Poly(top, variable)
         found = sp.roots(polynomial, cubics=False, quartics=False)
@@ -84,13 +94,13 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
             real_roots = sp.FiniteSet(*polynomial.real_roots())
             if not real_roots.has(sp.CRootOf):
                 return list(real_roots)
-    elif boundary.free_symbols == {variable}:
+    elif boundary.free_symbols == {variable} and not boundary.has(*BINDERS):
         if (crossings := _where_two_exponentials_cancel(top, variable)) is not None:
             return crossings
-        solutions = sp.solveset(boundary, variable, sp.S.Reals)
+        solutions = None if is_quick else sp.solveset(boundary, variable, sp.S.Reals)
         if isinstance(solutions, sp.FiniteSet) or solutions is sp.S.EmptySet:
             return list(solutions)
-        if _is_polynomial_plus_exponential(top, variable):
+        if not is_quick and _is_polynomial_plus_exponential(top, variable):
             with suppress(ModelError):
                 return _zeros_at_turns(top, variable)
     raise ModelError(f"cannot find the points where {brief(boundary)} changes sign in {variable}")
@@ -99,10 +109,12 @@ def zeros(boundary: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
 def _where_two_exponentials_cancel(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
     """The zero of a·e^(px) + b·e^(qx), if it has one; None for another form."""
     parts = sp.powsimp(sp.expand_mul(expr)).as_coefficients_dict(variable)
-    if len(parts) != 2 or not all(isinstance(part, sp.exp) for part in parts):
+    if len(parts) > 2 or not all(isinstance(part, sp.exp) or part == 1 for part in parts):
         return None
+    if len(parts) == 1:
+        return None if expr.has(sp.I) else []
     (first, a), (second, b) = parts.items()
-    gap = first.exp - second.exp
+    gap = sp.Add(*(side * part.exp for side, part in ((1, first), (-1, second)) if part != 1))
     if gap.diff(variable).has(variable) or expr.has(sp.I):
         return None
     return zeros(gap - sp.log(-b / a), variable) if sign(a * b) < 0 else []
@@ -177,11 +189,22 @@ def branch_at(expr: sp.Expr, point: Point, keep: Sequence[sp.Symbol] = ()) -> sp
         return branch_at(choose(expr.args, key=lambda arg: by_value(value_at(arg, point))), point)
     if isinstance(expr, sp.Abs) and expr.has(sp.I):
         return expr
-    side = sign(value_at(expr.args[0], point))
+    decider = value_at(expr.args[0], point)
+    if isinstance(expr, sp.Abs) and not decider.free_symbols and _is_complex(decider):
+        return sp.Abs(branch_at(expr.args[0], point), evaluate=False)
+    side = sign(decider)
     if isinstance(expr, sp.Abs):
         inner = branch_at(expr.args[0], point)
         return side * inner if side else sp.Abs(inner)  # |a|/a must not cancel at 0
     return expr.func(side, *expr.args[1:])
+
+
+def _is_complex(number: sp.Expr) -> bool:
+    if number.is_Rational or number.has(*BINDERS, sp.nan, sp.zoo):
+        return False
+    with suppress(NoBallRule), precision(64):
+        return not enclose(number).imag.contains(0)
+    return False
 
 
 def _is_decided(switch: sp.Basic, point: Point, keep: Sequence[sp.Symbol]) -> bool:

@@ -14,6 +14,8 @@ from lundberg.symbolic.numbers.substitution import substituted
 # For each place and order of derivative, the weight.
 Impulses = dict[tuple[sp.Expr, int], sp.Expr]
 
+_MOST_DERIVATIVES = 6
+
 
 def free_impulses(expr: sp.Basic) -> set[sp.Expr]:
     """Each `DiracDelta` that no integral in `expr` takes up."""
@@ -41,8 +43,23 @@ def split_impulses(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, Impulses]:
                 raise ModelError(f"{brief(node)} falls on a jump, a kink or a double root")
             steepness = substituted(slope, {x: place})
             for j in range(order + 1):  # by parts, against a test function
-                weight = substituted(factor.diff(x, j) if j else factor, {x: place})
+                weight = _continued(factor.diff(x, j) if j else factor, x, place)
                 weight *= (-1) ** j * math.comb(order, j) / (abs(steepness) * steepness**order)
                 key = sp.expand(place), int(order) - j
                 found[key] = found.get(key, sp.S.Zero) + weight
     return linear.xreplace(dict.fromkeys(names.values(), sp.S.Zero)), found
+
+
+def _continued(f: sp.Expr, x: sp.Symbol, place: sp.Expr) -> sp.Expr:
+    """The value at `place`, by l'Hôpital's rule if it is 0/0."""
+    if not (value := substituted(f, {x: place})).has(sp.nan, sp.zoo):
+        return value
+    top, bottom = sp.together(f).as_numer_denom()
+    for _ in range(_MOST_DERIVATIVES):
+        above, below = (substituted(part, {x: place}) for part in (top, bottom))
+        if not (cancels(above) and cancels(below)):
+            if not (value := above / below).has(sp.nan, sp.zoo) and below.is_finite is not False:
+                return value
+            break
+        top, bottom = top.diff(x), bottom.diff(x)
+    raise ModelError(f"{brief(f)} has no value at {brief(place)}, where an impulse lies")

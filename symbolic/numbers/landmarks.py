@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from lundberg.symbolic.numbers.balls import enclose, may_be_real, precision
-from lundberg.symbolic.numbers.branches import SWITCHES, all_branches, substituted
+from lundberg.symbolic.numbers.branches import SWITCHES, all_branches, substituted, zeros
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
 # A shift of their argument changes only a factor or a phase, so its zero is no special place.
@@ -24,6 +24,7 @@ _LARGEST_ARGUMENT = 120
 _LARGEST_DEGREE = 24
 _ROOT_TOLERANCE = sp.Rational(1, 10**60)
 _MOST_HALVINGS = 1000
+_MOST_PERIODS = 50
 
 
 class Landmark(NamedTuple):
@@ -127,6 +128,36 @@ def _candidates(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     if node.is_Pow and not node.exp.has(variable):
         return _candidates(node.base - level ** (1 / node.exp), variable)
     return []
+
+
+def periodic_zeros(
+    expr: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr
+) -> list[sp.Expr] | None:
+    """All zeros and poles between two numbers, and some outside, of a function of one sine, cosine or tangent.
+    None for any other form. With other symbols in `expr`, some may be complex.
+
+    >>> x = sp.Symbol("x")
+    >>> sp.pi / 6 in periodic_zeros(2 * sp.sin(x) - 1, x, sp.S.Zero, sp.S.One)
+    True
+    """
+    nodes, level = [n for n in expr.atoms(sp.sin, sp.cos, sp.tan) if n.has(variable)], sp.Dummy()
+    if len(nodes) != 1 or (outer := expr.xreplace({nodes[0]: level})).has(variable):
+        return None
+    (node,), shift = nodes, nodes[0].args[0].xreplace({variable: sp.S.Zero})
+    slope = node.args[0].diff(variable)
+    ends = [(slope * end + shift) / (2 * sp.pi) for end in (lower, upper)]
+    if not all(end.is_number and may_be_real(end) for end in ends) or slope.has(variable):
+        return None
+    first, last = sorted(math.floor(end) for end in ends)
+    if last - first > _MOST_PERIODS or not outer.is_rational_function(level):
+        return None
+    inverse = {sp.sin: sp.asin, sp.cos: sp.acos, sp.tan: sp.atan}[node.func]
+    angles = [inverse(value) for value in zeros(outer, level)]
+    angles = [angle for angle in angles if angle.free_symbols or may_be_real(angle)]
+    angles += [sp.pi / 2] * (node.func is sp.tan)
+    angles += [{sp.sin: sp.pi - a, sp.cos: -a, sp.tan: sp.pi + a}[node.func] for a in angles]
+    turns = (2 * sp.pi * k for k in range(first - 1, last + 2))
+    return [(angle + turn - shift) / slope for turn in turns for angle in dict.fromkeys(angles)]
 
 
 def _roots(polynomial: sp.Poly) -> list[sp.Expr]:
