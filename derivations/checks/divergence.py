@@ -28,7 +28,8 @@ _BITS = 128
 
 
 def _infinite_value(number: sp.Expr) -> sp.Expr | None:
-    """±∞ or NaN, if `number` is a finite one plus a multiple of one part that is proved to be so."""
+    """±∞ or NaN, if `number` is a finite one plus a multiple of one part that is proved to be
+    so."""
     if number in INFINITIES:
         return number
     nodes = (node for node in number.atoms(*BINDERS) if not node.free_symbols)

@@ -1,8 +1,8 @@
 """The values that a claim is about: from the assumptions on its symbols, and from `where`.
 
 Each symbol gets an open interval, whose limits may use the symbols before it. A relation that is
-linear in some symbol, as c > λ/β is, becomes one of that symbol's limits, so that points can be drawn
-close to it. Any other relation only rejects points.
+linear in some symbol, as c > λ/β is, becomes one of that symbol's limits, so that points can be
+drawn close to it. Any other relation only rejects points.
 """
 
 from __future__ import annotations
@@ -66,6 +66,12 @@ class Where:
         names = set(map(str, symbols))
         kept = {s: ends for s, ends in self.intervals.items() if str(s) not in names}
         return Where(kept, self.relations)
+
+    def apart_from(self, *symbols: sp.Symbol) -> Where:
+        """With no interval for these symbols, and no relation in them."""
+        names = set(map(str, symbols))
+        kept = (r for r in self.relations if names.isdisjoint(map(str, r.free_symbols)))
+        return Where(self.without(*symbols).intervals, tuple(kept))
 
     @property
     def parts(self) -> sp.Tuple:

@@ -52,7 +52,8 @@ from lundberg.symbolic.transforms.switches import with_plain_steps
 _SAMPLES = 24
 _SAMPLES_WITH_SERIES = 8
 _SAMPLES_WITH_INTEGRALS = 3
-# A series in x needs about |x| terms and as many more bits, so its symbols are drawn up to this size.
+# A series in x needs about |x| terms and as many more bits, so its symbols are drawn up to this
+# size.
 _SPAN_IN_A_SERIES = 60
 # Arb integrates numerically to evaluate these, which is too slow for thousands of bits.
 _SLOW = (sp.elliptic_pi, sp.lerchphi, sp.stieltjes, sp.Limit, Slope)

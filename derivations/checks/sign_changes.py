@@ -1,12 +1,12 @@
 """Where a smooth function changes its sign, if its zeros have no closed form.
 
-The interval is bisected until interval arithmetic shows that each part has one sign, or is monotone.
-That never ends where the function only touches 0. So a simple number in the part, such as 0, 1 or π/2,
-is tried as an exact multiple zero: if m − 1 derivatives vanish there and the m-th keeps its sign over
-the part, it holds no other zero.
+The interval is bisected until interval arithmetic shows that each part has one sign, or is
+monotone. That never ends where the function only touches 0. So a simple number in the part, such as
+0, 1 or π/2, is tried as an exact multiple zero: if m − 1 derivatives vanish there and the m-th
+keeps its sign over the part, it holds no other zero.
 
-Cancellation defeats this close to a singular end and far out. There the work is cut short, and signs
-are only sampled.
+Cancellation defeats this close to a singular end and far out. There the work is cut short, and
+signs are only sampled.
 """
 
 from __future__ import annotations
@@ -33,7 +33,8 @@ _BITS, _MOST_BITS = 128, 1400
 _MIDDLE_PARTS, _END_PARTS, _FAR_PARTS = 800, 200, 60
 _MIDDLE_REACH, _MOST_FAILED_STRETCHES = 8, 2
 _FAR_POWERS = (*range(1, 16), *range(16, 64, 4), *(2**k for k in range(6, 13)))
-# The share of the middle that counts as close to an end, and how close a singular end is approached.
+# The share of the middle that counts as close to an end, and how close a singular end is
+# approached.
 _END_SHARE, _CLOSEST = 2.0**-10, 2.0**-60
 _MOST_CROSSINGS, _HALVINGS = 24, 160
 _LARGEST_DENOMINATOR = 12

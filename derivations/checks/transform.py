@@ -14,7 +14,7 @@ from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
-from lundberg.derivations.checks.domains import Domain, Point, domain_of
+from lundberg.derivations.checks.domains import Domain, Point, checked_where, domain_of
 from lundberg.derivations.checks.equation import Equality, check_equalities, integral_by_branch
 from lundberg.derivations.checks.identity import check_on_domain
 from lundberg.derivations.checks.regions import check_everywhere
@@ -93,8 +93,7 @@ def check_transform(
     checked_digits(digits)
     function, transform = real_expression(f, "f", u, z), real_expression(F, "F", z, u)
     symbols = (function.free_symbols | transform.free_symbols) - {u, z}
-    domain = domain_of(symbols, where)
-    domain = {symbol: limits for symbol, limits in domain.items() if symbol not in (u, z)}
+    domain = domain_of(symbols, checked_where(where).apart_from(u, z))
     try:
         check_rates(function, u, _MOST_EXACT_RATES)
         actual = laplace(function, u, z)

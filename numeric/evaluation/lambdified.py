@@ -37,7 +37,7 @@ from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
 # In mpmath these have no namesake, or one that differs from SymPy's function at some arguments.
 _UNLIKE = {sp.betainc, sp.betainc_regularized, sp.catalan, sp.dirichlet_eta, sp.harmonic}
-_UNLIKE |= {sp.laguerre, sp.Mod, sp.airyaiprime, sp.airybiprime, sp.erfcinv, sp.erf2, sp.Li}
+_UNLIKE |= {sp.laguerre, sp.Mod, sp.airyaiprime, sp.airybiprime, sp.erf2, sp.Li}
 _ALIKE = {*FUNCTIONS, *SWITCHES, sp.expint, sp.hyper} - _UNLIKE
 
 

@@ -290,5 +290,3 @@ def _passed_kinks(integrand: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
             with suppress(ModelError):
                 for edge in boundaries(nested.function, inner):
                     yield from zeros(edge.xreplace({inner: end}), variable)
-
-

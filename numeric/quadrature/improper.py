@@ -2,9 +2,9 @@
 
 A wave g(x)·e^(iφ(x)) with a smooth amplitude is faded out slowly, by an error function of its
 phase. What that cuts off is a Fourier coefficient of a Gaussian, and so falls below the precision
-after a few dozen periods, however slowly g decays. The second opinion leaves the real line for a ray
-on which the wave decays exponentially. Both would give a value to ∫ sin x dx as well, so the decay of
-the amplitude is tested first.
+after a few dozen periods, however slowly g decays. The second opinion leaves the real line for a
+ray on which the wave decays exponentially. Both would give a value to ∫ sin x dx as well, so the
+decay of the amplitude is tested first.
 """
 
 from __future__ import annotations

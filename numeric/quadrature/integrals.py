@@ -1,9 +1,9 @@
 """The value of a SymPy `Integral`, as a ball.
 
 The whole line is cut in two, impulses are sifted out, and the steps of `floor` are written out. The
-range is then cut at the kinks and peaks that the form of the integrand shows. A piece with a singular
-end is measured from that end, so that (1 − x)^(b − 1) loses no digit, and an oscillating tail is
-split into waves.
+range is then cut at the kinks and peaks that the form of the integrand shows. A piece with a
+singular end is measured from that end, so that (1 − x)^(b − 1) loses no digit, and an oscillating
+tail is split into waves.
 """
 
 from __future__ import annotations
@@ -295,7 +295,9 @@ class _Integrand:
         analytic = self._analytic()
         g = flagged(analytic) if analytic else None
         if level == "second opinion":
-            if self._is_cheap and _cancels(plain, a, b):
+            ways = [-1] * (self._is_cheap and a.is_zero() and not plain(a).is_finite())
+            ways += [1] * (self._is_cheap and b is None and not self.phases)
+            if any(_cancels(plain, way) for way in ways):
                 return integral_of(plain, a, b)
             is_dear = b is None and ANALYTIC in values  # to ∞, at each node of an outer integral
             return second_opinion(flagged(function), None if is_dear else g, a, b)
@@ -339,8 +341,9 @@ class _Integrand:
         return acb(total.real) if is_real else total
 
 
-def _cancels(f: Curve, a: Ball, b: Ball | None) -> bool:
-    """Whether f loses its digits towards a limit at 0 or ∞, where Arb could bound nothing."""
-    probes = [acb(2) ** -40] * a.is_zero() + [acb(2) ** 40] * (b is None)
+def _cancels(f: Curve, way: int) -> bool:
+    """Whether f loses its digits towards 0 (`way` −1) or ∞ (1), where Arb could bound nothing."""
     with precision(200):
-        return any(f(x).rel_accuracy_bits() < 170 and f(x).rad() > 2.0**-600 for x in probes)
+        near, far = (f(acb(2) ** (way * k)) for k in (4, 44))
+    is_lossy = far.rel_accuracy_bits() < min(near.rel_accuracy_bits(), 200) - 30
+    return bool(is_lossy and far.rad() > 2.0**-600)

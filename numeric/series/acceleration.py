@@ -1,10 +1,11 @@
 """The tail of a series that converges too slowly to be added up, and limits of sequences.
 
 A smooth term is summed by Gregory's formula: its integral, corrected by its forward differences. A
-wave g(k)·zᵏ is summed by Euler's transformation, Σ zʲ·Δʲg/(1 − z)^(j+1). Both series are asymptotic,
-so they start far enough out to reach the precision, and their smallest term estimates the error. They
-fail on a term that is not smooth in k, and then the estimate is large. The second opinion is the
-Abel–Plana formula, which takes no differences and integrates up the imaginary direction instead.
+wave g(k)·zᵏ is summed by Euler's transformation, Σ zʲ·Δʲg/(1 − z)^(j+1). Both series are
+asymptotic, so they start far enough out to reach the precision, and their smallest term estimates
+the error. They fail on a term that is not smooth in k, and then the estimate is large. The second
+opinion is the Abel–Plana formula, which takes no differences and integrates up the imaginary
+direction instead.
 
 See Olver, *Asymptotics and Special Functions*, and Brezinski and Redivo Zaglia, *Extrapolation
 Methods*.

@@ -2,8 +2,8 @@
 
 Where the leading term can be read off, that proves the limit. Otherwise the expression is evaluated
 ever closer to the point, with enough bits to outlast its cancellation, until it settles. The points
-are no round numbers, so that an oscillation shows. What is too dear to evaluate so far out, such as a
-sum of n terms, is extrapolated from moderate n. The second opinion is Wynn's epsilon algorithm on
+are no round numbers, so that an oscillation shows. What is too dear to evaluate so far out, such as
+a sum of n terms, is extrapolated from moderate n. The second opinion is Wynn's epsilon algorithm on
 steps that halve.
 """
 

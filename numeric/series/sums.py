@@ -1,8 +1,8 @@
 """The value of a SymPy `Sum` or `Product`, as a ball.
 
 An infinite one is added up until its tail is proved to be negligible (tail_bounds.py). A term with
-no such bound is added up until it has stayed negligible for a while, and probed further out. One that
-falls too slowly for either goes to acceleration.py. Only the first way proves its error.
+no such bound is added up until it has stayed negligible for a while, and probed further out. One
+that falls too slowly for either goes to acceleration.py. Only the first way proves its error.
 """
 
 from __future__ import annotations
@@ -198,7 +198,8 @@ class _Series:
         return math.ceil(last) + 1
 
     def _direct(self, terms: _Terms, regular: int, is_hasty: bool) -> Ball | None:
-        """The sum, if its terms become negligible. In haste, give up as soon as they fall slowly."""
+        """The sum, if its terms become negligible. In haste, give up as soon as they fall
+        slowly."""
         terms.extend_to(regular + 24)
         while terms.total.is_finite() and len(terms.known) < self._most // 4:
             count = len(terms.known)
@@ -216,7 +217,8 @@ class _Series:
         return None if terms.total.is_finite() else unknown()
 
     def _with_probed_tail(self, terms: _Terms) -> Ball | None:
-        """The tail is estimated by Cauchy's condensation, Σ 2ʲ·|term(2ʲ)|. None if it is not small."""
+        """The tail is estimated by Cauchy's condensation, Σ 2ʲ·|term(2ʲ)|. None if it is not
+        small."""
         is_smooth = self._most == MOST_TERMS and not self._term.has(*OF_WHOLE_NUMBERS)
         places = [terms.next << j for j in ((*range(1, 8), 12, 20, 40) if is_smooth else (1,))]
         sizes = [max(terms.at(n + j).abs_lower() for j in range(3)) * n for n in places]
@@ -324,7 +326,8 @@ class _InfiniteProduct:
 
 @compile_node.register(sp.hyper)
 def _hypergeometric_series(expr: sp.hyper, compiler: Compiler) -> BallFunction:
-    """Beyond ₂F₁, Arb has no value on or near the circle of convergence, so the series is summed."""
+    """Beyond ₂F₁, Arb has no value on or near the circle of convergence, so the series is
+    summed."""
     usual = hypergeometric(expr, compiler)
     if not len(expr.ap) == len(expr.bq) + 1 > 2:
         return usual

@@ -1,8 +1,8 @@
 """A proved bound on the tail of a series, by the ratio test in interval arithmetic.
 
 The term is bounded by a sum of *majorants* M, each a product of powers of polynomials, exponentials
-and gamma functions. Then M(k + 1)/M(k) = kᵈ·B(1/k) for a rational function B. One evaluation of B on
-the interval [0, 1/N] bounds that ratio by some q for all k ≥ N, and if q < 1 the tail is at most
+and gamma functions. Then M(k + 1)/M(k) = kᵈ·B(1/k) for a rational function B. One evaluation of B
+on the interval [0, 1/N] bounds that ratio by some q for all k ≥ N, and if q < 1 the tail is at most
 M(N)/(1 − q).
 """
 

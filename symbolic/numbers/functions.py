@@ -153,7 +153,6 @@ FUNCTIONS: dict[Any, Rule] = {
     sp.Mod: on_reals(lambda a, b: a - b * (a / b).floor()),
     sp.atan2: on_reals(arb.atan2),
     sp.erfinv: on_reals(arb.erfinv),
-    sp.erfcinv: on_reals(arb.erfcinv),
     sp.erf2: lambda a, b: b.erf() - a.erf(),
     sp.Li: lambda a: a.li() - acb(2).li(),
     sp.LambertW: lambda a, branch=0: a.lambertw(round(float(acb(branch).real))),

@@ -133,8 +133,8 @@ def _candidates(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
 def periodic_zeros(
     expr: sp.Expr, variable: sp.Symbol, lower: sp.Expr, upper: sp.Expr
 ) -> list[sp.Expr] | None:
-    """All zeros and poles between two numbers, and some outside, of a function of one sine, cosine or tangent.
-    None for any other form. With other symbols in `expr`, some may be complex.
+    """All zeros and poles between two numbers, and some outside, of a function of one sine, cosine
+    or tangent. None for any other form. With other symbols in `expr`, some may be complex.
 
     >>> x = sp.Symbol("x")
     >>> sp.pi / 6 in periodic_zeros(2 * sp.sin(x) - 1, x, sp.S.Zero, sp.S.One)

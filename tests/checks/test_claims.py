@@ -47,8 +47,8 @@ def test_a_case_can_set_the_limits_of_the_domain():
     assert verdict(2.000001).status == "refuted"
 
 
-def test_a_function_that_no_case_defines_is_undecided_and_named():
-    verdict = lb.Claim.identity(f(a), f(a)).check()
+def test_a_transform_that_no_case_defines_is_undecided_and_named():
+    verdict = lb.Claim.transform(sp.exp(-u), f(z), u, z).check()
     assert verdict.status == "undecided"
     assert "function f" in verdict.reason
 
