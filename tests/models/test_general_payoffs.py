@@ -97,4 +97,6 @@ def test_the_best_barrier_agrees_with_the_closed_form(monkeypatch):
 def test_a_quantile_given_ruin_counts_creeping():
     model = classical(PARETO, 1)
     level = model.deficit_quantile(0.9, 1, conditional=True)
-    assert model.deficit_tail(level)(1) == pytest.approx(model.ruin_probability()(1) / 10, rel=1e-11)
+    assert model.deficit_tail(level)(1) == pytest.approx(
+        model.ruin_probability()(1) / 10, rel=1e-11
+    )
