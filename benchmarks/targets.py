@@ -7,13 +7,16 @@ import platform
 import sys
 
 import engine
+import fitting
 import growth
 import papers
 import peers
 import states
 
 BENCHMARKS = {
-    b.__name__: b for module in (peers, engine, growth, papers, states) for b in module.BENCHMARKS
+    b.__name__: b
+    for module in (peers, engine, growth, fitting, papers, states)
+    for b in module.BENCHMARKS
 }
 
 

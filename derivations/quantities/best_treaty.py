@@ -195,6 +195,8 @@ class BestTreaty(ABC):
                 own, *others = (self._loss(a, self._is_rough) for a in (place, *sides))
             except ModelError:  # no premium is left
                 return False
+            if not own < 0:  # ruin is certain
+                return False
             if not (any(a < own for a in others) or all(a > own for a in others)):
                 raise PrecisionError("the neighbours of the optimum cannot be told from it")
             return all(a > own for a in others)
