@@ -1,7 +1,8 @@
 """Hand an equation of the models' own kind to their numerical solvers:
 
-    p(u)·m′(u) = (λ + δ)·m(u) − λ·∫ m(u − x)·f(x) dx − λ·ω(u),    m(∞) = L.
+    D(u)·m″(u) + p(u)·m′(u) = (λ + δ)·m(u) − λ·∫ m(u − x)·f(x) dx − λ·ω(u),    m(∞) = L,
 
+where D is 0 or a step function, and m(0) is given if D(0) > 0.
 Those reach far tails, heavy tails and premiums that converge slowly, where a general method cannot.
 """
 
@@ -17,6 +18,9 @@ import sympy as sp
 from lundberg.derivations.formula.solution import Solution, outside_of
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.recognition import are_proportional, as_law
+from lundberg.derivations.methods import payoff_solution
+from lundberg.derivations.methods.dynamics import first_branch
+from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.methods.surplus_equation import SurplusEquation
 from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.penalty import X, Y
@@ -55,13 +59,16 @@ def as_surplus_equation(system: LinearSystem) -> SurplusEquation | None:
         Premium(premium).check_positive()
     except (ModelError, PrecisionError):
         return None
+    if (variance := joined([e.variance for e in layers])) != 0:
+        parts = layers[0].claims, layers[0].arrival_rate, premium, layers[0].discount
+        return PayoffEquation(*parts, forcing=omega, variance=variance)
     return replace(layers[0], premium_rate=premium, forcing=omega)
 
 
 def _on_one_layer(form: LinearForm, variable: sp.Symbol) -> SurplusEquation | None:
     zero = sp.S.Zero
     keys = (Value(0, 1, variable), Value(0, 0, variable), Span(0, 0, zero, variable))
-    if form.keys() - {FORCING} != set(keys):
+    if form.keys() - {FORCING, Value(0, 2, variable)} != set(keys):
         return None
     slope, level, kernel, forcing = (
         form.get(key, zero).xreplace({variable: u}) for key in (*keys, FORCING)
@@ -78,23 +85,37 @@ def _on_one_layer(form: LinearForm, variable: sp.Symbol) -> SurplusEquation | No
         return None
     discount = zero if is_zero(discount) else discount
     omega = forcing / (scale * rate)
-    return SurplusEquation(claims, rate, tidy(slope / scale), discount, forcing=omega)
+    parts = claims, rate, tidy(slope / scale), discount
+    variance = tidy(2 * form.get(Value(0, 2, variable), zero).xreplace({variable: u}) / scale)
+    if variance == 0:
+        return SurplusEquation(*parts, forcing=omega)
+    is_usable = not variance.has(u) and sign(variance) > 0
+    return PayoffEquation(*parts, forcing=omega, variance=variance) if is_usable else None
 
 
 def solve_as_a_model(system: LinearSystem) -> Solution | None:
-    """The solution if the system is of that kind, with its limit as the one condition."""
-    key = Value(0, 0, sp.oo)
-    if [form.keys() - {FORCING} for form in system.conditions] != [{key}]:
+    """The solution if the system is of that kind, with those conditions."""
+    stated = {
+        key: -form.get(FORCING, sp.S.Zero) / form[key]
+        for form in system.conditions
+        for key in (Value(0, 0, sp.oo), Value(0, 0, sp.S.Zero))
+        if form.keys() - {FORCING} == {key}
+    }
+    limit, start = (stated.get(Value(0, 0, point)) for point in (sp.oo, sp.S.Zero))
+    if limit is None or len(stated) < len(system.conditions):
         return None
     if (equation := as_surplus_equation(system)) is None:
         return None
-    (condition,) = system.conditions
-    limit = -condition.get(FORCING, sp.S.Zero) / condition[key]
+    if (start is not None) != (first_branch(equation.variance) != 0):
+        return None
     claims, rate, delta = equation.claims, equation.arrival_rate, equation.discount
     # m − L solves the same equation with this forcing, and vanishes at ∞.
     tail = claims._written(Notation(), u, is_tail=True)
     omega = equation.omega - limit * (delta / rate + tail)
     size, penalty = _as_penalty(omega, tail, claims)
+    if isinstance(equation, PayoffEquation):
+        gap = sp.S.Zero if start is None else start - limit
+        return penalty and _with_a_diffusion(equation, size * penalty, gap, limit, system)
     if penalty is None and not equation.is_rational:
         return None
     forcing = (tail if size != 1 else _written(omega)) if equation.is_rational else None
@@ -114,6 +135,21 @@ def solve_as_a_model(system: LinearSystem) -> Solution | None:
         except PrecisionError:
             return None
     return _rescaled(solution, limit, size, system)
+
+
+def _with_a_diffusion(
+    equation: PayoffEquation, penalty: sp.Expr, start: sp.Expr, limit: sp.Expr, system: LinearSystem
+) -> Solution | None:
+    """Under layers that solver has only floats, so a light tail is then left to the general one."""
+    model = replace(equation, penalty=penalty, creeping=start, forcing=None)
+    is_better = model.has_a_transform or model.claims._exponential_bound == 0
+    if not is_better or not (model.discount != 0 or model.escapes):
+        return None
+    solution = payoff_solution.solve(model, system.unknowns[0].func)
+    with suppress(PrecisionError):
+        if solution.form().exact((sp.oo,)) == 0:
+            return _rescaled(solution, limit, sp.S.One, system)
+    return None
 
 
 def _written(omega: sp.Expr) -> sp.Expr:

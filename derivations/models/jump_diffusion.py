@@ -16,6 +16,7 @@ from flint import fmpq
 
 from lundberg.derivations.engine import payoffs
 from lundberg.derivations.formula.solution import Solution
+from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.methods.dynamics import ZERO, Dynamics, Payoff, Rows, as_rational
 from lundberg.derivations.parameters import (
     ROUNDING_TOLERANCE,
@@ -66,6 +67,17 @@ def volatility_argument(value: Any, count: int, part: str) -> dict[str, Any]:
     return {"volatility": values[0]} if values[0] != 0 else {}
 
 
+def checked_laws(claims: Any, count: int) -> Any:
+    """One law for all states, or a tuple with one for each."""
+    if not isinstance(claims, list | tuple):
+        return any_law(claims, "claims")
+    if len(claims) != count:
+        raise ModelError(
+            f"claims must be one law, or one for each state; got {len(claims)} for {count}"
+        )
+    return each(any_law, claims, "claims", count)
+
+
 def checked_generator(value: Any, most: int) -> Rows:
     """The rates of a Markov chain. A row that sums to 0 within rounding is made to exactly."""
     listed = value.tolist() if isinstance(value, sp.MatrixBase | np.matrix) else value
@@ -113,6 +125,10 @@ class JumpDiffusionModel(RuinModel):
         """The checked `rates` of `dividends`, and for each state that rate in `lb.u`."""
         raise NotImplementedError
 
+    @property
+    def _laws(self) -> tuple[Any, ...]:
+        return (self.claims,)
+
     def _volatilities(self, count: int) -> tuple[sp.Expr, ...]:
         own = self.volatility
         return own if isinstance(own, tuple) else (own,) * count
@@ -143,9 +159,7 @@ class JumpDiffusionModel(RuinModel):
             else tail(start, level)
         )
 
-    def _quantile_with_creeping(
-        self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail, length: float
-    ) -> float:
+    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
         if start == sp.oo and conditional:
             raise ModelError("u must be finite for the deficit given ruin")
         whole = tail(start, _ANY_DEFICIT) if conditional else partial(enclose, sp.S.One)
@@ -154,15 +168,18 @@ class JumpDiffusionModel(RuinModel):
             part = tail(start, level)
             return lambda: part() / whole() / enclose(1 - q)
 
-        at_zero = ratio(ZERO)
+        at_zero, length = ratio(ZERO), max(law._length for law in self._laws)
         return first_crossing(ratio, length) if to_float(lambda: at_zero() - 1) > 0 else 0.0
 
-    def _payoff_simulator(
+    def _strategy(self, quantity: Any, barrier: Any, rates: Any) -> Strategy:
+        return Strategy.checked(quantity, barrier, () if rates is None else self._income(rates)[1])
+
+    def _simulator_of(
         self, run: Run, maximum: sp.Expr, strategy: Strategy, is_limited: bool, **states: Any
     ) -> PayoffSimulator:
         """`is_limited` says whether the user has chosen the most claims of a path."""
         symbols = {s for a in (strategy.barrier, *strategy.income) for s in a.free_symbols} - {u}
-        self._require_numbers("simulate", *symbols)
+        self._require_numbers("simulate", *run.values, *symbols)
         dynamics = self._dynamics(**states)
         income = tuple(strategy.income[i] for i in dynamics.labels) if strategy.income else ()
         is_endless = (run.horizon, run.discount, maximum) == (sp.oo, 0, sp.oo)

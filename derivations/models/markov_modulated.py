@@ -16,21 +16,21 @@ import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
 from lundberg.derivations.formula.formula import Formula
-from lundberg.derivations.laws.rational import any_law
 from lundberg.derivations.methods.dynamics import Dynamics, Rows, State, closed_classes, reachable
 from lundberg.derivations.models.jump_diffusion import (
     JumpDiffusionModel,
     checked_generator,
+    checked_laws,
     one_for_each,
     volatility_argument,
 )
 from lundberg.derivations.models.premium_states import STATIONARY
 from lundberg.derivations.parameters import each, positive, whole_number
 from lundberg.derivations.quantities import capital, dividends, time_of_ruin
+from lundberg.derivations.quantities.adjustment import Adjustment, adjustment_coefficient
 from lundberg.derivations.quantities.best_barrier import optimal_barrier_from
-from lundberg.derivations.quantities.ruin import DeficitTail
+from lundberg.derivations.quantities.switching_adjustment import adjustment_of
 from lundberg.derivations.simulation.monte_carlo import Run
-from lundberg.derivations.simulation.payoff_paths import Strategy
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.locking import cached_property
 
@@ -67,15 +67,10 @@ class MarkovModulated(JumpDiffusionModel):
         volatility: Any = 0,
     ) -> None:
         rows = checked_generator(generator, MAX_STATES)
-        count, is_list = len(rows), isinstance(claims, list | tuple)
-        laws = each(any_law, claims, "claims", MAX_STATES) if is_list else any_law(claims, "claims")
-        if isinstance(laws, tuple) and len(laws) != count:
-            raise ModelError(
-                f"claims must be one law, or one for each state; got {len(laws)} for {count}"
-            )
+        count = len(rows)
         premiums = one_for_each(premium_rates, "premium_rates", count, "state")
         self._hold(
-            claims=laws,
+            claims=checked_laws(claims, count),
             generator=rows,
             arrival_rates=one_for_each(arrival_rates, "arrival_rates", count, "state"),
             premium_rates=each(positive, premiums, "premium_rates", count),
@@ -84,9 +79,8 @@ class MarkovModulated(JumpDiffusionModel):
 
     @property
     def _laws(self) -> tuple[Any, ...]:
-        return (
-            self.claims if isinstance(self.claims, tuple) else (self.claims,) * len(self.generator)
-        )
+        own = self.claims
+        return own if isinstance(own, tuple) else (own,) * len(self.generator)
 
     def _assumed_positive(self) -> list[sp.Expr]:
         moves = [a for i, row in enumerate(self.generator) for j, a in enumerate(row) if i != j]
@@ -148,9 +142,10 @@ class MarkovModulated(JumpDiffusionModel):
         """The least y ≥ 0 with P(ruin with a deficit above y) ≤ 1 − `q`, as a float."""
         return self._deficit_quantile(q, u, conditional, start=self._start(start))
 
-    def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
-        length = max(law._length for law in self._laws)
-        return self._quantile_with_creeping(q, start, conditional, tail, length)
+    adjustment_coefficient = adjustment_coefficient
+
+    def _adjustment(self) -> Adjustment:
+        return adjustment_of(self._dynamics(self._start(STATIONARY)), self.adjustment_coefficient)
 
     def dividends(
         self, discount: Any, *, barrier: Any = None, rates: Any = None, start: Any = STATIONARY
@@ -187,11 +182,6 @@ class MarkovModulated(JumpDiffusionModel):
         `CramerLundberg.simulate`. A change of state counts as a claim towards `max_claims`."""
         limit = 20_000 if max_claims is None else max_claims
         run = Run.checked(u, paths, seed, discount, penalty, limit, "max_claims", horizon)
-        self._require_numbers("simulate", *run.values)
-        strategy = Strategy.checked(
-            quantity, barrier, () if rates is None else self._income(rates)[1]
-        )
-        is_limited, first = max_claims is not None, self._start(start)
-        return self._payoff_simulator(run, sp.oo, strategy, is_limited, start=first).result(
-            executor
-        )
+        strategy, is_limited = self._strategy(quantity, barrier, rates), max_claims is not None
+        simulator = self._simulator_of(run, sp.oo, strategy, is_limited, start=self._start(start))
+        return simulator.result(executor)

@@ -30,7 +30,7 @@ from lundberg.derivations.models.jump_diffusion import (
 )
 from lundberg.derivations.quantities.adjustment import Adjustment, mean_of
 from lundberg.derivations.quantities.first_passage import checked_maximum
-from lundberg.derivations.quantities.ruin import DeficitTail, Expectation
+from lundberg.derivations.quantities.ruin import DeficitTail, Expectation, RuinModel
 from lundberg.derivations.simulation.claim_paths import LayerSimulator
 from lundberg.derivations.simulation.monte_carlo import Run, Simulator
 from lundberg.derivations.simulation.payoff_paths import Strategy
@@ -141,7 +141,7 @@ class PoissonModel(JumpDiffusionModel):
 
     def _quantile(self, q: sp.Expr, start: sp.Expr, conditional: bool, tail: DeficitTail) -> float:
         if self.volatility != 0 and (self._is_rational or start == sp.oo):
-            return self._quantile_with_creeping(q, start, conditional, tail, self.claims._length)
+            return super()._quantile(q, start, conditional, tail)
         if self.volatility != 0:  # each trial level takes one solve in floats
             target = float(1 - q) * (self.ruin_probability()(start) if conditional else 1.0)
 
@@ -152,7 +152,7 @@ class PoissonModel(JumpDiffusionModel):
                 float_root(excess, guess=self.claims._length, rtol=1e-14) if excess(0) > 0 else 0.0
             )
         if self._is_rational:
-            return super()._quantile(q, start, conditional, tail)
+            return RuinModel._quantile(self, q, start, conditional, tail)
         return deficit_quantile(self._equation(sp.S.Zero, sp.S.One), q, start, conditional)
 
     def _adjustment(self) -> Adjustment:
@@ -235,15 +235,14 @@ class PoissonModel(JumpDiffusionModel):
         limit = _METHODS[method] if max_claims is None else max_claims
         run = Run.checked(u, paths, seed, discount, penalty, limit, "max_claims", horizon)
         self._require_numbers("simulate", ceiling, *run.values)
-        income = () if rates is None else self._income(rates)[1]
-        strategy = Strategy.checked(quantity, barrier, income)
+        strategy = self._strategy(quantity, barrier, rates)
         if self.volatility != 0 or strategy != Strategy():
             if method != "crude":
                 raise ModelError(
                     f'method="{method}" knows no volatility, barrier or dividends; use "crude"'
                 )
             is_limited = max_claims is not None
-            return self._payoff_simulator(run, ceiling, strategy, is_limited).result(executor)
+            return self._simulator_of(run, ceiling, strategy, is_limited).result(executor)
         rate = self._constant_rate
         if method != "crude":
             if rate is None:

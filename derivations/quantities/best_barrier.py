@@ -21,7 +21,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from lundberg.derivations.checks.comparison import Trial, from_floats, judge
+from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.engine.for_models import ModelSystem
@@ -43,6 +43,7 @@ from lundberg.derivations.premium import Premium
 from lundberg.derivations.quantities.dividends import DIVIDENDS
 from lundberg.derivations.symbols import u
 from lundberg.numeric.arrays import Array
+from lundberg.numeric.evaluation.accuracy import rough_floats
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form
 from lundberg.numeric.evaluation.solver_form import SolverForm
 from lundberg.numeric.root_finding import exact_root
@@ -278,9 +279,10 @@ class _Optimum:
         others += [place * sp.Rational(k, 1000) for k in (999, 1001) if place]
         start = min(a for a in (place, *others) if a) / (10**40 if self._has_states else 2)
         start = start if self._dynamics.starts_by_creeping else ZERO
-        own, *values = (self._dividends(b)(start) for b in (place, *others))
-        best, value = max(zip(others, values, strict=True), key=lambda pair: pair[1])
-        trial = Trial({"rival": sp.N(best, 6)}, from_floats(own), from_floats(max(own, value)))
+        with rough_floats():
+            best = max(others, key=lambda barrier: self._dividends(barrier)(start))
+        own, rival = (partial(self._dividends(b)._form.ball, (start,)) for b in (place, best))
+        trial = Trial({"rival": sp.N(best, 6)}, own, lambda: acb(own().real.max(rival().real)))
         verdict = judge([trial], 11 if is_exact else 7)
         if place == 0 or place in self._breaks or not verdict:
             return verdict
@@ -308,7 +310,9 @@ class _Optimum:
         known[derivative_at(SCALE, 1, barrier, u)] = value_at(W.diff(u), {u: level})
         claimed = partial(enclose, shown.rhs.xreplace(known))
         trial = Trial(
-            {u: point, barrier: level}, claimed, from_floats(self._dividends(level)(point))
+            {u: point, barrier: level},
+            claimed,
+            partial(self._dividends(level)._form.ball, (point,)),
         )
         return judge([trial], 11 if self._dynamics.is_rational else 7)
 

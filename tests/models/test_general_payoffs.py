@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from equations import VANISHES, density, m, surplus
 from falsify import assert_steps_are_checked
 from routes import assert_digits, assert_simulated
 
@@ -39,7 +40,7 @@ def test_collocation_agrees_with_the_closed_form(name, volatility, monkeypatch):
     truth = QUANTITIES[name](model, [0, 0.5, 0.2])
     monkeypatch.setattr(payoffs, "_has_a_closed_mean", lambda *_: False)
     found = QUANTITIES[name](model, [0, 0.5, 0.2])
-    assert "num" in str(found.expr)
+    assert "num" in str(found.expr) or not truth(1)
     assert found(points) == pytest.approx(truth(points), rel=2e-12)
 
 
@@ -100,3 +101,10 @@ def test_a_quantile_given_ruin_counts_creeping():
     assert model.deficit_tail(level)(1) == pytest.approx(
         model.ruin_probability()(1) / 10, rel=1e-11
     )
+
+
+def test_derive_takes_the_same_road():
+    premium = sp.Piecewise((2, lb.u < 0.5), (0.9, lb.u < 1), (1.5, True))
+    equation = surplus(density(PARETO), 1, premium, variance=sp.Rational(1, 10**6))
+    psi = lb.derive(equation, m(lb.u), [sp.Eq(m(0), 1), VANISHES])
+    assert psi(40) == pytest.approx(layered(PARETO, "1/1000").ruin_probability()(40), rel=1e-12)

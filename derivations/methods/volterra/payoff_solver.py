@@ -141,8 +141,12 @@ class PayoffTerms(Terms):
 
     def _derivative(self, run: Function, order: int, points: Array) -> Array:
         """On a grid it comes from the equation, which there has no forcing."""
-        if not order or isinstance(run, PanelCurve):
-            return run.derivative(order, points) if order else run(points)  # type: ignore[attr-defined]
+        if isinstance(run, PanelCurve) and order:
+            return run.derivative(order, points)
+        if not order:  # a stated m(0) comes back as it was stated
+            start = float(self.equation.creeping)
+            is_stated = self.equation.creeps and not self.equation.is_injected
+            return np.where(points == 0, start, run(points)) if is_stated else run(points)
         if self.equation.regions:
             raise PrecisionError("this derivative is not known for so large a sample")
         lower = partial(self._derivative, run, order - 1)
