@@ -45,13 +45,14 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.branches import ENDLESS_SWITCHES, in_floors, substituted
 from lundberg.symbolic.numbers.constants import Constant, Member
 from lundberg.symbolic.numbers.decide import compare, sign
-from lundberg.symbolic.numbers.estimates import current_rigour
+from lundberg.symbolic.numbers.estimates import current_rigour, estimates_used, rigour
 from lundberg.symbolic.numbers.impulses import free_impulses, split_impulses
-from lundberg.symbolic.numbers.landmarks import evident_zeros, periodic_zeros
+from lundberg.symbolic.numbers.landmarks import evident_zeros, may_hide_a_peak, periodic_zeros
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 from lundberg.symbolic.numbers.waves import phases, waves
 
 _MOST_STEPS = 400
+_BITS_TO_FIND_A_PEAK = 64
 _MOST_EXPANDED_TERMS = 60
 # A tail that is not negligible after its fastest wave has turned by this angle is split into waves.
 _LONGEST_PLAIN_ANGLE = 600
@@ -185,6 +186,7 @@ class _Integrand:
         self._expr, self._x, self._compiler = expr, x, compiler
         self._function, self._is_cheap = compiler(expr), is_cheap(expr)
         self.phases = phases(expr, x) if self._is_cheap else []
+        self._may_hide_a_peak = self._is_cheap and may_hide_a_peak(expr, x)
         self._analytic, self._seen_from = cache(self._compile_analytic), cache(self._shifted)
 
     def _compile_analytic(self) -> BallFunction | None:
@@ -286,7 +288,9 @@ class _Integrand:
             return integrate(but_for_a_corner, a, b)
         if not level:
             is_improper = self._is_cheap and (b is None or not plain(a).is_finite())
-            return integrate(sharpened(plain) if is_improper else plain, a, b, is_cheap=is_improper)
+            f = sharpened(plain) if is_improper else plain
+            usual = integrate(f, a, b, is_cheap=is_improper)
+            return self._with_any_peak(usual, values, a, b) if self._may_hide_a_peak else usual
         limit_precision()
 
         def flagged(compiled: BallFunction) -> Callable[[Ball, bool], Ball]:
@@ -304,6 +308,15 @@ class _Integrand:
         if g is None or b is None or (value := proved_integral(g, a, b)) is None:
             raise PrecisionError(f"the integral of {brief(self._expr)} can only be estimated")
         return value
+
+    def _with_any_peak(self, usual: Ball, values: Values, a: Ball, b: Ball | None) -> Ball:
+        """Arb also bounds the integrand between the nodes. Where it finds more, it takes over."""
+        with rigour("second opinion"):
+            with precision(_BITS_TO_FIND_A_PEAK), estimates_used(pass_on=False):
+                rough = self._by_rule(values, a, b)
+            if usual.rel_accuracy_bits() > 20 > rough.rel_accuracy_bits():
+                raise PrecisionError(f"cannot rule out a narrow peak of {brief(self._expr)}")
+            return usual if rough.overlaps(usual) else self._by_rule(values, a, b)
 
     def _start_of_waves(self, values: Values, a: Ball) -> Ball | None:
         """From where on the tail is split into waves; None if it is too short for that."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import sympy as sp
@@ -19,7 +20,7 @@ from lundberg.symbolic.numbers.tidy import is_larger_than
 
 # A shift of their argument changes only a factor or a phase, so its zero is no special place.
 _SHIFTABLE = (sp.exp, sp.sin, sp.cos)
-_LEAST_SHARP_POWER = 100
+_LEAST_SHARP_POWER, _STEEP = 100, 2000
 _LARGEST_ARGUMENT = 120
 _LARGEST_DEGREE = 24
 _ROOT_TOLERANCE = sp.Rational(1, 10**60)
@@ -53,6 +54,31 @@ def landmarks(expr: sp.Basic, variable: sp.Symbol) -> list[Landmark]:
         for point in _special_points(branch, variable, has_special_zeros)
     }
     return sorted(found, key=lambda mark: sp.default_sort_key(tuple(mark)))
+
+
+def may_hide_a_peak(expr: sp.Expr, variable: sp.Symbol) -> bool:
+    """Whether `expr` can change very fast at places that `landmarks` does not find: a steep
+    function is taken of a wave, or of a sum with a transcendental term.
+
+    >>> x = sp.Symbol("x")
+    >>> [may_hide_a_peak(sp.exp(-(10**6) * f**2), x) for f in (x - 1, sp.sin(x), x - sp.exp(-x))]
+    [False, True, True]
+    """
+
+    def is_obscure(inner: sp.Expr) -> bool:
+        sums = ([t for t in node.args if t.has(variable)] for node in inner.atoms(sp.Add))
+        return any(wave.has(variable) for wave in inner.atoms(sp.sin, sp.cos, sp.tan)) or any(
+            len(terms) > 1 and not sp.Add(*terms).is_rational_function(variable) for terms in sums
+        )
+
+    def is_steep(inner: sp.Expr) -> bool:
+        sizes = [abs(number) for number in inner.atoms(sp.Rational) if number != 0]
+        near_one = (abs(size - 1) for size in sizes if size != 1)
+        return max(sizes, default=1) > _STEEP or min([1, *sizes, *near_one]) * _STEEP < 1
+
+    powers = (node.base for node in expr.atoms(sp.Pow) if _is_sharp_power(node, variable))
+    steep = (inner for inner, _ in set(_arguments(expr, variable)) if is_steep(inner))
+    return any(map(is_obscure, chain(powers, steep)))
 
 
 def _arguments(expr: sp.Basic, variable: sp.Symbol) -> Iterator[tuple[sp.Expr, bool]]:

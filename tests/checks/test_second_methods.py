@@ -91,3 +91,17 @@ def test_a_premium_with_a_kink_is_verified():
     model = lb.SurplusDependent(lb.Exponential(1), arrival_rate=1, premium_rate=2 + abs(u - 3))
     psi = model.ruin_probability()
     assert psi.verify() and psi.derivation.verify()
+
+
+@pytest.mark.parametrize(
+    "peak",
+    [
+        sp.exp(-(10**9) * sp.sin(7 * u - 2) ** 2),
+        sp.exp(-(10**10) * (u - sp.exp(-u)) ** 2),
+        sp.cos(u - R(1, 3)) ** 10**6,
+    ],
+    ids=["periodic", "at a transcendental root", "a high power"],
+)
+def test_a_peak_that_the_form_does_not_place_is_not_missed(peak):
+    verdict = lb.check_identity(sp.Integral(1 + peak, (u, 0, 1)), 1)
+    assert (verdict.status, verdict.error) == ("refuted", "proved")

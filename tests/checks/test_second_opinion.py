@@ -12,6 +12,7 @@ import lundberg as lb
 from lundberg.derivations.checks.comparison import Trial, judge
 from lundberg.derivations.checks.equation import Equality, check_equalities
 from lundberg.numeric.evaluation.forms import ExpressionForm
+from lundberg.numeric.quadrature import integrals
 from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.estimates import estimated
 
@@ -82,7 +83,8 @@ def test_a_nest_in_floats_is_refuted_by_two_methods():
     assert (wrong.status, wrong.error) == ("refuted", "estimated")
 
 
-def test_peaks_that_the_usual_rule_misses_refute_nothing():
+def test_peaks_that_the_usual_rule_misses_refute_nothing(monkeypatch):
+    monkeypatch.setattr(integrals, "may_hide_a_peak", lambda expr, x: False)
     integral = Integral(SPIKES, (s, 0, 2 * pi / 7))
     with precision(128):
         assert not enclose(integral).overlaps(enclose(UNDER_SPIKES))
