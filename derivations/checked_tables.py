@@ -7,7 +7,7 @@ since 1/u and cos(u)/u have no transform but their difference has.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, pairwise
 
@@ -25,6 +25,7 @@ from lundberg.symbolic.numbers.decide import known_sign
 from lundberg.symbolic.numbers.tidy import is_larger_than
 from lundberg.symbolic.transforms import proposals
 from lundberg.symbolic.transforms.delays import split_delays
+from lundberg.symbolic.transforms.impulse_pairs import impulses_for
 from lundberg.symbolic.transforms.laplace import NotRational, inverse_laplace, laplace
 from lundberg.symbolic.transforms.periodic import has_repeating_breaks
 from lundberg.symbolic.transforms.proposals import MAX_TERMS, has_moving_order, terms_of
@@ -38,8 +39,6 @@ _MOST_CANDIDATES = 4
 # The variables of a check: an impulse at 0 would vanish in a positive one.
 _TIME, _RATE = sp.Dummy("u"), sp.Dummy("z")
 
-Pair = tuple[sp.Expr, sp.Expr]
-
 
 def transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
     """The transform of an f that has no impulses. A term that starts late is moved to 0.
@@ -48,18 +47,19 @@ def transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol) -> sp.Expr:
     >>> transform(sp.Heaviside(u - 1) / sp.sqrt(u - 1), u, z)
     sqrt(pi)*exp(-z)/sqrt(z)
     """
+    if (by_case := _by_case(f, u, lambda g: transform(g, u, z))) is not None:
+        return by_case
     exactly, others = _by_algebra(f, lambda term: laplace(term, u, z), NotExpPoly)
-    search = _Search(others, u, _forward_pairs, "transform")
+    search = _Search(others, u, U)
     if has_repeating_breaks(others, u):
         raise search.refusal(others)
-    search.needs_positive(*boundaries(others, u))
+    function = others.xreplace({u: U, **search.needs_positive(*boundaries(others, u))})
     parts = []
-    for start, g in _increments(search.positive(others)).items():
-        known, rest = _by_algebra(
-            g.xreplace({U: U + start}), lambda h: laplace(h, U, Z), NotExpPoly
-        )
-        parts.append(sp.exp(-start * Z) * (known + sp.Add(*(F for _, F in search.pairs(rest)))))
-    return exactly + search.result(sp.Add(*parts), {Z: z})
+    for start, g in _increments(function).items():
+        moved = g.xreplace({U: U + start})
+        known, rest = _by_algebra(moved, lambda h: laplace(h, U, Z), NotExpPoly)
+        parts.append(sp.exp(-start * Z) * (known + search.solved(rest)))
+    return search.result(sp.Add(*parts).xreplace({Z: z}), exactly)
 
 
 def inverse(F: sp.Expr, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
@@ -69,21 +69,28 @@ def inverse(F: sp.Expr, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
     >>> inverse(sp.exp(-z) / sp.sqrt(z), z, u)
     Piecewise((0, u < 1), (1/(sqrt(pi)*sqrt(u - 1)), True))
     """
-    search = _Search(F, z, _backward_pairs, "inverse")
-    parts = []
-    for delay, G in _by_delay(search.positive(F)).items():
+    if (by_case := _by_case(F, z, lambda G: inverse(G, z, u))) is not None:
+        return by_case
+    # A polynomial may have to cancel the growth of another term, as in √(z² + 1) − z.
+    polynomials = sp.Add(*(term for term in sp.Add.make_args(F) if term.is_polynomial(z)))
+    exactly, others = _by_algebra(F - polynomials, lambda G: inverse_laplace(G, z, u), NotRational)
+    search, parts = _Search(others, z, Z), []
+    for delay, G in _by_delay((others + polynomials).xreplace({z: Z})).items():
         search.needs_causal(delay)
-        polynomial = sp.Add(*(term for term in sp.Add.make_args(G) if term.is_polynomial(Z)))
-        known, rest = _by_algebra(
-            G - polynomial, lambda H: inverse_laplace(H, Z, _TIME), NotRational
-        )
-        f = _collected(known + sp.Add(*(g for g, _ in search.pairs(rest, polynomial))))
+        f = _collected(search.solved(G))
         impulses = sp.Add(*(term for term in sp.Add.make_args(f) if term.has(sp.DiracDelta)))
-        late = {_TIME: _TIME - delay}
-        value = (f - impulses).xreplace(late)
-        value = cases([(0, below(_TIME, delay)), (value, sp.true)]) if delay != 0 else value
-        parts.append(value + impulses.xreplace(late))
-    return search.result(sp.Add(*parts), {_TIME: u})
+        value, late = (f - impulses), {_TIME: u - delay}
+        pairs = [(0, below(u, delay))] * (delay != 0) + [(value.xreplace(late), sp.true)]
+        parts.append(cases(pairs) + impulses.xreplace(late))
+    return search.result(sp.Add(*parts), exactly)
+
+
+def _by_case(expr: sp.Expr, x: sp.Symbol, solve: Callable[[sp.Expr], sp.Expr]) -> sp.Expr | None:
+    """Branch by branch, if `expr` has cases that depend on its parameters alone."""
+    for node in sp.ordered(expr.atoms(sp.Piecewise)):
+        if node.has(x) and not any(condition.has(x) for _, condition in node.args):
+            return sp.Piecewise(*((solve(expr.xreplace({node: g})), c) for g, c in node.args))
+    return None
 
 
 def _increments(f: sp.Expr) -> dict[sp.Expr, sp.Expr]:
@@ -126,50 +133,35 @@ def _collected(f: sp.Expr) -> sp.Expr:
     return min(f, sp.expand_mul(f), key=sp.count_ops)
 
 
-def _joined(product: sp.Expr) -> sp.Expr:
-    """With aⁿ·a written as one power."""
-    return sp.powsimp(product, combine="exp")
+def _transforms(f: sp.Expr) -> Iterator[sp.Expr]:
+    return iter(()) if starts_too_steeply(f, U) else proposals.transforms(f)
 
 
-def _forward_pairs(f: sp.Expr) -> Iterator[Pair]:
-    if not starts_too_steeply(f, U):
-        yield from ((f.xreplace({U: _TIME}), F) for F in proposals.transforms(f))
-
-
-def _backward_pairs(F: sp.Expr) -> Iterator[Pair]:
+def _inverses(F: sp.Expr) -> Iterator[sp.Expr]:
     """What F tends to as z grows is the weight of an impulse at 0."""
     if (weight := proposals.at_infinity(F)) != sp.oo:
-        impulse = weight * sp.DiracDelta(_TIME)
         for f in proposals.inverses(F):
             if not starts_too_steeply(f, U):
-                yield f.xreplace({U: _TIME}) + impulse, F
+                yield f.xreplace({U: _TIME}) + weight * sp.DiracDelta(_TIME)
 
 
 class _Search:
-    """Finds upheld pairs for the terms of one expression, and gathers the conditions they need.
+    """Finds upheld candidates for the terms of one expression, and the conditions that they need.
 
     The tables are consulted with every symbol positive. A pair is then checked for the other sign
     of each symbol as well, and where that fails, the result says that the symbol must be positive.
+    `variable` is the user's, and the terms are given in `own`, which is `U` or `Z`.
     """
 
-    def __init__(
-        self,
-        expr: sp.Expr,
-        variable: sp.Symbol,
-        propose: Callable[[sp.Expr], Iterator[Pair]],
-        kind: str,
-    ) -> None:
-        self._propose, self._kind, self._conditions = propose, kind, set[sp.Basic]()
-        own = Z if kind == "inverse" else U
-        unsigned = (s for s in expr.free_symbols if not (s.is_positive or s.is_negative))
-        self._stand_ins = {
-            s: sp.Dummy(s.name, positive=True, integer=s.is_integer or None)
-            for s in sp.ordered(unsigned)
-            if s != variable
+    def __init__(self, expr: sp.Expr, variable: sp.Symbol, own: sp.Symbol) -> None:
+        self._variable, self._own, self._conditions = variable, own, set[sp.Basic]()
+        self._positive = {
+            symbol: sp.Dummy(symbol.name, positive=True, integer=symbol.is_integer or None)
+            for symbol in sp.ordered(expr.free_symbols - {variable})
+            if not (symbol.is_positive or symbol.is_negative)
         }
-        self._symbols = {dummy: s for s, dummy in self._stand_ins.items()}
-        self._variable, self._own = variable, own
-        if expr.has(AppliedUndef, sp.Integral, sp.Sum):
+        self._original = {dummy: symbol for symbol, dummy in self._positive.items()}
+        if any(node.has(variable) for node in expr.atoms(AppliedUndef, sp.Integral, sp.Sum)):
             raise self.refusal(expr)
         if is_larger_than(expr, MAX_NODES) or len(sp.Add.make_args(expr)) > MAX_TERMS:
             raise TooLarge(
@@ -177,25 +169,24 @@ class _Search:
                 f"{MAX_NODES} nodes"
             )
 
-    def positive(self, expr: sp.Expr) -> sp.Expr:
-        return expr.xreplace({**self._stand_ins, self._variable: self._own})
-
-    def needs_positive(self, *parts: sp.Expr) -> None:
-        symbols = self._stand_ins.keys() & {s for part in parts for s in part.free_symbols}
-        self._conditions |= {sp.Gt(symbol, 0) for symbol in symbols}
+    def needs_positive(self, *parts: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+        """Make it a condition that their symbols are positive, and give their stand-ins."""
+        stand_ins = {s: dummy for s, dummy in self._positive.items() if sp.Tuple(*parts).has(s)}
+        self._conditions |= {sp.Gt(symbol, 0) for symbol in stand_ins}
+        return stand_ins
 
     def needs_causal(self, delay: sp.Expr) -> None:
-        if known_sign(own := delay.xreplace(self._symbols)) is None:
-            self._conditions.add(sp.Ge(own, 0))
+        if known_sign(delay) is None:
+            self._conditions.add(sp.Ge(delay, 0))
 
-    def result(self, expr: sp.Expr, variables: dict[sp.Symbol, sp.Symbol]) -> sp.Expr:
-        """In the user's symbols, under the conditions."""
-        value = expr.xreplace(self._symbols | variables)
+    def result(self, found: sp.Expr, exactly: sp.Expr) -> sp.Expr:
+        """Their sum in the user's symbols, under the conditions."""
+        value = found.xreplace(self._original) + exactly
         return sp.Piecewise((value, sp.And(*self._conditions))) if self._conditions else value
 
     def refusal(self, term: sp.Expr) -> ModelError:
-        shown = brief(term.xreplace({**self._symbols, self._own: self._variable}))
-        if self._kind == "inverse":
+        shown = brief(term.xreplace({**self._original, self._own: self._variable}))
+        if self._own == Z:
             return NotRational(
                 f"{shown} is not a rational function of {self._variable}, and the tables give no "
                 "inverse of it that passes the check; invert gives its inverse at a point"
@@ -205,61 +196,64 @@ class _Search:
             "check_transform can test a transform that you supply"
         )
 
-    def pairs(self, expr: sp.Expr, polynomial: sp.Expr = sp.S.Zero) -> list[Pair]:
-        """Upheld pairs for terms that add up to `expr`, and for a polynomial in `Z`."""
-        found, left = [], []
-        for whole in sp.Add.make_args(expr) if expr != 0 else ():
-            terms = terms_of(whole)
-            if pair := self._upheld(whole):
-                found.append(pair)
-                continue
-            pairs = {term: self._upheld(term) if len(terms) > 1 else None for term in terms}
-            found += filter(None, pairs.values())
-            left += (term for term, pair in pairs.items() if pair is None)
+    def solved(self, expr: sp.Expr) -> sp.Expr:
+        """The transform of `expr` in `Z`, or its inverse in `_TIME`."""
+        found, left, polynomial = [], [], sp.S.Zero
+        for whole in sp.Add.make_args(expr):
+            if whole == 0 or (self._own == Z and whole.is_polynomial(Z)):
+                polynomial += whole
+            elif (value := self._upheld(whole)) is not None:
+                found.append(value)
+            else:
+                terms = terms_of(whole)
+                values = {term: self._upheld(term) if len(terms) > 1 else None for term in terms}
+                found += (value for value in values.values() if value is not None)
+                left += (term for term, value in values.items() if value is None)
         if not left:
-            return [*found, (inverse_laplace(polynomial, Z, _TIME), polynomial)][
-                : len(found) + (polynomial != 0)
-            ]
+            return sp.Add(*found, impulses_for(polynomial, Z, _TIME))
         total = sp.Add(*left, polynomial)
-        if not total.is_Add or (pair := self._upheld(total)) is None:
+        if not total.is_Add or (value := self._upheld(total)) is None:
             raise self.refusal(total)
-        return [*found, pair]
+        return sp.Add(*found, value)
 
-    def _upheld(self, term: sp.Expr) -> Pair | None:
+    def _upheld(self, term: sp.Expr) -> sp.Expr | None:
         factor, rest = term.as_independent(self._own, as_Add=False)
+        propose = _inverses if self._own == Z else _transforms
         with suppress(ModelError, PrecisionError):
-            usable = (pair for pair in self._propose(rest) if _can_be_evaluated(pair))
-            for f, F in islice(usable, _MOST_CANDIDATES):
+            usable = filter(_can_be_evaluated, propose(rest.xreplace(self._positive)))
+            for candidate in islice(usable, _MOST_CANDIDATES):
+                given, found = rest.xreplace(self._original), candidate.xreplace(self._original)
+                f, F = (found, given) if self._own == Z else (given.xreplace({U: _TIME}), found)
                 if self._is_upheld(f, F, ()):
                     self._note_conditions(f, F)
-                    return _joined(factor * f), _joined(factor * F)
+                    return sp.powsimp(factor * found, combine="exp")
         return None
 
-    def _is_upheld(self, f: sp.Expr, F: sp.Expr, signed: tuple[sp.Symbol, ...]) -> bool:
-        """With the user's own symbols in place of the positive ones in `signed`."""
-        own = {dummy: self._symbols[dummy] for dummy in signed}
-        pair = f.xreplace(own), F.xreplace({**own, Z: _RATE})
+    def _with_signs(self, expr: sp.Expr, free: Sequence[sp.Symbol]) -> sp.Expr:
+        """With each symbol positive, but for those that are `free`."""
+        return expr.xreplace({s: dummy for s, dummy in self._positive.items() if s not in free})
+
+    def _is_upheld(self, f: sp.Expr, F: sp.Expr, free: Sequence[sp.Symbol]) -> bool:
+        pair = (self._with_signs(side, free) for side in (f, F.xreplace({Z: _RATE})))
         return bool(check_transform(*pair, _TIME, _RATE))
 
     def _note_conditions(self, f: sp.Expr, F: sp.Expr) -> None:
         """Those of a pair that is upheld for positive symbols."""
-        present = [s for s in self._symbols if sp.Tuple(f, F).has(s)]
-        free = tuple(s for s in present if sp.Gt(self._symbols[s], 0) not in self._conditions)
+        present = [s for s in self._positive if sp.Tuple(f, F).has(s)]
+        free = [s for s in present if sp.Gt(s, 0) not in self._conditions]
         if free and not self._is_upheld(f, F, free):
-            candidates, free = free if len(free) > 1 else (), ()
+            candidates, free = free if len(free) > 1 else [], []
             for symbol in candidates:
-                free += (symbol,) if self._is_upheld(f, F, (*free, symbol)) else ()
-        self.needs_positive(*(self._symbols[s] for s in present if s not in free))
-        signed = f.xreplace({dummy: self._symbols[dummy] for dummy in free})
-        needed = needed_for_convergence(signed, _TIME)
-        self._conditions |= {condition.xreplace(self._symbols) for condition in needed}
+                free += [symbol] * self._is_upheld(f, F, [*free, symbol])
+        self.needs_positive(*(s for s in present if s not in free))
+        needed = needed_for_convergence(self._with_signs(f, free), _TIME)
+        self._conditions |= {condition.xreplace(self._original) for condition in needed}
 
 
-def _can_be_evaluated(pair: Pair) -> bool:
-    if any(side.has(sp.I, sp.exp_polar, sp.polar_lift, sp.nan, sp.zoo) for side in pair):
+def _can_be_evaluated(candidate: sp.Expr) -> bool:
+    if candidate.has(sp.I, sp.exp_polar, sp.polar_lift, sp.nan, sp.zoo):
         return False
     with suppress(PrecisionError):
-        for side in pair:
-            ball_function(side.xreplace(dict.fromkeys(side.atoms(sp.DiracDelta), sp.S.Zero)))
+        ball_function(candidate.xreplace(dict.fromkeys(candidate.atoms(sp.DiracDelta), sp.S.Zero)))
         return True
     return False

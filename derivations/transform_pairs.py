@@ -90,10 +90,6 @@ def inverse_laplace(F: Any, z: sp.Symbol, u: sp.Symbol) -> sp.Expr:
         return by_algebra.inverse_laplace(F, z, u)
     except by_algebra.NotRational:
         transform = by_algebra.real_expression(F, "F", z, u)
-    for node in transform.atoms(sp.Piecewise):
-        if node.has(z) and not any(condition.has(z) for _, condition in node.args):
-            branches = ((transform.xreplace({node: G}), condition) for G, condition in node.args)
-            return sp.Piecewise(*((inverse_laplace(G, z, u), c) for G, c in branches))
     from lundberg.derivations.checked_tables import inverse
 
     return inverse(transform, z, u)

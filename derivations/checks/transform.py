@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
@@ -40,7 +40,7 @@ from lundberg.symbolic.numbers.branches import (
 from lundberg.symbolic.numbers.estimates import current_rigour, note_estimates
 from lundberg.symbolic.numbers.exact import exact, has_rounded_float, without_floats
 from lundberg.symbolic.numbers.landmarks import Landmark, evident_zeros, landmarks, width
-from lundberg.symbolic.transforms.impulses import split_impulses
+from lundberg.symbolic.transforms.impulse_pairs import transformed_impulses
 from lundberg.symbolic.transforms.laplace import check_rates, laplace, real_expression
 from lundberg.symbolic.transforms.periodic import has_repeating_breaks, periodic_transform
 from lundberg.symbolic.transforms.shape import needed_for_convergence, scales
@@ -138,27 +138,24 @@ def _check_for_all_parameters(
         pair = substituted(f, values), substituted(F, values)
         return _check_by_quadrature(*pair, u, z, digits, is_first=values is points[0]).at(values)
 
-    def verdicts(some: list[Point]) -> Iterator[Verdict]:
-        for values in some:
-            verdict = guarded(partial(check_at, values))
-            if verdict.status == "undecided" and broken_at(values):
-                left_out.update(broken_at(values))
-                verdict = Verdict(
-                    "proved" if values is not points[0] else "undecided", reason=verdict.reason
-                )
-            yield verdict
+    def verdict_at(values: Point) -> Verdict:
+        verdict = guarded(partial(check_at, values))
+        if verdict.status != "undecided" or values is points[0] or not broken_at(values):
+            return verdict
+        left_out.update(broken_at(values))
+        return Verdict("proved")  # which leaves the others to decide
 
     points = sample(domain, _PARAMETER_SAMPLES)
     if any(map(broken_at, points)):
         inside = (values for values in sample(domain, _DRAWN_SAMPLES) if not broken_at(values))
         points = [*islice(inside, _PARAMETER_SAMPLES), *filter(broken_at, points)]
     verdict = check_everywhere(
-        lambda some: combined(verdicts(some)), sp.Tuple(f, F), domain, points
+        lambda some: combined(map(verdict_at, some)), sp.Tuple(f, F), domain, points
     )
     if not (verdict and left_out):
         return verdict
     conditions = " and ".join(sorted(map(as_text, left_out)))
-    return replace(verdict, reason=None, scope=f"for {conditions}, where the integral converges")
+    return replace(verdict, scope=f"for {conditions}, where the integral converges")
 
 
 def _check_by_quadrature(
@@ -168,7 +165,7 @@ def _check_by_quadrature(
     high enough for the earliest. The first values of the parameters get more points."""
     if sp.Tuple(f, F).has(AppliedUndef):
         raise ModelError("a transform pair with an undefined function needs a case that defines it")
-    impulses, f = split_impulses(f, u, z)
+    impulses, f = transformed_impulses(f, u, z)
     try:
         singular = evident_singularities(F, z)[0]
     except PrecisionError:  # any point will do at which the integral converges
@@ -194,7 +191,7 @@ def _check_by_quadrature(
         sides = ((p, F, impulses + _as_integrals(f, u, z, p[z])) for p in points)
         return judge((Trial(p, _at(a, p), _at(b, p)) for p, a, b in sides), digits)
 
-    # Any closer, quadrature is too slow, most of all for a wave. A break of F is tried all the same.
+    # Any closer, quadrature is too slow, most of all for a wave. A break of F is still tried.
     margin = size / 3 if _angles(f, u) and not boundaries(F, z) else least / 100
     beyond = {z: (edge + round_number(margin), sp.oo)}
     return check_everywhere(check, F, beyond, [{z: place} for place in places])

@@ -33,7 +33,7 @@ from lundberg.symbolic.numbers.tidy import is_complex
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 from lundberg.symbolic.transforms.degenerate import Cases, by_sign_of_radicands, for_all_values
 from lundberg.symbolic.transforms.delays import Parts, finite_series, split_delays
-from lundberg.symbolic.transforms.impulses import impulses_for, split_impulses
+from lundberg.symbolic.transforms.impulse_pairs import impulses_for, transformed_impulses
 from lundberg.symbolic.transforms.periodic import (
     exact_integrator,
     has_repeating_breaks,
@@ -72,7 +72,7 @@ def laplace(
     check_rates(function, u, MAX_RATES)
 
     def explicit(g: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-        impulses, rest = split_impulses(g.replace(sp.Derivative, sp.diff), variable, z)
+        impulses, rest = transformed_impulses(g.replace(sp.Derivative, sp.diff), variable, z)
         try:
             return impulses + _transform(integrated(rest), variable, z)
         except NotExpPoly:

@@ -18,7 +18,7 @@ from lundberg.symbolic.exppoly.notation import Notation, below, cases
 from lundberg.symbolic.exppoly.polynomial import ExpPoly, imaginary_sign
 from lundberg.symbolic.exppoly.rational import RationalFunction
 from lundberg.symbolic.exppoly.reading import read_exppoly
-from lundberg.symbolic.numbers.branches import boundaries, branch_at
+from lundberg.symbolic.numbers.branches import ENDLESS_SWITCHES, boundaries, branch_at, in_floors
 from lundberg.symbolic.numbers.decide import ascending, cancels, compare, is_zero, known_sign
 from lundberg.symbolic.numbers.tidy import is_larger_than, real_and_imaginary, tidy
 from lundberg.symbolic.transforms.delays import quotient_of_delays
@@ -29,7 +29,6 @@ Integrator = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]
 
 MAX_BREAKS = 64
 
-_STAIRS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 _MIXED = (
     "beside repeating jumps or kinks, a single one must be written as a factor Heaviside(u - b)"
 )
@@ -38,7 +37,7 @@ _LARGEST_FACTORED, _FINEST_FACTORED = 400, 12
 
 def has_repeating_breaks(f: sp.Expr, u: sp.Symbol) -> bool:
     """Whether f holds a staircase in u, or switches on the sign of a wave."""
-    return any(node.has(u) for node in f.atoms(*_STAIRS)) or bool(_switching_waves(f, u))
+    return any(node.has(u) for node in f.atoms(*ENDLESS_SWITCHES)) or bool(_switching_waves(f, u))
 
 
 def _switching_waves(f: sp.Expr, u: sp.Symbol) -> set[sp.Expr]:
@@ -67,7 +66,7 @@ def periodic_transform(f: sp.Expr, u: sp.Symbol, z: sp.Symbol, integrate: Integr
             )
     real = {a: sp.Dummy(a.name, real=True) for a in f.free_symbols if not a.is_real}
     time = real[u] = sp.Dummy(u.name, positive=True)
-    function = _in_floors(f.xreplace(real))
+    function = in_floors(f.xreplace(real))
     period = _period(function, time)
     n, s = sp.Dummy("n", integer=True, nonnegative=True), sp.Dummy("s", positive=True)
     function = function.xreplace({time: n * period + s}).replace(
@@ -97,13 +96,6 @@ def exact_integrator(z: sp.Symbol) -> Integrator:
         return sp.exp(-start * z) * notation.transform(poly, z)
 
     return lambda g, s, start, end: onward(g, s, start) - onward(g, s, end)
-
-
-def _in_floors(f: sp.Expr) -> sp.Expr:
-    f = f.replace(sp.Mod, lambda a, m: a - m * sp.floor(a / m))
-    return f.replace(sp.frac, lambda a: a - sp.floor(a)).replace(
-        sp.ceiling, lambda a: -sp.floor(-a)
-    )
 
 
 def _period(f: sp.Expr, u: sp.Symbol) -> sp.Expr:

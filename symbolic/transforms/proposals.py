@@ -57,15 +57,20 @@ def terms_of(expr: sp.Expr) -> tuple[sp.Expr, ...]:
     """Its terms, with products of sums multiplied out unless they are many."""
     if expanded_terms(expr) > MAX_TERMS:
         return sp.Add.make_args(expr)
-    factors = sp.Mul.make_args(expr)
-    if expr.is_Add:
-        return tuple(part for term in expr.args for part in terms_of(term))
+    while (opened := sp.Add(*map(_opened_once, sp.Add.make_args(expr)))) != expr:
+        expr = opened
+    return sp.Add.make_args(expr)
+
+
+def _opened_once(product: sp.Expr) -> sp.Expr:
+    """With one sum multiplied out. Unlike `expand`, this leaves the denominators as they are."""
+    factors = sp.Mul.make_args(product)
     for factor in factors:
         base, power = factor.as_base_exp()
         if base.is_Add and base.has(U, Z) and power.is_Integer and power > 0:
             rest = sp.Mul(*(other for other in factors if other is not factor), base ** (power - 1))
-            return terms_of(sp.Add(*(term * rest for term in base.args)))
-    return (expr,)
+            return sp.Add(*(term * rest for term in base.args))
+    return product
 
 
 def _summed(propose: Callable[[sp.Expr], Candidates], terms: tuple[sp.Expr, ...]) -> Candidates:
