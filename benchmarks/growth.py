@@ -13,7 +13,7 @@ from functools import partial
 import engine
 import numpy as np
 import sympy as sp
-from measure import Row, best_time, duration, in_own_process
+from measure import Row, duration, in_own_process, timed
 
 import lundberg as lb
 
@@ -47,6 +47,18 @@ def layers_of_an_equation(size: int) -> object:
     steps = [(slope, lb.u < k + 1 if k + 1 < size else True) for k, slope in enumerate(slopes)]
     premium = sp.Piecewise(*steps, evaluate=False)
     return engine.ruin_probability(lb.Erlang(2, 2), premium)(np.linspace(0, size, 1000))
+
+
+def unknowns_of_an_equation(size: int) -> object:
+    """ψ in each state of a chain that moves round a ring, with a premium rate for each state."""
+    psi, u, x = [sp.Function(f"psi_{k}") for k in range(size)], lb.u, lb.x
+    equations = []
+    for k, m in enumerate(psi):
+        claim = sp.Integral(m(u - x) * sp.exp(-x), (x, 0, u)) + sp.exp(-u)
+        slope = (sp.Rational(6, 5) + sp.Rational(k, size)) * m(u).diff(u)
+        equations.append(sp.Eq(slope, 2 * m(u) - claim - psi[k - 1](u)))
+    solved = lb.derive(equations, [m(u) for m in psi], [sp.Eq(m(sp.oo), 0) for m in psi])
+    return solved[0](np.linspace(0, 50, 1000))
 
 
 def rates(size: int) -> object:
@@ -90,6 +102,7 @@ WORKS: dict[Callable[[int], object], tuple[int, float, float]] = {
     order: (10, math.inf, math.inf),
     layers: (50, LINEAR, LINEAR),
     layers_of_an_equation: (50, LINEAR, LINEAR),
+    unknowns_of_an_equation: (2, math.inf, math.inf),
     rates: (3, math.inf, math.inf),
     digits: (100, math.inf, math.inf),
     paths: (10**6, LINEAR, 1.1),
@@ -122,4 +135,9 @@ BENCHMARKS = [growth]
 
 if __name__ == "__main__":
     chosen = next(work for work in WORKS if work.__name__ == sys.argv[1])
-    print(best_time(partial(chosen, int(sys.argv[2])), 1 if chosen is models else 3))
+    size = int(sys.argv[2])
+    # The best of three short runs would dodge noise and full collections that a long run cannot.
+    is_short = chosen in (layers, layers_of_an_equation) and size == WORKS[chosen][0]
+    count, work = 10 if is_short else 1, partial(chosen, size)
+    rounds = range(1 if chosen is models else 3)
+    print(min(sum(timed(work)[0] for _ in range(count)) / count for _ in rounds))

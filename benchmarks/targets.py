@@ -11,11 +11,12 @@ import fitting
 import growth
 import papers
 import peers
+import real_sizes
 import states
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (peers, engine, growth, fitting, papers, states)
+    for module in (peers, engine, growth, fitting, papers, real_sizes, states)
     for b in module.BENCHMARKS
 }
 

@@ -154,30 +154,6 @@ def test_threads_leave_the_precision_of_mpmath_as_it_was():
     assert mpmath.mp.prec == before
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
-def test_a_dask_cluster_also_with_a_worker_that_dies(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    mark = str(tmp_path / "died")
-
-    def fragile(k):
-        if k == 5 and not os.path.exists(mark):
-            open(mark, "w").close()
-            os._exit(1)
-        return k * k
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, silence_logs=60, **options
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        assert_same_as_here(client.get_executor())
-        table = lb.sweep(fragile, {"k": range(12)}, executor=client.get_executor())
-    assert os.path.exists(mark)
-    assert table["value"] == [k * k for k in range(12)]
-
-
 def test_threads_get_their_own_digits():
     def formulas():
         models = MODEL, lb.CramerLundberg(lb.Deterministic(1), arrival_rate=1, premium_rate=1.3)
@@ -225,3 +201,60 @@ def test_a_thread_that_derives_cannot_deadlock_with_one_that_evaluates():
 def waiting_for_precision(build):
     with precision(100):
         return build()
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """An executor on two worker processes."""
+    distributed = pytest.importorskip("distributed")
+    folder = str(tmp_path_factory.mktemp("dask"))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, silence_logs=60, **options
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client.get_executor()
+
+
+ON_DASK = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+
+
+@ON_DASK
+def test_derived_formulas_on_dask_equal_the_serial_sweep(dask):
+    V, u, x = sp.Function("V"), lb.u, lb.x
+    c, b = sp.symbols("c b", positive=True)
+
+    def dividends(c, b):
+        claim = sp.Integral(V(u - x) * sp.exp(-x), (x, 0, u))
+        equation = sp.Eq(c * V(u).diff(u), sp.Rational(21, 20) * V(u) - claim)
+        return lb.derive(equation, V(u), [sp.Eq(V(u).diff(u).subs(u, b), 1)], upto=b)
+
+    value, grid = dividends(c, b), {"c": [1, "3/2"], "b": [2, 5], "u": [1, 3]}
+    quantities = [
+        (value, None),
+        (value.diff(b) / value, 30),
+        (lambda c, b, u: dividends(sp.Rational(c), b).subs({lb.u: u}), 30),
+    ]
+    for quantity, digits in quantities:
+        there, here = (lb.sweep(quantity, grid, digits=digits, executor=e) for e in (dask, None))
+        pd.testing.assert_frame_equal(pd.DataFrame(there), pd.DataFrame(here), check_exact=True)
+        # Only a surplus above the barrier has no value.
+        assert [error is not None for error in there["error"]] == [False, True, False, False] * 2
+
+
+@ON_DASK
+def test_a_dask_cluster_also_with_a_worker_that_dies(dask, tmp_path):
+    mark = str(tmp_path / "died")
+
+    def fragile(k):
+        if k == 5 and not os.path.exists(mark):
+            open(mark, "w").close()
+            os._exit(1)
+        return k * k
+
+    assert_same_as_here(dask)
+    table = lb.sweep(fragile, {"k": range(12)}, executor=dask)
+    assert os.path.exists(mark)
+    assert table["value"] == [k * k for k in range(12)]
