@@ -21,7 +21,7 @@ from lundberg.derivations.methods.lundberg_equation import Process
 from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.models.jump_diffusion import volatility_argument
 from lundberg.derivations.models.poisson import PoissonModel
-from lundberg.derivations.parameters import positive
+from lundberg.derivations.parameters import positive, real
 from lundberg.derivations.quantities import (
     adjustment,
     approximations,
@@ -37,6 +37,7 @@ from lundberg.derivations.symbols import u, z
 from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.exppoly.leading import in_the_end
 from lundberg.symbolic.exppoly.notation import Notation
+from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.branches import substituted
 from lundberg.symbolic.numbers.decide import sign
 from lundberg.symbolic.numbers.tidy import tidy
@@ -65,7 +66,9 @@ class CramerLundberg(PoissonModel):
     (lambda*exp(-u*(beta - lambda/c))/(beta*c), (c > lambda/beta,))
     """
 
-    premium_rate: sp.Expr
+    # The loading, where c is worked out from it only on first use. The exact mean of many phases
+    # takes as long as a whole curve of ψ, which does not need it.
+    _margin: sp.Expr | None = None
 
     def __init__(
         self,
@@ -80,12 +83,24 @@ class CramerLundberg(PoissonModel):
             any_law(claims, "claims", may_be_unspecified=True),
             positive(arrival_rate, "arrival_rate"),
         )
-        self._hold(
-            claims=law,
-            arrival_rate=rate,
-            premium_rate=premium_rate_from(premium_rate, loading, law, rate),
-            **volatility_argument(volatility, 1, "layer"),
-        )
+        noise = volatility_argument(volatility, 1, "layer")
+        margin = None if loading is None or premium_rate is not None else real(loading, "loading")
+        if margin and not noise and ladder_heights.applies_to(law, rate, margin) and margin > 0:
+            self.__dict__.update(claims=law, arrival_rate=rate, _margin=margin)
+            return
+        premium = premium_rate_from(premium_rate, loading, law, rate)
+        self._hold(claims=law, arrival_rate=rate, premium_rate=premium, **noise)
+
+    @cached_property
+    def premium_rate(self) -> sp.Expr:
+        return premium_rate_from(None, self._margin, self.claims, self.arrival_rate)
+
+    @cached_property
+    def _arguments(self) -> dict[str, Any]:  # type: ignore[override]
+        return {name: getattr(self, name) for name in ("claims", "arrival_rate", "premium_rate")}
+
+    def _symbols(self) -> set[sp.Symbol]:
+        return set() if self._margin else super()._symbols()
 
     adjustment_coefficient = adjustment.adjustment_coefficient
     exit_transform = first_passage.exit_transform
@@ -107,6 +122,13 @@ class CramerLundberg(PoissonModel):
             return sp.oo
         return tidy(self.premium_rate / (self.arrival_rate * self.claims.mean) - 1)
 
+    @property
+    def _load(self) -> sp.Expr:
+        """λμ/c, with a symbol for μ."""
+        if self._margin:
+            return 1 / (1 + self._margin)
+        return self.arrival_rate / self.premium_rate * ladder_heights.MEAN
+
     def _break_even_rate(self) -> sp.Expr:
         return self.arrival_rate * self.claims.mean
 
@@ -118,8 +140,10 @@ class CramerLundberg(PoissonModel):
         solve, claims = partial(super()._solve, expectation), self.claims
         if expectation != Expectation(PSI):
             return solve()
-        ratio, is_calm = self.arrival_rate / self.premium_rate, self.volatility == 0
-        solution = (is_calm and ladder_heights.ruin_solution(claims, ratio, solve)) or solve()
+        is_calm = self.volatility == 0
+        if is_calm and ladder_heights.applies_to(claims):
+            return ladder_heights.ruin_solution(claims, self._load, solve) or solve()
+        solution = solve()
         if self._is_rational:
             return solution
         if claims.mean == sp.oo or sign(self._process().top.drift) <= 0:

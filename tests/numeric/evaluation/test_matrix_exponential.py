@@ -1,5 +1,7 @@
 """The bound on a·e^(Qu)·b must hold for every matrix, and be narrow for ordinary ones."""
 
+import pickle
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -107,6 +109,17 @@ def test_a_curve_needs_no_exact_root(monkeypatch):
     model = lb.CramerLundberg(lb.PhaseType(*dense(40)), arrival_rate=1, loading=0.25)
     values = model.ruin_probability()(np.linspace(0, 5000, 101))
     assert values[0] == pytest.approx(0.8, rel=1e-13) and (np.diff(values) <= 0).all()
+
+
+def test_a_loading_gives_the_same_model_as_its_premium():
+    law = lb.PhaseType(*dense(12))
+    loaded = lb.CramerLundberg(law, arrival_rate=2, loading=0.25)
+    values = loaded.ruin_probability()([0, 1, 50])
+    assert "mean" not in vars(law)
+    priced = lb.CramerLundberg(law, arrival_rate=2, premium_rate=law.mean * 5 / 2)
+    assert loaded == priced == pickle.loads(pickle.dumps(loaded))
+    assert repr(loaded) == repr(priced) and loaded.loading == sp.Rational(1, 4)
+    np.testing.assert_allclose(values, priced.ruin_probability()([0, 1, 50]), rtol=1e-13)
 
 
 def test_a_dense_law_in_floats_has_an_expression():
