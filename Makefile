@@ -4,8 +4,10 @@ SOURCES := $(sort $(shell find api symbolic numeric derivations -name '*.py'))
 # A strict editable install links each file, so it is redone whenever the list of files changes.
 INSTALLED := .venv/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+# Each worker has a core to itself, so threads of BLAS would only wait for one another.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: install verify test lint bench notebooks check-notebooks refresh-notebooks clean
+.PHONY: install verify test quick lint bench notebooks check-notebooks refresh-notebooks clean
 
 install: $(INSTALLED)
 
@@ -20,7 +22,10 @@ verify: install
 	$(BIN)/lundberg verify
 
 test: install
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST) --dist loadgroup
+
+quick: install
+	$(PYTEST) --quick
 
 lint: install
 	$(BIN)/ruff check .
