@@ -14,7 +14,7 @@ import mpmath
 import sympy as sp
 
 from lundberg.derivations.checks.comparison import DIGITS
-from lundberg.derivations.checks.verdict import Report
+from lundberg.derivations.checks.verdict import Report, Verdict
 from lundberg.derivations.formula import evaluation
 from lundberg.derivations.formula.candidates import as_candidate
 from lundberg.derivations.formula.derivation import Derivation, step
@@ -189,6 +189,11 @@ class Formula:
                 raise ModelError(f"{self._left} has a closed form only for finite values from 0 up")
             return self._form.exact(tuple(self._bound[v] for v in self._heading.variables))
         return self._distinct(value_of(self, self._in_regime(self._solution.expr), self._bound))
+
+    @cached_property
+    def _verdicts(self) -> dict[Any, dict[str, Verdict]]:
+        """Those on its own expression, at each set of sample values."""
+        return {}
 
     @cached_property
     def _names(self) -> Names:

@@ -77,9 +77,10 @@ def _instances(formula: Formula) -> Iterator[tuple[dict[sp.Symbol, sp.Expr], Ins
         fixed = {variable: numeric._bound[variable] for variable in further}
         own = at_values(expr, values)
         z = transform_variable(*formula._heading.variables, *formula._parameters)
+        known = formula._verdicts.setdefault(frozenset(values.items()), {})
         yield (
             values,
-            Instance(numeric._solution, numeric._form, first, fixed, own, transform, z),
+            Instance(numeric._solution, numeric._form, first, fixed, own, transform, z, known),
         )
 
 

@@ -25,6 +25,7 @@ from lundberg.numeric.evaluation.forms import ExpressionForm, Form
 from lundberg.numeric.evaluation.lambdified import by_mpmath
 from lundberg.symbolic.numbers.branches import branch_at, value_at
 from lundberg.symbolic.numbers.constants import ExactNumber
+from lundberg.symbolic.numbers.estimates import current_rigour
 
 _FLOAT_DIGITS = 12
 _MOST_POINTS = 8
@@ -43,6 +44,8 @@ class Instance:
     expr: sp.Expr
     transform: sp.Expr | None
     transform_variable: sp.Symbol
+    # The verdicts on `expr` itself, which `verify` and the last step of the derivation both need.
+    known: dict[str, Verdict]
 
     @property
     def _scales(self) -> Scales:
@@ -71,6 +74,13 @@ class Instance:
         yield from self._shared_checks(candidate)
 
     def _shared_checks(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
+        if candidate != self.expr or current_rigour():
+            return self._checks_in_both_domains(candidate)
+        if not self.known:
+            self.known.update(dict(self._checks_in_both_domains(candidate)))
+        return iter(self.known.items())
+
+    def _checks_in_both_domains(self, candidate: sp.Expr) -> Iterator[tuple[str, Verdict]]:
         relations = self.solution.defining(candidate, self.fixed)
         wanted = self.solution.checks_transform
         if self.transform is not None and (wanted() if callable(wanted) else wanted):

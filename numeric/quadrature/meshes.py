@@ -37,7 +37,11 @@ def legendre(points: Array, count: int) -> Iterator[Array]:
     before, current = np.zeros_like(x), np.ones_like(x)
     for n in range(count):
         yield current
-        before, current = current, (2 * n + 1) / (n + 1) * x * current - n / (n + 1) * before
+        following = x * current
+        before = following - before
+        before *= n / (n + 1)
+        following += before
+        before, current = current, following
 
 
 def doubling(start: float, end: float, ratio: float = 2.0) -> Array:

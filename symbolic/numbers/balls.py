@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import reduce, singledispatch
+from functools import partial, reduce, singledispatch
 from typing import Any, TypeVar
 
 import flint
@@ -153,28 +153,27 @@ class Compiler:
         self._varies: dict[sp.Basic, bool] = {}
 
     def __call__(self, expr: sp.Basic) -> BallFunction:
-        if expr not in self._compiled:
-            function = self.rule(expr)
-            if not self.has_symbol(expr):
-                remembered = remember_best(lambda: function({}))
-                self._compiled[expr] = lambda values: remembered()
-            else:
-                self._compiled[expr] = (
-                    _once_per_point(function) if expr in self._repeated else function
-                )
-        return self._compiled[expr]
+        if (compiled := self._compiled.get(expr)) is None:
+            compiled = function = self.rule(expr)
+            if self.has_symbol(expr):
+                compiled = _once_per_point(function) if expr in self._repeated else function
+            elif not expr.is_Rational:
+                remembered = remember_best(partial(function, {}))
+                compiled = lambda values: remembered()  # noqa: E731
+            self._compiled[expr] = compiled
+        return compiled
 
     def rule(self, expr: sp.Basic) -> BallFunction:
         return compile_node(expr, self)
 
     def has_symbol(self, expr: sp.Basic) -> bool:
-        if expr not in self._varies:
-            self._varies[expr] = (
+        if (varies := self._varies.get(expr)) is None:
+            varies = self._varies[expr] = (
                 bool(expr.free_symbols)
                 if expr.is_Atom or isinstance(expr, BINDERS)
                 else any(map(self.has_symbol, expr.args))
             )
-        return self._varies[expr]
+        return varies
 
 
 def _step(ball: Ball, below: int, at_zero: Ball | int, above: int) -> Ball:
@@ -248,15 +247,21 @@ def _symbol(expr: sp.Symbol, compiler: Compiler) -> BallFunction:
 
 @compile_node.register(sp.Rational)
 def _rational(expr: sp.Rational, compiler: Compiler) -> BallFunction:
-    return lambda values: enclose(expr)
+    last: list[Any] = [0, None]
+
+    def rounded(values: Values) -> Ball:
+        if last[0] < flint.ctx.prec:
+            last[:] = flint.ctx.prec, enclose(expr)
+        return last[1]
+
+    return rounded
 
 
 @compile_node.register(sp.Add)
 @compile_node.register(sp.Mul)
 def _chain(expr: sp.Expr, compiler: Compiler) -> BallFunction:
     combine = operator.add if expr.is_Add else operator.mul
-    varying = [arg for arg in expr.args if compiler.has_symbol(arg)]
-    fixed = [arg for arg in expr.args if not compiler.has_symbol(arg)]
+    varying, fixed = sp.sift(expr.args, compiler.has_symbol, binary=True)
     if varying and len(fixed) > 1:
         fixed = [expr.func(*fixed, evaluate=False)]
     first, *others = map(compiler, (*fixed, *varying))

@@ -55,9 +55,8 @@ def note_estimates(*methods: str) -> None:
         used.update(methods)
 
 
-@contextmanager
-def estimates_used(*, pass_on: bool = True) -> Iterator[set[str]]:
-    """Yields the set of methods that estimate an error within the block, in this thread.
+class estimates_used:
+    """Gives the set of methods that estimate an error within the block, in this thread.
 
     If it stays empty, the balls that were computed there are proved enclosures. Unless
     `pass_on` is false, an outer block learns of them too.
@@ -67,13 +66,20 @@ def estimates_used(*, pass_on: bool = True) -> Iterator[set[str]]:
     >>> methods
     {'quadrature'}
     """
-    token = _methods.set(used := set[str]())
-    try:
-        yield used
-    finally:
-        _methods.reset(token)
-        if pass_on:
-            note_estimates(*used)
+
+    # A class is quicker than a generator, and each constant of an expression enters one.
+    def __init__(self, *, pass_on: bool = True) -> None:
+        self._pass_on = pass_on
+        self._used: set[str] = set()
+
+    def __enter__(self) -> set[str]:
+        self._token = _methods.set(self._used)
+        return self._used
+
+    def __exit__(self, *_: object) -> None:
+        _methods.reset(self._token)
+        if self._pass_on and self._used:
+            note_estimates(*self._used)
 
 
 @contextmanager

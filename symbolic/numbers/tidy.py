@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
+from lundberg.symbolic.errors import ModelError
 from lundberg.symbolic.limits import MAX_TERMS, expanded_terms
+from lundberg.symbolic.multivariate import FunctionField
 from lundberg.symbolic.numbers.constants import ExactNumber, Member
 from lundberg.symbolic.numbers.unevaluated import Abbreviation, ImaginaryPart, RealPart
 
@@ -33,6 +35,11 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """
     if expr.is_Atom or is_larger_than(expr, _LARGEST_TIDIED) or expr.has(ExactNumber):
         return expr
+    return _tidied(expr)
+
+
+@lru_cache(maxsize=1024)
+def _tidied(expr: sp.Expr) -> sp.Expr:
     if expr.has(Abbreviation) and expr.has(sp.exp) and not expr.has(sp.I):
         return in_lowest_terms(expr)
     if (quadratic := in_quadratic_field(expr)) is not None:
@@ -44,7 +51,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         return expr
     if expanded_terms(plain) > MAX_TERMS:
         return expr
-    top, bottom = sp.fraction(sp.cancel(plain))
+    top, bottom = sp.fraction(_cancelled(plain))
     # With symbols, a root in the denominator is often the shorter form.
     candidates = [sp.factor(top / bottom)] if radicals and expr.free_symbols else []
     for square, root in radicals.items():
@@ -54,13 +61,24 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         top, bottom = (sp.rem(sp.expand(part), root**2 - square, root) for part in (top, bottom))
         if bottom == 0:  # the radicals depend on each other
             return expr
-    fraction = sp.cancel(top / bottom)
+    fraction = _cancelled(top / bottom) if radicals else top / bottom
     candidates.insert(0, sp.expand(fraction))
     if expr.free_symbols or opaque:
         candidates.insert(1, sp.factor(fraction))
     back = {symbol: node for node, symbol in opaque.items()}
     back |= {root: sp.sqrt(square) for square, root in radicals.items()}
     return min((candidate.xreplace(back) for candidate in candidates), key=sp.count_ops)
+
+
+def _cancelled(fraction: sp.Expr) -> sp.Expr:
+    """`sympy.cancel`, without its slow search of the tree for common factors."""
+    field = FunctionField(fraction)
+    try:
+        top, bottom = map(field.expr, field.quotient(fraction))
+    except ModelError:
+        return sp.cancel(fraction)
+    factor, top, bottom = sp.cancel((top, bottom))
+    return factor * (top / bottom)
 
 
 def with_stand_ins(expr: sp.Expr, stand_in: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:

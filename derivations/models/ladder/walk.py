@@ -139,4 +139,4 @@ def _before(count: EventCount, sums: list[list[arb]], totals: list[arb]) -> list
 
 def _cut(series: arb_poly, end: int, start: int = 0) -> arb_poly:
     """The terms from `start` up to, not including, `end`."""
-    return arb_poly([0] * start + series.coeffs()[start:end])
+    return series.truncate(end).right_shift(start).left_shift(start)
