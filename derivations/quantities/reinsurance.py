@@ -25,7 +25,7 @@ from lundberg.derivations.formula.step_checks import Check, Definitions
 from lundberg.derivations.methods.horizon.time_solution import flattened
 from lundberg.derivations.parameters import nonnegative, symbols_in, with_values
 from lundberg.derivations.quantities.best_treaty import BestTreaty, ByLundberg, BySearch
-from lundberg.derivations.quantities.treaties import Treaty
+from lundberg.derivations.quantities.treaties import Treaty, require_a_premium
 from lundberg.derivations.symbols import u as surplus_symbol
 from lundberg.numeric.evaluation.accuracy import warn_of_error
 from lundberg.numeric.evaluation.forms import ExpressionForm, Form, Point
@@ -74,6 +74,7 @@ def optimal_share(self: Any, loading: Any, *, u: Any = None, **options: Any) -> 
 
 
 def _optimal(model: Any, kind: str, loading: Any, u: Any, options: dict[str, Any]) -> Formula:
+    require_a_premium(model)
     method, price = f"optimal_{kind}", nonnegative(loading, "loading")
     options = {name: value for name, value in options.items() if value is not None}
     surplus, levels, chosen = None, [price], {}

@@ -33,6 +33,7 @@ def reinsured(self: Any, *, retention: Any = None, share: Any = None, loading: A
     >>> model.reinsured(share=0.5, loading=0.3)
     CramerLundberg(claims=Exponential(rate=2), arrival_rate=1, premium_rate=11/20)
     """
+    require_a_premium(self)
     if (retention is None) == (share is None):
         raise ModelError("give exactly one of retention and share")
     kind, value = ("share", share) if retention is None else ("retention", retention)
@@ -43,6 +44,11 @@ def reinsured(self: Any, *, retention: Any = None, share: Any = None, loading: A
     if kind == "share" and known_sign(1 - kept) == -1:
         raise ModelError(f"share is the part that is kept, from 0 to 1; got {brief(share)}")
     return Treaty(self, kind, nonnegative(loading, "loading")).net_model(kept)
+
+
+def require_a_premium(model: Any) -> None:
+    if not model._arguments.keys() & {"premium_rate", "premium_rates"}:
+        raise ModelError(f"{type(model).__name__} has no premium rate to pay a reinsurer from")
 
 
 @dataclass(frozen=True)

@@ -60,3 +60,58 @@ def test_claims_of_one_size_give_an_erlang_law():
 def test_refusals(data, phases, words):
     with pytest.raises(lb.ModelError, match=words):
         lb.PhaseType.fit(data, phases)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    """Three phases, of at least two rates."""
+    law = lb.PhaseType.fit(0.3 + np.random.default_rng(1).pareto(3, 300), 3)
+    assert len({law.generator[k][k] for k in range(3)}) > 1
+    return law
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (
+            lambda law: lb.MultiLayer(law, arrival_rate=1, premium_rates=[2, 1.5], thresholds=[3]),
+            {},
+        ),
+        (lambda law: lb.SurplusDependent(law, arrival_rate=1, premium_rate=1 + lb.u / 5), {}),
+        (
+            lambda law: lb.RandomReview(
+                law, arrival_rate=1, premium_rates=[1.3, 2], review_times=lb.Exponential(1)
+            ),
+            {"start": 0},
+        ),
+        (
+            lambda law: lb.LadderAdaptive(
+                law, arrival_rate=1, premium_rates=[2, 0.7], thresholds=[2]
+            ),
+            {"start": 1},
+        ),
+    ],
+    ids=["layers", "interest", "reviews", "ladder"],
+)
+def test_the_exact_models_take_it(fitted, make, options):
+    model = make(fitted)
+    low, high = model.simulate(1, 8000, seed=1, discount=0.05, **options).interval
+    assert low < model.gerber_shiu(0.05, **options)(1) < high
+
+
+def test_a_ladder_of_unequal_phases_passes_its_checks():
+    law = lb.ExponentialMixture([0.3, 0.7], [0.5, 2])
+    model = lb.LadderAdaptive(law, arrival_rate=1, premium_rates=[1.6, 0.9], thresholds=[0.5])
+    assert model.ruin_probability(1).verify()
+    low, high = model.simulate(3, 20_000, seed=1, start=1, horizon=5).interval
+    assert low < model.ruin_probability(1, horizon=5)(3) < high
+
+
+def test_a_prior_on_the_arrival_rate_takes_it(fitted):
+    prior, nodes = lb.Uniform(0.5, 1), np.polynomial.legendre.leggauss(12)
+    curves = (
+        lb.CramerLundberg(fitted, arrival_rate=0.75 + a / 4, premium_rate=2).ruin_probability()(3)
+        for a in nodes[0]
+    )
+    mixed = lb.MixedPoisson(fitted, prior=prior, premium_rate=2).ruin_probability()
+    assert mixed(3) == pytest.approx(nodes[1] @ [*curves] / 2, rel=1e-11)

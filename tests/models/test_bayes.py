@@ -212,7 +212,7 @@ def test_mixed_ruin_verifies_and_simulates(claims, prior):
         (lambda: strategies(prior=2), "prior"),
         (lambda: strategies(threshold=1, error=0.1), "at most one"),
         (lambda: strategies().adaptive_premium(), "one of threshold and error"),
-        (lambda: strategies(lb.ExponentialMixture([0.5, 0.5], [1, 2])), "mixed Erlang"),
+        (lambda: strategies(lb.PhaseType([1, 0], [[-2, 1], [1, -1]])), "mixed Erlang"),
     ],
 )
 def test_bad_input(call, cause):

@@ -258,7 +258,7 @@ def test_psi_lies_between_those_of_the_two_rates(higher, share, threshold):
         (lambda: ladder(Exponential(1), [2, 1], [0]), "must be positive"),
         (lambda: ladder(Exponential(1), [2, 1], []), "one entry more"),
         (
-            lambda: ladder(lb.ExponentialMixture([0.5, 0.5], [1, 2]), [2, 1], [1]).zeta(0, 0),
+            lambda: ladder(lb.PhaseType([1, 0], [[-2, 1], [1, -1]]), [2, 1], [1]).zeta(0, 0),
             "mixed Erlang",
         ),
         (lambda: ladder(lb.Gamma(1.5, 1), [2, 1], [1]).ruin_probability(), "simulate"),

@@ -55,6 +55,7 @@ class Jump(NamedTuple):
     rate: Ball
     masses: Mapping[int, Sequence[Ball]]
     counts: bool = True
+    earlier: Sequence[Ball] = ()  # the rates of the phases before the last, where they differ
 
     @property
     def phases(self) -> int:
@@ -124,6 +125,8 @@ def _chained(
         for jump in jumps:
             inputs[first, jump.target] = rate = side * jump.rate
             for k in range(first, first + jump.phases):
+                if jump.earlier and k > first:
+                    rate = side * jump.earlier[k - first - 1]
                 matrix[k, k] = -rate
                 if k > first:
                     matrix[k, k - 1] = rate

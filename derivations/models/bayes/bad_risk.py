@@ -187,15 +187,17 @@ class BadRisk:
 
 def _late_drop(phases: Phases, rate: float, c: float, time: float) -> float:
     """P(time < T < ∞), by inverting its transform (E[1] − E[e^(−δT)])/δ."""
-    beta, weights = float(phases.rate), np.array([float(q) for q in phases.weights])
+    rates, weights = (np.array(own, dtype=float) for own in (phases.rates, phases.weights))
+    generator = np.diag(rates[1:], -1) - np.diag(rates)
 
     def discounted(delta: complex) -> complex:
-        """E[e^(−δT)] = 1 − δ/(cρ), with G = β/(β + ρ) the least root of Lundberg's equation."""
-        rising = [beta * c, -(rate + beta * c + delta), *(rate * weights)]
-        G = min(np.roots(rising[::-1]), key=abs)
-        return complex(1 - delta * G / (c * beta * (1 - G)))
+        """E[e^(−δT)] = 1 − δ/(cρ). The roots of Lundberg's equation are the eigenvalues of this
+        matrix, and ρ is the rightmost."""
+        matrix = np.pad(generator, (1, 0)).astype(complex)
+        matrix[0], matrix[1, 0] = np.append(rate + delta, -rate * weights) / c, rates[0]
+        return complex(1 - delta / (c * max(np.linalg.eigvals(matrix), key=np.real)))
 
-    whole = min(rate * float(weights @ np.arange(1, len(weights) + 1)) / beta / c, 1.0)
+    whole = min(rate * float(weights @ np.cumsum(1 / rates)) / c, 1.0)
     if not time:
         return whole
     line = Line(time, time, shift=0.0, depth=23.0, stretch=2.0)

@@ -26,24 +26,23 @@ MAX_PHASES = 1000
 
 
 def _zetas(rate: arb, c: arb, law: Sequence[arb], *times: arb) -> list[list[arb]]:
-    beta, *weights = law
-    walk = Walk(weights, rate, beta * c)
+    walk = Walk.of(law, rate, c)
     totals = walk.totals(walk.chance_of_rising())
     if not times:
         return [totals]
     return walk.windows(totals, [EventCount.poisson(walk.event_rate * time) for time in times])
 
 
-def _ruin(zetas: list[list[list[arb]]], phases: arb) -> arb:
-    """ψ from the last rate, for a surplus of βu = `phases`."""
+def _ruin(zetas: list[list[list[arb]]], law: Sequence[arb], surplus: arb) -> arb:
+    """ψ from the last rate."""
     depth, flat = len(zetas[0][0]), [[a for row in rows for a in row] for rows in zetas]
     size = len(flat[0])
     generator = arb_mat(size, size)
     for k in range(size):
         for j, chance in [(k - 1, 1)] if k % depth else enumerate(flat[k // depth]):
-            generator[k, j] = chance
-        generator[k, k] -= 1
-    value = sum((arb_mat([flat[-1]]) * (generator * phases).exp()).entries(), arb(0))
+            generator[k, j] = chance * law[k % depth]
+        generator[k, k] -= law[k % depth]
+    value = sum((arb_mat([flat[-1]]) * (generator * surplus).exp()).entries(), arb(0))
     return value if value.rad() < 1 else arb(0).union(1)
 
 
@@ -54,7 +53,7 @@ class ClassicalRuin(Special):
 
     def on_balls(self, *arguments: arb) -> arb:
         surplus, c, rate, *law = arguments
-        return _ruin([_zetas(rate, c, law)], law[0] * surplus)
+        return _ruin([_zetas(rate, c, law)], law, surplus)
 
 
 class AdaptiveRuin(Special):
@@ -64,7 +63,7 @@ class AdaptiveRuin(Special):
 
     def on_balls(self, *arguments: arb) -> arb:
         surplus, higher, rate, lower, time, *law = arguments
-        return _ruin([_zetas(rate, c, law, time) for c in (higher, lower)], law[0] * surplus)
+        return _ruin([_zetas(rate, c, law, time) for c in (higher, lower)], law, surplus)
 
 
 class RuinBeforeSwitch(Special):
@@ -75,7 +74,7 @@ class RuinBeforeSwitch(Special):
     def on_balls(self, *arguments: arb) -> arb:
         surplus, rate, lower, time, *law = arguments
         row = _zetas(rate, lower, law, time)
-        return _ruin([[[arb(0)] * len(row[0])] * 2, row], law[0] * surplus)
+        return _ruin([[[arb(0)] * len(row[0])] * 2, row], law, surplus)
 
 
 class LateDrop(Special):

@@ -120,7 +120,8 @@ def mixed_ruin(
 class MixedPoisson(RiskModel):
     """A constant `premium_rate`, and Poisson arrivals at a rate Λ that has the law `prior`.
 
-    Formulas need mixed Erlang `claims`. The prior must have a density and a finite mean.
+    Formulas need `claims` that are mixed Erlang, or phase-type with no cycle.
+    The prior must have a density and a finite mean.
 
     See Landriault, Lemieux and Willmot, "An adaptive premium policy with a Bayesian motivation in
     the classical risk model", Section 3.
@@ -200,7 +201,10 @@ class MixedPoisson(RiskModel):
             form=lambda: CellForm([[sp.S.Zero]], cell),
             transform=transform,
             scales=lambda: Scales(
-                (), float(claims.mean), 5 * float(claims.mean), poles=[sp.S.Zero, -phases.rate]
+                (),
+                float(claims.mean),
+                5 * float(claims.mean),
+                poles=[sp.S.Zero, *(-rate for rate in dict.fromkeys(phases.rates))],
             ),
             meanings=lambda: MEANINGS,
         )

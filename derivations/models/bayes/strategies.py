@@ -36,7 +36,7 @@ _PLOTTED_POINTS = 200
 
 class PremiumStrategies(RiskModel):
     """Premiums that give the ruin probability `target` from `surplus`, for a `prior` on the
-    arrival rate Λ. The `claims` must be mixed Erlang.
+    arrival rate Λ. The `claims` must be mixed Erlang, or phase-type with no cycle.
 
     1. `classical_premium` takes Λ to be `assumed_rate`, by default the mean of the prior.
     2. `bayesian_premium` averages ψ over the prior.

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import sympy as sp
@@ -38,45 +39,76 @@ from lundberg.symbolic.numbers.tidy import tidy
 Threshold = tuple[sp.Expr, int]
 JOINT_DROP = sp.Function("k")
 NEGLIGIBLE_NATS = 120
+_IN_A_ROW = "a mixed Erlang law, or a phase-type law with no cycle and numbers for its rates"
 SERIES_MEANING = (
     r"a(v, t) = \theta e^{-\theta t} \sum_{n \ge 0} \frac{(\theta t)^n}{n!}\, [s^{n+1}]\,"
     r" \frac{\lambda}{\beta c} \sum_{h \ge 0} q_{v+h} G(s)^{h+1},"
     "\n"
     r"\qquad \theta = \lambda + \beta c, \quad"
     r" \theta G = s \Big(\beta c + \lambda \sum_k q_k G^{k+1}\Big)"
+    "\n"
+    r"\qquad \text{for phases of one rate; with several, } \beta \text{ is the fastest, and the"
+    r" series is that of the same walk}"
 )
 
 
 @dataclass(frozen=True)
 class Phases:
-    """A mixed Erlang law: `weights[k]` is the chance of k + 1 phases of the rate β."""
+    """Phases in a row: `weights[k]` is the chance of the last k + 1 of them. `rates` are theirs,
+    from the last on, which is the fastest. With one rate for all it is a mixed Erlang law."""
 
-    rate: sp.Expr
+    rates: tuple[sp.Expr, ...]
     weights: tuple[sp.Expr, ...]
 
     @staticmethod
     def of(claims: RationalLaw) -> Phases:
         (pole, row), *others = claims._density.terms.items()
+        rates = [tidy(-pole)] * len(row)
         weights = [tidy(a * math.factorial(k) / (-pole) ** (k + 1)) for k, a in enumerate(row)]
-        if others or any(known_sign(weight) == -1 for weight in weights):
-            raise ModelError(
-                "claims must be a finite mixed Erlang law, such as lb.Exponential, lb.Erlang or "
-                f"lb.MixedErlang; got {brief(claims)}"
-            )
-        return Phases(tidy(-pole), tuple(weights))
+        if others:
+            rates, weights = _in_a_row(claims)
+        if not weights or any(known_sign(weight) == -1 for weight in weights):
+            raise ModelError(f"claims must be of {_IN_A_ROW}; got {brief(claims)}")
+        return Phases(tuple(rates), tuple(weights))
+
+    @property
+    def rate(self) -> sp.Expr:
+        """β."""
+        return self.rates[0]
 
     @property
     def arguments(self) -> tuple[sp.Expr, ...]:
-        return self.rate, *self.weights
+        return *self.rates, *self.weights
 
     def mixture(self, coefficients: Sequence[sp.Expr]) -> ExpPoly:
-        """Σ coefficients[v − 1]·(the Erlang density of v phases)."""
+        """Σ coefficients[v − 1]·(the density of the last v phases)."""
+        if len(set(self.rates)) > 1:
+            return sum(map(ExpPoly.scaled, _densities(self.rates), coefficients), ExpPoly())
         row = [a * self.rate ** (k + 1) / math.factorial(k) for k, a in enumerate(coefficients)]
         return ExpPoly({tidy(-self.rate): row})
 
 
+def _in_a_row(claims: RationalLaw) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """Cumani's form, by dividing the numerator of the transform by one factor after another. Both
+    lists are empty unless the poles are rational."""
+    orders = claims._density.orders
+    if not all(pole.is_Rational for pole in orders):
+        return [], []
+    rates = [-pole for pole in sorted(orders) for _ in range(orders[pole])]
+    rest, weights = claims._fraction.numerator, []
+    for depth in range(len(rates), 0, -1):
+        rest, remainder = rest.div(polynomials_in(z, [sp.S.One, rates[depth - 1]]))
+        weights.append(tidy(remainder.as_expr() / sp.Mul(*rates[:depth])))
+    return rates, weights[::-1]
+
+
+@lru_cache(maxsize=16)
+def _densities(rates: tuple[sp.Expr, ...]) -> list[ExpPoly]:
+    return [*accumulate((ExpPoly.term(rate, rate=-rate) for rate in rates), ExpPoly.convolve)]
+
+
 def depths_of(claims: Law) -> int:
-    """The most phases of a mixed Erlang law, and 0 for any other."""
+    """The number of `Phases`, and 0 for a law that has none."""
     with suppress(ModelError):
         return len(Phases.of(claims).weights) if isinstance(claims, RationalLaw) else 0
     return 0
@@ -84,8 +116,7 @@ def depths_of(claims: Law) -> int:
 
 def require_mixed_erlang(model: Any) -> None:
     if not depths_of(model.claims):
-        need = "claims of a finite mixed Erlang law, such as lb.Exponential or lb.MixedErlang"
-        raise no_formula(model, need, model.claims)
+        raise no_formula(model, f"claims of {_IN_A_ROW}", model.claims)
 
 
 class _Zetas(Family):
@@ -100,9 +131,9 @@ class _Zetas(Family):
         super().__init__(law, rates, thresholds)
 
         def compute() -> list[list[arb]]:
-            beta, *weights = (enclose(a).real for a in law)
+            beta, *_ = phases = [enclose(a).real for a in law]
             arrival_rate, premium_rate, discount, rho = (enclose(a).real for a in rates)
-            walk = Walk(weights, arrival_rate, beta * premium_rate, discount)
+            walk = Walk.of(phases, arrival_rate, premium_rate, discount)
             means = ((walk.event_rate * enclose(time).real, n) for time, n in thresholds)
             counts = [
                 EventCount.negative_binomial(mean, n) if n else EventCount.poisson(mean)
@@ -146,6 +177,16 @@ class Drop:
         depths = range(len(self.phases.weights))
         return [[Member(family, (j, v)) for v in depths] for j in range(len(thresholds) + 1)]
 
+    def total(self, depth: int) -> sp.Expr:
+        """The chance of a drop of `depth` + 1 phases at any time: λ/c·α·(ρ − T)⁻¹."""
+        e, phases, inflow = self.equation, self.phases, sp.S.Zero
+        if len(set(phases.rates)) == 1:
+            scale = math.factorial(depth) / phases.rate ** (depth + 1)
+            return self.density.coefficient(-phases.rate, depth) * scale
+        for q, rate in zip(phases.weights[depth:][::-1], phases.rates[depth:][::-1], strict=True):
+            inflow = rate * (e.arrival_rate / e.premium_rate * q + inflow) / (e.largest_root + rate)
+        return inflow / phases.rates[depth]
+
     def in_time(self, time: sp.Expr) -> list[sp.Expr]:
         """For each depth, the density of the time of the drop, with no discount."""
         rate, c, phases = self.equation.arrival_rate, self.equation.premium_rate, self.phases
@@ -182,8 +223,8 @@ class DropTime(Special):
 
 def _series(parameters: Sequence[arb], length: int) -> list[arb_poly]:
     """θ·Σ P(drop at event n + 1)·xⁿ/n! for each depth."""
-    arrival_rate, premium_rate, beta, *weights = parameters
-    walk = Walk(weights, arrival_rate, beta * premium_rate)
+    arrival_rate, premium_rate, *law = parameters
+    walk = Walk.of(law, arrival_rate, premium_rate)
     factors = [walk.event_rate / arb.fac_ui(n) for n in range(length)]
     return [
         arb_poly([a * factor for a, factor in zip(row[1:], factors, strict=True)])

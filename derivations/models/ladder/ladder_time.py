@@ -55,13 +55,13 @@ class LadderTime(TimeInversion):
             zetas = [[[*map(enclose, depths)] for depths in row] for row in exact]
         else:
             zetas = [self._zetas(rate, discount) for rate in self._model.premium_rates]
-        beta, states = enclose(self._phases.rate), range(len(zetas))
-        drops = [Jump(j, beta, {i: zetas[i][j] for i in states}) for j in states]
+        (beta, *earlier), states = map(enclose, self._phases.rates), range(len(zetas))
+        drops = [Jump(j, beta, {i: zetas[i][j] for i in states}, earlier=earlier) for j in states]
         return walk(drops, [], [*map(enclose, self._weights)])
 
     def _walk(self, rate: sp.Expr) -> Walk:
-        beta, *weights = (enclose(a).real for a in self._phases.arguments)
-        return Walk(weights, enclose(self._model.arrival_rate).real, beta * enclose(rate).real)
+        law = [enclose(a).real for a in self._phases.arguments]
+        return Walk.of(law, enclose(self._model.arrival_rate).real, enclose(rate).real)
 
     def _chances(self, rate: sp.Expr, events: int, bits: int) -> list[acb_poly]:
         """Σ dₙ·sⁿ for each depth. `bits` is the working precision."""

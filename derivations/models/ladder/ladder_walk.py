@@ -134,9 +134,7 @@ class LadderWalk(MarkovWalk):
         density = self.drops[i].in_time(t)[v] * sp.exp(-self.discount * t)
         edges = [sp.S.Zero, *(_before(threshold, density) for threshold in self.thresholds)]
         if j + 1 == self.size:
-            scale = math.factorial(v) / self.phases.rate ** (v + 1)
-            total = self.drops[i].density.coefficient(-self.phases.rate, v) * scale
-            edges.append(Notation().named(total))
+            edges.append(Notation().named(self.drops[i].total(v)))
         return edges[j + 1] - edges[j]
 
     def statement(self, notation: Notation, jump: sp.Symbol) -> list[Step]:

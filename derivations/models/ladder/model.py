@@ -59,7 +59,8 @@ class LadderAdaptive(PremiumStates):
     rates fall. Loadings may have any sign. With `erlangization=n`, each step of the thresholds'
     greatest common divisor becomes an independent Erlang time of n stages.
 
-    Formulas need `claims` of a finite mixed Erlang law, and `arrival_rate` is their Poisson rate λ.
+    Formulas need `claims` of a finite mixed Erlang law, or of a phase-type law with no cycle, as
+    `PhaseType.fit` gives. `arrival_rate` is their Poisson rate λ.
     `start` is the index of the first rate, from 0, or "stationary" for the stationary law of the
     rate from drop to drop, given that each drop occurs. See Landriault, Lemieux and Willmot, *An
     adaptive premium policy with a Bayesian motivation in the classical risk model*.

@@ -2,7 +2,8 @@
 
 Count the phases that fit into u, a Poisson number w of mean βu. Ruin from w phases has the value
 t_i(w) = Σ ζ_ijv·t_j(w − v), where t(−k) is the penalty of a deficit of k phases. For ψ this is
-β·κ_iw of the paper. No t exceeds the largest of the last d, which bounds the remainder.
+β·κ_iw of the paper. No t exceeds the largest of the last d, which bounds the remainder. A phase
+that is slower than β ends in a step only with the chance that its rate has of β.
 """
 
 from __future__ import annotations
@@ -41,12 +42,14 @@ class Series(Family):
         costs: Sequence[sp.Expr],
         weights: Weights,
         count: int,
+        rates: Sequence[sp.Expr],
     ) -> None:
-        super().__init__(zetas, costs, weights, count)
+        super().__init__(zetas, costs, weights, count, rates)
         self.values = remember_best(self._recur)
 
     def _recur(self) -> list[arb]:
-        zetas, costs, weights, count = self._arguments
+        zetas, costs, weights, count, rates = self._arguments
+        shares = [enclose(rate / rates[0]).real for rate in rates]
         steps = [
             arb_mat([[enclose(row[v]).real for row in rows] for rows in zetas])
             for v in range(len(costs))
@@ -55,7 +58,12 @@ class Series(Family):
         latest, values = [arb_mat([[enclose(cost).real]] * len(zetas)) for cost in costs], []
         for _ in range(count):
             first, *others = (step * t for step, t in zip(steps, latest, strict=True))
-            latest = [sum(others, first), *latest[:-1]]
+            latest = [
+                new if share == 1 else new * share + old * (1 - share)
+                for new, old, share in zip(
+                    [sum(others, first), *latest], latest, shares, strict=False
+                )
+            ]
             values.append((mix * latest[0])[0, 0])
         bound = accumulate((abs(a) for t in latest for a in t.entries()), arb.max)
         return [*values, list(bound)[-1]]
@@ -73,7 +81,7 @@ class Series(Family):
 def _summed(walk: LadderWalk, costs: Sequence[sp.Expr], weights: Weights, point: sp.Expr) -> Ball:
     """m(point), with the bound on the remainder in its radius."""
     count = EventCount.poisson(enclose(walk.phases.rate * point).real)
-    *values, bound = Series(walk.zetas, costs, weights, count.reach).values()
+    *values, bound = Series(walk.zetas, costs, weights, count.reach, walk.phases.rates).values()
     chances = [
         *accumulate(range(count.reach - 1), lambda p, n: p * count.ratio(n), initial=count.first)
     ]
@@ -104,7 +112,9 @@ def check_by_series(
 def written(walk: LadderWalk, weights: Weights, count: int) -> tuple[sp.Expr, sp.Expr]:
     """The first terms of the series for ψ, and a bound on the rest, which is positive."""
     beta = walk.phases.rate
-    series = Series(walk.zetas, [sp.S.One] * len(walk.phases.weights), weights, count)
+    series = Series(
+        walk.zetas, [sp.S.One] * len(walk.phases.weights), weights, count, walk.phases.rates
+    )
     terms = (
         Constant(f"kappa_{w}", Member(series, (w,)) / beta)
         * beta ** (w + 1)

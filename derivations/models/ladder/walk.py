@@ -9,6 +9,10 @@ the premium adds a phase with the chance βc/θ, and a claim takes k phases away
 and the drop is v phases deep at event n with the chance [sⁿ] λ/(βc)·Σ q_(v+h)·G^(h+1), over h ≥ 0.
 Lagrange's inversion of G gives the triple sum of the paper's Lemma 1. Newton's iteration gives the
 same numbers far sooner, and from positive terms alone.
+
+The phases may also have rates of their own, as those of a fitted law have. β is then the fastest,
+and with v phases left an event of the premium ends one only with the chance π_v = β_v/β. The drops
+Z_v then solve θ·Z_v = s·(λ·q_v + βc·((1 − π_v + Z₁)·Z_v + π_(v+1)·Z_(v+1))).
 """
 
 from __future__ import annotations
@@ -16,7 +20,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb, arb_poly
 
@@ -60,6 +64,15 @@ class Walk:
         self._weights, self._load = weights, arrival_rate / phase_rate
         self.event_rate = arrival_rate + phase_rate + discount
         self._up, self._down = phase_rate / self.event_rate, arrival_rate / self.event_rate
+
+    @staticmethod
+    def of(law: Sequence[arb], arrival_rate: arb, premium_rate: arb, discount: Any = 0) -> Walk:
+        """`law` holds the rate of each phase, from the last on, and then their weights."""
+        rates, weights = law[: len(law) // 2], law[len(law) // 2 :]
+        arguments = weights, arrival_rate, rates[0] * premium_rate, discount
+        if all(rate.mid() == rates[0].mid() for rate in rates):
+            return Walk(*arguments)
+        return _UnequalWalk([rate / rates[0] for rate in rates], *arguments)
 
     def chance_of_rising(self) -> arb:
         """G(1) = β/(β + ρ) with no discount: the root of λ/(βc)·Σ P(phases ≥ k)·Gᵏ = 1, or 1."""
@@ -122,6 +135,71 @@ class Walk:
             events = min(4 * events, reach + 2)
         edges = [[arb(0)] * len(totals)] + [_before(c, sums, totals) for c in thresholds] + [totals]
         return [[b - a for a, b in zip(*pair, strict=True)] for pair in pairwise(edges)]
+
+
+class _UnequalWalk(Walk):
+    """`shares` holds each π_v."""
+
+    def __init__(self, shares: Sequence[arb], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._shares = shares
+
+    def _totals(self, root: arb) -> tuple[list[arb], arb]:
+        """The Z_v at s = 1 if ρ = β·`root`, and how fast their sum falls as that rises."""
+        totals, inflow, fall, falls = [], arb(0), arb(0), arb(0)
+        for q, share in zip(self._weights[::-1], self._shares[::-1], strict=True):
+            totals.append(total := (self._load * q + inflow) / (root + share))
+            own = (total + fall) / (root + share)
+            inflow, fall, falls = share * total, share * own, falls + own
+        return totals[::-1], falls
+
+    def chance_of_rising(self) -> arb:
+        """With a negative loading the Z_v sum to 1. Their sum is convex, so Newton's method rises
+        to that root."""
+        root = arb(0)
+        if sum(self._totals(root)[0]) < 1:
+            return arb(1)
+        for _ in range(400):
+            totals, fall = self._totals(root)
+            if not (excess := sum(totals) - 1) > 0:
+                break
+            root = (root + excess / fall).mid()
+        error = (excess / self._totals(root + 1)[1]).abs_upper()
+        return 1 / (1 + (root + arb(0, error)).max(0)) if error < 1 else arb(0).union(1)
+
+    def totals(self, rising: arb) -> list[arb]:
+        return self._totals(1 / rising - 1)[0]
+
+    def drops(self, events: int) -> list[list[arb]]:
+        """Each round doubles the known terms of Z₁ = F(Z₁), by Newton's method."""
+        first, known = arb_poly(), 1
+        while known < events:
+            rows, slope = self._given(first, 2 * known, known)
+            first += _cut(_geometric(slope, known) * _cut(rows[0], 2 * known, known), 2 * known)
+            known *= 2
+        rows = (row.coeffs() for row in self._given(_cut(first, events), events, 0)[0])
+        return [row + [arb(0)] * (events - len(row)) for row in rows]
+
+    def _given(self, first: arb_poly, terms: int, slopes: int) -> tuple[list[arb_poly], arb_poly]:
+        """Each Z_v for this Z₁ on the right side, and the slope in it of the Z₁ on the left."""
+        rows, inflow, slope, step = [], arb_poly(), arb_poly(), arb_poly([0, self._up])
+        staying, before = arb_poly(), arb(-1)
+        for q, share in zip(self._weights[::-1], self._shares[::-1], strict=True):
+            if share.mid() != before.mid():
+                staying = _cut(step * _geometric(step * (first + (1 - share)), terms), terms)
+            rows.append(row := _cut(staying * (inflow + self._load * q), terms))
+            slope = _cut(_cut(staying, slopes) * _cut(row + slope, slopes), slopes) * share
+            inflow, before = row * share, share
+        return rows[::-1], slope
+
+
+def _geometric(ratio: arb_poly, terms: int) -> arb_poly:
+    """1/(1 − ratio), for a series with no constant term. It too adds only positive terms."""
+    inverse, known = arb_poly([1]), 1
+    while known < terms:
+        rest = _cut(_cut(ratio, 2 * known) * inverse, 2 * known, known)
+        inverse, known = inverse + _cut(inverse * rest, 2 * known), 2 * known
+    return _cut(inverse, terms)
 
 
 def _before(count: EventCount, sums: list[list[arb]], totals: list[arb]) -> list[arb]:
