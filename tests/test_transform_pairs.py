@@ -62,6 +62,12 @@ def test_an_inverse_from_the_tables(F):
     assert_pair(lb.inverse_laplace(F, z, u), F)
 
 
+def test_the_tables_survive_the_clearing_of_sympys_cache():
+    first = lb.laplace(exp(-exp(u)), u, z)
+    sp.core.cache.clear_cache()
+    assert lb.laplace(exp(-exp(u)), u, z) == first == sp.uppergamma(-z, 1)
+
+
 def test_an_improper_irrational_transform_has_an_impulse():
     assert lb.inverse_laplace(z / sqrt(z**2 + 9), z, u) == DiracDelta(u) - 3 * besselj(1, 3 * u)
 

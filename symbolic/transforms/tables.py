@@ -44,9 +44,15 @@ def _functions_in(expr: sp.Expr, x: sp.Symbol) -> set[Any]:
 
 
 @cache
+def _table() -> tuple[list[Any], sp.Symbol, sp.Symbol]:
+    """SymPy's rows with their variables t and s, which would be new if its cache were cleared."""
+    return rules._laplace_build_rules()
+
+
+@cache
 def _rows() -> list[tuple[sp.Expr, sp.Expr, sp.Basic]]:
     """The patterns f and F and the condition of each row whose transform is not rational."""
-    table, _, s = rules._laplace_build_rules()
+    table, _, s = _table()
     return [
         (without_floats(f), F, condition)
         for f, F, condition, *_ in table
@@ -60,7 +66,7 @@ def looked_up(f: sp.Expr) -> Iterator[sp.Expr]:
     >>> next(looked_up(sp.besselj(0, 2 * U)))
     1/sqrt(_z**2 + 4)
     """
-    _, t, s = rules._laplace_build_rules()
+    _, t, s = _table()
     function = f.xreplace({U: t})
     for pattern, F, condition in _rows():
         if _functions_in(pattern, t) == _functions_in(function, t):
@@ -93,7 +99,7 @@ class _UnitRow(NamedTuple):
 
 @cache
 def _unit_rows() -> list[_UnitRow]:
-    _, t, s = rules._laplace_build_rules()
+    _, t, s = _table()
     pairs = [((1 + U) ** _ORDER, sp.exp(Z) * euler_integral(_ORDER, sp.S.One))]
     pairs.append((U**_ORDER * sp.Heaviside(U - 1), euler_integral(_ORDER, sp.S.One)))
     for f, F, condition in _rows():
@@ -141,17 +147,13 @@ def trial_values(F: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
 
 def _matched_backward(F: sp.Expr) -> Iterator[sp.Expr]:
     """For the rows in which z is an order, and which therefore have no scale."""
-    _, t, s = rules._laplace_build_rules()
+    _, t, s = _table()
     for f, pattern, _ in _rows():
         if any(power.exp.has(s) for power in pattern.atoms(sp.Pow)):
             for node in F.atoms(*_functions_in(pattern, s)):
-                ratio = F / pattern.xreplace(
-                    {s: Z, **dict.fromkeys(f.atoms(sp.Wild), node.args[-1])}
-                )
-                if not (constant := sp.powsimp(ratio, force=True)).has(Z):
-                    yield constant * f.xreplace(
-                        {t: U, **dict.fromkeys(f.atoms(sp.Wild), node.args[-1])}
-                    )
+                values = {s: Z, t: U, **dict.fromkeys(f.atoms(sp.Wild), node.args[-1])}
+                if not (constant := sp.powsimp(F / pattern.xreplace(values))).has(Z):
+                    yield constant * f.xreplace(values)
 
 
 def _evaluator(function: BallFunction, values: dict[sp.Symbol, sp.Expr]) -> Callable[..., Ball]:
