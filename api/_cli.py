@@ -22,7 +22,7 @@ from rich.table import Table
 from rich.text import Text
 
 from lundberg._files import UserFile, WrongCall
-from lundberg._workers import workers
+from lundberg._workers import rare_collections, workers
 from lundberg.derivations.ledgers.export import document
 from lundberg.derivations.ledgers.ledger import Entry, Ledger, LedgerReport, Outcome
 from lundberg.derivations.output.text import printable
@@ -107,7 +107,7 @@ def _kept_apart() -> Iterator[None]:
     """What a user's file prints must not end up inside the JSON, nor may it move the output."""
     paths, folder = list(sys.path), os.getcwd()
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), rare_collections():
             yield
     finally:
         sys.path[:] = paths

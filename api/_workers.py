@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -9,6 +10,20 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+
+# Checks keep millions of objects and leave few cycles. At Python's usual thresholds the collector
+# would take a tenth of the time.
+_RARELY = 100_000, 50, 100
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    before = gc.get_threshold()
+    gc.set_threshold(*_RARELY)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager
@@ -42,6 +57,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _prepare() -> None:
+    gc.set_threshold(*_RARELY)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # what a claim prints must not end up inside the JSON
     threading.Thread(target=_end_with_parent, daemon=True).start()

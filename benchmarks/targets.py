@@ -13,10 +13,11 @@ import papers
 import peers
 import real_sizes
 import states
+import verify
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (peers, engine, growth, fitting, papers, real_sizes, states)
+    for module in (peers, engine, growth, fitting, papers, real_sizes, states, verify)
     for b in module.BENCHMARKS
 }
 

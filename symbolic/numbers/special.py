@@ -66,6 +66,8 @@ def hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
         x = argument(values)
         if whole:
             return x.hypgeom_2f1(*a, *b, **whole)
+        if (len(a), len(b)) == (0, 1):
+            return x.hypgeom_0f1(*b)
         return x.hypgeom_1f1(*a, *b) if len(a) == len(b) == 1 else x.hypgeom(a, b)
 
     return evaluate
