@@ -101,7 +101,7 @@ def _paper(report: LedgerReport) -> list[str]:
         preface.append(rf"\emph{{Refuted:}} {escaped('; '.join(plain))}.")
     # The causes come first, in full. Among the rest, each keeps only its place.
     for kind, group in groupby(found, lambda finding: finding[0].kind):
-        meaning = rf"\normalfont\small\\Each statement here {KINDS[kind]}." if kind else ""
+        meaning = rf"\normalfont\small\\*Each statement here {KINDS[kind]}." if kind else ""
         preface.append(rf"\subsection*{{{(kind or 'refuted').capitalize()}{meaning}}}")
         preface += [_entry(report[cause.label], fallen) for cause, fallen in group]
     preface += [r"\subsection*{Every entry, in order}"] * bool(found)
