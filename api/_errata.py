@@ -20,9 +20,10 @@ These are the statements that the ledgers refute. They concern the texts as we h
 converted by machine, some from preprints. Each refutation and each correction is computed. The
 readings of the texts and the kinds below are judgements, and are model-labelled.
 
-The display under a heading is the paper's, and words in quotation marks are quoted from it. The
-headings and all else are ours. A statement that is true in the reading that its authors plainly
-meant is upheld, with a note in its ledger, and is not listed here.
+The display under a heading is the paper's, and words in quotation marks are quoted from it. Most
+formulas are typeset from the expression that is checked, so they may order terms and name bound
+variables differently. The headings and all else are ours. A statement that is true in the reading
+that its authors plainly meant is upheld, with a note in its ledger, and is not listed here.
 
 A *witness* is a point at which a statement fails, with the value that it claims there and the
 actual one. `lundberg verify PAPER` computes each witness and checks each correction, and

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.symbols import z
-from lundberg.symbolic.exppoly.notation import Notation
-from lundberg.symbolic.exppoly.reading import read_exppoly
+from lundberg.derivations.papers.termwise import Integral
 
 
 def over_half_line(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    return sp.Integral(integrand, (variable, 0, sp.oo))
+    return Integral(integrand, (variable, 0, sp.oo))
 
 
 def lines(*rows: str) -> str:
@@ -23,16 +20,6 @@ def lines(*rows: str) -> str:
     # LaTeX would take a [ at the start for an option.
     guarded = ("{}" * row.startswith("[") + row for row in rows)
     return "\\begin{aligned}\n" + " \\\\\n".join(guarded) + "\n\\end{aligned}"
-
-
-@lru_cache(maxsize=256)
-def _transform(f: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    return Notation().transform(read_exppoly(f, variable), z)
-
-
-def transform_at(f: sp.Expr, variable: sp.Symbol, rate: sp.Expr) -> sp.Expr:
-    """The Laplace transform of an exponential polynomial, taken term by term."""
-    return _transform(f, variable).xreplace({z: rate})
 
 
 def average(values: Any) -> Simulation:

@@ -4,8 +4,15 @@ import subprocess
 import pytest
 
 from lundberg._cli import main
+from lundberg._workers import rare_collections
 from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers import PAPERS
+
+
+@pytest.fixture(autouse=True, scope="module")
+def as_the_command_collects():
+    with rare_collections():
+        yield
 
 
 @pytest.fixture

@@ -41,8 +41,7 @@ def survivors(claims, most=None):
         for kind, forms in mutants(group[0]).items():
             for form in random.Random(kind).sample(forms, min(len(forms), most or len(forms))):
                 verdict = combined(replace(claim, printed=form).check() for claim in group)
-                diverges = not verdict and "an integral diverges" in (verdict.reason or "")
-                if verdict.status != "refuted" and not diverges:  # then it has no value to refute
+                if verdict.status != "refuted":
                     found.append(f"{kind}: {form} in place of {printed} is {verdict!r}")
     return found
 

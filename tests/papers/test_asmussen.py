@@ -3,9 +3,8 @@
 import math
 
 import pytest
+from made_once import ledger_of
 from witnesses import witness
-
-from lundberg.derivations.papers import PAPERS
 
 pytestmark = pytest.mark.xdist_group("asmussen")
 
@@ -24,7 +23,7 @@ FALSE |= {"Theorem 9", "Theorem 10", "Corollary 11", "Corollary 12"}
 
 @pytest.fixture(scope="module")
 def report():
-    return PAPERS["asmussen"]().verify()
+    return ledger_of("asmussen").verify()
 
 
 def test_every_entry_has_the_verdict_that_the_ledger_expects(report):

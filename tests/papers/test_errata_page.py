@@ -1,9 +1,11 @@
 """docs/errata.md is made from the ledgers, and must be current."""
 
+from functools import partial
 from pathlib import Path
 
 import pytest
 import sympy as sp
+from made_once import ledger_of
 
 import lundberg as lb
 from lundberg import _errata
@@ -12,7 +14,8 @@ from lundberg.derivations.papers import PAPERS
 PAGE = Path(__file__).parents[2] / "docs" / "errata.md"
 
 
-def test_the_page_is_current():
+def test_the_page_is_current(monkeypatch):
+    monkeypatch.setattr(_errata, "PAPERS", {paper: partial(ledger_of, paper) for paper in PAPERS})
     stale = "run: python -m lundberg._errata docs/errata.md"
     assert PAGE.read_text(encoding="utf-8") == _errata.page(), stale
 
@@ -51,7 +54,7 @@ def test_the_page_has_each_erratum_and_nothing_else(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_each_erratum_has_a_kind_and_each_consequence_names_a_first_cause(paper):
-    ledger = PAPERS[paper]()
+    ledger = ledger_of(paper)
     errata = {entry.label: entry for entry in ledger if entry.correction}
     assert all(entry.kind for entry in errata.values())
     assert not any(errata[e.follows_from].follows_from for e in errata.values() if e.follows_from)
@@ -59,7 +62,7 @@ def test_each_erratum_has_a_kind_and_each_consequence_names_a_first_cause(paper)
 
 
 def test_the_errors_are_the_known_ones():
-    errors = {(p, e.label) for p, make in PAPERS.items() for e in make() if e.kind == "error"}
+    errors = {(p, e.label) for p in PAPERS for e in ledger_of(p) if e.kind == "error"}
     assert errors == {
         ("song", "Section 4, time of ruin"),
         ("landriault", "Proposition 1"),

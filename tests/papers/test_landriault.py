@@ -5,10 +5,10 @@ import math
 
 import pytest
 import sympy as sp
+from made_once import ledger_of
 from witnesses import witness
 
 import lundberg as lb
-from lundberg.derivations.papers import PAPERS
 from lundberg.derivations.papers.landriault.notation import Rest
 from lundberg.derivations.papers.landriault.prior import FOURTH, THIRD
 from lundberg.derivations.papers.landriault.readings import Reading, least
@@ -34,13 +34,13 @@ ERRATA = {
     "Example 4, x₁",
 }
 EQUATIONS = [f"({k})" for k in range(1, 18)]
-DEFINITIONS = {"(1)", "(8)"}
+DEFINITIONS = {"(1)", "(5)", "(8)"}
 PREMIUMS = {3: ["3.78", "6.23", "7.06", "5.40"], 4: ["4.40", "8.39", "9.40", "6.58"]}
 
 
 @pytest.fixture(scope="module")
 def report():
-    return PAPERS["landriault"]().verify()
+    return ledger_of("landriault").verify()
 
 
 def test_each_entry_has_the_verdict_expected(report):
@@ -64,6 +64,7 @@ def test_every_numbered_statement_is_there_in_the_order_of_the_paper(report):
 def test_equations_are_confirmed_to_thirty_digits(report):
     upheld = {*EQUATIONS, "Lemma 1", "Example 1"} - ERRATA - DEFINITIONS
     assert {report[label].verdict.digits for label in upheld} == {30}
+    assert {c.check().digits for label in DEFINITIONS for c in report[label].entry.claims} == {30}
     assert {report[label].correction_verdict.digits for label in ("(16)", "Theorem 1")} == {30}
 
 
@@ -72,6 +73,12 @@ def test_the_printed_premiums_are_right(report, example):
     outcomes = [report[f"Example {example}, {name}"] for name in ("c₀", "c_b,0", "c₁", "cbar")]
     assert [o.entry.statement.rpartition(" ")[2] for o in outcomes] == PREMIUMS[example]
     assert {o.verdict.status for o in outcomes} == {"confirmed"}
+
+
+def test_a_value_from_floating_point_is_not_called_proved(report):
+    assert report["Example 3, c₀"].verdict.error == "proved"
+    rounded = ("Example 3, c₁", "Example 3, x₁", "Section 3, chance of a bad risk")
+    assert {report[label].verdict.error for label in rounded} == {"estimated"}
 
 
 def test_theorem_1_takes_the_root_of_the_wrong_rate(report):

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
+from made_once import ledger_of
 from witnesses import witness
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.papers import PAPERS
 from lundberg.derivations.papers.li import examples, setting
 
 pytestmark = pytest.mark.xdist_group("li")
@@ -39,7 +39,7 @@ ERRATA = {
 }
 COUNTS = {2: 3, 3: 13, 4: 22, 5: 2, "A": 4, "B": 3}
 EQUATIONS = [f"({part}.{k})" for part, count in COUNTS.items() for k in range(1, count + 1)]
-DEFINITIONS = {"(2.1)", "(2.2)", "(2.3)", "(3.12)", "(5.1)", "(5.2)"}
+DEFINITIONS = {"(2.1)", "(2.2)", "(2.3)", "(3.5)", "(3.12)", "(4.1)", "(4.5)", "(5.1)", "(5.2)"}
 NAMED = {
     "Lemma": ["3.1", "3.2", "3.3", "4.1"],
     "Proposition": ["3.1", "3.2", "4.1", "4.2", "4.3"],
@@ -64,7 +64,7 @@ MISPRINTS = {label_of(row): row for row in ROWS if rounded(row) != row["printed"
 
 @pytest.fixture(scope="module")
 def report():
-    return PAPERS["li"]().verify()
+    return ledger_of("li").verify()
 
 
 def test_each_entry_has_the_verdict_expected(report):
@@ -90,6 +90,8 @@ def test_every_numbered_statement_is_there_in_the_order_of_the_paper(report):
 def test_equations_and_their_corrections_are_confirmed_to_thirty_digits(report):
     outcomes = [report[label] for label in set(EQUATIONS) - DEFINITIONS]
     assert {(o.correction_verdict or o.verdict).digits for o in outcomes} == {30}
+    defining = (c for label in ("(3.5)", "(4.1)", "(4.5)") for c in report[label].entry.claims)
+    assert {claim.check().digits for claim in defining} == {30}
 
 
 def test_the_tables_are_typed_in_as_printed(report):

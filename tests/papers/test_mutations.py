@@ -1,9 +1,8 @@
 """A wrong formula does not pass: every ledger must refute small changes to what it upholds."""
 
-from functools import cache
-
 import pytest
 import sympy as sp
+from made_once import ledger_of
 from mutation import mutants, survivors
 
 import lundberg as lb
@@ -15,16 +14,12 @@ a, b, v_1, v_2 = sp.symbols("a b v_1 v_2")
 g_1, g_2, h_2 = sp.symbols("g_1 g_2 h_2", cls=sp.Function)
 
 
-@cache
-def entries(paper):
-    return list(PAPERS[paper]())
-
-
 def each_entry(is_wanted):
+    """In the process of the paper's other tests, where its models are solved already."""
     return [
-        pytest.param(entry, id=f"{paper}: {entry.label}")
+        pytest.param(entry, id=f"{paper}: {entry.label}", marks=pytest.mark.xdist_group(paper))
         for paper in PAPERS
-        for entry in entries(paper)
+        for entry in ledger_of(paper)
         if is_wanted(entry)
     ]
 

@@ -5,10 +5,10 @@ import math
 
 import pytest
 import sympy as sp
+from made_once import ledger_of
 from witnesses import witness
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.papers import PAPERS
 from lundberg.derivations.papers.song.adjoint import Growth
 from lundberg.derivations.papers.song.notation import alpha, delta, u
 from lundberg.derivations.papers.song.section_3_exit import exit_case, phi
@@ -37,7 +37,7 @@ R = (2 + math.sqrt(19)) / 15
 
 @pytest.fixture(scope="module")
 def report():
-    return PAPERS["song"]().verify()
+    return ledger_of("song").verify()
 
 
 def test_each_entry_has_the_verdict_expected(report):

@@ -5,11 +5,11 @@ import re
 
 import pytest
 import sympy as sp
+from made_once import ledger_of
 from witnesses import witness
 
 from lundberg.derivations.checks.cases import instance
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.papers import PAPERS
 
 pytestmark = pytest.mark.xdist_group("zhou")
 
@@ -29,7 +29,7 @@ TABLE = {
 
 @pytest.fixture(scope="module")
 def report():
-    return PAPERS["zhou"]().verify()
+    return ledger_of("zhou").verify()
 
 
 def test_each_entry_has_the_verdict_expected(report):
@@ -50,7 +50,9 @@ def test_every_numbered_statement_is_checked_in_the_order_of_the_paper(report):
 
 
 def test_equations_are_confirmed_to_thirty_digits(report):
-    assert {report[label].verdict.digits for label in set(EQUATIONS) - ERRATA} == {30}
+    assert {report[label].verdict.digits for label in set(EQUATIONS) - ERRATA - {"(1.2)"}} == {30}
+    assert report["(1.2)"].verdict.status == "definition"
+    assert report["(1.2)"].entry.claims[0].check().digits == 30
 
 
 def test_all_twelve_numbers_of_the_table_are_right(report):

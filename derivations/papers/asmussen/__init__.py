@@ -8,7 +8,8 @@ from lundberg.derivations.papers.asmussen import (
     sections_1_to_3,
     sections_7_and_8,
 )
-from lundberg.derivations.papers.typesetting import CONVENTIONS
+from lundberg.derivations.papers.asmussen.notation import PRINT
+from lundberg.derivations.papers.statements import CONVENTIONS, Paper
 
 
 def ledger() -> Ledger:
@@ -21,6 +22,7 @@ def ledger() -> Ledger:
         "paper's notation x is the initial surplus, and a quotient such as a/bc means a/(bc). "
         + CONVENTIONS,
     )
+    paper = Paper(entries, PRINT)
     for section in (sections_1_to_3, section_4, section_5, section_6, sections_7_and_8):
-        section.enter(entries)
+        section.enter(paper)
     return entries

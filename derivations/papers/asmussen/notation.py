@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -24,8 +24,9 @@ from lundberg.derivations.models.portfolio.populations import (
     RandomClaimRateAndDiscount,
     RandomDiscount,
 )
-from lundberg.derivations.papers.truths import Case, formula_of
+from lundberg.derivations.papers.truths import Case, derivative, formula_of
 from lundberg.derivations.papers.typesetting import Typesetter
+from lundberg.derivations.papers.written import named
 from lundberg.derivations.simulation.customers import SimulatedCustomers
 from lundberg.symbolic.numbers.branches import value_at
 from lundberg.symbolic.numbers.exact import exact
@@ -40,16 +41,32 @@ n, rate, mu, variance, psi = sp.symbols("n rate mu variance psi", cls=sp.Functio
 best, best_size, least_psi = sp.symbols("best size infimum", cls=sp.Function)
 # The limit as p → ∞, and the derivative in p at a premium.
 lim, slope = sp.symbols("lim slope", cls=sp.Function)
+ARRIVALS = named(r"\lambda(p)", n(p) * rate(p))
 
 PRINT = Typesetter(
     {
         "zhat": r"\hat z",
         "zbar": r"\bar z",
         "EZ^2": r"\overline{z^2}",
-        "size": "n(p^*)",
+        "rate": r"\alpha(#1)",
+        "variance": r"\sigma^2(#1)",
+        "psi": r"\psi(#2)",
         "best": "p^*",
-    }
-    | {"rate": r"\alpha(#1)", "variance": r"\sigma^2(#1)", "V0": "V_0"}
+        "size": "n(p^*)",
+        "infimum": r"\psi^*(#1)",
+        "lim": r"\lim_{p \to \infty} @1",
+        "slope": r"\frac{d}{dp} @1",
+        "top": r"p^\#",
+        "drift": r"\mu",
+        "spread": r"\sigma^2",
+        "V0": "V_0",
+        "V1": "V_1",
+        "first": "M_1",
+        "total": r"M_\infty",
+        "equivalent": r"\hat z",
+    },
+    r"N K K_1 K_2 L c n w_0 alpha tau delta beta lambda b q p best \breve{p} m d "
+    "r zhat zbar EZ^2 t x",
 )
 
 _RANDOM = {"size": N, "beta": beta, "interest": r, "certainty_equivalent": z_hat}
@@ -75,23 +92,27 @@ def ratio(premium: sp.Expr = p) -> sp.Expr:
     return mu(premium) / variance(premium)
 
 
-def _portfolio(kind: Callable[..., BaseMarket], values: Case) -> Portfolio:
-    def own(symbol: sp.Symbol) -> Any:
-        return values.get(symbol, symbol)
+def _portfolio(kind: Any, values: Case) -> Portfolio:
+    own = (*_ARGUMENTS[kind].values(), z_bar, z_square, L)
+    return _shared(kind, values.get(p_least, 0), *(values.get(symbol, symbol) for symbol in own))
 
+
+@lru_cache(maxsize=128)
+def _shared(kind: Callable[..., BaseMarket], least: Any, *arguments: Any) -> Portfolio:
+    """One model for all the cases with these parameters, so that its optimum is found once."""
+    *market, mean, second_moment, liabilities = arguments
     return Portfolio(
-        kind(**{name: own(symbol) for name, symbol in _ARGUMENTS[kind].items()}),
-        claim_mean=own(z_bar),
-        claim_second_moment=own(z_square),
-        liability_rate=own(L),
-        min_premium=values.get(p_least, 0),
+        kind(**dict(zip(_ARGUMENTS[kind], market, strict=True))),
+        claim_mean=mean,
+        claim_second_moment=second_moment,
+        liability_rate=liabilities,
+        min_premium=least,
     )
 
 
 def _functions(kind: Any, values: Case) -> Case:
     def expr(method: str, *arguments: Any) -> sp.Expr:
-        model: Any = _portfolio(kind, values)
-        return formula_of(model, method, *arguments).expr
+        return formula_of(_portfolio(kind, values), method, *arguments).expr
 
     def curve(method: str) -> Callable[[sp.Expr], sp.Expr]:
         def at(premium: sp.Expr) -> sp.Expr:
@@ -113,7 +134,7 @@ def _functions(kind: Any, values: Case) -> Case:
         best: lambda: expr("optimal_premium"),
         best_size: lambda: expr("optimal_size"),
         lim: lambda function: limit(function, sp.oo),
-        slope: lambda function, premium: function.diff(p).xreplace({p: premium}),
+        slope: lambda function, premium: derivative(function, p).xreplace({p: premium}),
     }
 
 

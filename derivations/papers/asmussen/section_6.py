@@ -5,9 +5,8 @@ from __future__ import annotations
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import PartialInformation
-from lundberg.derivations.papers.asmussen.gamma_factor import CAUSE, TRUE_RATE, GammaFactor
+from lundberg.derivations.papers.asmussen.gamma_factor import CAUSE, GammaFactor
 from lundberg.derivations.papers.asmussen.notation import (
     UNEVEN,
     L,
@@ -19,6 +18,7 @@ from lundberg.derivations.papers.asmussen.notation import (
     mu,
     p,
     r,
+    rate,
     ratio,
     tau,
     variance,
@@ -27,16 +27,19 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_hat,
     z_square,
 )
+from lundberg.derivations.papers.shorthand import over_half_line
+from lundberg.derivations.papers.statements import Paper, Statement, defined, equal
+from lundberg.derivations.papers.termwise import Integral
 from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.written import Factors, Over, Terms, meaning, named, spelt_out
 
 _MARKET = GammaFactor(PartialInformation, d, "d", {})
 _Q, _M, _TRUE_M = _MARKET.q(), _MARKET.printed_rate(), _MARKET.true_rate()
+_SCALED = Factors(z_square, ratio())
 _STEEP = tau * d / (delta * r * z_hat)
-_SIZE = r"\frac{N}{(1 + \beta pd/\delta r\hat z)^\tau}"
-_ARRIVALS = rf"\lambda(p) = {_SIZE}\left(\frac1\beta + \frac{{\tau pd}}{{\delta r\hat z}}\right)"
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _beliefs(ledger)
     _moments(ledger)
     _ends(ledger)
@@ -47,170 +50,154 @@ def enter(ledger: Ledger) -> None:
     _MARKET.equation(ledger, "(6.3)")
 
 
-def _beliefs(ledger: Ledger) -> None:
+def _beliefs(ledger: Paper) -> None:
     kernel, s = delta**tau * x ** (tau - 1) * sp.exp(-delta * x), sp.Symbol("s", positive=True)
-    mass = sp.Integral(kernel.subs(x, s), (s, 0, sp.oo))
+    mass = Integral(kernel.subs(x, s), (s, 0, sp.oo))
     shapes: list[Case] = [{tau: 3, delta: 2}, {tau: "5/2", delta: "7/10"}]
+    printed_mass, density = over_half_line(kernel / sp.gamma(delta), x), kernel / sp.gamma(tau)
     ledger.erratum(
         "Section 6, gamma density",
-        Claim.identity(sp.Integral(kernel / sp.gamma(delta), (x, 0, sp.oo)), 1, cases=shapes),
+        equal(printed_mass, 1, against=1, cases=shapes),
+        statement=ledger.display(Statement((kernel / sp.gamma(delta),))),
         kind="misprint",
-        statement=r"\delta^\tau x^{\tau - 1}e^{-\delta x}/\Gamma(\delta)",
-        correction="The divisor is Γ(τ); as printed the mass is not 1. Nothing later rests on it.",
-        corrected=r"\delta^\tau x^{\tau - 1}e^{-\delta x}/\Gamma(\tau)",
-        correction_claims=[
-            Claim.identity(
-                kernel / sp.gamma(tau), kernel / mass, cases=[c | {x: 2} for c in shapes]
+        correction="The divisor is Γ(τ); as printed the mass, which the witness gives, is not 1. "
+        "Nothing later rests on it.",
+        repair=[
+            Statement(
+                (density,),
+                (Claim.identity(density, kernel / mass, cases=[c | {x: 2} for c in shapes]),),
             )
         ],
     )
-    mean = sp.Integral(sp.exp(-beta * x * s) * (kernel / sp.gamma(tau)).subs(x, s), (s, 0, sp.oo))
+    mean = Integral(sp.exp(-beta * x * s) * density.subs(x, s), (s, 0, sp.oo))
     ledger.add(
         "Section 6, tail of AS",
-        Claim.identity(
-            (1 / (1 + beta * x / delta)) ** tau,
-            mean,
+        equal(
+            named(r"\mathbb{P}(AS > x)", mean),
+            named(r"\mathbb{E}e^{-\beta x/S}", mean),
+            (delta / (delta + beta * x)) ** tau,
+            Over(1, 1 + beta * x / delta) ** tau,
             cases=[shape | {beta: 10, x: "3/10"} for shape in shapes],
         ),
-        statement=r"\mathbb{P}(AS > x) = \mathbb{E}e^{-\beta x/S}"
-        r" = \left(\frac{1}{1 + \beta x/\delta}\right)^\tau",
     )
+    insured = named(r"\mathbb{E}[A \mid AS > pd/r\hat z]", rate(p))
     ledger.erratum(
         "Section 6, α(p)",
-        *_MARKET.rate_claims(_M),
+        equal(rate(p), insured, meaning(_M), cases=_MARKET.at_premiums),
+        _MARKET.simulated_rate(_M),
         kind="error",
-        statement=r"\alpha(p) = \mathbb{E}[A \mid AS > pd/r\hat z]"
-        r" = \frac1\beta + \frac{\tau pd}{\delta r\hat z}",
         correction="The mean of 1/S must be taken among those who insure. For them 1/S is gamma "
         "with the rate δq, not δ. A simulation of the customers agrees.",
-        corrected=r"\alpha(p) = " + TRUE_RATE + r", \qquad q = 1 + \frac{\beta pd}{\delta r\hat z}",
-        correction_claims=_MARKET.rate_claims(_TRUE_M),
+        repair=[
+            equal(rate(p), _TRUE_M, meaning(_TRUE_M), cases=_MARKET.at_premiums),
+            defined(_Q),
+            _MARKET.simulated_rate(_TRUE_M),
+        ],
     )
-    _MARKET.arrivals(ledger, "Theorem 9", rf"n(p) = {_SIZE}, \qquad {_ARRIVALS}")
-    ledger.add(
-        "(6.1)",
-        *_MARKET.size_claims(),
-        statement=rf"n(p) = N\,\mathbb{{P}}(AS > pd/r\hat z) = {_SIZE}",
-    )
-    _MARKET.arrivals(ledger, "(6.2)", _ARRIVALS)
+    _MARKET.arrivals(ledger, "Theorem 9", _MARKET.size_parts()[0])
+    ledger.add("(6.1)", *_MARKET.size_parts())
+    _MARKET.arrivals(ledger, "(6.2)")
 
 
-def _moments(ledger: Ledger) -> None:
-    def claims(mean: sp.Expr) -> list[Claim]:
+def _moments(ledger: Paper) -> None:
+    def moments(mean: sp.Expr) -> list[Statement]:
         size, cases = N * _Q**-tau, _MARKET.at_premiums
         return [
-            Claim.identity(size * (p - mean * z_bar) - L, mu(p), cases=cases),
-            Claim.identity(size * mean * z_square, variance(p), cases=cases),
+            equal(mu(p), size * (p - mean * z_bar) - L, cases=cases),
+            equal(variance(p), Factors(size, mean, z_square), cases=cases),
         ]
 
-    both = r"\mu = Nq^{-\tau}(p - M\bar z) - L, \qquad \sigma^2 = Nq^{-\tau}M\,\overline{z^2}"
     ledger.erratum(
         "Section 6, drift and variance",
-        *claims(_M),
+        *moments(_M),
         follows_from=CAUSE,
-        statement=both.replace("M", "m"),
         correction="They hold with the tilted claim rate in place of m.",
-        corrected=both.replace("M", r"\tilde m"),
-        correction_claims=claims(_TRUE_M),
+        repair=moments(_TRUE_M),
     )
     ledger.define(
         "Section 6, q and m",
-        r"q = 1 + \frac{\beta d}{\delta r\hat z}\,p, \qquad"
-        r" m = \frac1\beta + \frac{\tau d}{\delta r\hat z}\,p"
-        r" = \frac1\beta + \frac\tau\beta(q - 1)",
+        defined(_Q),
+        defined(_M),
+        equal(_M, Terms(1 / beta, Factors(tau / beta, _Q - 1))),
     )
 
 
-def _ends(ledger: Ledger) -> None:
+def _ends(ledger: Paper) -> None:
     light = [_MARKET.case(UNEVEN), _MARKET.case({tau: "3/2"})]
     heavy = [_MARKET.case(UNEVEN | {tau: "1/2", delta: spread}) for spread in (2, "1/20")]
     ledger.add(
         "Section 6, small premiums",
-        Claim.identity(-N * z_bar / beta - L, mu(0), cases=light + heavy),
-        Claim.identity(-z_bar - L * beta / N, z_square * ratio(sp.S.Zero), cases=light + heavy),
-        statement=r"\mu \sim -N\bar z/\beta - L, \qquad"
-        r" \overline{z^2}\mu/\sigma^2 \sim -\bar z - L\beta/N \qquad (p \downarrow 0)",
+        equal(mu(0), -N * z_bar / beta - L, cases=light + heavy),
+        equal(z_square * ratio(sp.S.Zero), Terms(-z_bar, -L * beta / N), cases=light + heavy),
+        note="The paper has these as limits for p ↓ 0.",
     )
+    falls = Claim.identity(0, 1 / lim(ratio()), cases=light)
+    is_negative = Claim.holds(ratio(sp.Integer(10**9)) < 0, cases=light)
     ledger.add(
         "Section 6, large premiums for τ > 1",
-        Claim.identity(-L, lim(mu(p)), cases=light),
-        Claim.identity(0, 1 / lim(ratio()), cases=light),
-        Claim.holds(ratio(sp.Integer(10**9)) < 0, cases=light),
-        statement=r"\mu \to -L, \qquad \overline{z^2}\mu/\sigma^2 \to -\infty",
+        equal(lim(mu(p)), -L, cases=light),
+        Statement((lim(ratio()), -sp.oo), (falls, is_negative)),
     )
-    scale, tex = N * _MARKET.unit**tau, r"\left(\frac{\delta r\hat z}{\beta d}\right)^\tau"
-    margin = r"\left(1 - \frac{\tau d\bar z}{\delta r\hat z}\right)"
+    scale, margin = (_MARKET.unit**tau), 1 - _STEEP * z_bar
     ledger.erratum(
         "Section 6, drift at large premiums",
-        Claim.identity(scale * (1 - _STEEP * z_bar), lim(mu(p) / p ** (1 - tau)), cases=heavy),
+        _grows(mu(p), N, 1 - tau, Factors(scale, margin), heavy),
+        r"\tau < 1",
         follows_from=CAUSE,
-        statement=rf"\mu \approx Np^{{1 - \tau}}{tex}{margin} \qquad (\tau < 1)",
-        correction="The last factor goes, so the drift always tends to +∞.",
-        corrected=rf"\mu \sim Np^{{1 - \tau}}{tex}",
-        correction_claims=[Claim.identity(scale, lim(mu(p) / p ** (1 - tau)), cases=heavy)],
+        correction="The last factor goes, so the drift always tends to +∞. The witness compares "
+        "the coefficients of the power of p.",
+        repair=[_grows(mu(p), N, 1 - tau, scale, heavy)],
     )
     ledger.erratum(
         "Section 6, variance at large premiums",
-        Claim.identity(scale * _STEEP * z_square, lim(variance(p) / p ** (1 - tau)), cases=heavy),
+        _grows(variance(p), N, 1 - tau, Factors(scale, _STEEP, z_square), heavy),
         follows_from=CAUSE,
-        statement=rf"\sigma^2 \sim Np^{{1 - \tau}}{tex}\frac{{\tau d}}{{\delta r\hat z}}\,"
-        r"\overline{z^2}",
-        correction="The variance falls like the size of the portfolio.",
-        corrected=rf"\sigma^2 \sim Np^{{-\tau}}{tex}\frac{{1 + \tau}}{{\beta}}\,\overline{{z^2}}",
-        correction_claims=[
-            Claim.identity(
-                scale * (1 + tau) / beta * z_square, lim(variance(p) * p**tau), cases=heavy + light
-            )
+        correction="The variance falls like the size of the portfolio. The witness compares the "
+        "coefficients of the printed power of p.",
+        repair=[
+            _grows(variance(p), N, -tau, Factors(scale, (1 + tau) / beta, z_square), heavy + light)
         ],
     )
+    limit = Factors(1 / _STEEP, margin)
+    reciprocals = Claim.identity(spelt_out(1 / limit), lim(1 / (z_square * ratio())), cases=heavy)
     ledger.erratum(
         "Section 6, ratio at large premiums",
-        Claim.identity(_STEEP / (1 - _STEEP * z_bar), lim(1 / (z_square * ratio())), cases=heavy),
+        Statement((_SCALED, limit), (reciprocals,), r"\sim"),
+        r"\tau < 1",
         follows_from=CAUSE,
-        statement=r"\overline{z^2}\,\frac{\mu}{\sigma^2} \sim \frac{\delta r\hat z}{\tau d}"
-        rf"{margin} \qquad (\tau < 1)",
         correction="The ratio grows like p. The witness compares the reciprocals of the limits.",
-        corrected=r"\overline{z^2}\,\frac{\mu}{\sigma^2} \sim \frac{\beta p}{1 + \tau}",
-        correction_claims=[
-            Claim.identity(beta / (1 + tau), lim(z_square * ratio() / p), cases=heavy)
-        ],
+        repair=[_grows(_SCALED, beta / (1 + tau), sp.S.One, sp.S.One, heavy)],
     )
 
 
-def _ratio(ledger: Ledger) -> None:
-    def value(mean: sp.Expr) -> Claim:
-        printed = p / mean - z_bar - L / N * _Q**tau / mean
-        return Claim.identity(printed, z_square * ratio(), cases=_MARKET.at_premiums)
+def _grows(
+    function: sp.Expr, first: sp.Expr, power: sp.Expr, rest: sp.Expr, cases: list[Case]
+) -> Statement:
+    """function ∼ first·p^power·rest, as p → ∞."""
+    coefficient = equal(lim(function / p**power), first * rest, cases=cases)
+    factors = (factor for factor in (first, p**power, rest) if factor != 1)
+    return Statement((function, Factors(*factors)), coefficient.claims, r"\sim")
 
-    def gradient(printed: sp.Expr) -> Claim:
-        return Claim.identity(
-            printed, z_square * sp.Derivative(ratio(), p), cases=_MARKET.at_premiums
-        )
 
-    form = (
-        r"\overline{z^2}\,\frac{\mu(p)}{\sigma^2(p)}"
-        r" = \frac{p}{M} - \bar z - \frac{L}{N}\frac{q^\tau}{M}"
-    )
+def _ratio(ledger: Paper) -> None:
+    cases = _MARKET.at_premiums
     ledger.erratum(
         "Section 6, ratio",
-        value(_M),
+        equal(_SCALED, _MARKET.scaled_ratio(_M), cases=cases),
         follows_from=CAUSE,
-        statement=form.replace("M", "m"),
         correction="It holds with the tilted claim rate in place of m.",
-        corrected=form.replace("M", r"\tilde m"),
-        correction_claims=[value(_TRUE_M)],
+        repair=[equal(_SCALED, _MARKET.scaled_ratio(_TRUE_M), cases=cases)],
     )
-    loss = L * _STEEP / N * _Q ** (tau - 1) * (_Q - 1)
+
+    def gradient(gain: sp.Expr, factor: sp.Expr, mean: sp.Expr, power: sp.Expr) -> Statement:
+        loss = Factors(L * _STEEP * factor / (N * mean**2), _Q**power, _Q - 1)
+        return equal(z_square * sp.Derivative(ratio(), p), gain / mean**2 - loss, cases=cases)
+
     gain = (_Q**2 + tau * (_Q - 1) ** 2) / (beta * _Q**2)
-    left = r"\overline{z^2}\,\frac{d}{dp}\frac{\mu(p)}{\sigma^2(p)} = "
     ledger.erratum(
         "Section 6, derivative",
-        gradient(1 / (beta * _M**2) - (tau - 1) * loss / _M**2),
+        gradient(1 / beta, tau - 1, _M, tau - 1),
         follows_from=CAUSE,
-        statement=left + r"\frac{1}{\beta m^2}"
-        r" - \frac{L\tau(\tau - 1)d}{N\delta r\hat z\,m^2}\,q^{\tau - 1}(q - 1)",
         correction="With the tilted claim rate the second term is negative for every τ.",
-        corrected=left + r"\frac{q^2 + \tau(q - 1)^2}{\beta q^2\tilde m^2}"
-        r" - \frac{L\tau(\tau + 1)d}{N\delta r\hat z\,\tilde m^2}\,q^{\tau - 2}(q - 1)",
-        correction_claims=[gradient((gain - (tau + 1) * loss / _Q) / _TRUE_M**2)],
+        repair=[gradient(gain, tau + 1, _TRUE_M, tau - 2)],
     )

@@ -8,7 +8,6 @@ import sympy as sp
 from sympy.polys.ring_series import rs_exp, rs_series_reversion
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.portfolio.populations import (
     RandomClaimRateAndDiscount,
     RandomDiscount,
@@ -35,40 +34,38 @@ from lundberg.derivations.papers.asmussen.notation import (
     z_bar,
     z_hat,
 )
+from lundberg.derivations.papers.statements import Paper, Statement, equal
 from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import Factors, Terms, named
 
 _TERMS = 9
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _random_discount(ledger)
     _both_random(ledger)
     _appendix(ledger)
 
 
-def _random_discount(ledger: Ledger) -> None:
+def _random_discount(ledger: Paper) -> None:
     unit = alpha * r * z_hat / beta
     cases = [particular(RandomDiscount, values | {beta: "0.05"}) for values in ({}, UNEVEN)]
     there = particular(RandomDiscount, {beta: "0.05", p: "0.6"})
-    argument = r"\left(\frac{N\alpha r\hat z}{L\beta}\right)"
-    printed, right = (
-        rf"p^* = \frac{{\alpha r\hat z}}{{\beta}}{f}{argument}" for f in ("W", r"\log")
-    )
-    premium = Claim.identity(unit * sp.LambertW(N * unit / L), best(), cases=cases)
-    corrected = Claim.identity(unit * sp.log(N * unit / L), best(), cases=cases)
+    argument = N * unit / L
+    premium = equal(best(), Factors(unit, sp.LambertW(argument)), cases=cases)
+    corrected = equal(best(), Factors(unit, sp.log(argument)), cases=cases)
     ledger.define("Section 7, criterion", r"p < r\alpha\hat z/D, \qquad 1/D \sim \exp(\beta)")
     ledger.erratum(
         "Corollary 11",
         premium,
+        equal(best_size(), N * sp.exp(-sp.LambertW(argument)), cases=cases),
         kind="error",
-        statement=printed + r", \qquad n(p^*) = Ne^{-W(N\alpha r\hat z/L\beta)}",
         correction="All customers have the claim rate α, so there is no adverse selection and "
         "Section 5 does not carry over. The market is that of Example 4.",
-        corrected=right + r", \qquad n(p^*) = \frac{L\beta}{\alpha r\hat z}",
-        correction_claims=[
+        repair=[
             corrected,
-            Claim.identity(L / unit, best_size(), cases=cases),
+            equal(best_size(), L / unit, cases=cases),
             Claim.simulated(
                 N * sp.exp(-p / unit), simulated(RandomDiscount, there, "size"), cases=[there]
             ),
@@ -78,15 +75,13 @@ def _random_discount(ledger: Ledger) -> None:
         "(7.1)",
         premium,
         follows_from="Corollary 11",
-        statement=printed,
         correction="A logarithm replaces W.",
-        corrected=right,
-        correction_claims=[corrected],
+        repair=[corrected],
     )
     _sign_of_the_drift(ledger, unit)
 
 
-def _sign_of_the_drift(ledger: Ledger, unit: sp.Expr) -> None:
+def _sign_of_the_drift(ledger: Paper, unit: sp.Expr) -> None:
     def liable(*levels: int) -> list[Case]:
         return [particular(RandomDiscount, {beta: "0.05", L: level, x: 5}) for level in levels]
 
@@ -107,12 +102,10 @@ def _sign_of_the_drift(ledger: Ledger, unit: sp.Expr) -> None:
         ),
         correction="Both cases hold with the corrected p*. In the witness the drift is negative "
         "at the printed p*, yet another premium makes ruin less than certain.",
-        corrected=r"\mu(p^*) = L\left(\log\frac{N\alpha r\hat z}{L\beta}"
-        r" - \frac{\beta\bar z}{r\hat z} - 1\right)",
-        correction_claims=[
-            Claim.identity(
-                L * (sp.log(N * unit / L) - beta * z_bar / (r * z_hat) - 1),
-                mu(optimum),
+        repair=[
+            equal(
+                mu(named("p^*", optimum)),
+                L * Terms(sp.log(N * unit / L), -beta * z_bar / (r * z_hat), -1),
                 cases=hopeful + hopeless,
             ),
             Claim.holds(mu(optimum) > 0, cases=hopeful),
@@ -126,20 +119,14 @@ def _sign_of_the_drift(ledger: Ledger, unit: sp.Expr) -> None:
     )
 
 
-def _both_random(ledger: Ledger) -> None:
+def _both_random(ledger: Paper) -> None:
     market = GammaFactor(RandomClaimRateAndDiscount, sp.S.One, "", {delta: 50})
-    size = r"\frac{N}{(1 + \beta p/\delta r\hat z)^\tau}"
-    arrivals = rf"\lambda(p) = {size}\left(\frac1\beta + \frac{{\tau p}}{{\delta r\hat z}}\right)"
     ledger.define("Section 8, criterion", r"\frac{rA\hat z}{D} > p")
     market.optimum(ledger, "Corollary 12", "(8.3)")
-    market.arrivals(ledger, "Corollary 12(i)", rf"n(p) = {size}, \qquad {arrivals}")
-    ledger.add(
-        "(8.1)",
-        *market.size_claims(),
-        statement=rf"n(p) = N\,\mathbb{{P}}(A/D > p/r\hat z) = {size}",
-    )
-    note = "The n(p) between the two sides is read as n(p)α(p)."
-    market.arrivals(ledger, "(8.2)", arrivals.replace("=", "= n(p) ="), note)
+    market.arrivals(ledger, "Corollary 12(i)", market.size_parts()[0])
+    ledger.add("(8.1)", *market.size_parts())
+    note = "Our text has n(p) between the two sides, which is read as n(p)α(p)."
+    market.arrivals(ledger, "(8.2)", note=note)
     market.heavy_tail(ledger, "Corollary 12(ii)", "Theorem 10(i)")
     market.light_tail(ledger, "Corollary 12(iii)", "(8.3)")
     market.equation(ledger, "(8.3)")
@@ -153,7 +140,7 @@ def _taylor_coefficients() -> list[sp.Expr]:
     return [ring.domain.to_sympy(series.coeff(y**k)) for k in range(_TERMS)]
 
 
-def _appendix(ledger: Ledger) -> None:
+def _appendix(ledger: Paper) -> None:
     W, k, coefficient = sp.LambertW, sp.Symbol("n", positive=True), sp.Function("coefficient")
     ledger.define("Appendix, definition of W", r"x = W(x)e^{W(x)}")
     ledger.add(
@@ -163,16 +150,19 @@ def _appendix(ledger: Ledger) -> None:
         statement=r"W \text{ is strictly increasing and maps } (0, \infty) \text{ onto itself}",
     )
     orders = [{k: j, coefficient: lambda j: _taylor_coefficients()[j]} for j in range(1, _TERMS)]
+
+    def series(power: sp.Expr) -> Statement:
+        """It is checked term by term."""
+        term = (-k) ** power / sp.factorial(k)
+        whole = sp.Sum(Factors(term, x**k), (k, 1, sp.oo))
+        return Statement((W(x), whole), equal(coefficient(k), term, cases=orders).claims)
+
     ledger.erratum(
         "Appendix, series",
-        Claim.identity((-k) ** k / sp.factorial(k), coefficient(k), cases=orders),
+        series(k),
         kind="misprint",
-        statement=r"W(x) = \sum_{n=1}^{\infty} \frac{(-n)^n}{n!}\,x^n",
         correction="The power is n − 1. The witness compares one coefficient.",
-        corrected=r"W(x) = \sum_{n=1}^{\infty} \frac{(-n)^{n-1}}{n!}\,x^n, \qquad |x| \le 1/e",
-        correction_claims=[
-            Claim.identity((-k) ** (k - 1) / sp.factorial(k), coefficient(k), cases=orders)
-        ],
+        repair=[series(k - 1), r"|x| \le 1/e"],
         note="The series diverges beyond 1/e, so it cannot give (5.1): a positive drift there "
         "needs an argument above e.",
     )

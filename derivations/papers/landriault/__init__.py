@@ -13,7 +13,8 @@ from lundberg.derivations.papers.landriault import (
     section_4,
     theorem_1,
 )
-from lundberg.derivations.papers.typesetting import CONVENTIONS
+from lundberg.derivations.papers.landriault.notation import PRINT
+from lundberg.derivations.papers.statements import CONVENTIONS, Paper
 
 
 def ledger() -> Ledger:
@@ -27,9 +28,10 @@ def ledger() -> Ledger:
         "the comparison. An entry that only inherits an erratum is checked with the correction. "
         + CONVENTIONS,
     )
+    paper = Paper(entries, PRINT)
     for part in (section_2, section_2_1, remarks, lemma_1, lemma_1_proof):
-        part.enter(entries)
-    lemma_1.enter_limit(entries)
+        part.enter(paper)
+    lemma_1.enter_limit(paper)
     for part in (theorem_1, example_1, section_3, section_4):
-        part.enter(entries)
+        part.enter(paper)
     return entries

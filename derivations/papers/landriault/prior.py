@@ -15,17 +15,21 @@ from lundberg.derivations.laws.gamma import Gamma
 from lundberg.derivations.models.bayes.mixed import MixedPoisson
 from lundberg.derivations.models.bayes.strategies import PremiumStrategies
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
-from lundberg.derivations.papers.landriault.notation import STANDARD, beta, k, known_to, u
+from lundberg.derivations.papers.landriault.notation import STANDARD, beta, erlang, k, known_to, u
 from lundberg.derivations.papers.shorthand import average
-from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.truths import Case, estimated, formula_of, model_value, value_of
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.constants import Constant
 from lundberg.symbolic.numbers.exact import exact
 
 a, lam_0, psi_0 = sp.symbols("a lambda_0 psi_0")
-psi_cl, psi_b, E, bad_risk = sp.symbols("psicl psib E badrisk", cls=sp.Function)
+psi_cl, psi_b, E = sp.symbols("psicl psib E", cls=sp.Function)
+bad_risk = estimated("badrisk")
+# The density of the prior.
+prior_density = sp.Function("dB")
 # The premiums c₀, c_b,0, c₁ and c̄. They are functions so that each is solved on first use.
-c_0, c_b, c_1, c_bar = (sp.Function(name)(u) for name in ("czero", "cb", "cone", "cbar"))
+c_0, c_b = (sp.Function(name)(u) for name in ("czero", "cb"))
+c_1, c_bar = (estimated(name)(u) for name in ("cone", "cbar"))
 
 _PATHS, _HORIZON = 20_000, 30.0
 
@@ -33,6 +37,11 @@ _PATHS, _HORIZON = 20_000, 30.0
 def _erlang_cdf(rate: sp.Expr, shape: sp.Expr, at: sp.Expr) -> sp.Expr:
     """The formula for the Erlang distribution function, at a rate of any sign."""
     return 1 - sp.exp(-rate * at) * sum((rate * at) ** n / sp.factorial(n) for n in range(shape))
+
+
+@lru_cache(maxsize=32)
+def _value(strategies: PremiumStrategies, method: str, *point: sp.Expr, digits: int) -> float:
+    return float(formula_of(strategies, method)(*point, digits=digits))
 
 
 @dataclass(frozen=True)
@@ -62,10 +71,9 @@ class Prior:
 
     def premium(self, method: str, *_: Any) -> sp.Expr:
         """Those of Strategy 3 are rounded, as each further digit costs more quadrature."""
-        formula = formula_of(self.strategies, method)
         if method in ("adaptive_premium", "premium_bound"):
-            return sp.Rational(float(formula(digits=10)))
-        return Constant("c", formula.expr)
+            return sp.Rational(_value(self.strategies, method, digits=10))
+        return Constant("c", formula_of(self.strategies, method).expr)
 
     def mixed(self, premium: sp.Expr) -> MixedPoisson:
         claims, prior = self.strategies.claims, self.strategies.prior
@@ -73,14 +81,14 @@ class Prior:
 
     def _classical_ruin(self, surplus: sp.Expr, premium: sp.Expr, rate: sp.Expr) -> sp.Expr:
         model = CramerLundberg(self.strategies.claims, arrival_rate=rate, premium_rate=premium)
-        return value_of(formula_of(model, "ruin_probability"), surplus)
+        return model_value(model, "ruin_probability", point=(surplus,))
 
     def _mixed_ruin(self, surplus: sp.Expr, premium: sp.Expr) -> sp.Expr:
         return value_of(formula_of(self.mixed(premium), "ruin_probability"), surplus)
 
     def _bad_risk(self, time: sp.Expr, counts_no_drop: sp.Expr) -> sp.Expr:
-        formula = formula_of(self._strategies(bool(counts_no_drop)), "bad_risk_probability")
-        return known_to(formula(time, digits=13), 12)
+        strategies = self._strategies(bool(counts_no_drop))
+        return known_to(_value(strategies, "bad_risk_probability", time, digits=13), 12)
 
     def case(self, values: Case | None = None) -> Case:
         methods = {
@@ -99,6 +107,7 @@ class Prior:
             psi_cl: self._classical_ruin,
             psi_b: self._mixed_ruin,
             E: _erlang_cdf,
+            prior_density: partial(erlang, exact(self.rate, "a"), sp.Integer(self.shape)),
             bad_risk: self._bad_risk,
             **{name.func: partial(self.premium, method) for name, method in methods.items()},
             **STANDARD,

@@ -36,20 +36,25 @@ class Reading(NamedTuple):
     prior: tuple[int, float] = (2, 1.0)
 
 
+@lru_cache(maxsize=1)
+def _gauss() -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(_NODES)
+
+
 def _rule(edges: Sequence[float]) -> tuple[Array, Array]:
     """Gauss–Legendre nodes and weights between each two edges."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = _gauss()
     starts, halves = np.array(edges[:-1])[:, None], np.diff(edges)[:, None] / 2
     return (starts + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
 
 
 def ruin_time_density(time: Array, rate: Array, surplus: float, premium: float) -> Array:
-    """The paper's series for g, summed to Bessel functions."""
-    from scipy.special import ive
+    """The paper's series for g, summed to Bessel functions, with I₂(w) = I₀(w) − 2·I₁(w)/w."""
+    from scipy.special import i0e, i1e
 
     level = surplus + premium * time
     size = 2 * np.sqrt(rate * time * level)
-    bessel = ive(0, size) - premium * time / level * ive(2, size)
+    bessel = (surplus * i0e(size) + 2 * premium * time * i1e(size) / size) / level
     return np.asarray(rate * np.exp(size - rate * time - level) * bessel)
 
 

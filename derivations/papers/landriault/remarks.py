@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import (
+    ALL,
     LOAD,
-    PHASES,
     beta,
     c,
     e,
@@ -33,7 +30,6 @@ from lundberg.derivations.papers.landriault.notation import (
 from lundberg.derivations.papers.landriault.section_2_1 import (
     AT_Y,
     AT_Z,
-    ROOT_SIGNS,
     ZERO_LOADING,
     root_signs,
 )
@@ -52,104 +48,96 @@ from lundberg.derivations.papers.landriault.setting import (
     psi_tilde,
     tail_tilde,
 )
-from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.shorthand import over_half_line
+from lundberg.derivations.papers.statements import Paper, defined, equal
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import Factors, named
 
 _DISCOUNT = beta / (beta + rho(i))
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _remark_1(ledger)
     _remark_2(ledger)
     _without_positive_loading(ledger)
 
 
-def _remark_1(ledger: Ledger) -> None:
+def _remark_1(ledger: Paper) -> None:
     cases = GENERAL.each_rate(AT_Z)
     weight = inverse(i, j, z) * (1 - h_tilde(j, z))
     ledger.add(
         "Remark 1",
-        Claim.identity(tail_tilde(i, z) / (1 - h_tilde(i, z)), classical_tilde(i, z), cases=cases),
-        Claim.identity(1 - h_tilde(i, z), 1 - sp.Sum(H_tilde(i, j, z), (j, 1, m)), cases=cases),
+        equal(classical_tilde(i, z), tail_tilde(i, z) / (1 - h_tilde(i, z)), cases=cases),
+        equal(1 - sp.Sum(H_tilde(i, j, z), (j, 1, m)), 1 - h_tilde(i, z), cases=cases),
         Claim.identity(sp.Sum(weight, (j, 1, m)), 1, cases=cases),
         Claim.holds(weight > 0, cases=[case | {j: a} for case in cases for a in (1, 2, 3)]),
-        statement=r"\tilde\psi_{cl}(z, c_i, \lambda) = \frac{\tilde v_i(z)}{1 - \tilde h_i(z)},"
-        r" \qquad \text{row } i \text{ of } \mathbf I - \tilde{\mathbf H}(z) \text{ sums to }"
-        r" 1 - \tilde h_i(z), \qquad \text{(10) is a weighted average}",
+        note="The second equation is the sum of row i. The remark calls (10) a weighted average, "
+        "so it is also checked that the weights are positive and sum to 1.",
     )
     ledger.add(
         "(10)",
-        Claim.identity(
-            sp.Sum(weight * classical_tilde(j, z), (j, 1, m)), psi_tilde(i, z), cases=cases
-        ),
-        statement=r"\tilde{\boldsymbol\psi}(z) = [\mathbf D(z)(\mathbf I - \tilde{\mathbf H}(z))]"
-        r"^{-1} \tilde{\boldsymbol\psi}_{cl}(z), \qquad"
-        r" \mathbf D(z) = \operatorname{diag}\big((1 - \tilde h_i(z))^{-1}\big)",
+        equal(psi_tilde(i, z), sp.Sum(weight * classical_tilde(j, z), (j, 1, m)), cases=cases),
+        note="The paper has it in matrices, with a diagonal D. This is its row i.",
     )
 
 
 def _claim_tail(index: sp.Expr) -> sp.Expr:
-    return sp.Sum(q(s), (s, index + 1, PHASES))
+    shape = sp.Dummy("s", dummy_index=2)
+    return named(r"\bar Q_{#1}", sp.Sum(q(shape), (shape, index + 1, ALL)), index)
 
 
 def _printed_tail(index: sp.Expr) -> sp.Expr:
     """(8) at ρ = 0."""
-    return sp.Sum(q(k), (k, s, PHASES), (s, index + 1, PHASES))
+    return named(r"\bar Q_{#1}", sp.Sum(q(k), (k, s, ALL), (s, index + 1, ALL)), index)
 
 
-def _remark_2(ledger: Ledger) -> None:
-    def with_tails(q_bar: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        return LOAD * sp.Sum(_DISCOUNT**w * q_bar(w - 1), (w, 1, PHASES))
+def _remark_2(ledger: Paper) -> None:
+    def with_tails(tail: sp.Expr) -> sp.Expr:
+        return LOAD * sp.Sum(Factors(_DISCOUNT**w, tail), (w, 1, ALL))
 
     cases, from_zero = GENERAL.each_rate({}), classical(i, 0)
-    positive = GENERAL.each_rate(AT_Y, [POSITIVE])
+    positive, least = GENERAL.each_rate(AT_Y, [POSITIVE]), sp.Min(lam * mu / c(i), 1)
     ledger.add(
         "Remark 2",
-        Claim.identity(LOAD * sp.Sum(q_rho(r), (r, 1, PHASES)), from_zero, cases=cases),
-        Claim.identity(sp.Min(lam * mu / c(i), 1), over_half_line(h(i, y), y), cases=cases),
-        statement=r"\psi_{cl,i}(0) := \psi_{cl}(0, c_i, \lambda) = \frac{\lambda}{\beta c_i}"
-        r" \sum_{r=1}^\infty q_{r,\rho_i} = \min(\lambda\mu/c_i, 1)",
+        equal(from_zero, LOAD * sp.Sum(q_rho(r), (r, 1, ALL)), least, cases=cases),
+        Claim.identity(least, over_half_line(h(i, y), y), cases=cases),
     )
-    double_sum = sp.Sum(q(s) * _DISCOUNT ** (s - r + 1), (s, r, PHASES), (r, 1, PHASES))
+    right_forms = equal(
+        from_zero,
+        LOAD * sp.Sum(q(s) * _DISCOUNT ** (s - r + 1), (s, r, ALL), (r, 1, ALL)),
+        with_tails(sp.Sum(q(s), (s, w, ALL))),
+        cases=cases,
+    )
     ledger.erratum(
         "(11)",
-        Claim.identity(with_tails(_printed_tail), from_zero, cases=cases),
+        right_forms,
+        equal(from_zero, with_tails(_printed_tail(w - 1)), cases=cases),
+        r"\bar Q_w := \bar Q_{w,0}",
         kind="misprint",
-        statement=lines(
-            r"\psi_{cl,i}(0) &= \frac{\lambda}{\beta c_i} \sum_{r=1}^\infty \sum_{s=r}^\infty q_s"
-            r" \left(\frac{\beta}{\beta + \rho_i}\right)^{s-r+1} = \frac{\lambda}{\beta c_i}"
-            r" \sum_{w=1}^\infty \left(\frac{\beta}{\beta + \rho_i}\right)^w \sum_{s=w}^\infty q_s",
-            r"&= \frac{\lambda}{\beta c_i} \sum_{w=1}^\infty"
-            r" \left(\frac{\beta}{\beta + \rho_i}\right)^w \bar Q_{w-1}, \qquad"
-            r" \bar Q_w := \bar Q_{w,0}",
-        ),
         correction="The definition after (11) is wrong: (8) at ρ = 0 sums the tail of q twice. "
         "The remark needs the plain tail. The two agree only for exponential claims.",
-        corrected=r"\bar Q_w := q_{w+1,0} = \sum_{s=w+1}^\infty q_s",
-        correction_claims=[
-            Claim.identity(form, from_zero, cases=cases)
-            for form in (LOAD * double_sum, with_tails(_claim_tail))
+        repair=[
+            defined(_claim_tail(w)),
+            *right_forms.claims,
+            *equal(from_zero, with_tails(_claim_tail(w - 1)), cases=cases).claims,
         ],
     )
-    summed = sp.Sum(_claim_tail(w - 1), (w, 1, PHASES))
-    density = LOAD * sp.Sum(e(beta, w, y) * _claim_tail(w - 1), (w, 1, PHASES))
+    summed = sp.Sum(_claim_tail(w - 1), (w, 1, ALL))
+    density = LOAD * sp.Sum(Factors(e(beta, s, y), _claim_tail(s - 1)), (s, 1, ALL))
     ledger.add(
         "Remark 2, positive loading",
-        Claim.identity(LOAD * summed, from_zero, cases=positive),
-        Claim.identity(summed / beta, mu, cases=positive),
-        Claim.identity(density, h(i, y), cases=positive),
-        statement=r"\psi_{cl,i}(0) = \frac{\lambda}{\beta c_i} \sum_{w=1}^\infty \bar Q_{w-1}"
-        r" = \frac{\lambda\mu}{c_i}, \qquad \mu = \sum_{w=1}^\infty \bar Q_{w-1}/\beta, \qquad"
-        r" h_i(y) = \frac{\lambda}{\beta c_i} \sum_{s=1}^\infty e_{\beta,s}(y) \bar Q_{s-1}",
+        equal(from_zero, LOAD * summed, lam * mu / c(i), cases=positive),
+        equal(mu, summed / beta, cases=positive),
+        equal(h(i, y), density, cases=positive),
         note="With the correction of (11).",
     )
 
 
-def _without_positive_loading(ledger: Ledger) -> None:
-    quotient = (1 - p_tilde(rho(i))) / (mu * rho(i))
+def _without_positive_loading(ledger: Paper) -> None:
+    quotient, balance = (1 - p_tilde(rho(i))) / (mu * rho(i)), c(i) / (lam * mu)
     ledger.erratum(
         "Remark 2, zero loading",
-        Claim.identity(quotient, c(i) / (lam * mu), cases=GENERAL.each_rate({}, [ZERO])),
+        Claim.identity(quotient, balance, cases=GENERAL.each_rate({}, [ZERO])),
         follows_from="Section 2.1, root ρ",
         statement=quoted(
             r"if the security loading is negative, i.e., $\lambda \ge c_i/\mu$, then $\rho_i > 0$",
@@ -157,22 +145,17 @@ def _without_positive_loading(ledger: Ledger) -> None:
         ),
         correction=f"{ZERO_LOADING} The quotient in (12) and (13) is then 0/0, as in the witness. "
         "The conclusion of the remark stands, by the argument for a positive loading.",
-        corrected=ROOT_SIGNS,
-        correction_claims=root_signs(),
+        repair=root_signs(),
     )
     negative = [*GENERAL.each_rate({}, [NEGATIVE]), *DOOMED.each_rate({})]
     ledger.add(
         "(12)",
-        Claim.identity(quotient, c(i) / (lam * mu), cases=negative),
-        statement=r"\lambda - c_i \rho_i = \lambda \tilde p(\rho_i) \Leftrightarrow"
-        r" \frac{1 - \tilde p(\rho_i)}{\mu\rho_i} = \frac{c_i}{\lambda\mu}",
-        note="For a negative loading.",
+        equal(quotient, balance, against=balance, cases=negative),
+        note="For a negative loading. The paper has it as equivalent to (5).",
     )
-    series = sp.Sum(_claim_tail(k - 1) / (mu * beta) * _DISCOUNT**k, (k, 1, PHASES))
+    series = sp.Sum(_claim_tail(k - 1) / (mu * beta) * _DISCOUNT**k, (k, 1, ALL))
     ledger.add(
         "(13)",
-        Claim.identity(series, quotient, cases=negative),
-        statement=r"\frac{1 - \tilde p(\rho_i)}{\mu\rho_i} = \sum_{k=1}^\infty"
-        r" \frac{\bar Q_{k-1}}{\mu\beta} \left(\frac{\beta}{\beta + \rho_i}\right)^k",
+        equal(quotient, series, cases=negative),
         note="For a negative loading, and with the correction of (11).",
     )

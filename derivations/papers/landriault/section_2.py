@@ -8,16 +8,17 @@ from functools import partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import (
+    ALL,
     PHASES,
     STANDARD,
+    M,
     N,
     Rest,
     beta,
     c,
     e,
-    ell,
+    erlang,
     i,
     j,
     k,
@@ -33,6 +34,7 @@ from lundberg.derivations.papers.landriault.notation import (
     r,
     t,
     u,
+    up_to,
     x,
     y,
     z,
@@ -53,7 +55,10 @@ from lundberg.derivations.papers.landriault.windows import (
     window,
     window_case,
 )
-from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.shorthand import over_half_line
+from lundberg.derivations.papers.statements import Paper, defined, equal, stated
+from lundberg.derivations.papers.termwise import Integral
+from lundberg.derivations.papers.written import Factors, Terms, endless, named
 
 _STAGED = over_stages(e(nu, k, t), k) / nu
 _END = sp.Rational(1, 9)
@@ -61,39 +66,36 @@ _END = sp.Rational(1, 9)
 LATE = Rest(beta * sp.uppergamma(later_stages, nu * _END))
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _model(ledger)
     _first_drop(ledger)
     _erlang_thresholds(ledger)
     _next_rate(ledger)
 
 
-def mixture(at: sp.Expr) -> sp.Expr:
+def mixture(size: sp.Expr, index: sp.Symbol = k) -> sp.Expr:
     """(1)."""
-    return sp.Sum(q(r) * e(beta, r, at), (r, 1, PHASES))
+    return sp.Sum(q(index) * e(beta, index, size), (index, 1, ALL))
 
 
-def _model(ledger: Ledger) -> None:
+def _model(ledger: Paper) -> None:
     ledger.define("Section 1, surplus", r"U(t) = u + \int_0^t c(s)\,ds - \sum_{k=1}^{N(t)} X_k")
     ledger.define(
         "(1)",
-        r"p(x) = \sum_{k=1}^\infty q_k e_{\beta,k}(x), \quad x \ge 0, \qquad"
-        r" e_{\beta,k}(x) = \frac{\beta^k x^{k-1} e^{-\beta x}}{(k-1)!}",
+        equal(p(x), mixture(x), where={x: (0, sp.oo)}, cases=[GENERAL.case({})]),
+        r"x \ge 0",
+        defined(named(r"e_{\beta,k}(x)", erlang(beta, k, x))),
     )
     shape = [GENERAL.case({k: 3})]
     ledger.add(
         "Section 2, means and variance",
-        Claim.identity(k / beta, over_half_line(x * e(beta, k, x), x), cases=shape),
-        Claim.identity(
-            k / beta**2, over_half_line((x - k / beta) ** 2 * e(beta, k, x), x), cases=shape
-        ),
-        Claim.identity(
-            sp.Sum(k * q(k) / beta, (k, 1, PHASES)),
+        equal(over_half_line(x * e(beta, k, x), x), k / beta, cases=shape),
+        equal(over_half_line((x - k / beta) ** 2 * e(beta, k, x), x), k / beta**2, cases=shape),
+        equal(
             mu,
+            sp.Sum(k * q(k) / beta, (k, 1, ALL)),
             cases=[setting.case({}) for setting in (GENERAL, DOOMED)],
         ),
-        statement=r"e_{\beta,k} \text{ has mean } k\beta^{-1} \text{ and variance } k\beta^{-2},"
-        r" \qquad \mu = \sum_{k=1}^\infty k q_k/\beta",
     )
     ledger.define(
         "Section 2, ladder times",
@@ -112,60 +114,56 @@ def _model(ledger: Ledger) -> None:
     )
 
 
-def _first_drop(ledger: Ledger) -> None:
+def _first_drop(ledger: Paper) -> None:
     earned, arrival = c(i) * t, lam * sp.exp(-lam * t)
-    convolution = sp.Sum(q_star(n, k) * e(beta, k, earned - x), (k, n, PHASES * n))
-    earlier = sp.Sum((lam * t) ** n / sp.factorial(n) * convolution, (n, 1, N))
-    later_claim = sp.Integral(x / earned * earlier * mixture(x + y), (x, 0, earned))
+    convolution = sp.Sum(q_star(M, k) * e(beta, k, earned - x), (k, 1, endless(PHASES * M)))
+    earlier = sp.Sum((lam * t) ** M / sp.factorial(M) * convolution, (M, 1, endless(N)))
+    later = Integral(Factors(x / earned, mixture(x + y, r), earlier), (x, 0, earned))
+    first_part = named("k_{i,1}(t, y)", arrival * mixture(earned + y))
+    second_part = named("k_{i,2}(t, y)", arrival * later)
     ledger.add(
         "Section 2, joint density of the first drop",
-        Claim.identity(
-            arrival * mixture(earned + y) + arrival * later_claim,
+        equal(
             # No mixed Erlang density exceeds β.
-            joint(i, t, y) + Rest(lam * beta * poisson_tail_bound(N, lam * t)),
+            up_to(joint(i, t, y), Rest(lam * beta * poisson_tail_bound(N, lam * t))),
+            Terms(first_part, second_part),
             cases=[
                 *GENERAL.each_rate({t: "1/200", y: "4/5", N: 11}),
                 *EXPONENTIAL.each_rate({t: "1/2", y: "4/5", N: 32}, [2]),
             ],
         ),
-        statement=lines(
-            r"k_i(t, y) &= k_{i,1}(t, y) + k_{i,2}(t, y), \qquad k_{i,1}(t, y)"
-            r" = \lambda e^{-\lambda t} \sum_{k=1}^\infty q_k e_{\beta,k}(c_i t + y),",
-            r"k_{i,2}(t, y) &= \lambda e^{-\lambda t} \sum_{m=1}^\infty \frac{(\lambda t)^m}{m!}"
-            r" \int_0^{c_i t} \frac{x}{c_i t} \sum_{k=1}^\infty q_k^{*m} e_{\beta,k}(c_i t - x)"
-            r" \sum_{r=1}^\infty q_r e_{\beta,r}(x + y)\,dx",
-        ),
+        defined(first_part),
+        defined(second_part),
     )
     ledger.add(
         "Section 2, convolutions",
-        Claim.transform(
-            sp.Sum(q_star(n, k) * e(beta, k, x), (k, 1, PHASES * n)),
-            p_tilde(z) ** n,
-            x,
-            z,
-            cases=[GENERAL.case({n: 2})],
+        stated(
+            "p^{*m}(x)",
+            sp.Sum(q_star(M, k) * e(beta, k, x), (k, 1, endless(PHASES * M))),
+            lambda f: [Claim.transform(f, p_tilde(z) ** M, x, z, cases=[GENERAL.case({M: 2})])],
         ),
-        Claim.identity(
-            sp.Sum(q_star(n - 1, ell) * q(k - ell), (ell, 1, k - 1)),
-            q_star(n, k),
-            cases=[GENERAL.case({n: times, k: shape}) for times in (2, 4) for shape in (3, 4, 6)],
+        equal(
+            q_star(M, k),
+            sp.Sum(q_star(M - 1, j) * q(k - j), (j, 1, k - 1)),
+            cases=[GENERAL.case({M: times, k: shape}) for times in (2, 4) for shape in (3, 4, 6)],
         ),
-        Claim.identity(mixture(x), p(x), where={x: (0, sp.oo)}, cases=[GENERAL.case({})]),
-        statement=r"p^{*m}(x) = \sum_{k=1}^\infty q_k^{*m} e_{\beta,k}(x), \qquad q_k^{*1} = q_k,"
-        r" \qquad q_k^{*m} = \sum_{j=1}^{k-1} q_j^{*(m-1)} q_{k-j} \text{ if } k \ge m,"
-        r" \quad 0 \text{ if } k < m",
+        "m > 1",
+        note="The recursion starts from q, and gives 0 for k < m.",
     )
 
 
-def _erlang_thresholds(ledger: Ledger) -> None:
-    g, first, second = sp.symbols("g gamma_1 gamma_2")
-    gap = [{**STANDARD, g: "7/5", n: 4}]
+def _erlang_thresholds(ledger: Paper) -> None:
+    g, stages, first, second = sp.symbols("g_j n_j gamma_1 gamma_2")
+    gap, density = [{**STANDARD, g: "7/5", stages: 4}], e(stages / g, stages, t)
     ledger.add(
         "Section 2, Erlangization",
-        Claim.identity(g, over_half_line(t * e(n / g, n, t), t), cases=gap),
-        Claim.identity(g**2 / n, over_half_line((t - g) ** 2 * e(n / g, n, t), t), cases=gap),
-        statement=r"g_j := x_j - x_{j-1}, \quad G_j \sim \text{Erlang}(n_j, n_j/g_j): \qquad"
-        r" E(G_j) = g_j, \quad \operatorname{Var}(G_j) = g_j^2/n_j",
+        r"g_j := x_j - x_{j-1}, \quad G_j \sim \text{Erlang}(n_j, n_j/g_j)",
+        equal(named("E(G_j)", over_half_line(t * density, t)), g, cases=gap),
+        equal(
+            named(r"\operatorname{Var}(G_j)", over_half_line((t - g) ** 2 * density, t)),
+            g**2 / stages,
+            cases=gap,
+        ),
     )
     ledger.define(
         "Section 2, common step",
@@ -174,7 +172,7 @@ def _erlang_thresholds(ledger: Ledger) -> None:
         note="The text claims no loss of generality, but thresholds in an irrational ratio have "
         "no common step. The limit (14) holds for them all the same, and is checked for them.",
     )
-    summed = sp.Integral(
+    summed = Integral(
         e(n * first / (first * x), n * first, y) * e(n * second / (second * x), n * second, t - y),
         (y, 0, t),
     )
@@ -194,33 +192,30 @@ def _erlang_thresholds(ledger: Ledger) -> None:
 
 def drop_by_time(density: sp.Expr) -> sp.Expr:
     """(2) for the thresholds of `SHORT`, with `density` for the joint one. It leaves out `LATE`."""
-    return sp.Integral(density * _STAGED, (t, 0, _END))
+    return Integral(density * _STAGED, (t, 0, endless(_END)))
 
 
-def _next_rate(ledger: Ledger) -> None:
+def _next_rate(ledger: Paper) -> None:
     size = {y: "4/5"}
     short = [window_case(SHORT, state, following, size) for state, following in ((1, 2), (3, 1))]
     ordinary = replace(EXPONENTIAL, erlangization=3)
     ledger.add(
         "(2)",
-        Claim.identity(
-            over_half_line(joint(i, t, y) * window(j, t), t),
+        equal(
             H(i, j, y),
+            over_half_line(joint(i, t, y) * window(j, t), t),
             cases=[window_case(ordinary, *states, size) for states in ((1, 2), (2, 1), (2, 2))],
         ),
-        Claim.identity(
-            over_half_line(joint(i, t, y) * _STAGED, t),
+        equal(
             H(i, j, y),
+            over_half_line(joint(i, t, y) * _STAGED, t),
             cases=[window_case(ordinary, 1, 1, size)],
         ),
-        Claim.identity(drop_by_time(joint(i, t, y)), H(i, j, y) + LATE, cases=short),
-        statement=r"h_{i,j}(y) = \int_0^\infty k_i(t, y) \Pr(D_{j-1} < t \le D_j)\,dt"
-        r" = \frac1\nu \sum_{k=\tilde n_{j-1}+1}^{\tilde n_j}"
-        r" \int_0^\infty k_i(t, y) e_{\nu,k}(t)\,dt",
+        equal(up_to(H(i, j, y), LATE), drop_by_time(joint(i, t, y)), cases=short),
     )
     ledger.add(
         "Section 2, certain ruin",
-        Claim.identity(1, psi(i, u), cases=DOOMED.each_rate({u: 3})),
+        equal(psi(i, u), 1, cases=DOOMED.each_rate({u: 3})),
         Claim.simulated(1, partial(simulated_ruin, DOOMED, 1, 3)),
-        statement=r"\psi_i(u) = 1 \text{ if } c_j \le \lambda\mu \text{ for all } j",
+        r"\text{if } c_j \le \lambda\mu \text{ for all } j",
     )

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.papers.landriault.notation import (
     N,
@@ -25,6 +25,7 @@ from lundberg.derivations.papers.landriault.notation import (
     s,
     t,
     u,
+    up_to,
     x,
 )
 from lundberg.derivations.papers.landriault.prior import (
@@ -41,6 +42,7 @@ from lundberg.derivations.papers.landriault.prior import (
     c_bar,
     lam_0,
     mean_premium,
+    prior_density,
     psi_0,
     psi_b,
     psi_cl,
@@ -60,20 +62,31 @@ from lundberg.derivations.papers.landriault.setting import (
     joint,
 )
 from lundberg.derivations.papers.shorthand import lines, over_half_line
-from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.statements import Paper, Statement, equal, holds
+from lundberg.derivations.papers.termwise import Integral
+from lundberg.derivations.papers.truths import Case, estimated, formula_of, value_of
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import Factors, Over, Terms, endless, evaluated_as, named
 
 premium = sp.Symbol("c")
-computed, discounted_ruin = sp.symbols("computed discountedruin", cls=sp.Function)
+computed, discounted_ruin = estimated("computed"), sp.Function("discountedruin")
 
 _EDGE = beta * premium
-_RUIN = lam / _EDGE * sp.exp(-u * (beta - lam / premium))
+
+
+def _ruin(rate: sp.Expr = premium, arrivals: sp.Expr = lam) -> sp.Expr:
+    return arrivals / (beta * rate) * sp.exp(-u * (beta - arrivals / rate))
+
+
+_RUIN = _ruin()
 _CAPPED = sp.Piecewise((_RUIN, lam < _EDGE), (1, True))
-_MIXTURE = sp.Integral(_RUIN * e(a, k, lam), (lam, 0, _EDGE)) + 1 - E(a, k, _EDGE)
+_CERTAIN = Terms(1, -E(a, k, _EDGE))
+_MIXTURE = Terms(Integral(_RUIN * e(a, k, lam), (lam, 0, _EDGE)), _CERTAIN)
+_CLASSICAL = r"\psi_{cl}(u, c, \lambda)"
 _WITNESS = "The witness gives the side said to be smaller as claimed, and the other as actual."
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _strategy_1(ledger)
     _strategy_2(ledger)
     _proposition(ledger)
@@ -88,7 +101,7 @@ def _at_most(smaller: sp.Expr, larger: sp.Expr, cases: list[Case]) -> Claim:
     return Claim.identity(smaller, sp.Min(smaller, larger), cases=cases)
 
 
-def _strategy_1(ledger: Ledger) -> None:
+def _strategy_1(ledger: Paper) -> None:
     ledger.define(
         "Section 3, Strategy 1",
         r"c_0 = \inf\{c \ge 0 : \psi_{cl}(u, c, \lambda_0) \le \psi_0\}",
@@ -96,56 +109,59 @@ def _strategy_1(ledger: Ledger) -> None:
     cases = [UNEVEN.case(), THIRD.case()]
     ledger.add(
         "Section 3, equation for c₀",
-        Claim.identity(_RUIN.xreplace({lam: lam_0, premium: c_0}), psi_0, cases=cases),
+        equal(_ruin(c_0, lam_0), psi_0, against=psi_0, cases=cases),
         Claim.holds(
             sp.factor(_RUIN.diff(premium) / _RUIN) < 0,
             where=dict.fromkeys((lam, u, premium), (0, sp.oo)),
         ),
-        statement=r"c_0 \text{ is the unique solution to }"
-        r" \frac{\lambda}{c_0 \beta} e^{-u(\beta - \lambda/c_0)} = \psi_0",
+        note="The solution is unique, since the left side is checked to fall as the premium rises.",
     )
 
 
-def _strategy_2(ledger: Ledger) -> None:
+def _strategy_2(ledger: Paper) -> None:
     cases = [UNEVEN.case({premium: 3}), THIRD.case({premium: "6.23"})]
+    edge = named(r"c/\mu", _EDGE)
     ledger.add(
         "Section 3, mixed ruin probability",
-        Claim.identity(_MIXTURE, psi_b(u, premium), cases=cases),
-        Claim.identity(over_half_line(_CAPPED * e(a, k, lam), lam), psi_b(u, premium), cases=cases),
+        equal(
+            psi_b(u, premium),
+            Terms(
+                Integral(named(_CLASSICAL, _RUIN) * prior_density(lam), (lam, 0, edge)),
+                Terms(1, -named(r"B(c/\mu)", E(a, k, edge))),
+            ),
+            named(
+                r"\mathrm E_\Lambda(\psi_{cl}(u, c, \Lambda))",
+                over_half_line(_CAPPED * prior_density(lam), lam),
+            ),
+            cases=cases,
+        ),
         Claim.simulated(_MIXTURE, partial(simulated_mixture, UNEVEN, 3, "7/4"), cases=cases[:1]),
-        statement=r"\psi_b(u, c) := \int_0^{c/\mu} \psi_{cl}(u, c, \lambda)\,dB(\lambda)"
-        r" + \left(1 - B\left(\frac{c}{\mu}\right)\right)"
-        r" = \mathrm E_\Lambda(\psi_{cl}(u, c, \Lambda))",
+        note="Checked for exponential claims and Erlang priors.",
     )
-    tilted, certain = a - u / premium, 1 - E(a, k, _EDGE)
-    printed = k * sp.exp(-u * beta) * a**k / _EDGE * tilted ** -(k + 1) * E(tilted, k + 1, _EDGE)
+    tilted = a - u / premium
+    printed = Factors(
+        k, sp.exp(-u * beta), a**k / _EDGE, tilted ** -(k + 1), E(tilted, k + 1, _EDGE)
+    )
     # At c₀ of Example 3 the rate a − u/c is negative, and in the other case it is 0.
     negative, zero = THIRD.case({premium: "3.78483527616"}), UNEVEN.case({premium: "7/5"})
     kummer = sp.Function("kummer")
-    general = (sp.exp(-u * beta) * (a * _EDGE) ** k / ((k + 1) * sp.factorial(k - 1))) * kummer(
-        k + 1, k + 2, -tilted * _EDGE
-    )
-    series = {kummer: lambda top, bottom, at: sp.hyper([top], [bottom], at)}
+    scale = Over((a * _EDGE) ** k, (k + 1) * sp.factorial(k - 1))
+    general = Factors(sp.exp(-u * beta), scale, kummer(k + 1, k + 2, beta * (u - a * premium)))
+    series = {kummer: lambda top, bottom, size: sp.hyper([top], [bottom], size)}
     ledger.add(
         "Example 2",
-        Claim.identity(_MIXTURE, psi_b(u, premium), cases=[negative]),
-        Claim.identity(printed + certain, psi_b(u, premium), cases=[*cases, negative]),
-        statement=lines(
-            r"\psi_b(u, c) &= \int_0^{\beta c} \frac{\lambda}{\beta c} e^{-u(\beta - \lambda/c)}"
-            r" e_{a,k}(\lambda)\,d\lambda + (1 - E_{a,k}(\beta c))",
-            r"&= k e^{-u\beta} \frac{a^k}{\beta c} (a - u/c)^{-(k+1)} E_{a-u/c,k+1}(\beta c)"
-            r" + (1 - E_{a,k}(\beta c))",
-        ),
+        equal(psi_b(u, premium), _MIXTURE, cases=[negative]),
+        equal(psi_b(u, premium), Terms(printed, _CERTAIN), cases=[*cases, negative]),
         note="The rate a − u/c can be negative, as at c₀ of Example 3. E is then read as "
         "the same finite sum, and at the rate 0 the limit is meant.",
     )
     ledger.add(
         "Example 2, at any rate",
-        Claim.identity(
-            general + certain, _MIXTURE, cases=[case | series for case in (*cases, negative, zero)]
+        equal(
+            evaluated_as(psi_b(u, premium), _MIXTURE),
+            Terms(general, _CERTAIN),
+            cases=[case | series for case in (*cases, negative, zero)],
         ),
-        statement=r"\psi_b(u, c) = e^{-u\beta} \frac{(a\beta c)^k}{(k+1)(k-1)!}"
-        r" \,{}_1F_1(k+1; k+2; \beta(u - ac)) + 1 - E_{a,k}(\beta c)",
         ours=True,
     )
     ledger.define("Section 3, Strategy 2", r"c_{b,0} = \inf\{c \ge 0 : \psi_b(u, c) \le \psi_0\}")
@@ -156,7 +172,7 @@ def _two_point_average(rate: sp.Expr) -> sp.Expr:
     return (psi_cl(u, rate, lam_0 - s) + psi_cl(u, rate, lam_0 + s)) / 2
 
 
-def _proposition(ledger: Ledger) -> None:
+def _proposition(ledger: Paper) -> None:
     loose, examples = [LOOSE.case()], [THIRD.case(), FOURTH.case()]
     ledger.erratum(
         "Proposition 1",
@@ -172,7 +188,7 @@ def _proposition(ledger: Ledger) -> None:
         "4.",
         corrected=r"c_0 \le c_{b,0} \Leftrightarrow \psi_b(u, c_0) \ge \psi_0, \qquad"
         r" \text{and both hold if } P(\Lambda \le \beta c_0) = 1",
-        correction_claims=[
+        repair=[
             Claim.holds((c_0 > c_b) & (psi_b(u, c_0) < psi_0), cases=loose),
             Claim.holds((c_0 < c_b) & (psi_b(u, c_0) > psi_0), cases=examples),
             Claim.holds(
@@ -183,19 +199,18 @@ def _proposition(ledger: Ledger) -> None:
     )
 
 
-def _proof(ledger: Ledger) -> None:
+def _proof(ledger: Paper) -> None:
     rates = [UNEVEN.case({premium: 2, lam: rate}) for rate in ("5/4", 3, 4)]
     ledger.add(
         "Proof of Proposition 1, classical ruin probability",
-        Claim.identity(_CAPPED, psi_cl(u, premium, lam), cases=rates),
-        Claim.holds(
+        equal(psi_cl(u, premium, lam), _CAPPED, cases=rates),
+        holds(
             psi_cl(u, premium + s, lam) <= psi_cl(u, premium, lam),
             cases=[case | {s: "1/4"} for case in rates],
         ),
-        statement=r"\psi_{cl}(u, c, \lambda) = \begin{cases} \frac{\lambda}{c\beta}"
-        r" e^{-u(\beta - \lambda/c)} & \text{if } \lambda < c\beta, \\ 1 & \text{otherwise},"
-        r" \end{cases} \qquad \text{decreasing in } c",
-        note="It reaches 1 at λ = c/μ, as Strategy 2 says.",
+        "s > 0",
+        note="The inequality says that it decreases with c. It reaches 1 at "
+        "λ = c/μ, as Strategy 2 says.",
     )
     middle = psi_cl(u, premium, lam_0)
     positive = dict.fromkeys((lam, u, premium), (0, sp.oo))
@@ -209,20 +224,22 @@ def _proof(ledger: Ledger) -> None:
         correction="It is convex up to λ = cβ, where its slope falls to 0. The witness gives its "
         "value at λ₀ as claimed, and the mean of its values at λ₀ − s and λ₀ + s as actual.",
         corrected=r"\psi_{cl}(u, c, \lambda) \text{ is convex for } 0 \le \lambda \le c\beta",
-        correction_claims=[Claim.holds(sp.factor(_RUIN.diff(lam, 2) / _RUIN) > 0, where=positive)],
+        repair=[Claim.holds(sp.factor(_RUIN.diff(lam, 2) / _RUIN) > 0, where=positive)],
         note="This is the step at which the proof fails. It is one mistake with "
         "Proposition 1, and is counted there.",
     )
     ledger.erratum(
         "Proof of Proposition 1, Jensen's inequality",
-        _at_most(middle, psi_b(u, premium), [LOOSE.case({premium: "9/4"})]),
+        Statement(
+            (middle, psi_b(u, premium)),
+            (_at_most(middle, psi_b(u, premium), [LOOSE.case({premium: "9/4"})]),),
+            r"\le",
+        ),
         follows_from="Proposition 1",
-        statement=r"\psi_{cl}(u, c, \lambda_0) = \psi_{cl}(u, c, \mathrm E(\Lambda))"
-        r" \le \mathrm E(\psi_{cl}(u, c, \Lambda)) = \psi_b(u, c)",
         correction=f"It can fail, since ψ is not convex in λ. {_WITNESS} A prior with no mass "
         "above cβ is sufficient, but not necessary: it holds for the Erlang prior of "
         "Example 3 at c = 3.78.",
-        correction_claims=[
+        repair=[
             Claim.holds(
                 middle < _two_point_average(premium),
                 cases=[LOOSE.case({premium: "9/4", s: "1/4"}), UNEVEN.case({premium: 3, s: 2})],
@@ -237,7 +254,7 @@ def _proof(ledger: Ledger) -> None:
     )
 
 
-def _strategy_3(ledger: Ledger) -> None:
+def _strategy_3(ledger: Paper) -> None:
     ledger.define(
         "Section 3, Strategy 3",
         lines(
@@ -270,7 +287,7 @@ def _strategy_3(ledger: Ledger) -> None:
         "drop ever comes, though they have T > x₁. It holds if the condition is that a drop comes, "
         "and later than x₁.",
         corrected=rf"P(\Lambda > \lambda_0 \mid x_1 < T_i < \infty) = {quotient}",
-        correction_claims=[shown(0, "1/20", "3/2")],
+        repair=[shown(0, "1/20", "3/2")],
         note="That may be what is meant, since the text speaks of having observed the case. Both "
         "sides are taken with u = 0 in g.",
     )
@@ -288,35 +305,37 @@ def _in_floats(*arguments: sp.Expr) -> sp.Expr:
     return known_to(ruin_time_density(np.array(time), np.array(rate), surplus, lower), 13)
 
 
-def _time_of_the_drop(ledger: Ledger) -> None:
+def _time_of_ruin(start: Any) -> sp.Expr:
+    """The paper's g, from the surplus `start`."""
+    earned = named("c", c(i)) * t
+    level, arrival = start + earned, sp.exp(-lam * t)
+    later = Factors(
+        Over(n * start + earned, n * (n - 1)),
+        e(beta, n - 1, level),
+        Over(lam**n * t ** (n - 1) * arrival, sp.factorial(n - 1)),
+    )
+    return Terms(Factors(sp.exp(-beta * level), lam, arrival), sp.Sum(later, (n, 2, endless(N))))
+
+
+def _time_of_the_drop(ledger: Paper) -> None:
     level = u + c(i) * t
-    later = (n * u + c(i) * t) / (n * (n - 1)) * e(beta, n - 1, level) * e(lam, n, t)
-    g = sp.exp(-beta * level) * lam * sp.exp(-lam * t) + sp.Sum(later, (n, 2, N))
+    g = _time_of_ruin(u)
     rest = Rest(level * beta * lam * poisson_tail_bound(N - 1, lam * t))
     # The size of the drop has the density β at 0, whatever its time.
-    truth = joint(i, t, 0) / beta + rest
+    truth = up_to(named(r"g(t, \lambda)", joint(i, t, 0) / beta), rest)
     example = EXAMPLE_3.each_rate({u: 5, t: "1/5", N: 32}, [2])
     ledger.erratum(
         "Section 3, density of the first drop",
-        Claim.identity(g, truth, cases=example),
+        equal(truth, g, cases=example),
         kind="misprint",
-        statement=r"g(t, \lambda) = e^{-\beta(u + ct)} \lambda e^{-\lambda t} + \sum_{n=2}^\infty"
-        r" \frac{nu + ct}{n(n-1)} e_{\beta,n-1}(u + ct)"
-        r" \frac{\lambda^n t^{n-1} e^{-\lambda t}}{(n-1)!}",
         correction="This is the density of the time of ruin from u. The first drop below the "
         "start is ruin from 0, so it needs u = 0.",
-        corrected=r"g(t, \lambda) = e^{-\beta ct} \lambda e^{-\lambda t} + \sum_{n=2}^\infty"
-        r" \frac{ct}{n(n-1)} e_{\beta,n-1}(ct) \frac{\lambda^n t^{n-1} e^{-\lambda t}}{(n-1)!}",
-        correction_claims=[
-            Claim.identity(
-                g.xreplace({u: 0}), truth, cases=SAFE.each_rate({u: 0, t: "2/5", N: 32})
-            ),
-        ],
+        repair=[equal(truth, _time_of_ruin(0), cases=SAFE.each_rate({u: 0, t: "2/5", N: 32}))],
     )
     ledger.add(
         "Section 3, g as the density of the time of ruin",
         Claim.identity(
-            sp.Integral(sp.exp(-s * t) * g, (t, 0, sp.S.Half)),
+            Integral(sp.exp(-s * t) * g, (t, 0, sp.S.Half)),
             # Left out are ruin after N claims, and ruin after the time 1/2.
             discounted_ruin(s, u) + Rest((lam / (lam + s)) ** (N + 1) + sp.exp(-s / 2)),
             cases=SAFE.each_rate(
@@ -343,18 +362,17 @@ def _highest_mean_premium(*rates: sp.Expr) -> sp.Expr:
     return sp.Rational(mean_premium(THIRD, *map(float, rates)).interval[1])
 
 
-def _mean_premium(ledger: Ledger) -> None:
+def _mean_premium(ledger: Paper) -> None:
     ledger.add(
         "Section 3, chance of no drop",
-        Claim.identity(
-            1 - classical(i, 0),
-            1 - over_half_line(joint(i, t, 0) / beta, t),
+        equal(
+            named(r"P(\text{no drop below } u)", 1 - over_half_line(joint(i, t, 0) / beta, t)),
+            1 - named(r"\psi_{cl}(0, c_2, \lambda)", classical(i, 0)),
             cases=SAFE.each_rate({}, [1]),
         ),
-        statement=r"P(\text{no drop below } u) = 1 - \psi_{cl}(0, c_2, \lambda)",
     )
     edge = beta * c_0
-    ever = sp.Integral(lam / edge * e(a, k, lam), (lam, 0, edge)) + 1 - E(a, k, edge)
+    ever = Integral(lam / edge * e(a, k, lam), (lam, 0, edge)) + 1 - E(a, k, edge)
     higher, lower = sp.Rational("7.06"), sp.Rational("3.78")
     ledger.add(
         "Section 3, bound on the mean premium",

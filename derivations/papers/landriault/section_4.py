@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import known_to, lam, u, x
 from lundberg.derivations.papers.landriault.prior import (
     FOURTH,
@@ -29,9 +28,10 @@ from lundberg.derivations.papers.landriault.readings import (
     probability,
 )
 from lundberg.derivations.papers.landriault.setting import EXAMPLE_3
-from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.statements import Paper
+from lundberg.derivations.papers.truths import Case, estimated
 
-psi_2, found = sp.symbols("psitwo found", cls=sp.Function)
+psi_2, found = sp.Function("psitwo"), estimated("found")
 epsilon = sp.Symbol("epsilon_0")
 
 _BAD, _RUIN = r"\Lambda > \lambda_0", r",\ T \text{ the time of ruin from } u"
@@ -100,13 +100,13 @@ _EXAMPLES = (
 )
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     for example in _EXAMPLES:
         _numbers(ledger, example)
         _figure(ledger, example)
 
 
-def _numbers(ledger: Ledger, example: _Example) -> None:
+def _numbers(ledger: Paper, example: _Example) -> None:
     prior = example.prior
 
     def number(part: str, name: str, printed: str, truth: sp.Expr, note: str = "") -> None:
@@ -126,7 +126,7 @@ def _numbers(ledger: Ledger, example: _Example) -> None:
     number("cbar", r"\bar c", example.bound, c_bar, "With the printed x₁.")
 
 
-def _threshold(ledger: Ledger, example: _Example) -> None:
+def _threshold(ledger: Paper, example: _Example) -> None:
     prior, column = example.prior, example.number - 3
 
     def searched(search: Callable[[Prior, Reading], float], reading: Reading) -> list[Case]:
@@ -154,7 +154,7 @@ def _threshold(ledger: Ledger, example: _Example) -> None:
         "unless a row says otherwise.",
         corrected=rf"\begin{{array}}{{ll}} {rows('least value', UNREACHED)} \\[6pt]"
         rf" {rows('equals 0.05 at', REACHED)} \end{{array}}",
-        correction_claims=[
+        repair=[
             *(
                 Claim.number(values[column], found(x), cases=searched(search, reading))
                 for search, readings in ((least, UNREACHED), (crossing, REACHED))
@@ -183,7 +183,7 @@ def _safer_than(example: _Example, premium: str, start: str) -> list[Claim]:
     ]
 
 
-def _figure(ledger: Ledger, example: _Example) -> None:
+def _figure(ledger: Paper, example: _Example) -> None:
     figure, (mixed, bound) = example.number - 2, example.crossings
     ledger.add(
         f"Figure {figure}",
@@ -201,7 +201,7 @@ def _figure(ledger: Ledger, example: _Example) -> None:
         _shape(ledger, example)
 
 
-def _shape(ledger: Ledger, example: _Example) -> None:
+def _shape(ledger: Paper, example: _Example) -> None:
     lower, higher = sp.Rational(example.classical), sp.Rational(example.higher)
     step = sp.Rational(1, 2)
     ledger.add(

@@ -30,6 +30,7 @@ from lundberg.derivations.papers.landriault.notation import (
     p_bar,
     p_tilde,
     q,
+    q_bar,
     q_star,
     rho,
     t,
@@ -37,9 +38,17 @@ from lundberg.derivations.papers.landriault.notation import (
     y,
     z,
 )
-from lundberg.derivations.papers.shorthand import transform_at
-from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
-from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.derivations.papers.termwise import Integral
+from lundberg.derivations.papers.truths import (
+    Case,
+    at,
+    deficit_tail,
+    derivative,
+    formula_of,
+    law_functions,
+    model_value,
+    transform_at,
+)
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exact import exact
@@ -103,13 +112,13 @@ class Setting:
     @cached_property
     def _drop_tails(self) -> list[sp.Expr]:
         """The first drop is the deficit at ruin from 0."""
-        return [value_of(model.deficit_tail(y), sp.S.Zero) for model in self._classical]
+        return [deficit_tail(model, sp.S.Zero) for model in self._classical]
 
     def _drop_density(self, state: int) -> sp.Expr:
-        return -self._drop_tails[state - 1].diff(y)
+        return -derivative(self._drop_tails[state - 1], y)
 
     def _classical_ruin(self, state: int, surplus: sp.Expr) -> sp.Expr:
-        return value_of(formula_of(self._classical[state - 1], "ruin_probability"), surplus)
+        return model_value(self._classical[state - 1], "ruin_probability", point=(surplus,))
 
     def classical_case(self, values: Case) -> Case:
         """The functions of one rate at a time. The claims need not be mixed Erlang."""
@@ -120,12 +129,12 @@ class Setting:
             mu: self.claims.mean,
             c: lambda state: self._classical[state - 1].premium_rate,
             rho: lambda state: self._roots[state - 1],
-            h: lambda state, size: self._drop_density(state).xreplace({y: size}),
-            h_tilde: lambda state, at: transform_at(self._drop_density(state), y, at),
-            tail: lambda state, size: self._drop_tails[state - 1].xreplace({y: size}),
-            tail_tilde: lambda state, at: transform_at(self._drop_tails[state - 1], y, at),
+            h: lambda state, size: at(self._drop_density(state), {y: size}),
+            h_tilde: lambda state, rate: transform_at(self._drop_density(state), y, rate),
+            tail: lambda state, size: at(self._drop_tails[state - 1], {y: size}),
+            tail_tilde: lambda state, rate: transform_at(self._drop_tails[state - 1], y, rate),
             classical: self._classical_ruin,
-            classical_tilde: lambda state, at: _transform(self._classical_ruin(state, u), at),
+            classical_tilde: lambda state, rate: _transform(self._classical_ruin(state, u), rate),
             **law_functions(self.claims, p, p_bar, p_tilde),
             **STANDARD,
             **values,
@@ -133,6 +142,16 @@ class Setting:
 
     def _weight(self, times: int, shape: int) -> sp.Expr:
         return _convolved(self.phases.weights, int(times)).get((int(shape),), sp.S.Zero)
+
+    def _q_bar(self, index: int, state: int) -> sp.Expr:
+        """(8), with its two sums exchanged."""
+        discount = self.phases.rate / (self.phases.rate + self._roots[state - 1])
+        terms = (
+            weight * discount**power
+            for shape, weight in enumerate(self.phases.weights, 1)
+            for power in range(1, shape - index + 1)
+        )
+        return sp.Add(*terms)
 
     def zeta(self, state: int, following: int, depth: int) -> sp.Expr:
         """Beyond the phases of a claim, H has no term."""
@@ -150,11 +169,11 @@ class Setting:
         density = formula_of(self.model, "first_drop_density", int(state) - 1)
         return density.expr.xreplace({t: time, y: size})
 
-    def _entry(self, name: str, row: int, column: int, at: sp.Expr) -> sp.Expr:
-        return getattr(self.equations, name)[row - 1, column - 1].xreplace({z: at})
+    def _entry(self, name: str, row: int, column: int, rate: sp.Expr) -> sp.Expr:
+        return at(getattr(self.equations, name)[row - 1, column - 1], {z: rate})
 
     def ruin(self, state: int, surplus: sp.Expr) -> sp.Expr:
-        return value_of(formula_of(self.model, "ruin_probability", int(state) - 1), surplus)
+        return model_value(self.model, "ruin_probability", int(state) - 1, point=(surplus,))
 
     def case(self, values: Case) -> Case:
         """Those functions, and the adaptive model's."""
@@ -165,13 +184,14 @@ class Setting:
                 m: len(self.premium_rates),
                 q: partial(self._weight, 1),
                 q_star: self._weight,
+                q_bar: self._q_bar,
                 joint: self._joint,
                 zeta: self.zeta,
                 H: self._kernel,
                 H_tilde: partial(self._entry, "H"),
                 inverse: partial(self._entry, "inverse"),
                 psi: self.ruin,
-                psi_tilde: lambda state, at: _transform(self.ruin(state, u), at),
+                psi_tilde: lambda state, rate: _transform(self.ruin(state, u), rate),
                 **values,
             }
         )
@@ -181,9 +201,9 @@ class Setting:
         return [self.case({i: state, **values}) for state in chosen]
 
 
-def _transform(function: sp.Expr, at: sp.Expr) -> sp.Expr:
-    """By quadrature, since the models find ψ from its transform."""
-    return Quadrature(sp.exp(-at * u) * function, (u, 0, sp.oo))
+def _transform(function: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """By its integral, since the models find ψ from its transform."""
+    return Integral(sp.exp(-rate * u) * function, (u, 0, sp.oo))
 
 
 @lru_cache(maxsize=8)

@@ -8,8 +8,8 @@ import sympy as sp
 from flint import acb, arb_poly
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.landriault.notation import (
+    ALL,
     LOAD,
     PHASE,
     PHASES,
@@ -25,10 +25,11 @@ from lundberg.derivations.papers.landriault.notation import (
     lam,
     m,
     poisson_tail_bound,
-    q_bar_rho,
+    q_bar,
     q_rho,
     r,
     u,
+    up_to,
     v,
     w,
     z,
@@ -47,8 +48,9 @@ from lundberg.derivations.papers.landriault.setting import (
     tail_tilde,
     zeta,
 )
-from lundberg.derivations.papers.shorthand import lines
-from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.statements import Paper, Statement, defined, equal, holds
+from lundberg.derivations.papers.truths import Case, at
+from lundberg.derivations.papers.written import Factors, endless, evaluated_as, named
 from lundberg.symbolic.numbers.balls import Ball, enclose, remember_best
 from lundberg.symbolic.numbers.constants import Family, Member
 
@@ -56,9 +58,9 @@ from lundberg.symbolic.numbers.constants import Family, Member
 zeta_star, renewals, H_power = sp.symbols("zetastar renewals Hpower", cls=sp.Function)
 kappa = sp.Function("kappa")
 
+_VISITS = renewals(i, j, w - r)
 _MOST_POWERS = 53
 _SUMMED = -1
-_PHASE_TEX = r"\left(\frac{\beta}{\beta + z}\right)"
 _WRONG_ROOT = (
     "The last factor is v of the rate j, so ρ needs the index j, as c has. The slip is invisible "
     "while no loading is negative."
@@ -108,15 +110,17 @@ def _powers(setting: Setting) -> _Powers:
     return _Powers(setting.equations.zeta.tolist())
 
 
+@lru_cache(maxsize=1024)
 def _coefficient(setting: Setting, *index: int) -> sp.Expr:
     return Member(_powers(setting), tuple(map(int, index))) if index[-1] >= 0 else sp.S.Zero
 
 
-def _power(setting: Setting, power: int, row: int, column: int, at: sp.Expr) -> sp.Expr:
-    kernel = setting.equations.H.xreplace({z: at})
+def _power(setting: Setting, power: int, row: int, column: int, rate: sp.Expr) -> sp.Expr:
+    kernel = setting.equations.H.applyfunc(lambda entry: at(entry, {z: rate}))
     return sp.prod([kernel] * power, sp.eye(kernel.rows))[row - 1, column - 1]
 
 
+@lru_cache(maxsize=16)
 def _kappa(setting: Setting, state: int, index: int) -> sp.Expr:
     """The coefficient in the model's own series, which follows another recursion."""
     series, _ = setting.model.ruin_series(index + 1, int(state) - 1)
@@ -134,63 +138,57 @@ def series_cases(setting: Setting, values: Case, *states: int) -> list[Case]:
     return setting.each_rate(functions | values, states)
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _neumann_series(ledger)
     _convolutions(ledger)
     _transform(ledger)
     _theorem(ledger)
 
 
-def _neumann_series(ledger: Ledger) -> None:
+def _neumann_series(ledger: Paper) -> None:
     rates = GENERAL.each_rate({z: "1/100"})
+    row_sum = sp.Sum(H_tilde(i, j, z), (j, 1, m))
     pairs = [case | {j: following} for case in rates for following in (1, 2, 3)]
     ledger.add(
         "Section 2.2, defective generating function",
-        Claim.holds(sp.Sum(zeta(i, j, v), (v, 1, PHASES)) < 1, cases=pairs),
-        Claim.identity(sp.Sum(H_tilde(i, j, z), (j, 1, m)), h_tilde(i, z), cases=rates),
-        statement=rf"\tilde h_{{i,j}}(z) = C_{{ij}}{_PHASE_TEX}, \qquad"
-        r" C_{ij}(z) = \sum_{l=1}^\infty \zeta_{i,j,l} z^l, \qquad"
-        r" \sum_{l=1}^\infty \zeta_{i,j,l} < 1, \qquad"
-        r" \sum_{j=1}^m \tilde h_{i,j}(z) = \tilde h_i(z)",
-        note="The strict inequality needs two rates or more, or a positive loading.",
+        holds(sp.Sum(zeta(i, j, ell), (ell, 1, ALL)) < 1, cases=pairs),
+        equal(row_sum, h_tilde(i, z), against=h_tilde(i, z), cases=rates),
+        note="The generating function C of the paper is the series of Lemma 1. The strict "
+        "inequality needs two rates or more, or a positive loading.",
     )
-    mass = LOAD * sp.Sum(q_rho(r), (r, 1, PHASES))
+    mass = LOAD * sp.Sum(q_rho(r), (r, 1, ALL))
+    sizes = sp.Sum(sp.Abs(H_tilde(i, j, z)), (j, 1, m))
     ledger.add(
         "Section 2.2, row sums",
-        Claim.holds(sp.Sum(sp.Abs(H_tilde(i, j, z)), (j, 1, m)) < mass, cases=rates),
-        Claim.holds(mass < 1, cases=rates[:1]),
-        Claim.identity(mass, 1, cases=rates[1:]),
-        statement=r"\sum_{j=1}^m |\tilde h_{i,j}(z)| < \sum_{r=1}^\infty"
-        r" \frac{\lambda}{\beta c_i} q_{r,\rho_i} \le 1, \quad z > 0",
+        holds(sizes < mass, cases=rates),
+        *holds(mass < 1, cases=rates[:1]).claims,
+        *equal(1, mass, cases=rates[1:]).claims,
+        statement=ledger.display(holds((sizes < mass) & (mass <= 1)), "z > 0"),
     )
     # No row of H sums to more than β/(β + z), and no v is above 1/z.
     rest = Rest(PHASE ** (N + 1) / (1 - PHASE))
     far = series_cases(GENERAL, {z: 9000, N: 9}, 3)
+    by_phases = sp.Sum(zeta_star(ell, i, j, k) * PHASE**k, (k, ell, PHASES * ell))
+    series = sp.Sum(evaluated_as(H_power(ell, i, j, z), by_phases), (ell, 0, endless(N)))
     ledger.add(
         "Section 2.2, Neumann series",
-        Claim.identity(
-            sp.Sum(zeta_star(ell, i, j, k) * PHASE**k, (k, ell, PHASES * ell), (ell, 0, N)),
-            inverse(i, j, z) + rest,
+        equal(
+            up_to(inverse(i, j, z), rest),
+            series,
             cases=[case | {j: following} for case in far for following in (1, 3)],
         ),
-        Claim.identity(
-            sp.Sum(
-                zeta_star(ell, i, j, k) * PHASE**k * tail_tilde(j, z),
-                (k, ell, PHASES * ell),
-                (j, 1, m),
-                (ell, 0, N),
-            ),
-            psi_tilde(i, z) + rest / z,
+        equal(
+            up_to(psi_tilde(i, z), rest / z),
+            sp.Sum(series * tail_tilde(j, z), (j, 1, m)),
             cases=far,
         ),
-        statement=r"(\mathbf I - \mathbf A)^{-1} = \sum_{i=0}^\infty \mathbf A^i, \qquad"
-        r" \tilde{\boldsymbol\psi}(z) = \Big(\sum_{l=0}^\infty \mathbf H^l(z)\Big)"
-        r" \tilde{\mathbf v}(z), \quad z > 0",
-        note="From here on H often lacks its tilde in the converted text: no erratum.",
+        "z > 0",
+        note="The paper has these in matrices. From here on H often "
+        "lacks its tilde in the converted text: no erratum.",
     )
 
 
-def _convolutions(ledger: Ledger) -> None:
+def _convolutions(ledger: Paper) -> None:
     def cases(*indices: tuple[int, int, int, int]) -> list[Case]:
         return [
             case
@@ -201,109 +199,75 @@ def _convolutions(ledger: Ledger) -> None:
     recursion = sp.Sum(zeta_star(ell - 1, i, r, v) * zeta(r, j, k - v), (v, 1, k - 1), (r, 1, m))
     ledger.add(
         "(15)",
-        Claim.identity(
-            recursion,
-            zeta_star(ell, i, j, k),
-            cases=cases((2, 1, 3, 2), (3, 3, 2, 7), (4, 2, 1, 6), (3, 1, 1, 2)),
-        ),
-        Claim.identity(zeta(i, j, k), zeta_star(1, i, j, k), cases=cases((1, 3, 2, 2))),
-        Claim.identity(
-            sp.Sum(zeta_star(ell, i, j, v) * PHASE**v, (v, 0, k)),
+        equal(
             H_power(ell, i, j, z),
+            sp.Sum(zeta_star(ell, i, j, v) * PHASE**v, (v, 0, endless(k))),
             cases=[case | {z: "3/5"} for case in cases((3, 3, 2, 9), (0, 2, 2, 3), (0, 1, 2, 3))],
         ),
-        statement=lines(
-            rf"[\mathbf H^l(z)]_{{i,j}} &= C_{{i,j}}^{{*l}}{_PHASE_TEX}, \qquad"
-            r" C_{i,j}^{*l}(z) = \sum_{k=0}^\infty \zeta_{i,j,k}^{*l} z^k, \qquad"
-            r" \zeta_{i,j,k}^{*0} = \mathbf 1_{i=j,k=0}, \qquad"
-            r" \zeta_{i,j,k}^{*1} = \zeta_{i,j,k}, \quad k \ge 1,",
-            r"\zeta_{i,j,k}^{*l} &= \sum_{r=1}^m \sum_{v=1}^{k-1} \zeta_{i,r,v}^{*(l-1)}"
-            r" \zeta_{r,j,k-v}, \quad l > 1, \quad k \ge 1",
+        equal(zeta_star(1, i, j, k), zeta(i, j, k), cases=cases((1, 3, 2, 2))),
+        equal(
+            zeta_star(ell, i, j, k),
+            recursion,
+            cases=cases((2, 1, 3, 2), (3, 3, 2, 7), (4, 2, 1, 6), (3, 1, 1, 2)),
         ),
+        r"l > 1,\ k \ge 1",
+        note="The first equation at l = 0 gives the paper's starting values.",
     )
 
 
 def _last_drop(root: sp.Symbol) -> sp.Expr:
-    return lam / (beta**2 * c(j)) * q_bar_rho(r, root)
+    return Factors(lam / (beta**2 * c(j)), q_bar(r, root))
 
 
-def _over_last_drops(term: sp.Expr, root: sp.Symbol) -> sp.Expr:
-    """The sums over j and r, outside the others so that each Q̄ is written out once."""
-    return sp.Sum(_last_drop(root) * term, (r, 0, PHASES - 1), (j, 1, m))
+def _coefficient_of_phase(root: sp.Symbol, visits: sp.Expr = _VISITS) -> sp.Expr:
+    """The paper's κ. No Q̄ beyond the phases of a claim is other than 0."""
+    depths = r, 0, evaluated_as(w, PHASES - 1)
+    return sp.Sum(Factors(_last_drop(root), visits), depths, (j, 1, m))
 
 
-def _transform(ledger: Ledger) -> None:
-    def by_drops(root: sp.Symbol) -> sp.Expr:
-        return _over_last_drops(sp.Sum(renewals(i, j, k) * PHASE ** (k + r + 1), (k, 0, N)), root)
-
-    def by_phases(root: sp.Symbol) -> sp.Expr:
-        return _over_last_drops(sp.Sum(PHASE ** (w + 1) * renewals(i, j, w - r), (w, 0, N)), root)
-
-    # βκ is a probability.
-    truth = psi_tilde(i, z) + Rest(PHASE ** (N + 2) / (1 - PHASE) / beta)
-    cases = series_cases(GENERAL, {z: 200, N: 15}, 1, 3)
-    sums = r"\sum_{l=0}^\infty \sum_{j=1}^m"
-
-    def last_line(root: str) -> str:
-        return (
-            rf"\sum_{{w=0}}^\infty {_PHASE_TEX}^{{w+1}} {sums} \sum_{{r=0}}^w"
-            rf" \frac{{\lambda}}{{\beta^2 c_j}} \bar Q_{{r,\rho_{root}}} \zeta_{{i,j,w-r}}^{{*l}}"
-        )
+def _transform(ledger: Paper) -> None:
+    def forms(root: sp.Symbol, cases: list[Case]) -> Statement:
+        drops = sp.Sum(Factors(PHASE ** (k + r + 1), renewals(i, j, k)), (k, 0, endless(N)))
+        by_drops = sp.Sum(Factors(_last_drop(root), drops), (r, 0, endless(PHASES - 1)), (j, 1, m))
+        by_phases = sp.Sum(PHASE ** (w + 1) * _coefficient_of_phase(root), (w, 0, endless(N)))
+        # βκ is a probability.
+        truth = up_to(psi_tilde(i, z), Rest(PHASE ** (N + 2) / (1 - PHASE) / beta))
+        return equal(truth, by_drops, by_phases, cases=cases)
 
     ledger.erratum(
         "(16)",
-        Claim.identity(
-            by_phases(i), truth, cases=series_cases(EXAMPLE_3, {z: 1, N: _MOST_POWERS}, 2)
-        ),
+        forms(i, series_cases(EXAMPLE_3, {z: 1, N: _MOST_POWERS}, 2)),
         kind="misprint",
-        statement=lines(
-            rf"\tilde\psi_i(z) &= {sums} \sum_{{k=0}}^\infty \zeta_{{i,j,k}}^{{*l}} {_PHASE_TEX}^k"
-            r" \frac{\lambda}{\beta^2 c_j} \sum_{r=0}^\infty \bar Q_{r,\rho_i}"
-            rf" {_PHASE_TEX}^{{r+1}}",
-            rf"&= {sums} \sum_{{k=0}}^\infty \sum_{{r=0}}^\infty \frac{{\lambda}}{{\beta^2 c_j}}"
-            rf" \zeta_{{i,j,k}}^{{*l}} \bar Q_{{r,\rho_i}} {_PHASE_TEX}^{{k+r+1}}",
-            f"&= {last_line('i')}",
-        ),
-        correction=f"{_WRONG_ROOT} It is in all three lines.",
-        corrected=rf"\tilde\psi_i(z) = {last_line('j')}",
-        correction_claims=[
-            Claim.identity(form(j), truth, cases=cases) for form in (by_drops, by_phases)
-        ],
-        note="The paper admits negative loadings, and there the slip changes the value "
-        "that Theorem 1 gives.",
+        correction=f"{_WRONG_ROOT} It is in all three lines of (16).",
+        repair=[forms(j, series_cases(GENERAL, {z: 200, N: 15}, 1, 3))],
+        note="The first two lines differ only in the order of their factors, and are shown as one. "
+        "The paper admits negative loadings, and there the slip changes the value that Theorem 1 "
+        "gives.",
     )
 
 
-def _theorem(ledger: Ledger) -> None:
-    def series(root: sp.Symbol) -> sp.Expr:
-        terms = sp.Sum(renewals(i, j, w - r) * e(beta, w + 1, u), (w, 0, N))
-        return _over_last_drops(terms, root)
+def _theorem(ledger: Paper) -> None:
+    def weight(root: sp.Symbol) -> sp.Expr:
+        return named(r"\kappa_{i,w}", _coefficient_of_phase(root))
 
-    def statement(root: str) -> str:
-        return (
-            r"\psi_i(u) = \sum_{w=0}^\infty \kappa_{i,w} e_{\beta,w+1}(u), \qquad \kappa_{i,w}"
-            r" = \sum_{l=0}^\infty \sum_{j=1}^m \sum_{r=0}^w \frac{\lambda}{\beta^2 c_j}"
-            rf" \bar Q_{{r,\rho_{root}}} \zeta_{{i,j,w-r}}^{{*l}}"
-        )
+    def series(root: sp.Symbol) -> sp.Expr:
+        return sp.Sum(weight(root) * e(beta, w + 1, u), (w, 0, endless(N)))
 
     printed, corrected, rest = series(i), series(j), Rest(poisson_tail_bound(N, beta * u))
-    truth, near = psi(i, u) + rest, {u: "1/10", N: 18}
+    truth, near = up_to(psi(i, u), rest), {u: "1/10", N: 18}
     example = series_cases(EXAMPLE_3, {u: 5, N: _MOST_POWERS}, 2)
+    term_by_term = _coefficient_of_phase(j, sp.Sum(zeta_star(ell, i, j, w - r), (ell, 0, w)))
     ledger.erratum(
         "Theorem 1",
-        Claim.identity(printed, truth, cases=example),
+        equal(truth, printed, cases=example),
+        defined(weight(i)),
         follows_from="(16)",
-        statement=statement("i"),
         correction=_WRONG_ROOT,
-        corrected=statement("j"),
-        correction_claims=[
-            Claim.identity(corrected, truth, cases=series_cases(GENERAL, near, 1, 3) + example),
-            Claim.identity(
-                _over_last_drops(sp.Sum(zeta_star(ell, i, j, w - r), (ell, 0, w)), j),
-                kappa(i, w),
-                cases=series_cases(GENERAL, {w: 4}, 2),
-            ),
+        repair=[
+            equal(truth, corrected, cases=series_cases(GENERAL, near, 1, 3) + example),
+            defined(weight(j)),
+            Claim.identity(term_by_term, kappa(i, w), cases=series_cases(GENERAL, {w: 4}, 2)),
             Claim.simulated(corrected, partial(simulated_ruin, EXAMPLE_3, 2, 5), cases=example),
-            Claim.identity(psi(i, u), printed + rest, cases=series_cases(SAFE, near, 2)),
+            *equal(up_to(printed, rest), psi(i, u), cases=series_cases(SAFE, near, 2)).claims,
         ],
     )

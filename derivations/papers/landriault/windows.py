@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -27,11 +27,13 @@ window, beyond = sp.symbols("window beyond", cls=sp.Function)
 _TILTS = [sp.Rational(3, 2) ** power for power in range(-12, 13)]
 
 
+@lru_cache(maxsize=64)
 def _time(setting: Setting, index: int) -> sp.Expr:
     times = (exact(time, "a threshold") for time in setting.thresholds)
     return (sp.S.Zero, *times, sp.oo)[index]
 
 
+@lru_cache(maxsize=16)
 def _stage_rate(setting: Setting) -> sp.Expr:
     """ν = n/x, where x is the greatest common divisor of the thresholds."""
     times = [_time(setting, index) for index in range(len(setting.premium_rates))]
@@ -56,6 +58,7 @@ def _at_most(setting: Setting, state: int, index: int, count: sp.Expr) -> sp.Exp
     return negative_binomial_cdf(count, _stages(setting, index), rate / (events + rate))
 
 
+@lru_cache(maxsize=512)
 def _eta(setting: Setting, state: int, following: int, count: sp.Expr) -> sp.Expr:
     """As Lemma 1 has it for Erlang thresholds, and as (14) has it for fixed ones."""
     earlier, later = (_at_most(setting, state, a, count) for a in (following - 1, following))

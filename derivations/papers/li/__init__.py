@@ -13,7 +13,8 @@ from lundberg.derivations.papers.li import (
     section_5,
     section_6,
 )
-from lundberg.derivations.papers.typesetting import CONVENTIONS
+from lundberg.derivations.papers.li.setting import PRINT
+from lundberg.derivations.papers.statements import CONVENTIONS, Paper
 
 
 def ledger() -> Ledger:
@@ -27,6 +28,7 @@ def ledger() -> Ledger:
         "Premium rates are numbered from 1, and cbar stands for the constant premium. The checks "
         "of Section 4 use the penalty exp(−s₁x − s₂y). " + CONVENTIONS,
     )
+    paper = Paper(entries, PRINT)
     for section in (
         section_2,
         section_3_gains,
@@ -38,5 +40,5 @@ def ledger() -> Ledger:
         section_6,
         appendices,
     ):
-        section.enter(entries)
+        section.enter(paper)
     return entries

@@ -12,7 +12,7 @@ from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.models.cramer_lundberg import CramerLundberg
 from lundberg.derivations.models.review.model import RandomReview
 from lundberg.derivations.papers.li.notation import u, y
-from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.truths import Case, at, model_value
 from lundberg.numeric.root_finding import exact_root
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.numbers.decide import sign
@@ -46,25 +46,30 @@ def example(table: int, alpha: sp.Expr, is_constant: bool) -> RandomReview:
 
 def _ruin(is_constant: bool, table: sp.Expr, alpha: sp.Expr, surplus: sp.Expr) -> sp.Expr:
     model = CLASSICAL if alpha == sp.oo else example(int(table), alpha, is_constant)
-    return value_of(formula_of(model, "ruin_probability"), surplus)
+    return model_value(model, "ruin_probability", point=(surplus,))
 
 
 @lru_cache(maxsize=2)
-def deficit_tail(is_constant: bool) -> sp.Expr:
-    """P(ruin with a deficit above y) from the surplus u, in Example 5.3."""
+def _deficit_terms(is_constant: bool) -> list[tuple[sp.Expr, sp.Expr]]:
     model, write = example(2, _HALF, is_constant), Notation().expr
     terms = deficit_terms(model._walk(), tuple(model.stationary_law()))
-    return sp.Add(*(write(m, u) * write(h, y) for m, h in terms))
+    return [(write(m, u), write(h, y)) for m, h in terms]
+
+
+@lru_cache(maxsize=16)
+def deficit_tail(is_constant: bool, surplus: sp.Expr) -> sp.Expr:
+    """P(ruin with a deficit above y) from this surplus, in Example 5.3."""
+    return sp.Add(*(at(m, {u: surplus}) * h for m, h in _deficit_terms(is_constant)))
 
 
 @lru_cache(maxsize=128)
 def _value_at_risk(is_constant: bool, is_proper: bool, q: sp.Expr, surplus: sp.Expr) -> sp.Expr:
-    tail = deficit_tail(is_constant).xreplace({u: surplus})
-    whole = tail.xreplace({y: sp.S.Zero}) if is_proper else 1
-    level = (1 - q) * whole
-    if sign(tail.xreplace({y: sp.S.Zero}) - level) <= 0:
+    tail = deficit_tail(is_constant, surplus)
+    ruin = at(tail, {y: 0})
+    level = (1 - q) * (ruin if is_proper else 1)
+    if sign(ruin - level) <= 0:
         return sp.S.Zero
-    return exact_root(sp.log(tail / level), y, guess=sp.Integer(100))
+    return exact_root(sp.log(tail / level, evaluate=False), y, guess=sp.Integer(100))
 
 
 TRUTH: Case = {

@@ -40,9 +40,18 @@ from lundberg.derivations.papers.li.notation import (
     z,
 )
 from lundberg.derivations.papers.li.simulation import Periods, periods
-from lundberg.derivations.papers.shorthand import average, transform_at
-from lundberg.derivations.papers.truths import Case, formula_of, law_functions, value_of
+from lundberg.derivations.papers.shorthand import average
+from lundberg.derivations.papers.statements import Statement, equal
+from lundberg.derivations.papers.truths import (
+    Case,
+    at,
+    formula_of,
+    law_functions,
+    transform_at,
+    value_of,
+)
 from lundberg.derivations.papers.typesetting import Typesetter
+from lundberg.derivations.papers.written import Terms, named
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.locking import cached_property
@@ -55,26 +64,38 @@ varphi, varphi_tilde, phi, phi_tilde = sp.symbols(
 r, r_tilde, Tp, TTp = sp.symbols("r rtilde Tp TTp", cls=sp.Function)
 after_ruin, recovered, joint = sp.symbols("afterruin recovered joint", cls=sp.Function)
 RHO, PHI = rho(alpha), Phi(alpha)
-GAIN = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}}]"
-LOSS = r"E[e^{-s(-Z_{e_\alpha})} I_{\{Z_{e_\alpha} < 0\}}]"
-# For displays with no discount.
+_GAIN = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}}]"
+_LOSS = r"E[e^{-s(-Z_{e_\alpha})} I_{\{Z_{e_\alpha} < 0\}}]"
+# The names are those for no discount.
 PRINT = Typesetter(
     {
-        "gains": GAIN,
+        **dict.fromkeys(("gains", "gtilde_+"), _GAIN),
+        **dict.fromkeys(("losses", "gtilde_-"), _LOSS),
+        **{f"g_{sign}": f"g_{sign}(#2)" for sign in "+-"},
+        "recovered": _GAIN[:-1] + r" I_{\{e_\alpha \ge \tau_0^-\}}]",
+        "indicator": r"I_{\{#1\}}",
         "rho": r"\rho",
         "Phi": r"\Phi_{#1,c}",
+        "v": "v_{#1,c}(#2)",
         "ptilde": r"\tilde p(#1)",
         "Tp": r"\mathcal{T}_\rho p(#1)",
         "TTp": r"\mathcal{T}_\rho^2 p(#1)",
+        "r": r"r_\alpha(#1)",
+        "rtilde": r"\tilde r_\alpha(#1)",
         **{name: rf"\{name}_\alpha(#1)" for name in ("phi", "varphi")},
         **{f"{name}tilde": rf"\tilde\{name}_\alpha(#1)" for name in ("phi", "varphi")},
-    }
+    },
+    "c(s) lambda alpha beta delta Phi c s rho R z u t x y epsilon Tp varphi varphitilde phi v p",
 )
 
 
 def lundberg(rate: sp.Expr) -> sp.Expr:
     """The reciprocal of the transform of v."""
-    return c * rate - lam * (1 - p_tilde(rate)) - alpha
+    return Terms(c * rate, -lam * (1 - p_tilde(rate)), -alpha)
+
+
+def v_tilde(rate: sp.Expr) -> sp.Expr:
+    return named(r"\tilde v_{\alpha,c}(#1)", 1 / lundberg(rate), rate)
 
 
 @dataclass(frozen=True)
@@ -114,7 +135,7 @@ class Horizon:
         return formula_of(self.model, name, 0, 0, force - self._alpha).expr
 
     def _density(self, side: str, discount: sp.Expr, size: sp.Expr) -> sp.Expr:
-        return formula_of(self.model, f"{side}_density", 0, discount).expr.xreplace({x: size})
+        return at(formula_of(self.model, f"{side}_density", 0, discount).expr, {x: size})
 
     def _transform(self, side: str, discount: sp.Expr, rate: sp.Expr) -> sp.Expr:
         return transform_at(self._density(side, discount, x), x, rate)
@@ -160,9 +181,15 @@ class Horizon:
     def _recovered(self, rate: sp.Expr) -> sp.Expr:
         """E[e^(−rate·Z); ruin comes first, and Z > 0 all the same]."""
         overshoot = transform_at(self._density("gain", sp.S.Zero, x + y), x, rate)
-        return self._at_ruin(overshoot).xreplace({u: sp.S.Zero})
+        return value_of(
+            formula_of(self._classical, "gerber_shiu", self._alpha, overshoot), sp.S.Zero
+        )
 
     def case(self, values: Case | None = None) -> Case:
+        return self._case | (values or {})
+
+    @cached_property
+    def _case(self) -> Case:
         model, classical = self.model, self._classical
         process = self.claims, model.arrival_rate, classical.premium_rate, model.review_times[0]
         return {
@@ -174,25 +201,26 @@ class Horizon:
             **law_functions(self.claims, p, p_bar, p_tilde),
             rho: partial(self._constant, "rho"),
             Phi: partial(self._constant, "phi"),
-            v: lambda force, at: value_of(formula_of(classical, "scale_function", force), at),
+            v: lambda force, point: value_of(formula_of(classical, "scale_function", force), point),
             g_plus: partial(self._density, "gain"),
             g_minus: partial(self._density, "loss"),
             g_plus_tilde: partial(self._transform, "gain"),
             g_minus_tilde: partial(self._transform, "loss"),
             gains: lambda discount, rate: by_fourier(*process, discount, 1, rate),
             losses: lambda discount, rate: by_fourier(*process, discount, -1, rate),
-            varphi: lambda at: self._before_ruin.xreplace({u: at}),
+            varphi: lambda point: at(self._before_ruin, {u: point}),
             varphi_tilde: lambda rate: transform_at(self._before_ruin, u, rate),
-            after_ruin: lambda at: self._after_ruin.xreplace({u: at}),
-            r: lambda at: self._convolved.xreplace({u: at}),
+            after_ruin: lambda point: at(self._after_ruin, {u: point}),
+            r: lambda point: at(self._convolved, {u: point}),
             r_tilde: lambda rate: transform_at(self._convolved, u, rate),
-            phi: lambda at: self._before_recovery.xreplace({y: at}),
+            phi: lambda point: at(self._before_recovery, {y: point}),
             phi_tilde: lambda rate: transform_at(self._before_recovery, y, rate),
-            Tp: lambda at: self._dickson_hipp[0].xreplace({x: at}),
-            TTp: lambda at: self._dickson_hipp[1].xreplace({x: at}),
+            Tp: lambda point: at(self._dickson_hipp[0], {x: point}),
+            TTp: lambda point: at(self._dickson_hipp[1], {x: point}),
             recovered: self._recovered,
-            joint: lambda *at: value_of(formula_of(classical, "joint_density", self._alpha), *at),
-            **(values or {}),
+            joint: lambda *point: value_of(
+                formula_of(classical, "joint_density", self._alpha), *point
+            ),
         }
 
 
@@ -210,10 +238,9 @@ def everywhere(*points: Case) -> list[Case]:
     return [horizon.case(point) for horizon in HORIZONS for point in points or ({},)]
 
 
-def equal(actual: Any, *printed: sp.Expr, at: Iterable[Case] = ()) -> list[Claim]:
-    """Each printed form equals `actual`, for every horizon."""
-    cases = everywhere(*at)
-    return [Claim.identity(form, actual, cases=cases) for form in printed]
+def always(*members: Any, points: Iterable[Case] = (), against: Any = None) -> Statement:
+    """`equal`, for every horizon."""
+    return equal(*members, cases=everywhere(*points), against=against)
 
 
 def simulated(

@@ -8,7 +8,7 @@ import sympy as sp
 
 from lundberg.derivations import symbols
 from lundberg.derivations.laws.rational import RationalLaw
-from lundberg.numeric.quadrature.double_exponential import Quadrature
+from lundberg.derivations.papers.termwise import Integral
 from lundberg.symbolic.exppoly.reading import read_exppoly
 
 u, x, y, z, t = symbols.u, symbols.x, symbols.y, symbols.z, symbols.t
@@ -45,5 +45,6 @@ def by_fourier(
     exponent = premium_rate * z - arrival_rate * (1 - claims.transform)
     both_sides = horizon.transform.xreplace({z: discount - exponent.xreplace({z: side * z})})
     weighted = both_sides / (rate + z)
-    even_part = sp.cancel(sp.together(weighted + weighted.xreplace({z: -z})))
-    return Quadrature(even_part.xreplace({z: sp.I * t}), (t, 0, sp.oo)) / (2 * sp.pi)
+    fractions = sp.QQ.frac_field(z).from_sympy
+    even_part = (fractions(weighted) + fractions(weighted.xreplace({z: -z}))).as_expr()
+    return Integral(even_part.xreplace({z: sp.I * t}), (t, 0, sp.oo)) / (2 * sp.pi)

@@ -8,17 +8,18 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.notation import g_minus_tilde, g_plus_tilde
 from lundberg.derivations.papers.li.setting import UNDISCOUNTED, A, down, each_start, i, up
 from lundberg.derivations.papers.li.simulation import rates
-from lundberg.derivations.papers.shorthand import average, lines
+from lundberg.derivations.papers.shorthand import average
+from lundberg.derivations.papers.statements import Paper, equal
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import named
 
 _INCREMENT = r"c_i T_k - (S_{X_k} - S_{X_{k-1}})"
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     ledger.define("(2.1)", r"U_t = u + Z_t, \quad t \ge 0, \qquad Z_t = ct - S_t")
     ledger.define(
         "Section 2, aggregate claims",
@@ -52,7 +53,13 @@ def step_from_the_middle(following: int) -> Simulation:
     return average(rates(UNDISCOUNTED.model, 2).after_one_review == following)
 
 
-def _transitions(ledger: Ledger) -> None:
+def _transitions(ledger: Paper) -> None:
+    def moving(name: str, following: sp.Expr) -> sp.Expr:
+        return named(rf"\Pr(\eta_{{k+1}} = c_{{{name}}} \mid \eta_k = c_i)", A(i, following, zero))
+
+    def chance(sign: str, mass: sp.Expr) -> sp.Expr:
+        return named(rf"\Pr({_INCREMENT} {sign} 0)", mass)
+
     gain, loss, zero = g_plus_tilde(i, 0), g_minus_tilde(i, 0), sp.S.Zero
     middle, all_rates = [UNDISCOUNTED.plain.case({i: 2})], each_start({}, [UNDISCOUNTED])
     ledger.erratum(
@@ -66,13 +73,9 @@ def _transitions(ledger: Ledger) -> None:
         ),
         correction="The sentence after the premium rule swaps the two probabilities. The rate "
         "falls after a gain and rises after a loss, as the rule and the rest of the paper have it.",
-        corrected=lines(
-            rf"\Pr(\eta_{{k+1}} = c_{{\max(i-1,1)}} \mid \eta_k = c_i) &= \Pr({_INCREMENT} > 0)",
-            rf"\Pr(\eta_{{k+1}} = c_{{\min(i+1,m)}} \mid \eta_k = c_i) &= \Pr({_INCREMENT} \le 0)",
-        ),
-        correction_claims=[
-            Claim.identity(gain, A(i, down(i), zero), cases=all_rates),
-            Claim.identity(loss, A(i, up(i), zero), cases=all_rates),
+        repair=[
+            equal(moving(r"\max(i-1,1)", down(i)), chance(">", gain), cases=all_rates),
+            equal(moving(r"\min(i+1,m)", up(i)), chance(r"\le", loss), cases=all_rates),
             Claim.simulated(gain, partial(step_from_the_middle, 1), cases=middle),
             Claim.simulated(loss, partial(step_from_the_middle, 3), cases=middle),
         ],

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.horizon import (
-    GAIN,
-    LOSS,
     PHI,
     POSITIVE,
     PRINT,
@@ -17,12 +17,13 @@ from lundberg.derivations.papers.li.horizon import (
     Tp,
     TTp,
     after_ruin,
-    equal,
+    always,
     everywhere,
     joint,
     lundberg,
     recovered,
     simulated,
+    v_tilde,
     varphi,
 )
 from lundberg.derivations.papers.li.notation import (
@@ -42,39 +43,36 @@ from lundberg.derivations.papers.li.notation import (
     y,
     z,
 )
-from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.shorthand import over_half_line
+from lundberg.derivations.papers.statements import Paper, Statement, defined, holds, stated
+from lundberg.derivations.papers.termwise import Integral
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import Factors, Terms, evaluated_as, named
 from lundberg.symbolic.numbers.branches import indicator
 
-_EARLY = r"E[e^{-sZ_{e_\alpha}} I_{\{e_\alpha < \tau_0^-\}}]"
-_LATE = r"E[e^{-sZ_{e_\alpha}} I_{\{Z_{e_\alpha} > 0\}} I_{\{e_\alpha \ge \tau_0^-\}}]"
+_EARLY = named(r"E[e^{-sZ_{e_\alpha}} I_{\{e_\alpha < \tau_0^-\}}]", varphi(0))
+DEFICIT = Factors(lam / c, Tp(y))
 SIZES = ({x: "2/5"}, {x: 3})
 
 
-def enter(ledger: Ledger) -> None:
+def enter(paper: Paper) -> None:
+    ledger = replace(paper, typesetter=PRINT)
     _definitions(ledger)
     _killed_surplus(ledger)
     _after_a_recovery(ledger)
     _density(ledger)
 
 
-def _definitions(ledger: Ledger) -> None:
+def _definitions(ledger: Paper) -> None:
     ledger.define(
         "Section 3, one-sided densities",
-        lines(
-            rf"{GAIN} &= \int_0^\infty e^{{-sx}} g_+(x)\,dx",
-            rf"{LOSS} &= \int_0^\infty e^{{-sx}} g_-(x)\,dx",
-        ),
-        claims=[
-            *equal(gains(0, s), over_half_line(sp.exp(-s * x) * g_plus(0, x), x)),
-            *equal(losses(0, s), over_half_line(sp.exp(-s * x) * g_minus(0, x), x)),
-        ],
+        always(gains(0, s), over_half_line(sp.exp(-s * x) * g_plus(0, x), x)),
+        always(losses(0, s), over_half_line(sp.exp(-s * x) * g_minus(0, x), x)),
     )
     ledger.define("Section 3.1, first passage below 0", r"\tau_0^- = \inf\{t \ge 0 \mid U_t < 0\}")
     ledger.add(
         "(3.1)",
-        *equal(gains(0, s), varphi(0) + recovered(s)),
-        statement=f"{GAIN} = {_EARLY} + {_LATE}",
+        always(gains(0, s), Terms(_EARLY, recovered(s))),
     )
     ledger.define(
         "Section 3.1, killed transform",
@@ -82,13 +80,9 @@ def _definitions(ledger: Ledger) -> None:
     )
 
 
-def _killed_surplus(ledger: Ledger) -> None:
+def _killed_surplus(ledger: Paper) -> None:
     killed = alpha * (
-        v(alpha, u) / (s + RHO) - sp.Integral(sp.exp(-s * x) * v(alpha, u - x), (x, 0, u))
-    )
-    formula = (
-        r" = \alpha \left\{\frac{1}{s + \rho} v_{\alpha,c}(u)"
-        r" - \int_0^u e^{-sx} v_{\alpha,c}(u - x)\,dx\right\}"
+        v(alpha, u) / (s + RHO) - Integral(sp.exp(-s * x) * v(alpha, u - x), (x, 0, u))
     )
     ledger.erratum(
         "Lemma 3.1",
@@ -96,25 +90,28 @@ def _killed_surplus(ledger: Ledger) -> None:
         kind="misprint",
         statement=quoted(
             r"The LT of $U_{e_\alpha}$ for all sample paths with $\{e_\alpha > \tau_0^-\}$",
-            rf"is given by $\displaystyle \varphi_\alpha(u){formula}$",
+            rf"is given by $\displaystyle {ledger.display(Statement((varphi(u), killed)))}$",
         ),
         correction="The sentence names the complementary event; the witness gives the transform "
         "on that event as actual. The formula is right for the paths on which the "
         "review comes before ruin, as the definition of φ has them.",
-        corrected=r"E[e^{-sU_{e_\alpha}} I_{\{e_\alpha < \tau_0^-\}} \mid U_0 = u]" + formula,
-        correction_claims=[
-            *equal(varphi(u), killed, at=({u: 2}, {u: 0})),
+        repair=[
+            always(
+                named(r"E[e^{-sU_{e_\alpha}} I_{\{e_\alpha < \tau_0^-\}} \mid U_0 = u]", varphi(u)),
+                killed,
+                points=({u: 2}, {u: 0}),
+            ),
             *simulated(killed, lambda d, s: np.exp(-s * (2 + d.final)) * (d.lowest >= -2), {u: 2}),
         ],
     )
     ledger.define(
         "Lemma 3.1, scale function",
-        r"\tilde v_{\alpha,c}(z) = \frac{1}{cz - \lambda(1 - \tilde p(z)) - \alpha}",
-        claims=[Claim.transform(v(alpha, x), 1 / lundberg(z), x, z, cases=everywhere())],
+        defined(v_tilde(z)),
+        Claim.transform(v(alpha, x), v_tilde(z), x, z, cases=everywhere()),
     )
     ledger.add(
         "Lemma 3.1, root ρ",
-        *equal(alpha, c * RHO - lam * (1 - over_half_line(sp.exp(-RHO * x) * p(x), x))),
+        always(alpha, c * RHO - lam * (1 - over_half_line(sp.exp(-RHO * x) * p(x), x))),
         Claim.holds(
             (z - RHO) * lundberg(z) > 0, cases=everywhere(*({z: a} for a in (0, "1/2", 1, 2, 50)))
         ),
@@ -124,52 +121,48 @@ def _killed_surplus(ledger: Ledger) -> None:
     )
     ledger.add(
         "Section 3.1, killed density",
-        *equal(
-            alpha * joint(u, x, y) / (lam * p(x + y)),
+        always(
+            named(
+                r"\Pr(U_{e_\alpha} \in (x, x + dx), e_\alpha < \tau_0^- \mid U_0 = u)/dx",
+                alpha * joint(u, x, y) / (lam * p(x + y)),
+            ),
             alpha * (sp.exp(-RHO * x) * v(alpha, u) - v(alpha, u - x) * indicator(u > x)),
-            at=({u: 2, x: "2/5", y: 1}, {u: 2, x: 3, y: 1}),
+            points=({u: 2, x: "2/5", y: 1}, {u: 2, x: 3, y: 1}),
         ),
-        statement=r"\Pr(U_{e_\alpha} \in (x, x + dx), e_\alpha < \tau_0^- \mid U_0 = u) \cong"
-        r" \alpha \{e^{-\rho x} v_{\alpha,c}(u) - v_{\alpha,c}(u - x) I_{\{u > x\}}\}\,dx",
         note="The paper puts an expectation around this probability, which changes nothing.",
     )
     ledger.add(
         "(3.2)",
-        *equal(v(alpha, 0), 1 / c),
-        *equal(varphi(0), alpha / c / (s + RHO)),
-        statement=r"v_{\alpha,c}(0) = \frac{1}{c}, \qquad "
-        + _EARLY
-        + r" \equiv \varphi_\alpha(0) = \frac{\alpha}{c} \frac{1}{s + \rho}",
+        always(v(alpha, 0), 1 / c),
+        always(_EARLY, varphi(0), Factors(alpha / c, 1 / (s + RHO))),
     )
 
 
-def _after_a_recovery(ledger: Ledger) -> None:
-    late = over_half_line(lam / c * Tp(y) * sp.exp(-RHO * y) * g_plus_tilde(0, s), y)
-    statement = (
-        _LATE + r" = \int_0^\infty \left\{\frac{\lambda}{c} \mathcal{T}_\rho p(y)\right\}"
-        rf" e^{{-\rho y}} {GAIN}\,dy"
-    )
+def _after_a_recovery(ledger: Paper) -> None:
+    late = over_half_line(Factors(DEFICIT, sp.exp(-RHO * y), g_plus_tilde(0, s)), y)
     ledger.add(
         "Lemma 3.2",
-        *simulated(late, lambda d, s: np.exp(-s * d.final) * (d.final > 0) * (d.lowest < 0)),
-        statement=statement,
+        stated(
+            recovered(s),
+            late,
+            lambda form: simulated(
+                form, lambda d, s: np.exp(-s * d.final) * (d.final > 0) * (d.lowest < 0)
+            ),
+        ),
         note="In our text the inequality Z > 0 has slipped into the subscript of Z, here and "
         "below, as a conversion would leave it.",
     )
-    ledger.add("(3.3)", *equal(gains(0, s) - varphi(0), late), statement=statement)
+    ledger.add("(3.3)", always(evaluated_as(recovered(s), gains(0, s) - varphi(0)), late))
     ledger.define(
         "Lemma 3.2, Dickson–Hipp operator",
-        r"\mathcal{T}_r p(x) = \int_x^\infty e^{-r(y - x)} p(y)\,dy",
-        claims=equal(
-            Tp(x), sp.Integral(sp.exp(-RHO * (y - x)) * p(y), (y, x, sp.oo)), at=SIZES[:1]
-        ),
+        always(Tp(x), Integral(sp.exp(-RHO * (y - x)) * p(y), (y, x, sp.oo)), points=SIZES[:1]),
+        note="The paper defines it for any rate, and uses it at ρ.",
     )
+    deficit = r"E[e^{-\alpha\tau_0^-} I_{\{|U_{\tau_0^-}| \in (y, y + dy)\}} \mid U_0 = 0]/dy"
     ledger.add(
         "Section 3.1, discounted deficit",
-        *equal(over_half_line(joint(0, x, y), x), lam / c * Tp(y), at=({y: "7/10"},)),
-        statement=r"E[e^{-\alpha\tau_0^-} I_{\{|U_{\tau_0^-}| \in (y, y + dy)\}} \mid U_0 = 0]"
-        r" \cong \frac{\lambda}{c} \mathcal{T}_\rho p(y)\,dy",
-        note="The next display of the proof integrates the left side and shows no dy. None is "
+        always(named(deficit, over_half_line(joint(0, x, y), x)), DEFICIT, points=({y: "7/10"},)),
+        note="The next display of the proof integrates the expectation and shows no dy. None is "
         "missing: the indicator holds it.",
     )
     ledger.add(
@@ -182,42 +175,30 @@ def _after_a_recovery(ledger: Ledger) -> None:
     )
 
 
-def _density(ledger: Ledger) -> None:
+def is_density(side: int, density: sp.Expr) -> list[Claim]:
+    """It gives the simulated chance of a gain, or for the side −1 a loss, from 1/2 to 2."""
+    chance = Integral(density, (x, sp.S.Half, 2))
+    return simulated(chance, lambda d, s: (side * d.final > 0.5) & (side * d.final < 2))
+
+
+def _density(ledger: Paper) -> None:
     density = alpha * PHI * sp.exp(-RHO * x)
-    statement = r"g_+(x) = \alpha \Phi_{\alpha,c} e^{-\rho x}, \quad x > 0"
-    ledger.add(
-        "Proposition 3.1",
-        *simulated(
-            sp.Integral(density, (x, sp.S.Half, 2)), lambda d, s: (d.final > 0.5) & (d.final < 2)
-        ),
-        statement=statement,
-    )
+    ledger.add("Proposition 3.1", stated(g_plus(0, x), density, partial(is_density, 1)), "x > 0")
     ledger.add(
         "(3.4)",
-        *equal(g_plus(0, x), density, at=SIZES),
-        *equal(gains(0, s), g_plus_tilde(0, s)),
-        statement=statement,
+        always(g_plus(0, x), density, points=SIZES),
+        *always(gains(0, s), g_plus_tilde(0, s)).claims,
+        "x > 0",
     )
-    twice = over_half_line(sp.exp(-RHO * y) * Tp(y), y)
-    PRINT.add(
-        ledger,
+    ledger.define(
         "(3.5)",
-        *equal(PHI, 1 / (c - lam * TTp(0))),
-        *equal(TTp(0), twice),
+        always(PHI, 1 / (c - lam * TTp(0))),
+        always(TTp(0), over_half_line(sp.exp(-RHO * y) * Tp(y), y)),
     )
+    again = Factors(over_half_line(Factors(sp.exp(-RHO * y), DEFICIT), y), g_plus_tilde(0, s))
     ledger.add(
         "Proposition 3.1, equation of the proof",
-        *equal(gains(0, s), alpha / c / (s + RHO) + lam / c * twice * g_plus_tilde(0, s)),
-        statement=GAIN + r" = \frac{\alpha}{c} \frac{1}{s + \rho} + \left\{\int_0^\infty"
-        r" e^{-\rho y} \frac{\lambda}{c} \mathcal{T}_\rho p(y)\,dy\right\} " + GAIN,
+        always(gains(0, s), Terms(Factors(alpha / c, 1 / (s + RHO)), again)),
     )
-    PRINT.add(
-        ledger,
-        "(3.6)",
-        *equal(gains(0, s), alpha * PHI / (s + RHO)),
-    )
-    ledger.add(
-        "Section 3.1, sign of Φ",
-        Claim.holds(PHI > 0, cases=everywhere()),
-        statement=r"\Phi_{\alpha,c} > 0",
-    )
+    ledger.add("(3.6)", always(gains(0, s), alpha * PHI / (s + RHO)))
+    ledger.add("Section 3.1, sign of Φ", holds(PHI > 0, cases=everywhere()))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import sympy as sp
+from flint import acb
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.cauchy import (
     P,
     V,
@@ -22,7 +22,7 @@ from lundberg.derivations.papers.li.cauchy import (
     with_roots,
 )
 from lundberg.derivations.papers.li.notation import Phi, delta, g_minus_tilde, g_plus_tilde, rho, z
-from lundberg.derivations.papers.li.section_4_transform import STATES, TERMS, WEIGHT
+from lundberg.derivations.papers.li.section_4_transform import STATES, TERMS
 from lundberg.derivations.papers.li.setting import (
     GENERAL,
     LOSING,
@@ -37,7 +37,6 @@ from lundberg.derivations.papers.li.setting import (
     down,
     each_start,
     ell,
-    equal,
     i,
     j,
     k,
@@ -49,9 +48,12 @@ from lundberg.derivations.papers.li.setting import (
     xi,
 )
 from lundberg.derivations.papers.shorthand import lines
+from lundberg.derivations.papers.statements import Paper, defined, equal, holds
 from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.typesetting import quoted
-from lundberg.symbolic.numbers.unevaluated import ImaginaryPart, RealPart
+from lundberg.derivations.papers.written import Over, Terms, named
+from lundberg.symbolic.numbers.balls import Ball, enclose
+from lundberg.symbolic.numbers.unevaluated import RealPart, Unevaluated
 
 q = sp.Symbol("q")  # one more index
 ROOTS = (q, 1, m * n)
@@ -72,7 +74,7 @@ _SHARED_RHO = replace(
 )
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _number_of_roots(ledger)
     _bounds(ledger)
     _constants(ledger)
@@ -89,7 +91,7 @@ def _on_the_right(setting: Setting) -> list[Claim]:
     ]
 
 
-def _number_of_roots(ledger: Ledger) -> None:
+def _number_of_roots(ledger: Paper) -> None:
     ledger.add(
         "Lemma 4.1",
         *_on_the_right(GENERAL),
@@ -125,7 +127,7 @@ def _number_of_roots(ledger: Ledger) -> None:
         "The matrix V of Proposition 4.2 is then not square.",
         corrected=r"\mathcal{N}_{I-A} = \mathcal{P}_{I-A}"
         r" = mn - \#\{(k, l) : \rho_{1k} = \rho_{2l}\} \text{ in general}",
-        correction_claims=[
+        repair=[
             Claim.identity(
                 m * n - shared(), roots(), cases=[*map(with_roots, (_SHARED_RHO, GENERAL, SMALL))]
             ),
@@ -145,14 +147,18 @@ def _number_of_roots(ledger: Ledger) -> None:
     )
 
 
-def _modulus(number: sp.Expr) -> sp.Expr:
+class _Modulus(Unevaluated):
     """SymPy's own `Abs` would expand the number in search of a simpler form."""
-    return sp.sqrt(RealPart(number) ** 2 + ImaginaryPart(number) ** 2)
+
+    is_real = True
+
+    def ball(self) -> Ball:
+        return acb(abs(enclose(self.args[0])))
 
 
-def _bounds(ledger: Ledger) -> None:
+def _bounds(ledger: Paper) -> None:
     def along(*points: sp.Expr) -> list[Case]:
-        return [c for point in points for c in each_start({z: point, _size: _modulus}, [GENERAL])]
+        return [c for point in points for c in each_start({z: point, _size: _Modulus}, [GENERAL])]
 
     axis, arc = along(sp.I / 20, -3 * sp.I), along(30 * sp.S.One, 18 + 24 * sp.I)
     mass = sp.Sum(
@@ -160,57 +166,48 @@ def _bounds(ledger: Ledger) -> None:
     )
     ledger.add(
         "Lemma 4.1, bound for a loss",
-        Claim.holds(_size(g_minus_tilde(i, z)) <= g_minus_tilde(i, 0), cases=axis + arc),
-        *equal(g_minus_tilde(i, 0), mass, cases=each_start({})),
-        statement=r"|\tilde g_{i,-}^\delta(z)| \le \tilde g_{i,-}^\delta(0) = \sum_{k=1}^n"
-        r" \xi_{ik} \alpha_{ik} \left\{\frac{\Phi_{ik}}{-\rho_{ik}}"
-        r" + \frac{1}{\alpha_{ik} + \delta}\right\}, \quad \operatorname{Re}(z) \ge 0",
+        holds(_size(g_minus_tilde(i, z)) <= g_minus_tilde(i, 0), cases=axis + arc),
+        equal(g_minus_tilde(i, 0), mass, cases=each_start({})),
+        r"\operatorname{Re}(z) \ge 0",
     )
     gain, gain_mass = sp.Sum(weight(i, k) / (z - rho(i, k)), TERMS), g_plus_tilde(i, 0)
-    gain_text = rf"\left|\sum_{{k=1}}^n \frac{{{WEIGHT}}}{{z - \rho_{{ik}}}}\right|"
     ledger.add(
         "(4.11)",
-        Claim.holds(_size(gain) <= gain_mass, cases=axis + arc),
-        statement=gain_text + r" \le \tilde g_{i,+}^\delta(0), \quad z \in D_r \cup D_0",
+        holds(_size(gain) <= gain_mass, cases=axis + arc),
+        r"z \in D_r \cup D_0",
         note="For a large radius r, as the proof goes on to require.",
     )
+    row, whole = sp.Sum(_size(A(i, j, z)), (j, 1, m)), review_tilde(i, delta)
     ledger.add(
         "Lemma 4.1, row sums",
-        *equal(review_tilde(i, delta), gain_mass + g_minus_tilde(i, 0), cases=each_start({})),
-        Claim.holds(
-            sp.Sum(_size(A(i, ell, z)), STATES) <= review_tilde(i, delta), cases=axis + arc
-        ),
-        Claim.holds(review_tilde(i, delta) < 1, cases=each_start({})),
-        statement=rf"\sum_{{j=1}}^m |a_{{ij}}(z)| = {gain_text} + |\tilde g_{{i,-}}^\delta(z)| \le"
-        r" \tilde g_{i,+}^\delta(0) + \tilde g_{i,-}^\delta(0) = \tilde k_i(\delta) < 1",
+        equal(row, Terms(_size(gain), _size(g_minus_tilde(i, z))), cases=axis[:3]),
+        holds(row <= whole, cases=axis + arc),
+        equal(whole, Terms(gain_mass, g_minus_tilde(i, 0)), cases=each_start({})),
+        holds(whole < 1, cases=each_start({})),
     )
     ledger.add(
         "Lemma 4.1, bound on the imaginary axis",
-        *equal(-g_plus_tilde(i, -z), gain, cases=axis),
-        statement=gain_text + r" = |\tilde g_{i,+}^\delta(-z)| \le \tilde g_{i,+}^\delta(0),"
-        r" \quad \operatorname{Re}(z) = 0",
-        note="In our text the middle term has no δ, which a conversion may have lost.",
+        equal(gain, -g_plus_tilde(i, -z), against=-g_plus_tilde(i, -z), cases=axis),
+        holds(_size(g_plus_tilde(i, -z)) <= gain_mass, cases=axis),
+        r"\operatorname{Re}(z) = 0",
+        note="The paper has the equation for the absolute values. In our text its right side has "
+        "no δ, which a conversion may have lost.",
     )
-    largest, sizes = rho(1, 2), sp.Sum(_size(weight(i, k)), TERMS)  # the lowest rate, fastest term
-    by_poles = sp.Sum(weight(i, k) / rho(i, k), TERMS)
-    radius = (largest + sizes / by_poles) * sp.Rational(101, 100)
+    # The lowest rate and the fastest term have the largest ρ.
+    largest = named(r"\max_{i,k} \rho_{ik}", rho(1, 2))
+    sizes, by_poles = sp.Sum(_size(weight(i, k)), TERMS), sp.Sum(weight(i, k) / rho(i, k), TERMS)
+    least_radius = named("r_0", Terms(largest, Over(sizes, by_poles)))
+    radius = least_radius * sp.Rational(101, 100)
+    bound = Over(sizes, named("|z|", radius) - largest)
+    on_the_arc = _size(gain.xreplace({z: named("z", radius * z)}))
     ledger.add(
         "Lemma 4.1, bound on the arc",
-        Claim.holds(
-            sp.And(
-                _size(gain.xreplace({z: radius * z})) <= sizes / (radius - largest),
-                sizes / (radius - largest) <= by_poles,
-            ),
-            cases=along(sp.S.One, (3 + 4 * sp.I) / 5),
+        holds(
+            (on_the_arc <= bound) & (bound <= by_poles), cases=along(sp.S.One, (3 + 4 * sp.I) / 5)
         ),
-        *equal(gain_mass, by_poles, cases=each_start({})),
-        statement=lines(
-            rf"&{gain_text} \le \sum_{{k=1}}^n \frac{{|{WEIGHT}|}}"
-            rf"{{|z| - \max_{{i,k}} \rho_{{ik}}}}"
-            rf" \le \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}}}} = \tilde g_{{i,+}}^\delta(0),",
-            rf"&|z| > r_0 = \max_{{i,k}} \rho_{{ik}} + \frac{{\sum_{{k=1}}^n |{WEIGHT}|}}"
-            rf"{{\sum_{{k=1}}^n {WEIGHT} / \rho_{{ik}}}}",
-        ),
+        equal(by_poles, gain_mass, against=gain_mass, cases=each_start({})),
+        "|z| > r_0",
+        defined(least_radius),
     )
 
 
@@ -225,7 +222,7 @@ def some_constants() -> list[Case]:
     return [with_roots(s, {i: a, j: b, k: c}) for s, a, b, c in [*places, (LOSING, 3, 1, 1)]]
 
 
-def _constants(ledger: Ledger) -> None:
+def _constants(ledger: Paper) -> None:
     statement = (
         rf"{_CONSTANTS} = \mathbf{{W}} {_PENALTIES}, \qquad \mathbf{{W}} = -\mathbf{{V}}^{{-1}},"
         rf" \qquad \mathbf{{V}} = [{_H}_i^T \mathbf{{D}}_k(\gamma_i)]_{{i=1,k=1}}^{{mn,n}}"
@@ -233,12 +230,12 @@ def _constants(ledger: Ledger) -> None:
     constant, cases = M_tilde(down(i), j, rho(i, k)), some_constants()
     ledger.add(
         "Proposition 4.2",
-        *equal(constant, _constant_by_roots(), cases=cases),
+        equal(constant, _constant_by_roots(), cases=cases),
         statement=statement,
     )
     ledger.add(
         "(4.12)",
-        *equal(constant, _constant_by_roots(), cases=cases),
+        equal(constant, _constant_by_roots(), cases=cases),
         statement=statement,
         note="In our text the B of the first row has no tilde, though that of the last row and "
         "both in the proof do. We take it to be lost in the conversion.",
@@ -246,8 +243,8 @@ def _constants(ledger: Ledger) -> None:
     cases = each_root(q, (SMALL, GENERAL), {j: 2})
     ledger.add(
         "(4.13)",
-        *equal(null(q, j), sp.Sum(null(q, ell) * A(ell, j, gamma(q)), STATES), cases=cases),
-        *equal(
+        equal(null(q, j), sp.Sum(null(q, ell) * A(ell, j, gamma(q)), STATES), cases=cases),
+        equal(
             sp.Sum(null(q, ell) * M_tilde(ell, j, gamma(q)), STATES),
             sp.Sum(null(q, i) * A(i, ell, gamma(q)) * M_tilde(ell, j, gamma(q)), STATES, (i, 1, m)),
             cases=cases[::2],
@@ -258,7 +255,7 @@ def _constants(ledger: Ledger) -> None:
     )
     ledger.add(
         "Proposition 4.2, linear system",
-        *equal(
+        equal(
             sp.Sum(V(q, m * k - m + i) * constant, (i, 1, m), TERMS),
             -sp.Sum(null(q, ell) * b_tilde(ell, j, gamma(q)), STATES),
             cases=cases[::2],
@@ -267,7 +264,7 @@ def _constants(ledger: Ledger) -> None:
     )
 
 
-def _cauchy_matrix(ledger: Ledger) -> None:
+def _cauchy_matrix(ledger: Paper) -> None:
     def state(column: sp.Expr) -> sp.Expr:
         return column - (term(column) - 1) * m
 
@@ -293,13 +290,13 @@ def _cauchy_matrix(ledger: Ledger) -> None:
         correction="The printed s is 0, which is no rate, whenever m divides j. It must be m "
         "there.",
         corrected=statement(r"(\lceil j/m \rceil - 1)"),
-        correction_claims=equal(
-            V(i, j), null(i, state(j)) * weight(*own) / (gamma(i) - rho(*own)), cases=cases
-        ),
+        repair=[
+            equal(V(i, j), null(i, state(j)) * weight(*own) / (gamma(i) - rho(*own)), cases=cases)
+        ],
     )
     ledger.add(
         "Section 4.1, formula for W",
-        *equal(
+        equal(
             W(i, j),
             sp.Sum(X(i, ell) * P(j, ell), STATES) / (rho(state(i), term(i)) - gamma(j)),
             cases=cases + each_root(i, [UNDISCOUNTED], {j: 6}),

@@ -10,7 +10,6 @@ import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.simulation import Simulation
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.notation import (
     Phi,
     g_minus,
@@ -34,7 +33,6 @@ from lundberg.derivations.papers.li.section_2 import step_from_the_middle
 from lundberg.derivations.papers.li.setting import (
     GENERAL,
     LOSING,
-    PRINT,
     UNDISCOUNTED,
     A,
     M,
@@ -47,7 +45,6 @@ from lundberg.derivations.papers.li.setting import (
     down,
     each_start,
     ell,
-    equal,
     i,
     j,
     k,
@@ -59,6 +56,7 @@ from lundberg.derivations.papers.li.setting import (
     premium,
     psi,
     review,
+    review_tilde,
     some_pairs,
     theta,
     up,
@@ -67,6 +65,9 @@ from lundberg.derivations.papers.li.setting import (
 )
 from lundberg.derivations.papers.li.simulation import periods, rates
 from lundberg.derivations.papers.shorthand import average, lines, over_half_line
+from lundberg.derivations.papers.statements import Paper, equal, holds, stated
+from lundberg.derivations.papers.termwise import Integral
+from lundberg.derivations.papers.written import Factors, Terms, evaluated_as, named
 
 TERMS, STATES = (k, 1, n), (ell, 1, m)
 WEIGHT = r"\xi_{ik} \alpha_{ik} \Phi_{ik}"
@@ -81,7 +82,7 @@ def _right_side(row: sp.Expr, rate: sp.Expr) -> sp.Expr:
     return b_tilde(row, j, rate) + sp.Sum(source, TERMS)
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _densities(ledger)
     _first_review(ledger)
     _matrix_form(ledger)
@@ -97,73 +98,65 @@ def _discounted_share(side: int) -> Simulation:
     )
 
 
-def _densities(ledger: Ledger) -> None:
+def _densities(ledger: Paper) -> None:
     density = sp.Sum(xi(i, k) * alpha(i, k) * sp.exp(-alpha(i, k) * t), TERMS)
+    ledger.define(
+        "(4.1)", equal(review(i, t), density, cases=each_start({t: "7/10"}, [GENERAL])), "t > 0"
+    )
     ledger.add(
-        "(4.1)",
-        *equal(review(i, t), density, cases=each_start({t: "7/10"}, [GENERAL])),
-        *equal(
-            over_half_line(sp.exp(-s * t) * review(i, t), t),
-            sp.Sum(xi(i, k) * alpha(i, k) / (s + alpha(i, k)), TERMS),
+        "Section 4, transform of the review time",
+        equal(
+            evaluated_as(review_tilde(i, s), over_half_line(sp.exp(-s * t) * review(i, t), t)),
+            sp.Sum(xi(i, j) * alpha(i, j) / (s + alpha(i, j)), (j, 1, n)),
             cases=each_start({s: "2/5"}, [GENERAL]),
         ),
-        statement=r"k_i(t) = \sum_{k=1}^n \xi_{ik} \alpha_{ik} e^{-\alpha_{ik} t}, \quad t > 0,"
-        r" \qquad \tilde k_i(s) = \sum_{j=1}^n \xi_{ij} \frac{\alpha_{ij}}{s + \alpha_{ij}}",
     )
     gain = sp.Sum(weight(i, k) * sp.exp(-rho(i, k) * x), TERMS)
     loss = sp.Sum(xi(i, k) * alpha(i, k) * (Phi(i, k) * sp.exp(rho(i, k) * x) - v(i, k, x)), TERMS)
-    gain_text = rf"g_{{i,+}}^\delta(x) = \sum_{{k=1}}^n {WEIGHT} e^{{-\rho_{{ik}} x}}"
-    loss_text = (
-        r"g_{i,-}^\delta(x) = \sum_{k=1}^n \xi_{ik} \alpha_{ik}"
-        r" \{\Phi_{ik} e^{\rho_{ik} x} - v_{ik}(x)\}"
-    )
+
+    def is_density(side: int, form: sp.Expr) -> list[Claim]:
+        share = Integral(form, (x, sp.S.Half, 3 * sp.S.Half))
+        cases = [GENERAL.case({i: 2})]
+        return [Claim.simulated(share, partial(_discounted_share, side), cases=cases)]
+
     ledger.add(
         "Proposition 4.1",
-        *(
-            Claim.simulated(
-                sp.Integral(form, (x, sp.S.Half, 3 * sp.S.Half)),
-                partial(_discounted_share, side),
-                cases=[GENERAL.case({i: 2})],
-            )
-            for form, side in ((gain, 1), (loss, -1))
-        ),
-        statement=rf"{gain_text}, \qquad {loss_text}",
+        stated(g_plus(i, x), gain, partial(is_density, 1)),
+        stated(g_minus(i, x), loss, partial(is_density, -1)),
     )
     sizes, rate = each_start({x: "7/10"}), each_start({s: "1/5"})
     ledger.add(
         "(4.2)",
-        *equal(g_plus(i, x), gain, cases=sizes),
-        *equal(gains(i, s), g_plus_tilde(i, s), cases=rate[::2]),
-        statement=gain_text,
+        equal(g_plus(i, x), gain, cases=sizes),
+        Claim.identity(g_plus_tilde(i, s), gains(i, s), cases=rate[::2]),
     )
     ledger.add(
         "(4.3)",
-        *equal(g_minus(i, x), loss, cases=sizes),
-        *equal(losses(i, s), g_minus_tilde(i, s), cases=rate[::2]),
-        statement=loss_text + r", \quad \rho_{ik} = \rho_{c_i}(\alpha_{ik} + \delta)",
+        equal(g_minus(i, x), loss, cases=sizes),
+        Claim.identity(g_minus_tilde(i, s), losses(i, s), cases=rate[::2]),
+        r"\rho_{ik} = \rho_{c_i}(\alpha_{ik} + \delta)",
     )
     ledger.add(
         "Proposition 4.1, transform in the proof",
-        *equal(
+        equal(
             gains(i, s),
             over_half_line(sp.exp(-s * x) * gain, x),
             cases=[*rate[::2], GENERAL.case({i: 2, s: 6})],
         ),
-        statement=r"E[e^{-\delta K_i} e^{-sZ_{K_i}} I_{\{Z_{K_i} > 0\}}] = \int_0^\infty e^{-sx}"
-        rf" \sum_{{k=1}}^n {WEIGHT} e^{{-\rho_{{ik}} x}}\,dx",
     )
 
 
-def _first_review(ledger: Ledger) -> None:
+def _first_review(ledger: Paper) -> None:
     start = {u: "3/4"}
-    PRINT.add(
-        ledger,
+    ledger.add(
         "(4.4)",
-        Claim.identity(
-            sp.Integral(M(up(i), j, u - y) * g_minus(i, y), (y, 0, u))
-            + b(i, j, u)
-            + over_half_line(M(down(i), j, u + y) * g_plus(i, y), y),
+        equal(
             M(i, j, u),
+            Terms(
+                Integral(M(up(i), j, u - y) * g_minus(i, y), (y, 0, u)),
+                b(i, j, u),
+                over_half_line(M(down(i), j, u + y) * g_plus(i, y), y),
+            ),
             cases=some_pairs(start),
         ),
         Claim.simulated(
@@ -172,33 +165,26 @@ def _first_review(ledger: Ledger) -> None:
             cases=[GENERAL.case({i: 1, j: 2, **start})],
         ),
     )
-    at_once = sp.Integral(penalty(u, y - u) * g_minus(i, y), (y, u, sp.oo))
-    ledger.add(
-        "(4.5)",
-        Claim.identity(at_once * sp.KroneckerDelta(i, j), b(i, j, u), cases=some_pairs(start)),
-        statement=r"b_{ij}(u) = \left\{\int_u^\infty w(u, y - u) g_{i,-}^\delta(y)\,dy\right\}"
-        r" I_{\{i = j\}}",
+    at_once = Integral(penalty(u, y - u) * g_minus(i, y), (y, u, sp.oo))
+    ledger.define(
+        "(4.5)", equal(b(i, j, u), at_once * sp.KroneckerDelta(i, j), cases=some_pairs(start))
     )
     quotient = (M_tilde(down(i), j, rho(i, k)) - M_tilde(down(i), j, z)) / (z - rho(i, k))
     ledger.add(
         "(4.6)",
-        Claim.identity(
-            M_tilde(up(i), j, z) * g_minus_tilde(i, z)
-            + b_tilde(i, j, z)
-            + sp.Sum(weight(i, k) * quotient, TERMS),
+        equal(
             M_tilde(i, j, z),
+            Terms(
+                M_tilde(up(i), j, z) * g_minus_tilde(i, z),
+                b_tilde(i, j, z),
+                sp.Sum(Factors(weight(i, k), quotient), TERMS),
+            ),
             cases=some_pairs(_RATE),
-        ),
-        statement=lines(
-            r"\tilde m_{i,j,\delta}(z) = {}& \tilde m_{\min(i+1,m),j,\delta}(z)"
-            r" \tilde g_{i,-}^\delta(z) + \tilde b_{ij}(z)",
-            rf"&+ \sum_{{k=1}}^n {WEIGHT} \frac{{\tilde m_{{\max(i-1,1),j,\delta}}(\rho_{{ik}})"
-            r" - \tilde m_{\max(i-1,1),j,\delta}(z)}{z - \rho_{ik}}",
         ),
     )
 
 
-def _matrix_form(ledger: Ledger) -> None:
+def _matrix_form(ledger: Paper) -> None:
     ledger.add(
         "(4.7)",
         Claim.identity(
@@ -223,14 +209,12 @@ def _matrix_form(ledger: Ledger) -> None:
         r" 0 & \cdots & a_{m-1} & 0 & \tilde g_{m-1,-}^\delta(z) \\"
         r" 0 & \cdots & 0 & a_m & \tilde g_{m,-}^\delta(z) \end{bmatrix}, \qquad"
         rf" a_i = \sum_{{k=1}}^n \frac{{{WEIGHT}}}{{\rho_{{ik}} - z}}",
-        claims=[
-            Claim.identity(
-                sp.KroneckerDelta(j, down(i)) * sp.Sum(weight(i, k) / (rho(i, k) - z), TERMS)
-                + sp.KroneckerDelta(j, up(i)) * g_minus_tilde(i, z),
-                A(i, j, z),
-                cases=[case for last in GENERAL.states for case in each_start({j: last, **_RATE})],
-            )
-        ],
+        Claim.identity(
+            sp.KroneckerDelta(j, down(i)) * sp.Sum(weight(i, k) / (rho(i, k) - z), TERMS)
+            + sp.KroneckerDelta(j, up(i)) * g_minus_tilde(i, z),
+            A(i, j, z),
+            cases=[case for last in GENERAL.states for case in each_start({j: last, **_RATE})],
+        ),
         note="The abbreviation is ours.",
     )
 
@@ -246,7 +230,7 @@ def _long_run(printed: sp.Expr, moment: str) -> list[Claim]:
     ]
 
 
-def _stationary_laws(ledger: Ledger) -> None:
+def _stationary_laws(ledger: Paper) -> None:
     cases = each_start({}, [UNDISCOUNTED.plain, _CERTAIN_RUIN])
     ledger.add(
         "Remark 4.1",
@@ -258,8 +242,8 @@ def _stationary_laws(ledger: Ledger) -> None:
             )
             for a in UNDISCOUNTED.states
         ),
-        *equal(theta(i), sp.Sum(theta(ell) * A(ell, i, 0), STATES), cases=cases),
-        *equal(1, sp.Sum(theta(ell), STATES), cases=cases[::3]),
+        equal(theta(i), sp.Sum(theta(ell) * A(ell, i, 0), STATES), cases=cases),
+        equal(1, sp.Sum(theta(ell), STATES), cases=cases[::3]),
         *_long_run(theta(i), "at_late_review"),
         statement=r"\mathbf{A}(0)|_{\delta=0} \text{ is the transition matrix of } \eta_k, \qquad"
         r" \boldsymbol{\vartheta}^T \mathbf{A}(0)|_{\delta=0} = \boldsymbol{\vartheta}^T, \qquad"
@@ -276,35 +260,32 @@ def _stationary_laws(ledger: Ledger) -> None:
         ours=True,
     )
     in_time = theta(i) * kappa(i) / sp.Sum(theta(ell) * kappa(ell), STATES)
-    PRINT.add(
-        ledger,
+    ledger.add(
         "(4.8)",
-        *equal(pi(i), in_time, cases=cases),
+        equal(pi(i), in_time, cases=cases),
         *_long_run(in_time, "at_late_time"),
         note="With π read as the stationary law of the premium rate in continuous time.",
     )
 
 
-def _loading(ledger: Ledger) -> None:
-    margin = sp.Sum(pi(ell) * premium(ell), STATES) - lam * mu
+def _loading(ledger: Paper) -> None:
+    income = sp.Sum(pi(ell) * premium(ell), STATES)
+    margin = income - lam * mu
     increment = over_half_line(x * (g_plus(ell, x) - g_minus(ell, x)), x)
+    mean_gain = sp.Sum(theta(ell) * named("E[c_l K_l - S_{K_l}]", increment), STATES)
     cases = [setting.case({u: 2}) for setting in (UNDISCOUNTED, _CERTAIN_RUIN)]
     ledger.add(
         "(4.9)",
+        holds(sp.Equivalent(income > lam * mu, mean_gain > 0), cases=cases),
+        *equal(mean_gain, margin * sp.Sum(theta(ell) * kappa(ell), STATES), cases=cases).claims,
         Claim.holds(sp.Equivalent(margin > 0, psi(u) < 1), cases=cases),
-        Claim.identity(
-            margin * sp.Sum(theta(ell) * kappa(ell), STATES),
-            sp.Sum(theta(ell) * increment, STATES),
-            cases=cases,
-        ),
         Claim.simulated(psi(u), _CERTAIN_RUIN.simulation(2, 2000), cases=cases[1:]),
-        statement=r"\sum_{i=1}^m \pi_i c_i > \lambda\mu \iff"
-        r" \sum_{i=1}^m \vartheta_i E[c_i K_i - S_{K_i}] > 0",
-        note="It is also checked that ruin is certain just when the condition fails.",
+        note="The two margins are checked to be in a positive ratio. It is also checked "
+        "that ruin is certain just when the condition fails.",
     )
 
 
-def _solution(ledger: Ledger) -> None:
+def _solution(ledger: Paper) -> None:
     ledger.add(
         "(4.10)",
         Claim.identity(

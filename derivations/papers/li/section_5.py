@@ -10,7 +10,6 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li import tables
 from lundberg.derivations.papers.li.examples import (
     REVIEW_TERMS,
@@ -25,12 +24,13 @@ from lundberg.derivations.papers.li.examples import (
     psi_st,
 )
 from lundberg.derivations.papers.li.notation import alpha, s, t, u, y
-from lundberg.derivations.papers.li.section_4_transform import STATES
-from lundberg.derivations.papers.li.setting import GENERAL, M, ell, i, m, pi
+from lundberg.derivations.papers.li.setting import GENERAL, M, i, j, m, pi
 from lundberg.derivations.papers.li.tables import RISK_SURPLUSES, RUIN_SURPLUSES, q
 from lundberg.derivations.papers.shorthand import lines, over_half_line
+from lundberg.derivations.papers.statements import Paper, defined, equal
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import named
 from lundberg.symbolic.numbers.decide import by_value
 
 table, other = sp.symbols("table other")
@@ -42,7 +42,7 @@ _smaller = sp.Function("smaller")
 _WITH_SMALLER = TRUTH | {_smaller: lambda *values: min(values, key=by_value)}
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _comparison(ledger)
     _exponential_reviews(ledger)
     tables.enter(ledger, 1)
@@ -67,28 +67,26 @@ def _grid(symbols: tuple[Any, ...], *axes: Iterable[Any]) -> list[Case]:
     return cases
 
 
-def _comparison(ledger: Ledger) -> None:
+def _comparison(ledger: Paper) -> None:
     ledger.define(
         "Section 5, constant premium",
         r"\bar c = \sum_{j=1}^m \pi_j c_j",
         note="The model to compare with has this one rate, and ruin is still seen at reviews only.",
     )
     stationary = sp.Function("stationary")
+    from_start = named(r"m_{i,\delta}(u)", sp.Sum(M(i, j, u), (j, 1, m)))
 
     def mixed(surplus: sp.Expr) -> sp.Expr:
         return value_of(formula_of(GENERAL.model, "gerber_shiu", GENERAL.delta, GENERAL.w), surplus)
 
     ledger.define(
         "(5.1)",
-        r"m_{st,\delta}(u) = \sum_{i=1}^m \pi_i m_{i,\delta}(u), \qquad"
-        r" m_{i,\delta}(u) = \sum_{j=1}^m m_{i,j,\delta}(u)",
-        claims=[
-            Claim.identity(
-                sp.Sum(pi(i) * M(i, ell, u), STATES, (i, 1, m)),
-                stationary(u),
-                cases=[GENERAL.case({stationary: mixed, u: "3/4"})],
-            )
-        ],
+        equal(
+            named(r"m_{st,\delta}(u)", stationary(u)),
+            sp.Sum(pi(i) * from_start, (i, 1, m)),
+            cases=[GENERAL.case({stationary: mixed, u: "3/4"})],
+        ),
+        defined(from_start),
     )
 
 
@@ -105,15 +103,13 @@ def _simulated(
     return Claim.simulated(printed, run, cases=[TRUTH | {table: number, alpha: rate, u: 100}])
 
 
-def _exponential_reviews(ledger: Ledger) -> None:
+def _exponential_reviews(ledger: Paper) -> None:
     ledger.define(
         "Example 5.1",
         r"c_1 = 11, \quad c_2 = 14, \quad \lambda = 1, \quad p(x) = e^{-x/10}/10, \quad"
         r" k(t) = \alpha e^{-\alpha t}",
-        claims=[
-            _simulated(psi_st(table, alpha, u), 1, "1/10", False),
-            _simulated(psi_cbar(table, alpha, u), 1, "1/10", True),
-        ],
+        _simulated(psi_st(table, alpha, u), 1, "1/10", False),
+        _simulated(psi_cbar(table, alpha, u), 1, "1/10", True),
         note="The two ruin probabilities that stand behind Table 1 are simulated at α = 0.1 and "
         "u = 100.",
     )
@@ -139,7 +135,7 @@ def _helps_from_afar(*numbers: int) -> list[Claim]:
     ]
 
 
-def _observations(ledger: Ledger) -> None:
+def _observations(ledger: Paper) -> None:
     on_the_grid = "Checked at the values of α and u in the table."
     ledger.add(
         "Section 5.1, observation 1",
@@ -174,7 +170,7 @@ def _observations(ledger: Ledger) -> None:
         ),
         statement=r"\psi_{st}(u) \text{ and } \psi_{\bar c}(u) \text{ tend to the classical }"
         r" \psi(u) \text{ with the rate } c_1 \text{ as } \alpha \to \infty",
-        note="The gap is below 2/α at α = 1000 and at α = 1000000000.",
+        note="The gap is below 2/α at α = 1e3 and at α = 1e9.",
     )
     ledger.add(
         "Section 5.1, observation 3",
@@ -201,7 +197,7 @@ def _moments(density: sp.Expr, variance: sp.Expr) -> list[Claim]:
     ]
 
 
-def _two_term_reviews(ledger: Ledger) -> None:
+def _two_term_reviews(ledger: Paper) -> None:
     ledger.add(
         "Example 5.2, M1",
         *_moments(_density(*REVIEW_TERMS[2]), sp.Rational(3, 2)),
@@ -231,7 +227,7 @@ def _two_term_reviews(ledger: Ledger) -> None:
         "a variance of at least 0.625 times the squared mean.",
         corrected=r"\frac{1}{\alpha_1} = \frac{1 \pm \sqrt{3}/6}{\alpha}, \qquad"
         r" \frac{1}{\alpha_2} = \frac{1 \pm \sqrt{3}/2}{\alpha}",
-        correction_claims=[
+        repair=[
             *_moments(tabled, sp.S.Half),
             *_moments(mirrored, sp.S.Half),
             Claim.identity(-6 * (a - means[0]) * (a + means[0] - 2), variance - sp.S.Half),
@@ -249,7 +245,7 @@ def _two_term_reviews(ledger: Ledger) -> None:
     )
 
 
-def _further_observations(ledger: Ledger) -> None:
+def _further_observations(ledger: Paper) -> None:
     ledger.add(
         "Section 5.1, observations under M1 and M2",
         *_falls_with_surplus(2, 3),
@@ -276,7 +272,7 @@ def _further_observations(ledger: Ledger) -> None:
     )
 
 
-def _deficit(ledger: Ledger) -> None:
+def _deficit(ledger: Paper) -> None:
     tail, transform = sp.symbols("tail transform", cls=sp.Function)
     half, rate = sp.S.Half, sp.Rational(1, 50)
 
@@ -285,7 +281,7 @@ def _deficit(ledger: Ledger) -> None:
         return value_of(formula, surplus)
 
     truth = {
-        tail: lambda surplus, level: deficit_tail(False).xreplace({u: surplus, y: level}),
+        tail: lambda surplus, level: deficit_tail(False, surplus).xreplace({y: level}),
         transform: by_penalty,
     }
     ledger.add(
@@ -316,7 +312,7 @@ def _deficit(ledger: Ledger) -> None:
     )
 
 
-def _risk_observation(ledger: Ledger) -> None:
+def _risk_observation(ledger: Paper) -> None:
     far = RISK_SURPLUSES[2:]
 
     def inequality(star: str, relation: str) -> str:
@@ -345,7 +341,7 @@ def _risk_observation(ledger: Ledger) -> None:
             inequality("*", "&<") + r" \text{ for } u \ge 50 \text{ if } q \le 0.995,"
             r" \text{ and for } u = 200 \text{ if } q = 0.9995",
         ),
-        correction_claims=[
+        repair=[
             Claim.holds(VaR_st(q, u) <= VaR_cbar(q, u), cases=_grid((q, u), _LEVELS, far)),
             Claim.holds(
                 proper_st(q, u) < proper_cbar(q, u),

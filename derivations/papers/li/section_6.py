@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.notation import u, z
 from lundberg.derivations.papers.li.section_4_renewal import RENEWED
-from lundberg.derivations.papers.li.setting import GENERAL, M, M_tilde, each_start, equal, i, j
+from lundberg.derivations.papers.li.setting import GENERAL, M, M_tilde, each_start, i, j
+from lundberg.derivations.papers.statements import Paper, equal
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     setting = replace(GENERAL, threshold=Exponential("5/4"))
     ledger.add(
         "Section 6, random threshold",
-        *equal(M_tilde(i, j, z), RENEWED, cases=each_start({j: 2, z: "3/5"}, [setting])),
+        equal(M_tilde(i, j, z), RENEWED, cases=each_start({j: 2, z: "3/5"}, [setting])),
         Claim.simulated(
             M(i, j, u),
             setting.simulation("3/4", start=0, end=1),

@@ -9,7 +9,6 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Erlang, Exponential
 from lundberg.derivations.laws.mixture import ExponentialMixture
 from lundberg.derivations.laws.rational import RationalLaw
@@ -38,9 +37,16 @@ from lundberg.derivations.papers.li.notation import (
     y,
     z,
 )
-from lundberg.derivations.papers.shorthand import transform_at
-from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.truths import (
+    Case,
+    at,
+    formula_of,
+    model_value,
+    transform_at,
+    value_of,
+)
 from lundberg.derivations.papers.typesetting import Typesetter
+from lundberg.derivations.papers.written import named, spelt_out
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.exact import exact
 from lundberg.symbolic.transforms.laplace import inverse_laplace
@@ -59,21 +65,36 @@ PRINT = Typesetter(
     {
         "M": r"m_{#1,#2,\delta}(#3)",
         "Mtilde": r"\tilde m_{#1,#2,\delta}(#3)",
-        "b": "b_{#1#2}(#3)",
+        **{f"{name}/3": name + "_{#1#2}(#3)" for name in "bfv"},
+        "btilde": r"\tilde b_{#1#2}(#3)",
+        "A": "a_{#1#2}(#3)",
+        "h": r"h_{#1#2}^{*\delta}(#3|0)",
+        "hlater": r"h_{2,#1#2}^{*\delta}(#3, #4|0)",
+        "gains": r"E[e^{-\delta K_{#1}} e^{-#2 Z_{K_{#1}}} I_{\{Z_{K_{#1}} > 0\}}]",
         **{f"g_{sign}": rf"g_{{#1,{sign}}}^\delta(#2)" for sign in "+-"},
-        **{name: rf"\{name}_{{#1#2}}" for name in ("xi", "alpha", "Phi", "rho")},
-        **{name: rf"\{name}_{{#1}}" for name in ("pi", "vartheta", "kappa")},
-    }
+        **{f"gtilde_{sign}": rf"\tilde g_{{#1,{sign}}}^\delta(#2)" for sign in "+-"},
+        **{f"{name}/2": rf"\{name}_{{#1#2}}" for name in ("xi", "alpha", "Phi", "rho")},
+        **{f"{name}/1": rf"\{name}_{{#1}}" for name in ("pi", "vartheta", "kappa", "gamma")},
+        "premium": "c_{#1}",
+        "review": "k_{#1}(#2)",
+        "reviewtilde": r"\tilde k_{#1}(#2)",
+        "null": r"\underline{h}_{#1#2}",
+        "W": "w_{(#1),#2}",
+        "modulus": "|#1|",
+        "indicator": r"I_{\{#1\}}",
+    },
+    "i j m k n l s s_1 s_2 xi alpha Phi delta lambda mu pi vartheta premium kappa W null gamma "
+    "z rho u t x y w(#1,#2) M Mtilde",
 )
 
 _PENALTY_RATES = {s_1: sp.Rational(1, 5), s_2: sp.Rational(1, 3)}
 
 
 def penalty(before: sp.Expr, deficit: sp.Expr) -> sp.Expr:
-    return sp.exp(-s_1 * before - s_2 * deficit)
+    return named("w(#1,#2)", sp.exp(-s_1 * before - s_2 * deficit), before, deficit)
 
 
-_PENALTY = penalty(x, y).xreplace(_PENALTY_RATES)
+_PENALTY = spelt_out(penalty(x, y)).xreplace(_PENALTY_RATES)
 
 
 def up(state: sp.Expr) -> sp.Expr:
@@ -135,15 +156,15 @@ class Setting:
     def _constant(self, name: str, state: int, term: int) -> sp.Expr:
         return formula_of(self.model, name, state - 1, term - 1, self.delta).expr
 
-    def _scale(self, state: int, term: int, at: sp.Expr) -> sp.Expr:
+    def _scale(self, state: int, term: int, point: sp.Expr) -> sp.Expr:
         rate = self.premium_rates[state - 1]
         classical = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=rate)
         force = self.review_times[state - 1].rates[term - 1] + self.delta
-        return value_of(formula_of(classical, "scale_function", force), at)
+        return model_value(classical, "scale_function", force, point=(point,))
 
     def _density(self, side: str, state: int, size: sp.Expr) -> sp.Expr:
         formula = formula_of(self.model, f"{side}_density", state - 1, self.delta)
-        return formula.expr.xreplace({x: size})
+        return at(formula.expr, {x: size})
 
     def _transform(self, side: str, state: int, rate: sp.Expr) -> sp.Expr:
         return transform_at(self._density(side, state, x), x, rate)
@@ -152,27 +173,37 @@ class Setting:
         own = self.model.premium_rates[state - 1], self.review_times[state - 1]
         return by_fourier(self.claims, self.model.arrival_rate, *own, self.delta, side, rate)
 
-    def _gerber_shiu(self, first: int, last: int, at: sp.Expr) -> sp.Expr:
+    def _gerber_shiu(self, first: int, last: int, point: sp.Expr) -> sp.Expr:
         ends = {"start": first - 1, "end": last - 1}
         formula = formula_of(self.model, "gerber_shiu", self.delta, self.w, **ends)
-        return formula.expr.xreplace({u: at})
+        return at(formula.expr, {u: point})
 
     def _entry(self, matrix: str, row: int, column: int, rate: sp.Expr) -> sp.Expr:
-        return getattr(self.equations, matrix)[row - 1, column - 1].xreplace({z: rate})
+        return at(getattr(self.equations, matrix)[row - 1, column - 1], {z: rate})
 
-    def _inverted(self, matrix: str, row: int, column: int, at: sp.Expr) -> sp.Expr:
-        return _inverse(self._entry(matrix, row, column, z)).xreplace({u: at})
+    def _inverted(self, matrix: str, row: int, column: int, point: sp.Expr) -> sp.Expr:
+        return at(_inverse(self._entry(matrix, row, column, z)), {u: point})
 
     def _later_drop(self, first: int, last: int, before: sp.Expr, depth: sp.Expr) -> sp.Expr:
         formula = formula_of(self.model, "first_drop_density", first - 1, last - 1, self.delta)
-        return formula.expr.xreplace({x: before, y: depth})
+        return at(formula.expr, {x: before, y: depth})
 
     def drop(self, first: int, last: int, depth: sp.Expr) -> sp.Expr:
         """h: the density of the first drop, by the rate in force while it happens."""
-        later = integrated(self._later_drop(first, last, x, y), x).xreplace({y: depth})
+        later = at(integrated(self._later_drop(first, last, x, y), x), {y: depth})
         return later + self._density("loss", first, depth) * int(first == last)
 
+    @cached_property
+    def _stationary_laws(self) -> list[list[sp.Expr]]:
+        """At the reviews, and in time."""
+        laws = self.model.stationary_law(at_reviews=True), self.model.stationary_law()
+        return [[at(share, {}) for share in law] for law in laws]
+
     def case(self, values: Case | None = None) -> Case:
+        return self._case | (values or {})
+
+    @cached_property
+    def _case(self) -> Case:
         laws = dict(zip(self.states, self.review_times, strict=True))
         described = {
             "claims": self.claims,
@@ -192,7 +223,7 @@ class Setting:
             alpha: lambda state, term: laws[state].rates[term - 1],
             premium: lambda state: self.model.premium_rates[state - 1],
             kappa: lambda state: laws[state].mean,
-            review: lambda state, at: laws[state].density().expr.xreplace({x: at}),
+            review: lambda state, point: laws[state].density().expr.xreplace({x: point}),
             review_tilde: lambda state, rate: laws[state].transform.xreplace({z: rate}),
             rho: partial(self._constant, "rho"),
             Phi: partial(self._constant, "phi"),
@@ -204,7 +235,9 @@ class Setting:
             gains: partial(self._expectation, 1),
             losses: partial(self._expectation, -1),
             M: self._gerber_shiu,
-            M_tilde: lambda *at: transform_at(self._gerber_shiu(at[0], at[1], u), u, at[2]),
+            M_tilde: lambda first, last, rate: transform_at(
+                self._gerber_shiu(first, last, u), u, rate
+            ),
             b: partial(self._inverted, "B"),
             f: partial(self._inverted, "F"),
             b_tilde: partial(self._entry, "B"),
@@ -212,13 +245,12 @@ class Setting:
             adjugate: partial(self._entry, "adjugate"),
             H_tilde: partial(self._entry, "H"),
             F_tilde: partial(self._entry, "F"),
-            determinant: lambda rate: self.equations.determinant.xreplace({z: rate}),
+            determinant: lambda rate: at(self.equations.determinant, {z: rate}),
             h: self.drop,
             h_2: self._later_drop,
-            theta: lambda state: self.model.stationary_law(at_reviews=True)[state - 1],
-            pi: lambda state: self.model.stationary_law()[state - 1],
-            psi: lambda at: value_of(formula_of(self.model, "ruin_probability"), at),
-            **(values or {}),
+            theta: lambda state: self._stationary_laws[0][state - 1],
+            pi: lambda state: self._stationary_laws[1][state - 1],
+            psi: lambda point: value_of(formula_of(self.model, "ruin_probability"), point),
         }
 
     def simulation(self, surplus: Any, paths: int = 20_000, **options: Any) -> Callable[[], Any]:
@@ -275,8 +307,3 @@ def some_pairs(values: Case) -> list[Case]:
         (LOSING, 3, 1),
     ]
     return [s.case({i: first, j: last, **values}) for s, first, last in pairs]
-
-
-def equal(actual: Any, *printed: sp.Expr, cases: list[Case]) -> list[Claim]:
-    """Each printed form equals `actual`."""
-    return [Claim.identity(form, actual, cases=cases) for form in printed]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.li.examples import (
     TRUTH,
     VaR_cbar,
@@ -20,6 +19,7 @@ from lundberg.derivations.papers.li.examples import (
     psi_st,
 )
 from lundberg.derivations.papers.li.notation import alpha, u
+from lundberg.derivations.papers.statements import Paper
 from lundberg.derivations.papers.truths import Case
 
 q = sp.Symbol("q")
@@ -144,7 +144,7 @@ def _index(column: int) -> str:
     return ("st", r"\bar c")[column]
 
 
-def enter(ledger: Ledger, table: int) -> None:
+def enter(ledger: Paper, table: int) -> None:
     """One entry for the whole table, then one for each of its numbers."""
     cells = list(_risk_cells() if table == 4 else _ruin_cells(table))
     _enter_whole(ledger, table, cells)
@@ -159,11 +159,11 @@ def enter(ledger: Ledger, table: int) -> None:
             kind="rounding",
             statement=statement,
             correction=f"It rounds to {cell.corrected}.",
-            correction_claims=[cell.claim(cell.corrected)],
+            repair=[cell.claim(cell.corrected)],
         )
 
 
-def _enter_whole(ledger: Ledger, table: int, cells: list[_Cell]) -> None:
+def _enter_whole(ledger: Paper, table: int, cells: list[_Cell]) -> None:
     label, claims = f"Table {table}", [cell.claim(cell.printed) for cell in cells]
     statement, note = _SUBJECTS[table], _NOTES.get(table, "")
     changes = [f"{c.printed} should be {c.corrected}" for c in cells if c.label in _CORRECTED]
@@ -176,7 +176,7 @@ def _enter_whole(ledger: Ledger, table: int, cells: list[_Cell]) -> None:
         follows_from=next(cell.label for cell in cells if cell.label in _CORRECTED),
         correction=f"Of the {len(cells)} numbers, {len(changes)} are off in the last digit: "
         f"{'; '.join(changes)}.",
-        correction_claims=[cell.claim(cell.corrected) for cell in cells],
+        repair=[cell.claim(cell.corrected) for cell in cells],
         statement=statement,
         note=note,
     )

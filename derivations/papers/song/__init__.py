@@ -9,7 +9,8 @@ from lundberg.derivations.papers.song import (
     section_4,
     theorem,
 )
-from lundberg.derivations.papers.typesetting import CONVENTIONS
+from lundberg.derivations.papers.song.notation import PRINT
+from lundberg.derivations.papers.statements import CONVENTIONS, Paper
 
 
 def ledger() -> Ledger:
@@ -23,10 +24,11 @@ def ledger() -> Ledger:
         "condition of Section 2. Every display that needs the condition is read with it. "
         + CONVENTIONS,
     )
-    section_1.enter(entries)
-    theorem.enter_statement(entries)
-    section_2.enter(entries)
-    theorem.enter_last_step(entries)
+    paper = Paper(entries, PRINT)
+    section_1.enter(paper)
+    theorem.enter_statement(paper)
+    section_2.enter(paper)
+    theorem.enter_last_step(paper)
     for section in (section_3, section_3_exit, section_4):
-        section.enter(entries)
+        section.enter(paper)
     return entries

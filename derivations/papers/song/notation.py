@@ -7,9 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.claim import Claim
+from lundberg.derivations.papers.statements import Statement, equal
+from lundberg.derivations.papers.termwise import Integral
 from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.typesetting import Typesetter
+from lundberg.derivations.papers.written import Factors, Over, named
 
 u, x, y, z, v, n, L, alpha, delta = sp.symbols("u x y z v n L alpha delta")
 lam, m_G, rate = sp.symbols("lambda m_G p", positive=True)
@@ -23,16 +25,31 @@ K, Kn, Kstar = sp.symbols("K Kn Kstar", cls=sp.Function)
 # mass(a, b, δ) is ∫ K*(s, a, δ) ds over a < s < b. The entry (2.4) checks it by quadrature.
 mass = sp.Function("mass")
 
-PRINT = Typesetter({"Kstar": "K^*(#1, #2, #3)", "H": "H_{#2}(#1)", "dG": "G'(#1)"})
+PRINT = Typesetter(
+    {
+        "Kstar": "K^*(#1, #2, #3)",
+        "Kn": "K^{#1}(#2, #3, #4)",
+        "mass": r"\int_{#1}^{#2} K^*(s, #1, #3)\,ds",
+        "H": "H_{#2}(#1)",
+        "dG": r"\,dG(#1)",
+        "dm": r"\frac{\partial}{\partial #1} m(#1, #2)",
+        "phi": r"\phi_{#2}(#1, #3)",
+        "down": r"E[e^{-#3 T_{#2}^1} \mid U(0) = #1]",
+        "up": r"E[e^{-#3 T_{#2}^2} \mid U(0) = #1]",
+        "root": r"\rho",
+    },
+    r"delta lambda m_G p root \theta u x y z v n N m A(#1,\delta) K Kn Kstar G zeta",
+)
 LOADED = "Read for a loading under which ruin is not certain, like the boundary condition."
 
 SOLVER_DIGITS = 12
-FORCING = lam * zeta(x) / p(x)
+TIME_OF_RUIN = named(r"E[e^{-\delta T} \mid U(0) = u]", m(u, delta))
+FORCING = Over(lam * zeta(x), p(x))
 
 
-def agree(printed: Any, actual: Any, cases: Iterable[Case]) -> Claim:
-    """An identity with a side that a numerical solver supplies."""
-    return Claim.identity(printed, actual, cases=cases, digits=SOLVER_DIGITS)
+def agree(*members: Any, cases: Iterable[Case], against: Any = None) -> Statement:
+    """An equation with a side that a numerical solver supplies."""
+    return equal(*members, cases=cases, against=against, digits=SOLVER_DIGITS)
 
 
 def growth(end: Any, discount: Any) -> sp.Expr:
@@ -40,12 +57,12 @@ def growth(end: Any, discount: Any) -> sp.Expr:
 
 
 def forced(forcing: sp.Expr, end: Any, discount: Any) -> sp.Expr:
-    return sp.Integral(forcing * (1 + mass(x, end, discount)), (x, 0, end))
+    return Integral(Factors(forcing, 1 + mass(x, end, discount)), (x, 0, end))
 
 
 def solution(start: sp.Expr, forcing: sp.Expr, discount: Any) -> sp.Expr:
     """(2.5), with `start` for m(0, δ)."""
-    return start * growth(u, discount) - forced(forcing, u, discount)
+    return Factors(start, growth(u, discount)) - forced(forcing, u, discount)
 
 
 def ratio(forcing: sp.Expr, end: Any, discount: Any) -> sp.Expr:
@@ -53,30 +70,6 @@ def ratio(forcing: sp.Expr, end: Any, discount: Any) -> sp.Expr:
     return forced(forcing, end, discount) / growth(end, discount)
 
 
-TEX_FORCING = r"\frac{\lambda\zeta(x)}{p(x)}"
-TEX_SLOPE = r"\frac{\partial}{\partial u} m(u, \delta)"
-TEX_INNER_SLOPE = r"\frac{\partial}{\partial x} m(x, \delta)"
-
-
-def tex_growth(end: str, discount: str = r"\delta") -> str:
-    return rf"1 + \int_0^{{{end}}} K^*(x, 0, {discount})\,dx"
-
-
-def tex_forced(forcing: str, end: str, discount: str = r"\delta") -> str:
-    inner = rf"1 + \int_x^{{{end}}} K^*(y, x, {discount})\,dy"
-    return rf"\int_0^{{{end}}} {forcing} \left({inner}\right) dx"
-
-
-def tex_solution(forcing: str, discount: str = r"\delta") -> str:
-    free = rf"m(0, {discount}) \left({tex_growth('u', discount)}\right)"
-    return f"{free} - {tex_forced(forcing, 'u', discount)}"
-
-
-def tex_ratio(forcing: str, end: str, discount: str = r"\delta") -> str:
-    return rf"\frac{{{tex_forced(forcing, end, discount)}}}{{{tex_growth(end, discount)}}}"
-
-
-def tex_chain(left: str, *rights: str) -> str:
-    """left = each of `rights`, one to a line."""
-    lines = " \\\\\n".join(f"&= {right}" for right in rights)
-    return f"\\begin{{aligned}}\n{left} {lines}\n\\end{{aligned}}"
+def far_out(cut_off: sp.Expr) -> sp.Expr:
+    """The limit in L. A case takes L so large that it is reached to all the digits compared."""
+    return named(r"\lim_{L \to \infty} @1", cut_off, cut_off)

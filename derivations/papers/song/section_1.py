@@ -7,9 +7,7 @@ from functools import partial
 import sympy as sp
 
 from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
-    TEX_SLOPE,
     G,
     agree,
     delta,
@@ -34,14 +32,17 @@ from lundberg.derivations.papers.song.setting import (
     Setting,
     cases,
 )
+from lundberg.derivations.papers.statements import Paper, equal
+from lundberg.derivations.papers.termwise import Integral
 from lundberg.derivations.papers.truths import Case, formula_of, value_of
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import Terms, named
 
-CLAIMS_TERM = sp.Integral(m(u - y, delta) * dG(y), (y, 0, u))
+CLAIMS_TERM = Integral(m(u - y, delta) * dG(y), (y, 0, u))
 _joint = sp.Function("joint")
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     ledger.define("Section 1, aggregate claims", r"S(t) = \sum_{i=1}^{N(t)} X_i")
     ledger.define("Section 1, surplus", r"U(t) = u + \int_0^t p(U(s))\,ds - S(t), \quad t \ge 0")
     ledger.define("Section 1, time of ruin", r"T := \inf\{t \mid U(t) < 0, t \ge 0\}")
@@ -51,15 +52,13 @@ def enter(ledger: Ledger) -> None:
     ledger.add(
         "(1.2)",
         agree(
-            (lam + delta) * m(u, delta) - lam * CLAIMS_TERM - lam * zeta(u),
             p(u) * dm(u, delta),
-            cases(ANY_PREMIUM, START),
+            Terms((lam + delta) * m(u, delta), -lam * CLAIMS_TERM, -lam * zeta(u)),
+            cases=cases(ANY_PREMIUM, START),
         ),
         Claim.simulated(
             m(u, delta), partial(VARYING.simulate, "1/2"), cases=[VARYING.case({u: "1/2"})]
         ),
-        statement=rf"p(u) {TEX_SLOPE} = (\lambda + \delta) m(u, \delta)"
-        r" - \lambda \int_0^u m(u - y, \delta)\,dG(y) - \lambda\zeta(u)",
         note="A simulation confirms that the solution used here is the expectation (1.1).",
     )
     ledger.define("Section 1, ζ", r"\zeta(x) := \int_x^\infty w(x, y - x)\,dG(y)")
@@ -76,10 +75,10 @@ def _with_joint_law(setting: Setting) -> Case:
     return setting.but(discount=0).case({u: 2, x: 1, _joint: joint})
 
 
-def _meaning_of_zeta(ledger: Ledger) -> None:
-    weighted, total = (sp.Integral(f * _joint(u, x, y), (y, 0, sp.oo)) for f in (w(x, y), 1))
+def _meaning_of_zeta(ledger: Paper) -> None:
+    weighted, total = (Integral(f * _joint(u, x, y), (y, 0, sp.oo)) for f in (w(x, y), 1))
     settings = [_with_joint_law(setting) for setting in (POSITIVE, NEGATIVE)]
-    expectation = r"E[w(U(T-), |U(T)|) \mid T < \infty, U(T-) = x]"
+    expectation = named(r"E[w(U(T-), |U(T)|) \mid T < \infty, U(T-) = x]", weighted / total)
     ledger.erratum(
         "Section 1, meaning of ζ",
         Claim.identity(zeta(x), weighted / total, cases=[_with_joint_law(PLAIN)]),
@@ -90,12 +89,9 @@ def _meaning_of_zeta(ledger: Ledger) -> None:
         ),
         correction="Taken literally, the words name the expectation below, which is ζ divided by "
         "the chance that a claim exceeds x. The witness has w = 1.",
-        corrected=rf"\frac{{\zeta(x)}}{{1 - G(x)}} = {expectation}",
-        correction_claims=[
-            Claim.identity(zeta(x) / (1 - G(x)), weighted / total, cases=settings),
-            Claim.identity(
-                sp.Integral(w(x, y - x) * dG(y), (y, x, sp.oo)), zeta(x), cases=settings
-            ),
+        repair=[
+            equal(zeta(x) / (1 - G(x)), expectation, against=expectation, cases=settings),
+            Claim.identity(Integral(w(x, y - x) * dG(y), (y, x, sp.oo)), zeta(x), cases=settings),
         ],
         note="The sentence may be meant loosely. The definition of ζ is right, and no "
         "formula depends on the words.",

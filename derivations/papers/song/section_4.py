@@ -6,12 +6,10 @@ from functools import cache
 
 import sympy as sp
 
-from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledgers.ledger import Ledger
 from lundberg.derivations.papers.song.notation import (
     LOADED,
-    PRINT,
+    TIME_OF_RUIN,
     D,
     G,
     K,
@@ -20,7 +18,6 @@ from lundberg.derivations.papers.song.notation import (
     delta,
     dG,
     lam,
-    m,
     m_G,
     psi,
     rate,
@@ -42,7 +39,10 @@ from lundberg.derivations.papers.song.setting import (
     for_ruin,
     for_time,
 )
-from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.statements import Paper, Statement, defined, equal
+from lundberg.derivations.papers.termwise import Integral
+from lundberg.derivations.papers.truths import Case, at
+from lundberg.derivations.papers.written import Factors, Terms, named
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.transforms.laplace import inverse_laplace
 
@@ -51,7 +51,7 @@ H, _root = sp.symbols("H root", cls=sp.Function)
 _ANY_LOADING = for_time((POSITIVE, ZERO, NEGATIVE))
 _EXPONENTIAL = Setting(Exponential("3/2"), "6/5", "7/5")
 _FAIR, _UNFAIR = _EXPONENTIAL.but(premium="4/5"), _EXPONENTIAL.but(premium="3/5")
-_THETA = 1 / m_G - lam / rate
+_THETA = named(r"\theta", 1 / m_G - lam / rate)
 
 
 @cache
@@ -69,7 +69,7 @@ def _case(setting: Setting, values: Case | None = None) -> Case:
     return setting.case(
         {
             m_G: setting.claims.mean,
-            H: lambda a, discount: _renewal_function(setting, discount).xreplace({x: a}),
+            H: lambda a, discount: at(_renewal_function(setting, discount), {x: a}),
             _root: root,
             **(values or {}),
         }
@@ -82,24 +82,25 @@ def _cases(settings: tuple[Setting, ...], values: Case | None = None) -> list[Ca
 
 def _convolution(end: sp.Expr) -> sp.Expr:
     """W₀ * H, in the sense of Stieltjes."""
-    return sp.Integral(H(end - y, delta) * lam * (1 - G(y)) / rate, (y, 0, end))
+    integral = Integral(H(end - y, delta) * lam * (1 - G(y)) / rate, (y, 0, end))
+    return named(r"(W_0 * H_\delta)(#1)", integral, end)
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _renewal(ledger)
     _transforms(ledger)
     _exponential_claims(ledger)
 
 
-def _renewal(ledger: Ledger) -> None:
-    PRINT.add(
-        ledger,
+def _renewal(ledger: Paper) -> None:
+    ledger.add(
         "Section 4, kernel",
-        *(
-            Claim.identity(
-                form, K(x, y, delta), where={y: (0, 4), x: (y, 9)}, cases=_cases(_ANY_LOADING)
-            )
-            for form in (K(x - y, 0, delta), (delta + lam * (1 - G(x - y))) / rate)
+        equal(
+            K(x, y, delta),
+            K(x - y, 0, delta),
+            (delta + lam * (1 - G(x - y))) / rate,
+            where={y: (0, 4), x: (y, 9)},
+            cases=_cases(_ANY_LOADING),
         ),
     )
     ledger.define(
@@ -107,21 +108,20 @@ def _renewal(ledger: Ledger) -> None:
         r"H_\delta(x) := \begin{cases} \sum_{n=0}^\infty W_\delta^{*n}(x) & x \ge 0 \\ 0 & x < 0,"
         r" \end{cases} \qquad W_\delta(x) := \int_0^x \frac{\delta + \lambda[1 - G(y)]}{p}\,dy",
     )
-    PRINT.add(
-        ledger,
+    ledger.add(
         "Section 4, H from the resolvent",
-        Claim.identity(
-            1 + sp.Integral(Kstar(y, 0, delta), (y, 0, x)),
+        equal(
+            1 + Integral(Kstar(y, 0, delta), (y, 0, x)),
             H(x, delta),
+            against=H(x, delta),
             cases=_cases((*_ANY_LOADING, *for_ruin(_ANY_LOADING)), {x: "5/2"}),
         ),
     )
-    PRINT.add(
-        ledger,
+    ledger.add(
         "(4.1)",
-        Claim.identity(
-            1 - (1 - lam * m_G / rate) * H(u, 0),
+        equal(
             psi(u),
+            1 - Factors(1 - lam * m_G / rate, H(u, 0)),
             where={u: (0, 20)},
             cases=_cases(for_ruin((POSITIVE, ZERO, _EXPONENTIAL))),
         ),
@@ -129,98 +129,82 @@ def _renewal(ledger: Ledger) -> None:
     )
     ledger.add(
         "Section 4, ruin probability at any loading",
-        Claim.identity(
-            1 - sp.Max(1 - lam * m_G / rate, 0) * H(u, 0),
+        equal(
             psi(u),
+            1 - Factors(sp.Max(1 - lam * m_G / rate, 0), H(u, 0)),
             where={u: (0, 20)},
             cases=_cases((*for_ruin(_ANY_LOADING), SHORT)),
         ),
-        statement=r"\psi(u) = 1 - \left(1 - \frac{\lambda m_G}{p}\right)^{+} H_0(u)",
         ours=True,
     )
 
 
-def _transforms(ledger: Ledger) -> None:
-    left, right = r"E[e^{-\delta T} \mid U(0) = u]", r"H_\delta(u) - (W_0 * H_\delta)(u)"
-    root = _root(delta)
-    transform = sp.Integral(sp.exp(-root * y) * dG(y), (y, 0, sp.oo))
+def _transforms(ledger: Paper) -> None:
+    def time_of_ruin(coefficient: sp.Expr, cases: list[Case]) -> Statement:
+        return equal(TIME_OF_RUIN, Factors(coefficient, H(u, delta)) - _convolution(u), cases=cases)
+
+    root, far = _root(delta), [_case(PLAIN, {u: 20})]
+    lundberg = rate * root + lam * Integral(sp.exp(-root * y) * dG(y), (y, 0, sp.oo))
     ledger.erratum(
         "Section 4, time of ruin",
-        Claim.identity(
-            lam * m_G / rate * H(u, delta) - _convolution(u),
-            m(u, delta),
-            cases=[_case(PLAIN, {u: 20})],
-        ),
+        time_of_ruin(lam * m_G / rate, far),
         kind="error",
-        statement=rf"{left} = \frac{{\lambda m_G}}{{p}} {right}",
         correction="The coefficient of H must be m(0, δ), and the printed one is its value at "
         "δ = 0 under a positive loading. For δ > 0 the printed formula is unbounded in u.",
-        corrected=rf"{left} = \left(1 - \frac{{\delta}}{{p\rho}}\right) {right}, \qquad"
-        r" p\rho + \lambda \int_0^\infty e^{-\rho y}\,dG(y) = \lambda + \delta, \quad \rho > 0",
-        correction_claims=[
-            Claim.identity(
-                (1 - delta / (rate * root)) * H(u, delta) - _convolution(u),
-                m(u, delta),
-                cases=[*_cases(_ANY_LOADING, START), _case(PLAIN, {u: 20})],
-            ),
-            Claim.identity(rate * root + lam * transform, lam + delta, cases=_cases(_ANY_LOADING)),
+        repair=[
+            time_of_ruin(1 - delta / (rate * root), _cases(_ANY_LOADING, START) + far),
+            equal(lundberg, lam + delta, against=lam + delta, cases=_cases(_ANY_LOADING)),
+            r"\rho > 0",
         ],
     )
     at_u, at_level = H(u, delta), H(alpha, delta)
-    printed = (at_u * _convolution(alpha) - at_level * _convolution(u) + at_u) / at_level
+    bracket = Terms(at_u * _convolution(alpha), -at_level * _convolution(u), at_u)
     points = [*((s, {}) for s in _ANY_LOADING), (PLAIN, {u: 2, alpha: 5})]
     ledger.add(
         "Section 4, exit time",
-        Claim.identity(
-            printed, phi(u, alpha, delta), cases=[_case(s) | exit_case(s, at) for s, at in points]
+        equal(
+            named(r"E[e^{-\delta T_\alpha} \mid U(0) = u]", phi(u, alpha, delta)),
+            bracket / at_level,
+            cases=[_case(s) | exit_case(s, point) for s, point in points],
         ),
-        statement=r"E[e^{-\delta T_\alpha} \mid U(0) = u] = \frac{1}{H_\delta(\alpha)}"
-        r" [H_\delta(u)(W_0 * H_\delta)(\alpha) - H_\delta(\alpha)(W_0 * H_\delta)(u)"
-        r" + H_\delta(u)]",
     )
 
 
-def _exponential_claims(ledger: Ledger) -> None:
+def _exponential_claims(ledger: Paper) -> None:
     printed = (rate - lam * m_G * sp.exp(-_THETA * x)) / (rate - lam * m_G)
-    tex = (
-        r"H_0(x) = \frac{p - \lambda m_G e^{-\theta x}}{p - \lambda m_G},"
-        r" \qquad \theta := 1/m_G - \lambda/p"
-    )
     ledger.add(
         "Section 4, H₀ for exponential claims",
-        Claim.identity(printed, H(x, 0), where={x: (0, 20)}, cases=_cases((_EXPONENTIAL, _UNFAIR))),
-        statement=tex,
+        equal(H(x, 0), printed, where={x: (0, 20)}, cases=_cases((_EXPONENTIAL, _UNFAIR))),
+        defined(_THETA),
         note="For either sign of the loading. The next entry has the loading 0.",
     )
     ledger.erratum(
         "Section 4, H₀ at zero loading",
-        Claim.identity(printed, H(x, 0), cases=[_case(_FAIR, {x: 1})]),
+        equal(H(x, 0), printed, cases=[_case(_FAIR, {x: 1})]),
+        defined(_THETA),
         kind="edge case",
-        statement=tex,
         correction="The formula is 0/0 at zero loading, which the paper does not exclude. Its "
         "limit is right.",
-        corrected=r"H_0(x) = 1 + x/m_G \quad \text{if } p = \lambda m_G",
-        correction_claims=[
-            Claim.identity(1 + x / m_G, H(x, 0), where={x: (0, 20)}, cases=[_case(_FAIR)])
+        repair=[
+            equal(H(x, 0), 1 + x / m_G, where={x: (0, 20)}, cases=[_case(_FAIR)]),
+            r"p = \lambda m_G",
         ],
     )
     loaded = (_EXPONENTIAL, _FAIR, Setting(Exponential("2/5"), "3/4", "9/4"))
     ledger.add(
         "Section 4, ruin probability for exponential claims",
-        Claim.identity(
-            lam * m_G / rate * sp.exp(-_THETA * u), psi(u), where={u: (0, 20)}, cases=_cases(loaded)
+        equal(
+            psi(u), lam * m_G / rate * sp.exp(-_THETA * u), where={u: (0, 20)}, cases=_cases(loaded)
         ),
-        statement=r"\psi(u) = \frac{\lambda m_G}{p} e^{-\theta u}",
         note=LOADED,
     )
     ledger.add(
         "Section 4, deficit for exponential claims",
-        Claim.identity(
-            lam * m_G / rate * sp.exp(-v / m_G - _THETA * u),
+        equal(
             D(u, v),
+            lam * m_G / rate * sp.exp(-v / m_G - _THETA * u),
             where={u: (0, 20)},
             cases=_cases(loaded, {v: "3/5"}),
         ),
-        statement=r"D(u, v) = \frac{\lambda m_G}{p} \exp\left(-\frac{v}{m_G} - \theta u\right)",
         note=LOADED,
     )

@@ -18,7 +18,7 @@ from lundberg.derivations.models.surplus_dependent import SurplusDependent
 from lundberg.derivations.papers.song import notation as paper
 from lundberg.derivations.papers.song.adjoint import Growth
 from lundberg.derivations.papers.song.notation import delta, u, x, y
-from lundberg.derivations.papers.truths import Case, formula_of, value_of
+from lundberg.derivations.papers.truths import Case, at, derivative, formula_of, value_of
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.exppoly.polynomial import ExpPoly
 from lundberg.symbolic.exppoly.reading import read_exppoly
@@ -67,18 +67,18 @@ class Setting:
         return self.model.premium_rate.xreplace({u: surplus})
 
     def tail(self, size: sp.Expr) -> sp.Expr:
-        return formula_of(self.claims, "tail").expr.xreplace({x: size})
+        return at(formula_of(self.claims, "tail").expr, {x: size})
 
     def density(self, size: sp.Expr) -> sp.Expr:
-        return formula_of(self.claims, "density").expr.xreplace({x: size})
+        return at(formula_of(self.claims, "density").expr, {x: size})
 
     def zeta(self, before: sp.Expr) -> sp.Expr:
-        return _mean_penalty(self).xreplace({x: before})
+        return at(_mean_penalty(self), {x: before})
 
     def kernel(self, order: int, end: sp.Expr, start: sp.Expr, discount: sp.Expr) -> sp.Expr:
         """Kⁿ: a convolution power, a closed form, or else the model's nested integrals."""
         if order > 1 and self.is_constant:
-            return Notation().expr(_power(self, order, discount), x).xreplace({x: end - start})
+            return at(_written_power(self, order, discount), {x: end - start})
         if order > 1 and self._separates(discount):
             clock = sp.log(self.premium_at(end) / self.premium_at(start)) / self.premium.diff(u)
             poisson = (self.model.arrival_rate * clock) ** (order - 1) / sp.factorial(order - 1)
@@ -98,7 +98,7 @@ class Setting:
     def resolvent(self, end: sp.Expr, start: sp.Expr, discount: sp.Expr) -> sp.Expr:
         """K*: a closed form, or else the model's Volterra solution."""
         if self.is_constant:
-            return self.scaled(discount).diff(u).xreplace({u: end - start})
+            return at(derivative(self.scaled(discount), u), {u: end - start})
         if self._separates(discount):
             arrivals = self.model.arrival_rate
             power = arrivals / self.premium.diff(u)
@@ -111,7 +111,7 @@ class Setting:
         if self.is_constant and end == sp.oo:
             return read_exppoly(self.scaled(discount), u).limit() - 1
         if self.is_constant:
-            return self.scaled(discount).xreplace({u: end - start}) - 1
+            return at(self.scaled(discount), {u: end - start}) - 1
         if self._separates(discount):
             moved = read_exppoly(self.resolvent(start + _GAP, start, discount), _GAP)
             return moved.integral(sp.S.Zero, end if end == sp.oo else end - start)
@@ -147,7 +147,7 @@ class Setting:
 
 
 def slope_of(formula: Formula, point: sp.Expr) -> sp.Expr:
-    return formula.expr.diff(u).xreplace({u: point})
+    return at(derivative(formula.expr, u), {u: point})
 
 
 def cases(settings: tuple[Setting, ...], values: Case | None = None) -> list[Case]:
@@ -186,6 +186,11 @@ def _mean_penalty(setting: Setting) -> sp.Expr:
 def _power(setting: Setting, order: int, discount: sp.Expr) -> ExpPoly:
     first = read_exppoly(setting.kernel(1, x, sp.S.Zero, discount), x)
     return first if order == 1 else first.convolve(_power(setting, order - 1, discount))
+
+
+@cache
+def _written_power(setting: Setting, order: int, discount: sp.Expr) -> sp.Expr:
+    return Notation().expr(_power(setting, order, discount), x)
 
 
 _PENALTY = sp.exp(-x / 2) * (1 + 2 * y)

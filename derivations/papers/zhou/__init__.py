@@ -1,8 +1,9 @@
 """The ledger of Xiaowen Zhou, "Classical Risk Model with Multi-layer Premium Rate"."""
 
 from lundberg.derivations.ledgers.ledger import Ledger
-from lundberg.derivations.papers.typesetting import CONVENTIONS
+from lundberg.derivations.papers.statements import CONVENTIONS, Paper
 from lundberg.derivations.papers.zhou import section_1, section_2, section_3
+from lundberg.derivations.papers.zhou.notation import PRINT
 
 
 def ledger() -> Ledger:
@@ -15,6 +16,7 @@ def ledger() -> Ledger:
         "paper's notation x bounds the maximum surplus, y is the surplus before ruin and z is the "
         "deficit. " + CONVENTIONS,
     )
+    paper = Paper(entries, PRINT)
     for section in (section_1, section_2, section_3):
-        section.enter(entries)
+        section.enter(paper)
     return entries

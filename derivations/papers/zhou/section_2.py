@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import product
+from typing import Any
 
 import sympy as sp
 
-from lundberg.derivations.checks.claim import Claim
-from lundberg.derivations.ledgers.ledger import Ledger
+from lundberg.derivations.papers.statements import Paper, Statement, defined, equal
+from lundberg.derivations.papers.termwise import Integral
 from lundberg.derivations.papers.truths import Case
 from lundberg.derivations.papers.typesetting import quoted
+from lundberg.derivations.papers.written import Terms, named
 from lundberg.derivations.papers.zhou.notation import (
     PLAIN_TWO_LAYERS,
     TWO_LAYERS,
@@ -28,6 +30,8 @@ from lundberg.derivations.papers.zhou.notation import (
 from lundberg.symbolic.numbers.branches import indicator
 
 g_1, g_2, p_1 = indexed("g", "1"), indexed("g", "2"), indexed("p", "1")
+# What becomes of the surplus after a drop of w below the threshold.
+_RUINED, _RETURNED = g_1(v_1 - w, v_1, y, z), p_1(v_1 - w, v_1)
 
 # Points (u, x, y) around the threshold v₁ = 2.
 Points = Iterable[tuple[str, str, str]]
@@ -49,20 +53,20 @@ def _cases(points: Points, settings: Sequence[Setting] = TWO_LAYERS) -> list[Cas
     ]
 
 
-def _over_first_drop(after_drop: sp.Expr, r: sp.Expr) -> sp.Expr:
-    drop = sp.Integral(g_2(r, x - v_1, y_prime, w), (y_prime, 0, x - v_1))
-    return sp.Integral(after_drop * drop, (w, 0, v_1))
+def _over_first_drop(after_drop: sp.Expr, r: Any) -> sp.Expr:
+    drop = Integral(g_2(r, x - v_1, y_prime, w), (y_prime, 0, x - v_1))
+    return Integral(after_drop * drop, (w, 0, v_1))
 
 
-def _i_1(r: sp.Expr) -> sp.Expr:
-    return _over_first_drop(g_1(v_1 - w, v_1, y, z), r)
+def _i_1(r: Any) -> sp.Expr:
+    return named("I_1(x, y, #1)", _over_first_drop(_RUINED, r), r)
 
 
-def _i_2(r: sp.Expr) -> sp.Expr:
-    return _over_first_drop(p_1(v_1 - w, v_1), r)
+def _i_2(r: Any) -> sp.Expr:
+    return named("I_2(x, #1)", _over_first_drop(_RETURNED, r), r)
 
 
-def _direct(r: sp.Expr) -> sp.Expr:
+def _direct(r: Any) -> sp.Expr:
     return g_2(r, x - v_1, y - v_1, v_1 + z)
 
 
@@ -72,7 +76,7 @@ def _parts_of_2_1() -> tuple[sp.Expr, sp.Expr]:
 
 def _equation_2_1() -> sp.Expr:
     upper, lower = _parts_of_2_1()
-    return upper * indicator((v_1 <= y) & (y < x)) + lower * indicator((y < v_1) & (v_1 < x))
+    return Terms(upper * indicator((v_1 <= y) & (y < x)), lower * indicator((y < v_1) & (v_1 < x)))
 
 
 _PRINTED_REGIONS = (
@@ -95,46 +99,30 @@ def _equation_2_2(regions: Sequence[sp.Basic], upper: sp.Expr, lower: sp.Expr) -
     values = (
         g_1(u, x, y, z),
         p_1(u, v_1) * upper,
-        g_1(u, v_1, y, z) + p_1(u, v_1) * lower,
-        _direct(u - v_1) + upper * _i_2(u - v_1),
-        _i_1(u - v_1) + lower * _i_2(u - v_1),
+        Terms(g_1(u, v_1, y, z), p_1(u, v_1) * lower),
+        Terms(_direct(u - v_1), upper * _i_2(u - v_1)),
+        Terms(_i_1(u - v_1), lower * _i_2(u - v_1)),
     )
-    return sp.Add(
+    return Terms(
         *(value * indicator(region) for value, region in zip(values, regions, strict=True))
     )
 
 
-def _latex_2_2(third: str, fourth: str, fifth: str) -> str:
-    return rf"""\begin{{aligned}}
-g(u; x, y, z) = {{}}& g_1(u; x, y, z) \mathbf{{1}}_{{\{{u < v_1, y < x \le v_1\}}}}
- + p_1(u; v_1) g(v_1; x, y, z) \mathbf{{1}}_{{\{{u < v_1 \le y < x\}}}} \\
-&+ (g_1(u; v_1, y, z) + p_1(u; v_1) g(v_1; x, y, z)) \mathbf{{1}}_{{\{{{third}\}}}} \\
-&+ (g_2(u - v_1; x - v_1, y - v_1, v_1 + z) + g(v_1; x, y, z) I_2(x, u - v_1))
- \mathbf{{1}}_{{\{{{fourth}\}}}} \\
-&+ (I_1(x, y, u - v_1) + g(v_1; x, y, z) I_2(x, u - v_1)) \mathbf{{1}}_{{\{{{fifth}\}}}}
-\end{{aligned}}"""
-
-
-def _latex_first_drop(after_drop: str, r: str) -> str:
-    return rf"\int_0^{{v_1}} {after_drop}\,dw \int_0^{{x - v_1}} g_2({r}; x - v_1, y', w)\,dy'"
-
-
-_RUINED, _RETURNED = "g_1(v_1 - w; v_1, y, z)", "p_1(v_1 - w; v_1)"
-
-
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _proposition(ledger)
     _boundaries_of_2_2(ledger)
-    ledger.define("Proposition 2.1, I₁", "I_1(x, y, r) := " + _latex_first_drop(_RUINED, "r"))
-    ledger.define("Proposition 2.1, I₂", "I_2(x, r) := " + _latex_first_drop(_RETURNED, "r"))
+    ledger.define("Proposition 2.1, I₁", defined(_i_1(sp.Symbol("r"))))
+    ledger.define("Proposition 2.1, I₂", defined(_i_2(sp.Symbol("r"))))
     _proof(ledger)
 
 
-def _is_g(printed: sp.Expr, points: Points, settings: Sequence[Setting] = TWO_LAYERS) -> Claim:
-    return Claim.identity(printed, g(u, x, y, z), cases=_cases(points, settings))
+def _is_g(
+    printed: sp.Expr, points: Points, settings: Sequence[Setting] = TWO_LAYERS, start: sp.Expr = u
+) -> Statement:
+    return equal(g(start, x, y, z), printed, cases=_cases(points, settings))
 
 
-def _proposition(ledger: Ledger) -> None:
+def _proposition(ledger: Paper) -> None:
     ledger.erratum(
         "Proposition 2.1",
         _is_g(_equation_2_2(_PRINTED_REGIONS, _equation_2_1(), _equation_2_1()), _EVERYWHERE),
@@ -144,25 +132,19 @@ def _proposition(ledger: Ledger) -> None:
             r"given $u, x, y, z > 0$, we have that [(2.1)] and [(2.2)]",
         ),
         correction="It holds once the regions of (2.2) cover u = v₁ and do not overlap at x = v₁.",
-        correction_claims=[_is_g(_equation_2_2(_CORRECTED_REGIONS, *_parts_of_2_1()), _EVERYWHERE)],
+        repair=_is_g(_equation_2_2(_CORRECTED_REGIONS, *_parts_of_2_1()), _EVERYWHERE).claims,
         note="(2.1) is put into (2.2), so the right side has only quantities of one-rate models.",
     )
     ledger.add(
         "(2.1)",
-        _is_g(_equation_2_1(), [*_AT_THRESHOLD, ("2", "3", "4"), ("2", "2", "1")]),
-        statement=r"g(v_1; x, y, z) = \frac{g_2(0; x - v_1, y - v_1, v_1 + z)}{1 - I_2(x, 0)}"
-        r" \mathbf{1}_{\{v_1 \le y < x\}}"
-        r" + \frac{I_1(x, y, 0)}{1 - I_2(x, 0)} \mathbf{1}_{\{y < v_1 < x\}}",
+        _is_g(_equation_2_1(), [*_AT_THRESHOLD, ("2", "3", "4"), ("2", "2", "1")], start=v_1),
     )
 
 
-def _boundaries_of_2_2(ledger: Ledger) -> None:
+def _boundaries_of_2_2(ledger: Paper) -> None:
     at_threshold = g(v_1, x, y, z)
     printed, corrected = (
         _equation_2_2(r, at_threshold, at_threshold) for r in (_PRINTED_REGIONS, _CORRECTED_REGIONS)
-    )
-    statement = _latex_2_2(
-        r"u < v_1 \le x, y < v_1", r"v_1 < u \le x, v_1 \le y < x", r"y \le v_1 < u \le x"
     )
     plain = [PLAIN_TWO_LAYERS]
     repair = _is_g(corrected, _EVERYWHERE, plain)
@@ -170,59 +152,43 @@ def _boundaries_of_2_2(ledger: Ledger) -> None:
         "(2.2)",
         _is_g(printed, _AT_THRESHOLD, plain),
         kind="edge case",
-        statement=statement,
         correction="No region holds u = v₁, so the sum is 0 there. The last two must have v₁ ≤ "
         "u. The form below also mends the overlap at x = v₁.",
-        corrected=_latex_2_2(
-            r"u < v_1 < x, y < v_1", r"v_1 \le u \le x, v_1 \le y < x", r"y \le v_1 \le u \le x"
-        ),
-        correction_claims=[repair],
+        repair=[repair],
         note="Only boundaries are at fault, and (2.1) gives the value at u = v₁.",
     )
     ledger.erratum(
         "(2.2), x = v₁",
         _is_g(printed, _MAXIMUM_AT_THRESHOLD, plain),
         kind="edge case",
-        statement=r"g(u; x, y, z) = g_1(u; x, y, z) \mathbf{1}_{\{u < v_1, y < x \le v_1\}} + \dots"
-        r" + (g_1(u; v_1, y, z) + p_1(u; v_1) g(v_1; x, y, z))"
-        r" \mathbf{1}_{\{u < v_1 \le x, y < v_1\}} + \dots",
         correction="The first and third regions of (2.2) both hold x = v₁, which doubles the "
         "density there. The third must have v₁ < x.",
-        correction_claims=[repair],
+        repair=repair.claims,
     )
     ledger.add(
         "(2.2), elsewhere",
         _is_g(printed, _OFF_THRESHOLD),
-        statement=statement,
         note="Checked away from u = v₁ and x = v₁. The last two regions share the line y = "
         "v₁, which is no fault: a density may take any value on a line.",
     )
 
 
-def _proof(ledger: Ledger) -> None:
-    steps = {
-        "(2.3)": (_direct(0), sp.S.Zero, [("2", "5", "3"), ("2", "3", "5/2")]),
-        "(2.4)": (_i_1(0), sp.S.Zero, [("2", "5", "1/2"), ("2", "3", "3/2")]),
-        "(2.5)": (_direct(u - v_1), u - v_1, [("3", "5", "5/2"), ("3", "5", "4")]),
-        "(2.6)": (_i_1(u - v_1), u - v_1, [("3", "5", "1/2"), ("5/2", "3", "3/2")]),
-    }
-    domains = (r"y \ge v_1", "y < v_1", r"v_1 < u, \quad v_1 \le y", r"y \le v_1 < u")
-    notes = {"(2.6)": "On the line y = v₁, where g jumps, this and (2.5) take opposite sides."}
-    for (label, (first, r, points)), domain in zip(steps.items(), domains, strict=True):
-        start, offset = ("v_1", "0") if r == 0 else ("u", "u - v_1")
-        is_direct = not first.has(sp.Integral)
-        opening = (
-            rf"g_2({offset}; x - v_1, y - v_1, v_1 + z)"
-            if is_direct
-            else _latex_first_drop(_RUINED, offset)
-        )
-        ledger.add(
-            label,
-            _is_g(first + g(v_1, x, y, z) * _i_2(r), points),
-            statement=rf"""\begin{{aligned}}
-g({start}; x, y, z) = {{}}& {opening} \\
-&+ g(v_1; x, y, z) {_latex_first_drop(_RETURNED, offset)}, \\
-&{domain}
-\end{{aligned}}""",
-            note=notes.get(label, ""),
-        )
+def _proof(ledger: Paper) -> None:
+    def step(
+        label: str, start: sp.Expr, first: sp.Expr, points: Points, domain: str, note: str = ""
+    ) -> None:
+        again = g(v_1, x, y, z) * _over_first_drop(_RETURNED, start - v_1)
+        ledger.add(label, _is_g(Terms(first, again), points, start=start), domain, note=note)
+
+    at_threshold, above = (_over_first_drop(_RUINED, r) for r in (0, u - v_1))
+    step("(2.3)", v_1, _direct(0), [("2", "5", "3"), ("2", "3", "5/2")], r"y \ge v_1")
+    step("(2.4)", v_1, at_threshold, [("2", "5", "1/2"), ("2", "3", "3/2")], "y < v_1")
+    step("(2.5)", u, _direct(u - v_1), [("3", "5", "5/2"), ("3", "5", "4")], r"v_1 < u,\ v_1 \le y")
+    step(
+        "(2.6)",
+        u,
+        above,
+        [("3", "5", "1/2"), ("5/2", "3", "3/2")],
+        r"y \le v_1 < u",
+        "On the line y = v₁, where g jumps, this and (2.5) take opposite sides.",
+    )

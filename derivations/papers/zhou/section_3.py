@@ -11,17 +11,19 @@ import sympy as sp
 from lundberg.derivations import symbols
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.laws.erlang import Exponential
-from lundberg.derivations.ledgers.ledger import Ledger
-from lundberg.derivations.papers.truths import Case
+from lundberg.derivations.papers.statements import Paper, defined, equal, holds, stated
+from lundberg.derivations.papers.termwise import Integral
+from lundberg.derivations.papers.truths import Case, at, derivative, formula_of, value_of
+from lundberg.derivations.papers.written import Factors, Over, Terms, named, spelt_out
 from lundberg.derivations.papers.zhou.notation import (
     ANY_LOADING,
     FOUR_LAYERS,
     NEGATIVE,
-    PRINT,
     TWO_LAYERS,
     Setting,
     beta,
     c_i,
+    f_hat,
     indexed,
     lam,
     psi,
@@ -54,7 +56,7 @@ _TABLE = {
 }
 
 
-def enter(ledger: Ledger) -> None:
+def enter(ledger: Paper) -> None:
     _deficit_density(ledger)
     _system_for_psi(ledger)
     _scheme(ledger)
@@ -62,19 +64,28 @@ def enter(ledger: Ledger) -> None:
     _example(ledger)
 
 
-def _deficit_density(ledger: Ledger) -> None:
+def _by_equation(setting: Setting, start: sp.Expr, deficit: sp.Expr) -> sp.Expr:
+    """The density of the deficit from the surplus equation, and not from the joint law."""
+    tail = value_of(formula_of(setting.one_rate(), "deficit_tail", symbols.y), start)
+    return -at(derivative(tail, symbols.y), {symbols.y: deficit})
+
+
+def _deficit_density(ledger: Paper) -> None:
     ledger.define(
         "Section 3, marginal density",
         r"g_i(u; z) := \int_0^\infty g_i(u; \infty, y, z)\,dy, \quad u, z > 0",
     )
-    marginal = sp.Integral(g_i(u, sp.oo, y, z), (y, 0, sp.oo))
+    solved = sp.Function("solved")
+    cases = [
+        s.one_rate_case({u: "3/2", z: "2/5", solved: partial(_by_equation, s)}) for s in ANY_LOADING
+    ]
+    marginal = Integral(g_i(u, sp.oo, y, z), (y, 0, sp.oo))
     ledger.add(
         "Section 3, density of the deficit",
-        Claim.identity(
-            marginal, g_i(u, z), cases=[s.one_rate_case({u: "3/2", z: "2/5"}) for s in ANY_LOADING]
-        ),
+        Claim.identity(marginal, solved(u, z), cases=cases),
+        Claim.identity(marginal, g_i(u, z), cases=cases),
         Claim.simulated(
-            sp.Integral(g_i(u, z), (z, 1, sp.oo)),
+            Integral(g_i(u, z), (z, 1, sp.oo)),
             lambda: NEGATIVE.one_rate().simulate(2, seed=3, penalty=symbols.y > 1),
             cases=[NEGATIVE.one_rate_case({u: 2})],
         ),
@@ -82,49 +93,52 @@ def _deficit_density(ledger: Ledger) -> None:
     )
 
 
-def _system_for_psi(ledger: Ledger) -> None:
+def _system_for_psi(ledger: Paper) -> None:
     W_1, g_1 = indexed("W", "1"), indexed("g", "1")
-    ratio = W_1(u) / W_1(v_1)
-    PRINT.add(
-        ledger,
+    ratio = Over(W_1(u), W_1(v_1))
+    ledger.add(
         "(3.1)",
-        Claim.identity(
-            ratio * psi(v_1)
-            + sp.Integral(g_1(u, z), (z, 0, sp.oo))
-            - ratio * sp.Integral(g_1(v_1, z), (z, 0, sp.oo)),
+        equal(
             psi(u),
+            Terms(
+                Factors(ratio, psi(v_1)),
+                Integral(g_1(u, z), (z, 0, sp.oo)),
+                -ratio * Integral(g_1(v_1, z), (z, 0, sp.oo)),
+            ),
             cases=[
                 s.case({"1": 1, "2": 2}, {v_1: s.thresholds[0], u: a})
                 for s in FOUR_LAYERS
                 for a in (0, "3/5")
             ],
         ),
-        given=r"0 \le u < v_1",
+        r"0 \le u < v_1",
     )
 
     low, high, last = sp.symbols("v_k v_{k+1} v_{n-1}")
     W, g, g_n = indexed("W", "{k+1}"), indexed("g", "{k+1}"), indexed("g", "n")
 
     def survived(density: sp.FunctionClass, start: sp.Expr, floor: sp.Expr) -> sp.Expr:
-        return sp.Integral(density(start - floor, floor - z) * psi(z), (z, 0, floor))
+        return Integral(density(start - floor, floor - z) * psi(z), (z, 0, floor))
 
     def ruined(density: sp.FunctionClass, start: sp.Expr, floor: sp.Expr) -> sp.Expr:
-        return sp.Integral(density(start - floor, z), (z, floor, sp.oo))
+        return Integral(density(start - floor, z), (z, floor, sp.oo))
 
     def middle_case(setting: Setting, k: int, share: sp.Expr) -> Case:
         a, b = setting.model.thresholds[k - 1 : k + 1]
         return setting.case({"k": k, "{k+1}": k + 1}, {low: a, high: b, u: a + share * (b - a)})
 
-    ratio = W(u - low) / W(high - low)
+    ratio = Over(W(u - low), W(high - low))
     ledger.add(
         "(3.2)",
-        Claim.identity(
-            ratio * psi(high)
-            + survived(g, u, low)
-            - ratio * survived(g, high, low)
-            + ruined(g, u, low)
-            - ratio * ruined(g, high, low),
+        equal(
             psi(u),
+            Terms(
+                Factors(ratio, psi(high)),
+                survived(g, u, low),
+                -ratio * survived(g, high, low),
+                ruined(g, u, low),
+                -ratio * ruined(g, high, low),
+            ),
             cases=[
                 middle_case(s, k, share)
                 for s in FOUR_LAYERS
@@ -132,41 +146,31 @@ def _system_for_psi(ledger: Ledger) -> None:
                 for share in (0, sp.Rational(2, 3))
             ],
         ),
-        statement=r"""\begin{aligned}
-\psi(u) = {}& \frac{W_{k+1}(u - v_k)}{W_{k+1}(v_{k+1} - v_k)} \psi(v_{k+1})
- + \int_0^{v_k} g_{k+1}(u - v_k; v_k - z) \psi(z)\,dz \\
-&- \frac{W_{k+1}(u - v_k)}{W_{k+1}(v_{k+1} - v_k)}
- \int_0^{v_k} g_{k+1}(v_{k+1} - v_k; v_k - z) \psi(z)\,dz \\
-&+ \int_{v_k}^\infty g_{k+1}(u - v_k; z)\,dz
- - \frac{W_{k+1}(u - v_k)}{W_{k+1}(v_{k+1} - v_k)}
- \int_{v_k}^\infty g_{k+1}(v_{k+1} - v_k; z)\,dz, \\
-&v_k \le u < v_{k+1}, \quad 1 \le k \le n - 2
-\end{aligned}""",
+        r"v_k \le u < v_{k+1}, \quad 1 \le k \le n - 2",
     )
-    PRINT.add(
-        ledger,
+    ledger.add(
         "(3.3)",
-        Claim.identity(
-            survived(g_n, u, last) + ruined(g_n, u, last),
+        equal(
             psi(u),
+            Terms(survived(g_n, u, last), ruined(g_n, u, last)),
             cases=[
                 s.case({"n": 4, "{n-1}": 3}, {last: s.thresholds[-1], u: start})
                 for s in FOUR_LAYERS
                 for start in (s.thresholds[-1], 7)
             ],
         ),
-        given=r"u \ge v_{n-1}",
+        r"u \ge v_{n-1}",
     )
 
 
-def _scheme(ledger: Ledger) -> None:
+def _scheme(ledger: Paper) -> None:
     W_1, psi_1, g_2 = indexed("W", "1"), indexed("psi", "1"), indexed("g", "2")
 
     def after_drop(value: sp.FunctionClass) -> sp.Expr:
-        return sp.Integral(g_2(0, v_1 - z) * value(z), (z, 0, v_1))
+        return Integral(g_2(0, v_1 - z) * value(z), (z, 0, v_1))
 
     # With two layers the scheme ends in one formula, which holds for any claims.
-    excess = after_drop(psi_1) + sp.Integral(g_2(0, z), (z, v_1, sp.oo)) - psi_1(v_1)
+    excess = after_drop(psi_1) + Integral(g_2(0, z), (z, v_1, sp.oo)) - psi_1(v_1)
     two_layers = psi_1(u) + W_1(u) * excess / (W_1(v_1) - after_drop(W_1))
     solved = sp.Function("scheme")
     ledger.add(
@@ -244,72 +248,61 @@ def _exponential(rate: str, arrival_rate: str, premium_rate: str) -> tuple[Setti
     return setting, setting.one_rate_case({beta: rate})
 
 
-def _exponential_claims(ledger: Ledger) -> None:
+def _exponential_claims(ledger: Paper) -> None:
     general = Setting(Exponential(beta), lam, (c_i,)).case({"i": 1})
     del general[lam]  # it stays a free symbol
     positive, zero, negative = (_exponential("3/2", "9/4", c) for c in ("2", "3/2", "6/5"))
     half_line = (0, sp.oo)
+    density = named("f(x)", beta * sp.exp(-beta * x))
     ledger.add(
         "Section 3, exponential claims",
-        Claim.transform(beta * sp.exp(-beta * x), beta / (beta + t), x, t),
-        Claim.identity(
-            1 / beta,
-            sp.Integral(x * beta * sp.exp(-beta * x), (x, 0, sp.oo)),
-            cases=[{beta: "3/2"}],
+        defined(density),
+        stated(
+            f_hat(t), beta / (beta + t), lambda F: [Claim.transform(spelt_out(density), F, x, t)]
         ),
-        statement=r"f(x) = \beta \exp\{-\beta x\} \quad\text{and}\quad"
-        r" \hat f(t) = \beta/(\beta + t)",
-        note="The transform and the mean 1/β are checked against the density.",
-    )
-
-    statement = (
-        r"W_i(x) = \frac{1}{c_i\beta - \lambda} \left(\beta - \frac{\lambda}{c_i}"
-        r" \exp\left\{\frac{(\lambda - c_i\beta) x}{c_i}\right\}\right)"
+        equal(Integral(x * density, (x, 0, sp.oo)), 1 / beta, cases=[{beta: "3/2"}]),
     )
     ledger.add(
         "Section 3, W",
-        Claim.identity(_SCALE, W_i(x), where={x: half_line}, cases=[general]),
-        statement=statement,
+        equal(W_i(x), _SCALE, where={x: half_line}, cases=[general]),
         note="Checked for a loading other than zero; the next entry has that case.",
     )
+
+    def at_zero_loading(limit: sp.Expr) -> list[Claim]:
+        scale = zero[0].one_rate().scale_function
+        return [Claim.solves(limit.xreplace({x: u}), scale, cases=[zero[1]])]
+
     ledger.erratum(
         "Section 3, W at zero loading",
-        Claim.identity(_SCALE, W_i(x), cases=[zero[1] | {x: 1}]),
+        equal(W_i(x), _SCALE, cases=[zero[1] | {x: 1}]),
         kind="edge case",
-        statement=statement,
         correction="The paper assumes no sign of the loading, but the formula is 0/0 when the "
-        "loading is zero. Its limit, (1 + βx)/c, holds there.",
-        corrected=r"W_i(x) = \frac{1 + \beta x}{c_i} \quad \text{if } c_i\beta = \lambda",
-        correction_claims=[
-            Claim.solves((1 + beta * u) / c_i, zero[0].one_rate().scale_function, cases=[zero[1]])
-        ],
+        "loading is zero. Its limit holds there.",
+        repair=[stated(W_i(x), (1 + beta * x) / c_i, at_zero_loading), r"c_i\beta = \lambda"],
     )
 
     quadrant = {u: half_line, z: half_line}
     ledger.add(
         "Section 3, g under positive loading",
-        Claim.holds(sp.Eq(rho_i, 0), cases=[positive[1]]),
-        Claim.identity(
-            _DEFICIT_IF_POSITIVE,
+        holds(sp.Eq(rho_i, 0), cases=[positive[1]]),
+        equal(
             g_i(u, z),
+            _DEFICIT_IF_POSITIVE,
             where={c_i: (lam / beta, sp.oo), **quadrant},
             cases=[general, positive[1]],
         ),
-        statement=r"\rho_i = 0 \quad\text{and}\quad g_i(u; z) = \frac{\lambda}{c_i}"
-        r" \exp\left\{\frac{(\lambda - c_i\beta) u}{c_i} - \beta z\right\},"
-        r" \quad c_i\beta > \lambda",
+        r"c_i\beta > \lambda",
     )
     ledger.add(
         "Section 3, g under negative loading",
-        Claim.identity((lam - c_i * beta) / c_i, rho_i, cases=[negative[1]]),
-        Claim.identity(_DEFICIT_IF_NEGATIVE, g_i(u, z), where=quadrant, cases=[negative[1]]),
-        statement=r"\rho_i = \frac{\lambda - c_i\beta}{c_i} \quad\text{and}\quad"
-        r" g_i(u; z) = \beta \exp\{-\beta z\}, \quad c_i\beta < \lambda",
+        equal(rho_i, (lam - c_i * beta) / c_i, cases=[negative[1]]),
+        equal(g_i(u, z), _DEFICIT_IF_NEGATIVE, where=quadrant, cases=[negative[1]]),
+        r"c_i\beta < \lambda",
         note="The paper leaves out the zero loading, where both forms of g agree.",
     )
 
 
-def _example(ledger: Ledger) -> None:
+def _example(ledger: Paper) -> None:
     for name, setting in _EXAMPLES.items():
         rates = (rf"c_{k} = {rate},\ " for k, rate in enumerate(setting.premium_rates, 1))
         ledger.define(
