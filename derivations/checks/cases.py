@@ -76,6 +76,7 @@ def instance(expr: sp.Basic, case: Case) -> Any:
 
     A function that the case does not define stays as it is.
     """
+    expr = _with_laws(expr, case)
     values = {s: exact(value, str(s)) for s, value in symbol_values(case).items()}
     by_name = {s.name: value for s, value in values.items() if not s.is_Dummy}
     namesakes = {s: by_name[str(s)] for s in expr.free_symbols if str(s) in by_name}
@@ -85,6 +86,26 @@ def instance(expr: sp.Basic, case: Case) -> Any:
     last = {s: values.pop(s) for s in differentiated & values.keys()}
     expr = _evaluated(substituted(expr, values), case, is_inside_integral=False)
     return expr.subs(last) if expr.has(AppliedUndef) else substituted(expr, last)
+
+
+def _with_laws(expr: sp.Basic, case: Case) -> sp.Basic:
+    """`expr` with the laws that `case` gives to an `AnyLaw`. What is left undefined will stand for
+    any function, so a case that only half defines it is an error."""
+    for key, law in case.items():
+        if hasattr(key, "_specialised"):
+            values = key._replacing(law)
+            expr = key._specialised(expr, values[key]).xreplace({key.mean: values[key.mean]})
+    for call in (call for call in _calls(expr) if call.func not in case):
+        if any(isinstance(key, UndefinedFunction) and str(key) == call.name for key in case):
+            raise ModelError(f"a case defines another function named {call.name}")
+        if hasattr(call, "law") and f"mu_{call.law}" in map(str, case):
+            raise ModelError(f"a case gives the mean of the law {call.law}: give it the law itself")
+    return expr
+
+
+@lru_cache(maxsize=64)
+def _calls(expr: sp.Basic) -> set[sp.Expr]:
+    return set(expr.atoms(AppliedUndef))
 
 
 def symbol_values(case: Case) -> dict[sp.Symbol, Any]:

@@ -95,8 +95,9 @@ class Claim:
             sp.Tuple(self.printed, 0 if self._subject is None else self._subject),
             set(map(str, case)),
         )
+        laws = {key.name for key in case if hasattr(key, "_specialised")}
         parts = (*statement.free_symbols, *statement.atoms(AppliedUndef))
-        return [part for part in parts if part.name in names]
+        return [part for part in parts if part.name in names or getattr(part, "law", None) in laws]
 
     def _check_in(self, case: Case) -> Verdict:
         verdict = self._judge(instance(self.printed, case), case)

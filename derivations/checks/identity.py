@@ -33,7 +33,7 @@ from lundberg.derivations.checks.preparation import (
     with_whole_counts,
 )
 from lundberg.derivations.checks.regions import check_everywhere, has_value
-from lundberg.derivations.checks.sampling import sample
+from lundberg.derivations.checks.sampling import ORDINARY_SPAN, sample
 from lundberg.derivations.checks.verdict import Verdict, combined, guarded
 from lundberg.numeric.evaluation.digits import bits_for, checked_digits
 from lundberg.numeric.inversion.bromwich import Inverted
@@ -55,6 +55,8 @@ _SAMPLES_WITH_INTEGRALS = 3
 # A series in x needs about |x| terms and as many more bits, so its symbols are drawn up to this
 # size.
 _SPAN_IN_A_SERIES = 60
+# So do the series behind these functions, though Arb sums them faster.
+_CANCELLING, _SPAN_IN_A_FUNCTION = (sp.hyper, sp.betainc, sp.besseli), 200
 # Arb integrates numerically to evaluate these, which is too slow for thousands of bits.
 _SLOW = (sp.elliptic_pi, sp.lerchphi, sp.stieltjes, sp.Limit, Slope)
 _NEAR, _BITS_NEAR_A_SINGULARITY = sp.Rational(1, 10**15), 400
@@ -180,7 +182,11 @@ def _sample_for(sides: sp.Tuple, domain: Domain) -> list[Point]:
     is_endless, spans = _is_endless(sides), spans_of_counts(sides)
     if is_endless:
         spans = dict.fromkeys(domain, _SPAN_IN_A_SERIES) | spans
+    elif sides.has(*_CANCELLING):
+        spans = dict.fromkeys(domain, _SPAN_IN_A_FUNCTION) | spans
     if sides.has(sp.Integral):
+        stretched = (p.exp for node in sides.atoms(sp.exp) for p in node.exp.atoms(sp.Pow))
+        spans |= dict.fromkeys(sp.Tuple(*stretched).free_symbols & domain.keys(), ORDINARY_SPAN)
         return sample(domain, _SAMPLES_WITH_INTEGRALS, spans)
     is_slow = is_endless or sides.has(*_SLOW, sp.Derivative)
     return sample(domain, _SAMPLES_WITH_SERIES if is_slow else _SAMPLES, spans)

@@ -14,6 +14,8 @@ from lundberg.symbolic.numbers.decide import compare
 
 _MOST_SYMBOLS_FOR_ALL_SIGNS = 3
 _LEAST_DRAWS = 300
+# Most points lie within this of a limit, or of 0. A symbol with this span gets no extreme value.
+ORDINARY_SPAN = 6
 
 
 def round_number(value: float) -> sp.Expr:
@@ -89,13 +91,14 @@ def _draw_point(
             return None
         share = sp.Rational(generator.randint(1, 96), 97)
         size = sp.Integer(10) ** (generator.randint(-6, 3) if is_extreme else 0)
+        size = sp.S.One if spans and spans.get(symbol) == ORDINARY_SPAN else size
         side = generator.choice((-1, 1))
         if symbol in signs and compare(lower, sp.S.Zero) < 0 < compare(upper, sp.S.Zero):
             lower, upper = (sp.S.Zero, upper) if signs[symbol] > 0 else (lower, sp.S.Zero)
         if lower == -sp.oo or upper == sp.oo:
             side = 1 if lower != -sp.oo else -1 if upper != sp.oo else side
             origin = lower if lower != -sp.oo else upper if upper != sp.oo else 0
-            distance = 6 * share * size
+            distance = ORDINARY_SPAN * share * size
         else:
             origin, distance = lower if side > 0 else upper, (upper - lower) * share * min(size, 1)
         if spans and symbol in spans and compare(distance, sp.S(spans[symbol])) > 0:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -79,6 +79,11 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
     if len(ends) != 2:
         raise PrecisionError(f"an integral needs both its limits: {brief(expr)}")
     lower, upper = ends
+    if (
+        f.has(sp.Sum, sp.Product)
+        and (plain := f.replace(_is_short, partial(substituted, point={}))) != f
+    ):
+        return compiler(expr.func(plain, (x, lower, upper)))
     if lower == sp.oo or upper == -sp.oo:
         return compiler(sp.S.Zero if lower == upper else -expr.func(f, (x, upper, lower)))
     if any(node.has(x) for node in free_impulses(f)):
@@ -89,6 +94,15 @@ def _integral(expr: sp.Integral, compiler: Compiler) -> BallFunction:
     if any(node.has(x) for node in f.atoms(*ENDLESS_SWITCHES)):
         return compiler(_step_by_step(in_floors(f), x, lower, upper))
     return _between_cuts(expr, compiler)
+
+
+def _is_short(node: sp.Basic) -> bool:
+    """Whether it is a sum or product of a few terms, whose waves and kinks show once written
+    out."""
+    if not (isinstance(node, sp.Sum | sp.Product) and len(node.limits) == 1):
+        return False
+    _, first, last = node.limits[0]
+    return bool(first.is_Integer and last.is_Integer and last - first < _MOST_EXPANDED_TERMS)
 
 
 def _with_impulses(
@@ -303,6 +317,8 @@ class _Integrand:
             ways += [1] * (self._is_cheap and b is None and not self.phases)
             if any(_cancels(plain, way) for way in ways):
                 return integral_of(plain, a, b)
+            within = a + 0.382 * (1 if b is None else b - a)
+            g = g if g and g(within, True).is_finite() else None  # the path may lie on a cut
             is_dear = b is None and ANALYTIC in values  # to ∞, at each node of an outer integral
             return second_opinion(flagged(function), None if is_dear else g, a, b)
         if g is None or b is None or (value := proved_integral(g, a, b)) is None:

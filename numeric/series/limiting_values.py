@@ -16,6 +16,7 @@ import sympy as sp
 from flint import acb, arb
 
 from lundberg.numeric.series.acceleration import by_epsilon, by_richardson
+from lundberg.numeric.series.sums import grows_dearer
 from lundberg.symbolic.errors import PrecisionError, brief
 from lundberg.symbolic.numbers.asymptotics import limit_of, sides_of
 from lundberg.symbolic.numbers.balls import (
@@ -31,7 +32,6 @@ from lundberg.symbolic.numbers.balls import (
 )
 from lundberg.symbolic.numbers.branches import substituted
 from lundberg.symbolic.numbers.estimates import current_rigour, estimated
-from lundberg.symbolic.numbers.functions import OF_WHOLE_NUMBERS
 from lundberg.symbolic.numbers.refinement import raise_precision
 from lundberg.symbolic.numbers.unevaluated import Unevaluated
 
@@ -47,7 +47,7 @@ _LAST_DEAR_DOUBLING = 12
 @compile_node.register(sp.Limit)
 def _limit(expr: sp.Limit, compiler: Compiler) -> BallFunction:
     body, variable, point, _ = expr.args
-    is_dear = body.has(Unevaluated, *BINDERS, *OF_WHOLE_NUMBERS)
+    is_dear = body.has(Unevaluated, *BINDERS) or grows_dearer(body, variable)
     counts = (end for node in body.atoms(sp.Sum, sp.Product) for end in node.limits)
     is_whole = bool(variable.is_integer) or any(sp.Tuple(*end[1:]).has(variable) for end in counts)
     exact = cache(lambda side: limit_of(body, variable, point, side))

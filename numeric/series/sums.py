@@ -48,6 +48,8 @@ _MOST_DEAR_TERMS = 1500
 _MOST_QUICK_TERMS = 1500
 _LONGEST_PERIOD = 24
 _SLACK_BITS = 16
+_WITH_A_DEGREE = (sp.legendre, sp.hermite, sp.laguerre, sp.chebyshevt, sp.chebyshevu, sp.hyper)
+_WITH_A_DEGREE += (sp.besselj, sp.bessely, sp.besseli, sp.besselk, sp.polygamma, sp.polylog)
 _INDEX = sp.Dummy("k", integer=True)
 
 
@@ -78,6 +80,14 @@ def _sum_or_product(expr: sp.Sum | sp.Product, compiler: Compiler) -> BallFuncti
 def _most_terms(term: sp.Expr) -> int:
     is_dear = term.has(Unevaluated, sp.Integral, sp.Limit, sp.oo, -sp.oo)
     return _MOST_DEAR_TERMS if is_dear else MOST_TERMS // (20 if term.has(*BINDERS) else 1)
+
+
+def grows_dearer(term: sp.Expr, k: sp.Symbol) -> bool:
+    """Whether k is a degree or an order, so that the term cannot be evaluated far out."""
+    calls = term.atoms(*OF_WHOLE_NUMBERS, *_WITH_A_DEGREE)
+    return any(
+        call.args[0].has(k) or (call.func is sp.hyper and call.args[1].has(k)) for call in calls
+    )
 
 
 def _finite(
@@ -219,7 +229,7 @@ class _Series:
     def _with_probed_tail(self, terms: _Terms) -> Ball | None:
         """The tail is estimated by Cauchy's condensation, Σ 2ʲ·|term(2ʲ)|. None if it is not
         small."""
-        is_smooth = self._most == MOST_TERMS and not self._term.has(*OF_WHOLE_NUMBERS)
+        is_smooth = self._most == MOST_TERMS and not grows_dearer(self._term, self._k)
         places = [terms.next << j for j in ((*range(1, 8), 12, 20, 40) if is_smooth else (1,))]
         sizes = [max(terms.at(n + j).abs_lower() for j in range(3)) * n for n in places]
         sizes = [size for size in sizes if size.is_finite()]
@@ -264,7 +274,7 @@ class _Series:
             lambda e: isinstance(e, sp.binomial | sp.FallingFactorial) and not e.args[0].has(k),
             lambda e: _with_sign_shown(e) if e.has(k) else e,
         )
-        if term.has(*OF_WHOLE_NUMBERS):
+        if grows_dearer(term, k):
             raise PrecisionError(f"the sum of {brief(self._term)} converges too slowly, if at all")
         term = in_floors(term)
         slopes = [node.args[0].diff(k) for node in term.atoms(sp.floor)]

@@ -75,6 +75,8 @@ def infinite_part(node: sp.Expr) -> sp.Expr | None:
         if first is None or last is None:
             return None
         return sp.nan if compare(first, last) else first if first.is_infinite else None
+    if isinstance(node, sp.Product):
+        return None
     if len(node.limits) != 1 or len(node.limits[0]) != 3 or node.free_symbols:
         return None
     (variable, lower, upper), parts = node.limits[0], []

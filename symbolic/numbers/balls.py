@@ -277,6 +277,10 @@ def _chain(expr: sp.Expr, compiler: Compiler) -> BallFunction:
 
 @compile_node.register(sp.Pow)
 def _power(expr: sp.Pow, compiler: Compiler) -> BallFunction:
+    if expr.exp.is_Integer and expr.exp < 0 and expr.base.func in (sp.gamma, sp.factorial):
+        shift, times = int(expr.base.func is sp.factorial), -int(expr.exp)  # 0 at a pole
+        argument = compiler(expr.base.args[0])
+        return lambda values: (argument(values) + shift).rgamma() ** times
     base = compiler(expr.base)
     if expr.exp.is_Integer:
         whole = int(expr.exp)

@@ -93,6 +93,9 @@ def substituted(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         return expr.func(Exponent(args[0]))
     if isinstance(expr, _FOR_WHOLE_NUMBERS) and args[0].is_number and not args[0].is_Integer:
         raise ModelError(f"{expr.func} needs a whole number, got {brief(args[0])}")
+    if isinstance(expr, sp.besselj | sp.besseli) and all(a.is_Rational for a in args):
+        # At a negative point SymPy takes out a power of it, and tries to factor that.
+        return expr.func(*args, evaluate=bool(args[0].is_Integer or args[1] >= 0))
     is_number = all(arg.is_number for arg in args) if isinstance(expr, _POLYNOMIALS) else False
     if is_number and abs(args[0]) > _HIGHEST_WRITTEN_DEGREE:
         return expr.func(*args, evaluate=False)
