@@ -64,7 +64,11 @@ def from_scipy(frozen: Any, name: str) -> Law:
         if any(np.ndim(a) for a in (*shapes, loc, scale)):
             raise ModelError(f"{name} must be one law, but this {family.name} has arrays in it")
         low, high = map(float, frozen.support())
-    numbers = [*map(str, shapes), *[f"loc={loc}"] * bool(loc), *[f"scale={scale}"] * (scale != 1)]
+    numbers = [
+        *map(str, shapes),
+        *[f"loc={loc}"] * bool(loc),
+        *[f"scale={scale}"] * bool(scale != 1),
+    ]
     shown = f"scipy.stats.{family.name}({', '.join(numbers)})"
     if math.isnan(low) or not np.isfinite([loc, scale]).all():
         raise ModelError(f"{name} = {shown} has parameters that SciPy does not accept")

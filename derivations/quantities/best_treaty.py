@@ -449,4 +449,5 @@ def _holds(name: sp.Symbol, best: ByLundberg, shown: sp.Eq) -> Verdict:
         kept = as_exact(best.ball(44 if best._is_rough else 100))
         values = {name: kept, ADJUSTMENT: as_exact(-best._loss(kept))}
     sides = (substituted(side, values) for side in shown.args)
-    return check_equalities([Equality({}, *sides)], digits=8 if best._is_rough else 20)
+    verdict = check_equalities([Equality({}, *sides)], digits=8 if best._is_rough else 20)
+    return replace(verdict, error=verdict.error and "estimated")

@@ -94,7 +94,7 @@ def model_of(law):
             lb.Empirical([3, 1], weights=[1, 3]),
         ),
         (lb.Empirical([1, 2.5, 9]).excess(2).limited(3), lb.Empirical([0, 0.5, 3])),
-        (stats.expon(scale=4), lb.Exponential(0.25)),
+        (stats.expon(*stats.expon.fit([3, 5], floc=0)), lb.Exponential(0.25)),
         (stats.chi2(3), lb.Gamma(1.5, 0.5)),
         (stats.lognorm(2, scale=3), lb.Lognormal(sp.log(3), 2)),
         (stats.pareto(3, scale=2), lb.Pareto(3, 2).shifted(2)),
