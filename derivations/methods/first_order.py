@@ -62,7 +62,7 @@ def phases_of(law: Any) -> Phases:
             (law._rates.tolist(), as_rational) if law._rates is not None else (law.generator, sp.S)
         )
         moves = {(i, j): lift(a) for i, row in enumerate(rows) for j, a in enumerate(row) if a != 0}
-        return Phases([*law.initial], moves, [lift(-sum(row)) for row in rows])
+        return Phases([*law.initial], moves, [lift(-sum(row[1:], row[0])) for row in rows])
     if isinstance(law, ExponentialMixture):
         moves = {(k, k): -rate for k, rate in enumerate(law.rates)}
         return Phases([*law.weights], moves, [*law.rates])

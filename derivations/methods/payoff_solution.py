@@ -73,7 +73,7 @@ def solve(equation: PayoffEquation, m: sp.FunctionClass) -> Solution:
         return ExpressionForm(_limit(solver)) if key[0] else SolvedForm(solver, expr, u)
 
     def steps() -> list[Step]:
-        reason, route = "There is no closed form for these claims. Solve numerically.", []
+        reason, route = "There is no closed form for these claims. Solve numerically.", list[Step]()
         if constant:
             reason = constant[1]
         elif is_inverse:

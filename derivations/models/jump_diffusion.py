@@ -28,7 +28,7 @@ from lundberg.derivations.parameters import (
     rounding_of,
 )
 from lundberg.derivations.penalty import X, Y
-from lundberg.derivations.quantities.ruin import DeficitTail, Expectation, RuinModel
+from lundberg.derivations.quantities.ruin import DeficitTail, RuinModel
 from lundberg.derivations.simulation.monte_carlo import Run
 from lundberg.derivations.simulation.payoff_paths import PayoffSimulator, Strategy
 from lundberg.derivations.simulation.ruin_bounds import is_heavy
@@ -138,8 +138,8 @@ class JumpDiffusionModel(RuinModel):
         income = tuple(payoff.income[i] for i in dynamics.labels) if payoff.income else ()
         return payoffs.solve(dynamics, payoff._replace(income=income), name)
 
-    def _solve(self, expectation: Expectation, **states: Any) -> Solution:
-        name, discount, penalty, level, at_level, given = expectation
+    def _solve(self, *args: Any, **states: Any) -> Solution:
+        name, discount, penalty, level, at_level, given = args[0]
         creeps = any(state.creeps for state in self._dynamics(**states).states)
         written = penalty.xreplace({X: x, Y: y}) if given == 1 else given
         creeping = at_values(written, {x: ZERO, y: ZERO}) if creeps else ZERO
@@ -150,7 +150,7 @@ class JumpDiffusionModel(RuinModel):
         payoff = Payoff(discount, penalty, creeping, level=level, at_level=at_level)
         return self._solve_payoff(payoff, name, **states)
 
-    def _tail_of_deficit(self, **states: Any) -> DeficitTail:
+    def _tail_of_deficit(self, *args: Any, **states: Any) -> DeficitTail:
         """Creeping leaves no deficit, so ψ exceeds the tail at 0. It stands at the level −1."""
         tail = super()._tail_of_deficit(**states)
         return lambda start, level: (

@@ -254,11 +254,8 @@ class _Optimum:
         return best.place
 
     def _with_values(self, values: Any) -> _Optimum:
-        return (
-            _Optimum(*with_values((self.model, self.discount), values), self.states)
-            if values
-            else self
-        )
+        model, discount = with_values((self.model, self.discount), values)
+        return _Optimum(model, discount, self.states) if values else self
 
     def _dividends(self, barrier: sp.Expr) -> Formula:
         formula: Formula = self.model.dividends(self.discount, barrier=barrier, **self.states)
@@ -364,7 +361,6 @@ class _Optimum:
 
             return SolverForm(values, lambda point: None, lambda point: result)
 
-        meaning = r"\text{the dividends are stationary in the barrier at}"
         return Solution(
             expr=lambda: result,
             form=form,
@@ -372,5 +368,4 @@ class _Optimum:
             defining=lambda candidate, fixed: {"maximum": partial(self._check, candidate)},
             is_costly=not self._dynamics.is_rational,
             costly_digits=lambda: 6,
-            meanings=lambda: {"amplitudes": meaning},
         )

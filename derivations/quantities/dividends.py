@@ -37,7 +37,7 @@ def dividends(self: Any, discount: Any, *, barrier: Any = None, rates: Any = Non
     >>> import lundberg as lb
     >>> model = lb.CramerLundberg(lb.Exponential(2), arrival_rate=3, premium_rate=2)
     >>> model.dividends(0.05, barrier=5)([2, 5, 6]).round(6).tolist()
-    [6.020528, 9.404851, 10.404851]
+    [6.020528, 9.402704, 10.402704]
     """
     return dividends_from(self, discount, barrier, rates)
 

@@ -73,6 +73,8 @@ class _Margin(Solver):
                 moment = ball_function(law.transform)({z: acb(-r)}).real if rate != 0 else 1
                 matrix[i, i] += rate * (moment - 1) - c * r + variance * r**2 / 2
             h = matrix.solve(arb_mat([[-1]] * matrix.nrows()), nonstop=True).entries()
-            if not (margin := 1 / sum(h)).is_finite():  # the matrix is singular to this precision
+            if not (
+                margin := 1 / sum(h, arb(0))
+            ).is_finite():  # the matrix is singular to this precision
                 return arb(0, arb(2) ** (48 - current_precision()))
             return margin if all(a > 0 for a in h) else -abs(margin)
