@@ -134,7 +134,8 @@ class _Operation(Family):
 
     def __init__(self, operation: str, rows: list[list[sp.Expr]]) -> None:
         super().__init__(operation, rows)
-        self._entries = remember_best(self._compute)
+        # A determinant is seen to vanish by how its ball shrinks, which a kept one would not do.
+        self._entries = self._compute if operation == "det" else remember_best(self._compute)
 
     def _compute(self) -> acb_mat:
         operation, rows = self._arguments

@@ -150,6 +150,13 @@ def test_a_slip_in_any_step_is_caught(name):
     assert_steps_are_checked(FORMULAS[name]())
 
 
+def test_a_root_of_the_determinant_is_upheld_a_second_time():
+    steps = [s for s in FORMULAS["free symbol"]().derivation if "root of the det" in s.reason]
+    assert steps
+    for _ in range(2):
+        assert lb.Derivation(steps, {}).verify()
+
+
 @pytest.mark.parametrize(
     ("name", "checks"),
     [
