@@ -54,6 +54,8 @@ if _typing.TYPE_CHECKING:
     from lundberg.derivations.laws.unspecified import AnyLaw
     from lundberg.derivations.ledgers.export import latex
     from lundberg.derivations.ledgers.ledger import Ledger
+    from lundberg.derivations.ledgers.manuscript.expressions import parse_latex
+    from lundberg.derivations.ledgers.manuscript.reader import read_manuscript
     from lundberg.derivations.models.bayes.mixed import MixedPoisson
     from lundberg.derivations.models.bayes.strategies import PremiumStrategies
     from lundberg.derivations.models.cramer_lundberg import CramerLundberg
@@ -96,6 +98,8 @@ _LATER = {
     "derivations.laws.phase_type": ("PhaseType",),
     "derivations.laws.unspecified": ("AnyLaw",),
     "derivations.ledgers.ledger": ("Ledger",),
+    "derivations.ledgers.manuscript.expressions": ("parse_latex",),
+    "derivations.ledgers.manuscript.reader": ("read_manuscript",),
     "derivations.models.bayes.mixed": ("MixedPoisson",),
     "derivations.models.bayes.strategies": ("PremiumStrategies",),
     "derivations.models.ladder.model": ("LadderAdaptive",),
@@ -178,7 +182,9 @@ __all__ = [
     "laplace",
     "latex",
     "p",
+    "parse_latex",
     "partial_fractions",
+    "read_manuscript",
     "solve_lambert",
     "solve_renewal",
     "sweep",

@@ -21,7 +21,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from lundberg._files import UserFile, WrongCall
+from lundberg import __version__
+from lundberg._files import UserFile, WrongCall, is_manuscript, manuscript
 from lundberg._workers import rare_collections, workers
 from lundberg.derivations.ledgers.export import document
 from lundberg.derivations.ledgers.ledger import Entry, Ledger, LedgerReport, Outcome
@@ -40,7 +41,8 @@ _Loaded = tuple[UserFile | None, Ledger]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 when each entry has the verdict that its ledger expects, 1 otherwise, and 2
-    for a wrong call or output that cannot be written."""
+    for a wrong call or output that cannot be written. In a manuscript, only a refutation gives 1.
+    """
     options = _parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):  # a console that lacks Greek letters must not crash
         sys.stdout.reconfigure(errors="replace")
@@ -48,7 +50,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "export":
             _check_target(options.output, options.sources)
         with _kept_apart():
-            reports = _verified(_loaded(options.sources or PAPERS), options.jobs)
+            loaded = _loaded(options.sources or PAPERS)
+            if options.command == "export":  # a manuscript may include other files
+                read = {entry._place[0] for _, ledger in loaded for entry in ledger}
+                _check_target(options.output, sorted(read))
+            reports = _verified(loaded, options.jobs)
         with _writing():
             if options.command == "export":
                 write_whole(options.output, document(reports))
@@ -73,6 +79,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lundberg", description="Check the statements of papers on ruin theory."
     )
+    parser.add_argument("--version", action="version", version=f"lundberg {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     verify = commands.add_parser("verify", help="check each statement and print its verdict")
     export = commands.add_parser("export", help="write the statements and verdicts as LaTeX")
@@ -80,9 +87,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "sources",
             nargs="*",
-            metavar="PAPER | FILE.py",
-            help=f"a paper ({', '.join(PAPERS)}) or a Python file that makes a ledger; "
-            "all papers by default",
+            metavar="PAPER | FILE",
+            help=f"a paper ({', '.join(PAPERS)}), a manuscript (FILE.tex or FILE.md), or a FILE.py "
+            "that makes a ledger; all papers by default",
         )
         command.add_argument(
             "-j", "--jobs", type=_jobs, default=1, metavar="N", help="check in N processes"
@@ -129,17 +136,24 @@ def _writing() -> Iterator[None]:
 
 
 def _loaded(sources: Iterable[str]) -> list[_Loaded]:
-    files = {name: None if name in PAPERS else _file(name) for name in sources}
+    files = {
+        name: None if name in PAPERS or is_manuscript(name) else _file(name) for name in sources
+    }
     return [
         (file, ledger)
         for name, file in files.items()
-        for ledger in (file.ledgers() if file else [PAPERS[name]()])
+        for ledger in (
+            file.ledgers() if file else [PAPERS[name]() if name in PAPERS else manuscript(name)]
+        )
     ]
 
 
 def _file(name: str) -> UserFile:
     if not name.endswith(".py"):
-        raise WrongCall(f"unknown paper {name!r}; give one of {', '.join(PAPERS)}, or a FILE.py")
+        raise WrongCall(
+            f"unknown paper {name!r}; give one of {', '.join(PAPERS)}, "
+            "or a FILE.py, FILE.tex or FILE.md"
+        )
     if not os.path.isfile(name):
         raise WrongCall(f"no such file: {name}")
     return UserFile(name, Path(name).resolve())
@@ -151,7 +165,7 @@ def _verified(loaded: list[_Loaded], jobs: int) -> list[LedgerReport]:
         checks: list[Callable[..., LedgerReport]] = [ledger.verify for _, ledger in loaded]
         if jobs > 1:
             # All ledgers are handed over at once, so that no worker waits at the end of one.
-            pool = stack.enter_context(workers(min(jobs, total)))
+            pool = stack.enter_context(workers(min(jobs, max(total, 1))))
             checks = [partial(ledger._collect, ledger._submit(pool)) for _, ledger in loaded]
         seen: list[Entry] = []
         show = stack.enter_context(_progress(total, seen))
@@ -217,7 +231,28 @@ def _record(report: LedgerReport, outcome: Outcome) -> dict[str, Any]:
         "follows_from": outcome.entry.follows_from,
         "note": outcome.entry.note or None,
         "ours": outcome.entry.ours,
+        **(_place_and_reading(outcome.entry) if report.ledger._is_manuscript else {}),
     }
+
+
+def _place_and_reading(entry: Entry) -> dict[str, Any]:
+    return {"file": entry._place[0], "line": entry.line, "reading": entry.reading or None}
+
+
+def _print_manuscript(report: LedgerReport, console: Console) -> None:
+    """The refutations first. Each line starts with a place that an editor can jump to."""
+    for outcome in sorted(report, key=lambda outcome: outcome.as_expected):
+        entry, verdict = outcome.entry, outcome.verdict
+        label = "" if entry.label == f"line {entry.line}" else f"{entry.label}: "
+        colour = _COLOURS.get(verdict.status, "") if outcome.as_expected else "bold red"
+        evidence = verdict.evidence.removeprefix(f"line {entry.line}: ")
+        evidence = f"{':' * (verdict.status == 'undecided')} {evidence}" if evidence else ""
+        start = printable(f"{entry._place[0]}:{entry.line}: {label}")
+        lines = [Text.assemble(start, (verdict.status, colour), printable(evidence))]
+        lines += [Text(printable(f"    read as {entry.reading}"), "dim")] * bool(entry.reading)
+        for line in lines:
+            console.print(line, soft_wrap=True)
+    console.print(Text(printable(f"{report.ledger.name}: {report.summary}")), soft_wrap=True)
 
 
 def _print_tables(reports: list[LedgerReport]) -> None:
@@ -227,6 +262,9 @@ def _print_tables(reports: list[LedgerReport]) -> None:
     console.begin_capture()  # Rich itself would exit with status 1 at a closed pipe
     for report in reports:
         ledger = report.ledger
+        if ledger._is_manuscript:
+            _print_manuscript(report, console)
+            continue
         title = ", ".join(filter(None, (ledger.authors, ledger.title))) or ledger.name
         table = Table(
             "Statement",

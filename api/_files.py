@@ -1,8 +1,9 @@
-"""Run a user's file of claims, and trace what goes wrong in it to a line of theirs."""
+"""Read a user's manuscript, or run their file of claims and trace an error to its line."""
 
 from __future__ import annotations
 
 import io
+import os
 import runpy
 import sys
 import tokenize
@@ -14,12 +15,29 @@ from pathlib import Path
 from lundberg.derivations.checks.verdict import calls_behind
 from lundberg.derivations.ledgers.kinds import causes
 from lundberg.derivations.ledgers.ledger import Entry, Ledger, LedgerReport
+from lundberg.derivations.ledgers.manuscript.decoding import ENDINGS
+from lundberg.symbolic.errors import ModelError
 
 Call = tuple[str, int]
 
 
 class WrongCall(Exception):
     """The message tells the user what to change."""
+
+
+def is_manuscript(name: str) -> bool:
+    return name.lower().endswith(ENDINGS)
+
+
+def manuscript(name: str) -> Ledger:
+    from lundberg.derivations.ledgers.manuscript.reader import read_manuscript
+
+    if not os.path.isfile(name):
+        raise WrongCall(f"no such file: {name}")
+    try:
+        return read_manuscript(name)
+    except ModelError as error:
+        raise WrongCall(str(error)) from None
 
 
 @dataclass(frozen=True)

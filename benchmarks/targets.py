@@ -9,6 +9,7 @@ import sys
 import engine
 import fitting
 import growth
+import manuscripts
 import papers
 import peers
 import real_sizes
@@ -17,7 +18,7 @@ import verify
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (peers, engine, growth, fitting, papers, real_sizes, states, verify)
+    for module in (peers, engine, growth, fitting, papers, manuscripts, real_sizes, states, verify)
     for b in module.BENCHMARKS
 }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -16,7 +17,6 @@ from lundberg.derivations.formula.derivation import Derivation
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.ledgers.kinds import KINDS
 from lundberg.derivations.ledgers.ledger import LedgerReport, Outcome
-from lundberg.derivations.output.display import expression_latex
 from lundberg.derivations.output.latex import (
     aligned,
     broken,
@@ -29,6 +29,7 @@ from lundberg.derivations.output.latex_printer import tex
 from lundberg.derivations.output.legend import legend_lines
 from lundberg.derivations.output.table import Table
 from lundberg.derivations.output.text import escaped
+from lundberg.derivations.output.unambiguous import expression_display
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.numbers.names import Names
 
@@ -46,6 +47,17 @@ _STYLE = r"""\begingroup
 \cell{0.42}{#1}\hfill\cell{0.3}{$#2$}\hfill\cell{0.26}{\raggedleft#3}\par}}"""
 _LONGEST_ROW_STATEMENT = 60
 _WIDEST_INLINE = 30
+_LONGEST_SOURCE = 600
+_SECTIONS = {
+    "Refuted": ("refuted",),
+    "Upheld": ("proved", "confirmed"),
+    "Undecided": ("undecided",),
+    "Definitions and hypotheses": ("definition",),
+}
+_HOW_TO_READ = (
+    "Each formula is set again as it was understood, with its definitions not yet put in. A box "
+    r"$\square$ stands for a part that was not understood. Undecided does not mean wrong."
+)
 
 
 def latex(result: Any, name: str = "") -> str:
@@ -66,7 +78,7 @@ def latex(result: Any, name: str = "") -> str:
     if name and not is_expression:
         raise ModelError(f"name is for a SymPy expression or matrix, not for {brief(result)}")
     if is_expression or isinstance(result, sp.Basic):
-        return displayed(expression_latex(result, name))
+        return expression_display(result, name)
     if isinstance(result, Formula | Derivation):
         return displayed(result.latex())
     if isinstance(result, LedgerReport):
@@ -88,7 +100,62 @@ def document(reports: Iterable[LedgerReport]) -> str:
 
 def fragment(report: LedgerReport) -> str:
     """Each statement with its verdict; a refuted one with its witness and its correction."""
-    return "\n\n".join([_STYLE, *_paper(report), r"\par\endgroup"])
+    body = _referees_report(report) if report.ledger._is_manuscript else _paper(report)
+    return "\n\n".join([_STYLE, *body, r"\par\endgroup"])
+
+
+def _referees_report(report: LedgerReport) -> list[str]:
+    """The refutations come first. The manuscript's own LaTeX is shown as text, and never set."""
+    heading = rf"\section*{{Report on {escaped(report.ledger.name)}}}"
+    parts = [heading, escaped(report.summary), _HOW_TO_READ]
+    for title, statuses in _SECTIONS.items():
+        outcomes = [outcome for outcome in report if outcome.verdict.status in statuses]
+        parts += [rf"\subsection*{{{title}}}", *map(_display_entry, outcomes)] * bool(outcomes)
+    return parts
+
+
+def _display_entry(outcome: Outcome) -> str:
+    entry, verdict = outcome.entry, outcome.verdict
+    place = escaped(f"{os.path.basename(entry._place[0])}:{entry.line}")
+    label = "" if entry.label == f"line {entry.line}" else rf"\quad {escaped(entry.label[:80])}"
+    lines = [rf"\entry{{{place}{label}}}{{{verdict.status}}}\par"]
+    if entry._text and (verdict.status == "refuted" or not entry.reading):
+        source = entry._text[:_LONGEST_SOURCE] + " …" * (len(entry._text) > _LONGEST_SOURCE)
+        lines.append(rf"\nobreak{{\footnotesize\ttfamily {_verbatim(source)}\par}}")
+    if entry._pieces:
+        lines.append(
+            r"\nobreak\vskip-\baselineskip\noindent"
+            + displayed(aligned(_read_lines(entry._pieces)))
+        )
+    if verdict.witness is not None:
+        lines += _witness(verdict)
+    elif verdict.evidence:
+        lead = verdict.status.capitalize() + ":" * (not verdict)
+        lines.append(rf"\emph{{{lead}}} {escaped(verdict.evidence[:_LONGEST_SOURCE])}.\par")
+    return "\n".join([*lines, r"\par\addvspace{9pt}"])
+
+
+def _verbatim(source: str) -> str:
+    """Text for a typewriter font, in which a line may break before any command."""
+    first, *others = re.split(r'([\\{}_^~<>|"])', source)
+    pairs = zip(others[::2], others[1::2], strict=True)
+    signs = (r"\allowbreak" * (c == "\\") + rf"\char{ord(c)}{{}}{escaped(t)}" for c, t in pairs)
+    return escaped(first) + "".join(signs)
+
+
+def _read_lines(pieces: Iterable[Any]) -> list[str]:
+    """What was understood of a display: expressions, with signs between them."""
+    found: list[str] = []
+    sign = ""
+    for piece in pieces:
+        if isinstance(piece, str) and piece != r"\square":
+            sign = f"{piece} "
+            continue
+        first, *others = [piece] if isinstance(piece, str) else chunks(piece)
+        if sign.startswith(","):
+            found[-1], sign = found[-1] + ",", r"\quad "
+        found, sign = [*found, sign + first, *others], ""
+    return broken(found)
 
 
 def _paper(report: LedgerReport) -> list[str]:
@@ -169,6 +236,7 @@ def _witness(verdict: Verdict) -> list[str]:
     return [
         r"\emph{Witness.}",
         *[f"Step {verdict.step} breaks{doubt}."] * (verdict.step is not None),
+        *[f"It fails {escaped(verdict.scope or '')}."] * bool(verdict.scope),
         *[rf"With {place}.\par"] * bool(place),
         rf"{values}.\par",
     ]

@@ -42,6 +42,13 @@ class Entry:
     follows_from: str | None = None
     # Whether the statement is the ledger's own, and not the paper's.
     ours: bool = False
+    # For a display of a manuscript: its line, and what was understood, as LaTeX. That is empty
+    # unless all of it was.
+    line: int | None = None
+    reading: str = ""
+    # Its source, and its reading as expressions with LaTeX between them.
+    _text: str = ""
+    _pieces: tuple[Any, ...] = ()
     # The claims of a definition test that the other entries use it rightly.
     _is_definition: bool = False
     # The file and the line that entered it.
@@ -79,7 +86,10 @@ class Outcome:
 
     @property
     def as_expected(self) -> bool:
-        """An erratum must be refuted and its correction upheld; any other claim must be upheld."""
+        """An erratum must be refuted and its correction upheld; any other claim must be upheld.
+        A display of a manuscript must only not be refuted."""
+        if self.entry.line is not None:
+            return self.verdict.status != "refuted"
         if self.entry.correction:
             return self.verdict.status == "refuted" and bool(self.correction_verdict)
         return bool(self.verdict) or self.verdict.status == "definition"
@@ -97,7 +107,7 @@ class Outcome:
         if self.correction_verdict is not None:
             lines.append(f"Correction: {self.entry.correction}")
             lines.append(f"The correction is {self.correction_verdict!r}.")
-        if not self.as_expected:
+        if not self.as_expected and self.entry.line is None:
             expected = "refuted, with its correction upheld" if self.entry.correction else "upheld"
             lines.append(f"UNEXPECTED: the ledger expects this to be {expected}.")
         return lines
@@ -118,13 +128,18 @@ class LedgerReport(Sequence[Outcome]):
         return self._outcomes[key]
 
     def __bool__(self) -> bool:
-        return bool(self._outcomes) and all(outcome.as_expected for outcome in self._outcomes)
+        has_entries = bool(self._outcomes) or self.ledger._is_manuscript
+        return has_entries and all(outcome.as_expected for outcome in self._outcomes)
 
     @property
     def summary(self) -> str:
         """The errata by kind, if they have kinds; then the verdicts, with our own set apart."""
         statuses = [outcome.verdict.status for outcome in self if not outcome.entry.ours]
         counts = [f"{statuses.count(s)} {s}" for s in dict.fromkeys(sorted(statuses))]
+        if self.ledger._is_manuscript:
+            read = sum(bool(outcome.entry.reading) for outcome in self)
+            entries = f"{len(self)} {'entry' if len(self) == 1 else 'entries'}"
+            return f"{entries}, {read} read in full" + f": {', '.join(counts)}" * bool(counts) + "."
         if ours := len(self) - len(statuses):
             counts.append(f"{ours} of our own")
         errata = tally(o.entry for o in self if o.verdict.status == "refuted")
@@ -150,6 +165,7 @@ class LedgerReport(Sequence[Outcome]):
     def __repr__(self) -> str:
         # pytest shows only the two ends of a long value, so the first surprise comes last.
         first = [f"The first of them: {outcome!r}" for outcome in self if not outcome][:1]
+        first = [] if self.ledger._is_manuscript else first
         return "\n".join([text_table(self._rows()), self.summary, *first])
 
     def _repr_html_(self) -> str:
@@ -195,6 +211,7 @@ class Ledger:
         self._entries: dict[str, Entry] = {}
         # A function that pickles and makes this ledger again, if there is one.
         self._source: Source | None = None
+        self._is_manuscript = False
 
     def __iter__(self) -> Iterator[Entry]:
         return iter(self._entries.values())

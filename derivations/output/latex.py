@@ -135,6 +135,15 @@ def displayed(math: str) -> str:
     return f"{{\\allowdisplaybreaks\n\\begin{{align*}}\n{rows}\n\\end{{align*}}}}"
 
 
+def undisplayed(text: str) -> list[str]:
+    """The formulas of a display that `displayed` made, each on one line again."""
+    body = re.sub(
+        r"^\\\[|\\\]$|^\{\\allowdisplaybreaks\s*|(?<=\\end\{align\*\})\}$", "", text.strip()
+    )
+    body = re.sub(r"\\(begin|end)\{align(\*|ed)\}\n?", "", body).strip().removeprefix("&")
+    return body.replace(_LINE_END + r"&\qquad {}", " ").split(_LINE_END + "&")
+
+
 def text_lines(text: str) -> list[str]:
     """A sentence, such as the reason for a step, as lines of math."""
     return list(map(sentence_in_math, textwrap.wrap(text, _TEXT_WIDTH)))

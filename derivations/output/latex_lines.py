@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from lundberg.derivations.output.latex_printer import terms, tex, width
@@ -13,6 +15,7 @@ from lundberg.symbolic.numbers.unevaluated import Named
 LINE_WIDTH = 56
 _DIGITS_IN_A_CHUNK = 10
 _SIGNS = {"==": "=", "!=": r"\neq", "<": "<", "<=": r"\leq", ">": ">", ">=": r"\geq"}
+_SPECIAL_LETTER = re.compile(r"[CEKSW]|[HIJKLPTUWY]_.*|\\(theta|delta|zeta|[gG]amma)")
 _WORDS = {sp.And: r"\text{ and }", sp.Or: r"\text{ or }"}
 
 
@@ -109,7 +112,10 @@ def _call(call: sp.Expr, room: float) -> list[str]:
     name, _, rest = tex(call.func(*marks)).partition(r"\left(")
     if not rest.startswith(", ".join(map(tex, marks))):
         return []
-    return _bracketed(name.removesuffix("{"), call.args, "", room)
+    name = name.removesuffix("{")
+    # The empty group tells an undefined W(x) from Lambert's, as the braces do on one line.
+    is_mistakable = isinstance(call, AppliedUndef) and _SPECIAL_LETTER.fullmatch(name)
+    return _bracketed(name + "{}" * bool(is_mistakable), call.args, "", room)
 
 
 def _with_limits(expr: sp.Integral | sp.Sum, room: float) -> list[str]:
@@ -152,7 +158,9 @@ def _factors(factors: list[sp.Expr], room: float) -> list[str]:
     if all(factor.is_commutative for factor in factors):
         factors = sorted(factors, key=lambda f: (not f.is_Number, f.is_Add or f.has(sp.Integral)))
     for k, factor in enumerate(factors):
-        is_open = isinstance(factor, sp.Sum | sp.Derivative) and k + 1 < len(factors)
+        is_open = isinstance(
+            factor, sp.Sum | sp.Product | sp.Limit | sp.Derivative
+        ) and k + 1 < len(factors)
         if is_open or factor.is_Mul or (pieces and factor.is_Number and factor < 0):
             first, *others = _bracketed("", [factor], "", room)
         else:

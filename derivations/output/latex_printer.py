@@ -19,6 +19,8 @@ _TOKEN_WIDTHS = {
     **dict.fromkeys(("+", "-", "=", r"\approx", r"\quad", r"\int", r"\sqrt", r"\sum"), 2.0),
     **dict.fromkeys((r"\sin", r"\cos", r"\log", r"\det", r"\min", r"\max"), 3.0),
 }
+# In the name of an undefined function, each of these is an index, which an argument fills.
+INDEX = "□"
 _VARIABLES = "zrutxy"
 _LETTER_ORDER = ("R", "rho", "gamma", "omega", "A", "B", "C", "I")
 
@@ -143,7 +145,27 @@ class _Printer(LatexPrinter):
         return rf"\left\{{\begin{{array}}{{ll}} {_rows(cells)} \end{{array}}\right\}}"
 
     def _needs_mul_brackets(self, expr: sp.Expr, first: bool = False, last: bool = False) -> bool:
+        is_open = isinstance(expr, sp.Limit) or (
+            isinstance(expr, sp.Derivative) and not self._with_primes(expr, None)
+        )
+        if is_open and not last:  # it would reach over the factors after it
+            return True
         return not expr.is_Piecewise and bool(super()._needs_mul_brackets(expr, first, last))
+
+    def _print(self, expr: Any, **keywords: Any) -> str:
+        """A minus sign right after Σ or lim gets brackets, or it would read as a difference."""
+        math = str(super()._print(expr, **keywords))
+        if isinstance(expr, sp.Sum | sp.Product | sp.Limit | sp.Derivative):
+            operand = expr.args[0]
+            if (
+                not operand.is_Add
+                and isinstance(operand, sp.Expr)
+                and operand.could_extract_minus_sign()
+            ):
+                inside = self._print(operand)
+                is_bare = inside.startswith("-") and math.endswith(inside)
+                return rf"{math.removesuffix(inside)}\left({inside}\right)" if is_bare else math
+        return math
 
     def _print_MatrixBase(self, matrix: sp.MatrixBase) -> str:
         cells = [list(map(self._print, row)) for row in matrix.tolist()]
@@ -175,11 +197,24 @@ class _Printer(LatexPrinter):
         is_words = " " in string and "\\" not in string and "(" not in string
         return math if _is_safe(math) and not is_words else f"{{{text_in_math(string)}}}"
 
+    def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
+        if isinstance(expr, AppliedUndef) and INDEX in expr.name:
+            name, arguments = expr.name, list(expr.args)
+            while INDEX in name and arguments:
+                index = self._print(arguments.pop(0))
+                name = name.replace(INDEX, f"{{{index}}}" if "\\" in index else index, 1)
+            is_safe = _is_safe(expr.name.replace(INDEX, "k"))
+            call = name if is_safe else f"{{{text_in_math(expr.name)}}}"
+            if arguments:
+                call += rf"{{\left({','.join(map(self._print, arguments))} \right)}}"
+            return call if exp is None else f"{{{call}}}^{{{exp}}}"
+        return str(super()._print_Function(expr, exp))
+
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         if primed := self._with_primes(expr, None):
             return primed
         usual = str(super()._print_Derivative(expr))
-        if set(expr.variables) <= expr.expr.free_symbols:
+        if {variable for variable, _ in expr.variable_count} <= expr.expr.free_symbols:
             return usual
         # With respect to a parameter that the name of the function does not show.
         return re.sub(r"^\\frac\{d(.*?)\}\{d ", r"\\frac{\\partial\1}{\\partial ", usual)
