@@ -131,7 +131,9 @@ def bare(meaning: Meaning, item: Factor, after: Item | None) -> Any:
         value = _function(text)(*(meaning.read(index, item.token) for index in name.indices))
     elif text in meaning.dependent and text not in meaning.bound:
         variable = meaning.dependent[text]
-        value = sp.Function(text)(variable).diff(variable, len(primes))
+        known = meaning.names.parameters.get(text, ())
+        arguments = known if variable in known else (variable,)
+        value = sp.Function(text)(*arguments).diff(variable, len(primes))
     elif text in ("e", "pi") and not is_own and not primes:
         value = sp.E if text == "e" else sp.pi
     elif text == "i" and meaning.names.is_printed and not is_own:

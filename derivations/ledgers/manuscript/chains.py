@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from lundberg.derivations.ledgers.manuscript import computations, hypotheses
-from lundberg.derivations.ledgers.manuscript.arithmetic import is_matrix
+from lundberg.derivations.ledgers.manuscript.arithmetic import OPERATORS, is_matrix
 from lundberg.derivations.ledgers.manuscript.conditions import conditions
 from lundberg.derivations.ledgers.manuscript.context import VARIABLES, Context
 from lundberg.derivations.ledgers.manuscript.definitions import Checked, Definition
@@ -89,6 +89,8 @@ class _Chain:
         head = self._head()
         self._read_members(head)
         steps = range(1, len(self.values))
+        if not head and self._may_be_solved():
+            self.reading.meaning.doubts.append("it may be an equation that is being solved")
         if head and self._is_defined(head):
             self._definition(head)
         elif self.reading.lead.is_given and self.signs:
@@ -127,6 +129,14 @@ class _Chain:
             self.values.append(value)
             self.reading.pieces += self.signs[k - 1 : k] * (k > 0)
             self.reading.pieces.append(r"\square" if value is None else value)
+
+    def _may_be_solved(self) -> bool:
+        """As in 2x = x + 1 = 2: polynomials in unknowns, which end in a number."""
+        if len(self.values) < 3 or any(v is None or is_matrix(v) for v in self.values):
+            return False
+        *_, before, last = self.values
+        is_open = bool(names_in(before) - self.context.definitions.keys()) and not names_in(last)
+        return is_open and all(v.is_polynomial() and not v.has(*OPERATORS) for v in self.values)
 
     def _is_read(self, step: int) -> bool:
         return all(value is not None for value in self.values[step - 1 : step + 1])

@@ -86,7 +86,14 @@ def _why_no_claim(reading: Reading, left: Any, sign: str, right: Any, place: str
     if place != "later" and asks_for_a_solution(reading.lead.sentence):
         return "the text may present it as a condition on its symbols"
     known = context.needed(names)
-    is_unknown_alone = any(side.is_Symbol and side.name in names - known.keys() for side in sides)
+    # An unknown alone on the left is being solved for. On the right it may be the result.
+    is_unknown_alone = any(
+        side.is_Symbol and side.name in names - known.keys() - allowed
+        for side, allowed in (
+            (left, context.names_behind(right) if place == "later" else set()),
+            (right, context.names_behind(left)),
+        )
+    )
     if is_equation:
         is_claim = place != "alone" or _is_worked_out(left, right) or _is_ours(right, context)
         is_claim |= all(map(is_decimal, sides.free_symbols)) and all(

@@ -102,6 +102,7 @@ class Context:
         for used in names_in(sp.Tuple(*definition.forms)):
             self.users.setdefault(used, set()).add(name)
         self.note_kind(name, bool(definition.parameters))
+        self.names.parameters[name] = definition.parameters
         if is_matrix(definition.forms[0]) and not definition.parameters:
             self.names.matrices[name] = definition.forms[0].shape
         if INDEX in name and name.count(INDEX) == len(definition.parameters):

@@ -32,6 +32,7 @@ _LAYOUT = re.compile(
 _NEW_EXAMPLE = re.compile(
     r"\\(?:item|example|exercise|problem)\b|\b(?:Example|Exercise|Problem|Case|Question)\b"
     r"|\b(?:another|next|second|third|new|different) (?:example|problem|exercise|case|model)\b"
+    r"|\b(?:Another|[Ii]nstead(?! of)|[Tt]his time)\b"
 )
 _OPTION = re.compile(r"\[(-?[\d.]+(pt|e[xm]|[mc]m|in)|-?[\d.]*\\(jot|\w+skip\w*)|[tbc])\]")
 _LONGEST_ARGUMENT = 2000

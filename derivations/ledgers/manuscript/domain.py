@@ -19,7 +19,9 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.checks.claim import Claim
 from lundberg.derivations.checks.verdict import Verdict, combined
+from lundberg.derivations.ledgers.manuscript.arithmetic import put_in
 from lundberg.derivations.ledgers.manuscript.conditions import RELATION
+from lundberg.derivations.ledgers.manuscript.sides import with_inner_integrals_done
 from lundberg.derivations.output.latex_printer import tex
 from lundberg.symbolic.errors import ModelError
 
@@ -81,16 +83,17 @@ class Relation:
         """Unless `is_thorough`, only whether it is upheld matters."""
         if _nesting(self.sides, INFINITE[:3]) > MAX_NESTED_OPERATORS:
             raise ModelError(f"more than {MAX_NESTED_OPERATORS} integrals or sums are nested in it")
-        if _is_nested(self.sides) and self.sides.has(sp.sin, sp.cos):
-            raise ModelError(
-                "one quadrature inside another is too slow where the integrand oscillates"
-            )
         if _tower(self.sides) > MAX_TOWER:
             raise ModelError(f"its powers stand more than {MAX_TOWER} high")
         return _Domain(self).decide(is_thorough)
 
     def at(self, point: Point) -> Verdict:
-        return _claim(self.left, self.sign, self.right, cases=[point]).check()
+        if not _is_nested(self.sides):
+            return _claim(self.left, self.sign, self.right, cases=[point]).check()
+        left, right = sides = with_inner_integrals_done(put_in(self.sides, point))
+        if _is_nested(sides) and sides.has(sp.oo, -sp.oo):
+            return undecided("one quadrature inside another, over an endless range, is too slow")
+        return _claim(left, self.sign, right).check().at(point)
 
 
 def _claim(left: Any, sign: str, right: Any, **keywords: Any) -> Claim:
@@ -109,10 +112,13 @@ def _is_bounded_on_one_side(symbol: sp.Symbol, conditions: Sequence[sp.Basic]) -
 
 
 def _is_nested(expr: sp.Basic) -> bool:
-    """Whether it has a quadrature or an endless sum inside another."""
-    endless = [node for node in expr.atoms(sp.Sum, sp.Product) if node.limits[-1].has(sp.oo)]
+    """Whether a quadrature or an endless sum must be done anew at each point of another."""
+    endless = [node for node in expr.atoms(sp.Sum, sp.Product) if sp.Tuple(*node.limits).has(sp.oo)]
     nodes = [*endless, *expr.atoms(sp.Integral)]
-    return any(len(node.limits) > 1 or node.function.has(*nodes) for node in nodes)
+    pairs = ((outer, inner) for outer in nodes for inner in nodes if outer.function.has(inner))
+    return any(len(node.limits) > 1 for node in nodes) or any(
+        inner.free_symbols & {*outer.variables} for outer, inner in pairs
+    )
 
 
 def _nesting(expr: sp.Basic, kinds: tuple[type, ...]) -> int:
@@ -154,7 +160,9 @@ class _Domain:
     def decide(self, is_thorough: bool) -> Finding:
         """On a domain that is only guessed, an integral or a series is tried at moderate points
         alone: it may well diverge on a part."""
-        if self.is_infinite and self.guessed and self._has_points():
+        if _is_nested(self.sides) and not self.symbols:
+            return Finding(verdict := self.relation.at({}), bool(verdict))
+        if _is_nested(self.sides) or (self.is_infinite and self.guessed and self._has_points()):
             return self._at_points(None, is_thorough)
         is_signed = self.relation.sign != "=" or (self.conditions and not self._has_points())
         positive = [] if is_signed else self.guessed
@@ -231,7 +239,7 @@ class _Domain:
                 replace(combined(upheld), scope=self._functions_tried), self.guessed
             )
             return Finding(with_scope(found, "where it converges") if others else found, True)
-        last = overall if overall is not None else (*others, *failed, *upheld)[0]
+        last = overall if overall is not None else (*others, *failed, *upheld, undecided(""))[0]
         reason = f"it fails {last.witness}; {self._advice}" if last.witness else last.reason
         return Finding(undecided(reason or "too few points could be tried"), bool(upheld))
 

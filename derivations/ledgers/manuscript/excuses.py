@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -31,6 +32,7 @@ from lundberg.symbolic.limits import check_expansion
 if TYPE_CHECKING:
     from lundberg.derivations.ledgers.manuscript.links import Link, Remark
 
+_LEAST_ROUNDED = 100
 _MOST_TERMS_TO_SOLVE = 200
 _OUTSIDE = sp.Rational(
     7, 3
@@ -70,8 +72,14 @@ def excuse_for(
 ) -> str:
     assert verdict.witness is not None
     point = point_of(verdict)
-    if "undefined" in verdict.witness.texts()[:2] and (names_in(link.written) or sides.has(sp.zoo)):
-        return "a side has no value"
+    values = verdict.witness.claimed, verdict.witness.actual
+    if not all(map(mpmath.isfinite, values)) and (names_in(link.written) or sides.has(sp.Limit)):
+        return "a side has no finite value"
+    if any(map(mpmath.im, values)) and not sides.has(sp.I):
+        return "a side is not real, so a root or a logarithm may be meant otherwise"
+    is_whole = any(side.is_Integer and abs(side) >= _LEAST_ROUNDED for side in sides)
+    if is_whole and link.sign == "=" and abs(verdict.witness.gap) < 1:
+        return "it may have been rounded to a whole number"
     for reason, other in _other_readings(link, firm, every):
         if link.attempt(*other).holds_somewhere:
             return reason

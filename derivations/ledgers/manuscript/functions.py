@@ -29,6 +29,8 @@ from lundberg.derivations.ledgers.manuscript.tokens import (
 if TYPE_CHECKING:
     from lundberg.derivations.ledgers.manuscript.meaning import Meaning
 
+_LEAST_DEGREES = 15
+
 TRIGONOMETRIC = {
     name: getattr(sp, name)
     for name in (
@@ -157,6 +159,8 @@ def standard_call(
             first._replace(kind="bracket") if first.kind == "group" and not first.marks else first
         )
         arguments, outer = [product(meaning.factors([first, *run[1:]], item.token))], ()
+    if word in TRIGONOMETRIC and arguments[0].is_Integer and abs(arguments[0]) >= _LEAST_DEGREES:
+        meaning.doubts.append(f"the angle {arguments[0]} may be in degrees")
     value = applied(function, arguments)
     value = value if base is None else value / applied(sp.log, [base])
     return [meaning.marked(meaning.marked(value, marks), outer)], position + 1 + len(run)
@@ -182,7 +186,7 @@ def _argument_run(
                 break
             run.append(item)
             continue
-        is_function = item.kind in ("FUNCTION", "integral", "OPERATOR", "DERIVATIVE")
+        is_function = item.kind in ("FUNCTION", "integral", "OPERATOR", "DERIVATIVE", "AT")
         if run and is_function:
             return run
         is_simple = item.kind in ("NAME", "NUMBER", "fraction", "root", "CONSTANT")

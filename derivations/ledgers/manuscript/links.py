@@ -118,7 +118,7 @@ class Link:
         excuse = obstacle or excuse_for(self, sides, firm, every, verdict)
         if not excuse:
             return self._with_values(sides, verdict)
-        failure = f"; it fails {verdict.witness}"
+        failure = f"; as an identity it fails ({verdict.witness})"
         return undecided(excuse + failure * (len(failure) <= _LONGEST_WITNESS and self.sign == "="))
 
     def sides(self, rules: Mapping[str, Rule]) -> sp.Tuple:

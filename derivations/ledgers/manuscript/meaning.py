@@ -236,6 +236,9 @@ class Meaning:
             parts = self.arguments(item)
             if len(parts) > 1:
                 raise Unreadable(token, "lists, pairs and sets are not read")
+            is_one_term = len(item.parts[0].children) == 1 and "_" not in texts(item.marks)
+            if token.text != "(" and is_one_term and parts[0].is_rational_function():
+                self.doubts.append("a bracket round one term may be its whole or fractional part")
             return parts[0]
         if kind in ("fraction", "binomial", "root"):
             *first, last = (product(self._factors_of(part, token)) for part in item.tree.children)

@@ -211,6 +211,7 @@ class Names:
     functions: set[str] = field(default_factory=set)
     # Numbers by a hint or a definition.
     numbers: set[str] = field(default_factory=set)
+    parameters: dict[str, tuple[sp.Symbol, ...]] = field(default_factory=dict)
     # Sequences that have a definition, such as a_{□}.
     sequences: set[str] = field(default_factory=set)
     matrices: dict[str, tuple[int, int]] = field(default_factory=dict)

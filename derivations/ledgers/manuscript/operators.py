@@ -187,6 +187,10 @@ def _derivative(meaning: Meaning, item: Factor, rest: Sequence[Item]) -> list[An
     body = product(first) if bar else product([*first, *others])
     if not body.is_number and not body.free_symbols & {*variables}:
         raise Unreadable(item.token, f"how its operand depends on {variables[0]} is not written")
+    is_total = item.token.inner[1].inner[0].text != r"\partial"
+    for name in sorted({"x", "y"} & {s.name for s in body.free_symbols - {*variables}}):
+        if is_total and name not in meaning.names.numbers:
+            meaning.doubts.append(f"{name} may depend on {variables[0]}")
     slope = sp.Derivative(body, *orders)
     return [at(meaning, slope, rest[end], True), *others] if bar else [slope]  # type: ignore[arg-type]
 

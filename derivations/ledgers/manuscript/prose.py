@@ -27,6 +27,10 @@ _INTRODUCES = re.compile(
     r"( that)?\s*$"
 )
 _EXPLAINS = re.compile(r"\s*(be|to be|denotes?|stands?|(is|are) (now|instead|replaced)|now)\b")
+_IS_A = re.compile(r"\s*(is|are|has|have) (the|an?)\b")
+_ANOTHER = re.compile(
+    r"\b(any|every|each|another|other|new|different|general|arbitrary)( \w+){0,2}\s*$"
+)
 _GOES_ON = re.compile(r"[\s,]*(where|with|for|if|when|since|because|as|in which)\b")
 _THE_ROOT = re.compile(r"\b(root|solution|zero)s?\s*$")
 _IS_A_ROOT = re.compile(
@@ -109,7 +113,9 @@ def _take_formula(tokens: Tokens, place: _Place, context: Context) -> list[sp.Ba
 
 def _take_name(head: Head, line: int, has_law: bool, place: _Place, context: Context) -> None:
     """As in "now let f be", and "where R is the root of"."""
-    if has_law or _INTRODUCES.search(place.before) or _EXPLAINS.match(place.after):
+    is_described = _IS_A.match(place.after) and not place.is_clause
+    is_anew = _INTRODUCES.search(place.before) or _ANOTHER.search(place.before)
+    if has_law or is_anew or is_described or _EXPLAINS.match(place.after):
         context.doubt(head.name)
     is_root = _IS_A_ROOT.match(place.after) or _THE_ROOT.search(place.before)
     if is_root and not head.parameters:

@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.ledgers.manuscript.arithmetic import OPERATORS, TRANSFORMS, put_in
 from lundberg.derivations.ledgers.manuscript.names import is_decimal
-from lundberg.symbolic.errors import ModelError
+from lundberg.symbolic.errors import ModelError, NoSolutionError
 from lundberg.symbolic.exppoly.reading import read_exppoly
 from lundberg.symbolic.transforms.laplace import laplace
 
@@ -33,27 +33,24 @@ def comparable(sides: sp.Tuple, variable: sp.Symbol | None) -> sp.Tuple:
         if inverses := sides.atoms(sp.InverseLaplaceTransform):
             s, t = inverses.pop().args[1:3]
             sides = sp.Tuple(*(_transformed(side, t, s) for side in sides))
-    sides = sides.replace(sp.Integral, _with_inner_integrals_done)
     return sp.Tuple(*map(_with_matrices_worked_out, sides))
 
 
-def _with_inner_integrals_done(integrand: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
-    """A quadrature inside another is slow, so a finite inner integral is done exactly if it can."""
-    inner = sp.Integral(integrand, *limits[:-1]) if limits[1:] else integrand
-    return sp.Integral(inner.replace(sp.Integral, _done), limits[-1])
+def with_inner_integrals_done(expr: Any) -> Any:
+    """A quadrature inside another is slow, so the inner one is done exactly where it can be."""
 
+    def outer(integrand: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+        inner = sp.Integral(integrand, *limits[:-1]) if limits[1:] else integrand
+        return sp.Integral(inner.replace(sp.Integral, done), limits[-1])
 
-def _done(integrand: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
-    variable, lower, upper = limits[0]
-    if not (
-        limits[1:]
-        or integrand.has(AppliedUndef, *OPERATORS)
-        or lower.is_infinite
-        or upper.is_infinite
-    ):
-        with suppress(ModelError):
-            return read_exppoly(integrand, variable).integral(lower, upper)
-    return sp.Integral(integrand, *limits)
+    def done(integrand: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+        variable, lower, upper = limits[0]
+        if not (limits[1:] or integrand.has(AppliedUndef, *OPERATORS) or lower.is_infinite):
+            with suppress(ModelError, NoSolutionError):
+                return read_exppoly(integrand, variable).integral(lower, upper)
+        return sp.Integral(integrand, *limits)
+
+    return expr.replace(sp.Integral, outer)
 
 
 def _has_open_integral(expr: sp.Basic) -> bool:

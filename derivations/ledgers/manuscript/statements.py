@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from lundberg.derivations.ledgers.manuscript.conditions import trimmed
 from lundberg.derivations.ledgers.manuscript.decoding import MARKDOWN
@@ -19,7 +19,6 @@ from lundberg.derivations.ledgers.manuscript.tokens import (
     Token,
     Tokens,
     Unreadable,
-    outermost,
     source_of,
     split_at,
     texts,
@@ -215,7 +214,8 @@ def _is_range(tokens: Tokens) -> bool:
 
 def _pieces(tokens: Tokens, doubts: list[str]) -> Iterator[tuple[list[Token], bool, bool]]:
     """Each piece, whether a word such as "for" leads it, and whether it starts a row."""
-    outer = {position for position, _ in outermost(tokens)}
+    depths = accumulate(((t.text in OPENING) - (t.text in CLOSING) for t in tokens), initial=0)
+    outer = {position for position, depth in enumerate(depths) if depth <= 0}
     piece: list[Token] = []
     is_limited = is_new_row = False
     for position, token, gap in _with_gaps(tokens):
