@@ -36,6 +36,7 @@ from lundberg.symbolic.exppoly.notation import Notation, cases
 from lundberg.symbolic.numbers.balls import current_precision, enclose, precision
 from lundberg.symbolic.numbers.branches import at_values, indicator, value_at
 from lundberg.symbolic.numbers.decide import compare, sign
+from lundberg.symbolic.numbers.estimates import wants_second_opinion
 from lundberg.symbolic.numbers.exact import without_floats
 
 _DIGITS = 10
@@ -89,7 +90,9 @@ class JointSolver(Solver):
         if problem.vanishes or compare(point, problem.ceiling) >= 0:
             return arb(0)
         if problem.is_tail:
-            return _solver_of(*problem.with_penalty._arguments).value(point)
+            return _solver_of(*problem.with_penalty._arguments).checked_value(point)
+        if wants_second_opinion():
+            return _by_scale_functions(problem, point).real
         start, scale = problem.place, min(problem.place, problem.claims.mean)
         width = sp.Integer(2) ** (math.floor(math.log2(scale)) - max(current_precision() - 24, 64))
         window = cases([(ZERO, u < start), (1 / width, u < start + width), (ZERO, sp.true)])
@@ -175,31 +178,36 @@ def _is_the_law(solver: JointSolver, shown: sp.Eq) -> Verdict:
 
 
 def _check(problem: Joint, candidate: sp.Expr) -> Verdict:
-    """The tail goes into its surplus equation. The density is compared with
-    r = W(u)·Wₓ(L)/W(L) − Wₓ(u), where Wₓ is the scale function from x on, and L a level that is the
-    maximum or too high to matter."""
-    plain, start, length = problem.plain, problem.place, problem.claims._length
+    """The tail goes into its surplus equation, and the density is compared with a second route."""
     if problem.is_tail and not problem.vanishes:
         solver = RationalSolver(problem.with_penalty)
         return verdict_on(checks_for(solver, sp.Function("m"), candidate).relations())
-    level, places = plain.ceiling, (start / 3, start + round_number(0.8 * length))
+
+    def trial(point: sp.Expr) -> Trial:
+        claimed = partial(enclose, value_at(without_floats(candidate), {u: point}))
+        return Trial({u: point}, claimed, partial(_by_scale_functions, problem, point))
+
+    places = problem.place / 3, problem.place + round_number(0.8 * problem.claims._length)
+    return judge(map(trial, places), _DIGITS)
+
+
+def _by_scale_functions(problem: Joint, point: sp.Expr) -> acb:
+    """The density from r = W(u)·Wₓ(L)/W(L) − Wₓ(u), where Wₓ is the scale function from x on, and
+    L is the maximum, or else a level too high to matter."""
+    plain, start, level = problem.plain, problem.place, problem.ceiling
+    if problem.vanishes or point >= level:
+        return acb(0)
     if plain.is_open:
-        exponents = RationalSolver(plain).exponents
-        unit = float(exponents.unit)
-        level = round_number(unit * exponents.cut_off(2 * float(places[1]) / unit, 5 * _DIGITS))
+        exponents = _solver_of(*plain._arguments).exponents
+        reach = 4 + float(max(point, start) / exponents.unit)
+        level = round_number(
+            float(exponents.unit) * exponents.cut_off(2 ** math.ceil(math.log2(reach)), 5 * _DIGITS)
+        )
     moved = replace(plain, premium_rate=plain.premium.by_parts.xreplace({u: u + start}))
     whole, upper = (
-        cache(lambda: RationalSolver(plain.reaching(level))),
-        cache(lambda: RationalSolver(moved.reaching(level - start))),
+        _solver_of(*own._arguments)
+        for own in (plain.reaching(level), moved.reaching(level - start))
     )
-
-    def by_scale_functions(point: sp.Expr) -> acb:
-        if problem.vanishes or point >= level:
-            return acb(0)
-        gap = whole().value(point) - (upper().value(point - start) if point >= start else 0)
-        size = problem.rate_of_the_claim / value_at(plain.premium_rate, {u: start})
-        return enclose(size) * gap / upper().value(ZERO)
-
-    claimed = (partial(enclose, value_at(without_floats(candidate), {u: a})) for a in places)
-    rows = zip(places, claimed, strict=True)
-    return judge((Trial({u: a}, own, partial(by_scale_functions, a)) for a, own in rows), _DIGITS)
+    gap = whole.checked_value(point) - (upper.checked_value(point - start) if point >= start else 0)
+    size = problem.rate_of_the_claim / value_at(plain.premium_rate, {u: start})
+    return enclose(size) * gap / upper.checked_value(ZERO) * arb(1, 10.0 ** (-_DIGITS - 3))

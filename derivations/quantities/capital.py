@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache, lru_cache, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 from sympy.core.symbol import Str
@@ -21,6 +22,7 @@ from lundberg.derivations.formula.reports import check_of_the_result
 from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.formula.trials import on_each, trials_of, unspecified
+from lundberg.derivations.methods.horizon.classical_values import searched_form
 from lundberg.derivations.methods.horizon.time_solution import flattened
 from lundberg.derivations.parameters import nonnegative, real, symbols_in, with_values
 from lundberg.derivations.quantities.formula_array import for_each
@@ -159,13 +161,21 @@ class _Target(Family):
     def _psi(self) -> Formula:
         return _psi_of(self._model, tuple(self._options.items()))
 
+    @cached_property
+    def _series(self) -> Form | None:
+        """A quicker ψ to search in, for a large sample with no horizon."""
+        if self._psi._request.arguments or not hasattr(self._model, "_as_classical"):
+            return None
+        process = self._model._as_classical()
+        return process and searched_form(process, lambda: self._psi._form)
+
     def _at_rate(self, rate: sp.Expr) -> Formula:
         psi: Formula = _with_premium(self._model, rate).ruin_probability(**self._options)
         return psi
 
     def _place(self, x: sp.Expr) -> tuple[Form, Point]:
         if self._surplus is None:
-            return self._psi._form, (x,)
+            return self._series or self._psi._form, (x,)
         return self._at_rate(x)._form, (self._surplus,)
 
     def _require_a_capital(self, floor: sp.Expr) -> None:
@@ -178,11 +188,25 @@ class _Target(Family):
     @cached_property
     def _range(self) -> tuple[sp.Expr, float]:
         """Where the search starts, and a guess at how far it must go."""
+        if self._surplus is None and self._series:
+            # The mean of the largest loss, from the claims up to a high quantile.
+            claims, rate, premium = self._model._as_classical()
+            sizes = claims._size_with_tail(np.linspace(0, 1, 4001)[1:-1])
+            spread = float(rate / (premium - rate * claims.mean)) * np.mean(sizes**2) / 2
+            return sp.S.Zero, 4 * max(float(spread), claims._length)
         if self._surplus is None:
             with suppress(PrecisionError):
                 self._require_a_capital(self._psi._form.exact((sp.oo,)))
             assert self._psi._solution.scales is not None
             return sp.S.Zero, self._psi._solution.scales().long
+        if self._surplus == 0 and getattr(self._model, "volatility", 0) != 0:
+            start = {name: value for name, value in self._options.items() if name != "horizon"}
+            at_once = self._model.ruin_probability(horizon=0, **start)(0)
+            if at_once >= self._level:
+                raise NoSolutionError(
+                    "no premium meets the target: from 0, ruin by creeping is immediate"
+                    + f" with the chance {at_once:.6g}" * (at_once < 1)
+                )
         if not _has_one_rate(self._model):
             return sp.Integer(2) ** -30, 1.0
         even = self._model._break_even_rate()

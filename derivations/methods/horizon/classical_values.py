@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -38,7 +39,6 @@ from lundberg.derivations.methods.horizon.plans import (
     bits_wanted,
     goal_of,
     in_floats,
-    wants_second_opinion,
 )
 from lundberg.derivations.methods.horizon.seal import Multiples, seal, work
 from lundberg.derivations.methods.solved import Solver
@@ -48,19 +48,24 @@ from lundberg.derivations.symbols import t, u
 from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.collocation.panels import as_floats
 from lundberg.numeric.evaluation.digits import bits_for, refine
+from lundberg.numeric.evaluation.forms import Form
+from lundberg.numeric.evaluation.solver_form import SolverForm
 from lundberg.symbolic.errors import ModelError, PrecisionError
 from lundberg.symbolic.locking import cached_property, precision_lock
 from lundberg.symbolic.numbers.balls import enclose, log2_size
 from lundberg.symbolic.numbers.branches import value_at
+from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
 from lundberg.symbolic.numbers.exact import exact
 
+# The mean relative errors that a check allows values that are not sharp.
+PSI_ERROR, DENSITY_ERROR = 2e-6, 5e-5
 _MOST_SUM_WORK = 2e7
 # The work of the lattice steps: before the inversion is tried, and after it has failed.
 _QUICK_STEPS, _MOST_STEPS = 4e9, 2e11
 _MOST_CLAIMS_ON_A_LATTICE = 250
 _FEW_BITS, _FLOAT_BITS, _FEWEST_BITS = bits_for(6), 41, 21
 # With up to this many sizes, the kinks are so strong that the exact methods are the quick ones.
-_FEW_SIZES = 30
+_FEW_SIZES, _MANY_SIZES = 30, 200
 
 # From points to their values, with NaN where it does not apply.
 Method = Callable[[list[Point]], Sequence[arb]]
@@ -226,8 +231,13 @@ class HorizonSolver(Solver):
     def estimate(self, points: Array) -> Estimate:
         """Floats at the problem's own horizon, for checks."""
         places = [(exact(point, "u"), self.problem.horizon) for point in points.tolist()]
-        bits = 44 if self.is_sharp(max(places)) else _FEW_BITS
-        return as_floats(self.values(places, bits, -745.0))
+        if self.is_sharp(max(places)):
+            return as_floats(self.values(places, 44, -745.0))
+        goal = DENSITY_ERROR if self.problem.is_density else PSI_ERROR
+        values, errors = as_floats(self.values(places, 7 - int(math.log2(goal)), -745.0))
+        if not errors.sum() <= goal * abs(values).sum():
+            raise PrecisionError("the values have too few digits for a check")
+        return values, errors
 
     def _value(self, point: sp.Expr) -> arb:
         if self.problem.horizon < 0:
@@ -238,6 +248,31 @@ class HorizonSolver(Solver):
 def _has_bits(value: arb, bits: int, floor: float) -> bool:
     is_negligible = value.is_finite() and log2_size(value) * math.log(2) < floor
     return is_negligible or value.rel_accuracy_bits() >= bits
+
+
+def searched_form(process: tuple[Law, sp.Expr, sp.Expr], psi: Callable[[], Form]) -> Form | None:
+    """ψ(u) for a search over u, if the claims are a large sample and the loading is positive.
+
+    The series in u reads the sample once, and each further surplus costs next to nothing. Where it
+    has too few digits, the form `psi()` takes over.
+    """
+    claims, rate, premium = process
+    if len(claims._kinks) < _MANY_SIZES or not premium > rate * claims.mean:
+        return None
+    series = FloatInversion(claims, float(rate), float(premium), 0.0, is_density=False)
+
+    def value(surplus: sp.Expr) -> arb:
+        with np.errstate(all="ignore"), suppress(PrecisionError):
+            middle, error = series.for_ever(float(surplus))
+            if error < 3e-7 * middle:
+                return estimated(arb(middle), arb(error), "inversion")
+        return psi().ball((surplus,)).real
+
+    return SolverForm(
+        lambda points, bits, floor: [value(surplus) for (surplus,) in points],
+        lambda point: (psi(), point) if wants_second_opinion() else None,
+        lambda point: psi().exact(point),
+    )
 
 
 class TransformSolver(HorizonSolver):

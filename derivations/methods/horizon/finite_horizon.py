@@ -37,6 +37,8 @@ from lundberg.derivations.methods.horizon.backward_equation import (
     transform_step,
 )
 from lundberg.derivations.methods.horizon.classical_values import (
+    DENSITY_ERROR,
+    PSI_ERROR,
     Horizon,
     HorizonSolver,
     TransformSolver,
@@ -58,9 +60,6 @@ from lundberg.numeric.inversion.bromwich import Inverted
 from lundberg.numeric.quadrature.double_exponential import Quadrature
 from lundberg.symbolic.numbers.branches import at_values
 from lundberg.symbolic.numbers.exact import exact
-
-# The mean relative errors that a check allows the values of a large sample.
-_PSI_ERROR, _DENSITY_ERROR = 2e-6, 5e-5
 
 
 def solve_horizon(
@@ -202,7 +201,7 @@ def _by_equation(problem: Horizon, candidate: sp.Expr) -> Verdict:
     # With too few digits for differences, ψ and its density are checked against each other.
     other = floats_of(HorizonSolver(replace(problem, is_density=not problem.is_density)))
     psi, density, focus = (other, f, DENSITY_AT) if problem.is_density else (f, other, focus)
-    known = {PSI_AT: (psi, _PSI_ERROR), DENSITY_AT: (density, _DENSITY_ERROR)}
+    known = {PSI_AT: (psi, PSI_ERROR), DENSITY_AT: (density, DENSITY_ERROR)}
     return check_on_a_grid(problem, stated, known, focus)
 
 

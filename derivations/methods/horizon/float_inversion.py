@@ -40,7 +40,6 @@ from lundberg.derivations.methods.horizon.plans import (
     as_balls,
     goal_of,
     in_floats,
-    wants_second_opinion,
 )
 from lundberg.derivations.methods.horizon.ripples import Ripples
 from lundberg.numeric.arrays import ROUNDING, Array, Estimate
@@ -48,6 +47,7 @@ from lundberg.numeric.inversion.fourier_series import octaves
 from lundberg.numeric.progress import digits_reached, progress
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.locking import cached_property
+from lundberg.symbolic.numbers.estimates import wants_second_opinion
 
 _DEPTH = 32.0
 # The lengths of the tapers that are compared, and the factor on the largest gap between them.
@@ -85,6 +85,11 @@ class Series(NamedTuple):
     @property
     def step(self) -> float:
         return math.pi / self.half_period
+
+    @property
+    def cut_off(self) -> float:
+        """The frequency up to which even the shortest taper sees a wave."""
+        return float(self.step * self.count * _SHARES[-1] / 2)
 
     @property
     def nodes(self) -> Array:
@@ -171,6 +176,32 @@ class FloatInversion:
                 scale = np.exp(along.shift * times[own] + across.shift * points[own])
                 values[own], errors[own] = found * scale
         return values, errors
+
+    def for_ever(self, surplus: float) -> tuple[float, float]:
+        """ψ(u) and its error, for a positive loading and no volatility. That is the case δ = ρ = 0,
+        which needs only the series in u."""
+        load = self._rate * float(self._tail.law.mean) / self._premium
+        if not surplus:
+            return load, 4 * ROUNDING * load
+        tilts, growths = self._bounds
+        tilt = tilts[_shared_tilt(np.where(growths > 0, np.inf, -tilts * surplus))]
+        across = Series(4.0 * 2 ** math.ceil(math.log2(surplus)), -tilt, 8 * _FEWEST_TERMS)
+        fading, scale = self._fading(across), math.exp(-tilt * surplus)
+        kinks = self._rate * self._tail.damped(surplus, -1, surplus, fading)
+        while True:
+            z, gains, kernel = across.nodes, self._on_line(across), across.waves(surplus)
+            kappas, jump = z * (self._premium - gains), (1 - load) / self._premium
+            terms = (load * self._premium - gains) / kappas + jump * gains / (z + fading)
+            value, *others = scale * (across.tapers @ (kernel * terms)).real - jump * kinks
+            noise = np.linalg.norm(
+                kernel * (abs(gains) + load * self._premium) / kappas * (1 + abs(z * terms))
+            )
+            fixed = scale * (8 * math.exp(-_DEPTH) + 64 * ROUNDING * noise)
+            error = _SAFETY * np.abs(others - value).max() + fixed
+            error += self._ripples.in_the_surplus(across.cut_off, surplus)
+            if error <= max(_USUAL * abs(value), 2 * fixed) or 400 * across.count > _MOST_WORK:
+                return float(value), float(error)
+            across = across._replace(count=2 * across.count)
 
     def _refined(
         self, points: Array, times: Array, across: Series, along: Series, goal: float
@@ -314,10 +345,11 @@ class FloatInversion:
             rounding = np.linalg.norm(own.gains * own.weights[:, columns][:, 0]) / self._premium
         value, slope = table[0, 0], abs(table[0, -1])
         in_u, in_t = (_SAFETY * abs(row - value).max() for row in (table[:, 0], table[0, :-1]))
-        cut_off = along.step * along.count * _SHARES[-1] / 2
+        if surplus and (waves := self._ripples.in_the_surplus(across.cut_off, surplus)):
+            in_u += waves * unscaled * (self._rate if self._is_density else 1)
         size = abs(value if self._is_density else slope)
         waves, lasting = (
-            size * self._ripples.share(k * cut_off, time, -across.shift, self._is_density)
+            size * self._ripples.share(k * along.cut_off, time, -across.shift, self._is_density)
             for k in (1, 32)
         )
         if own.first_gains is not None and (first := self._by_first_claim(surplus, time)):

@@ -28,12 +28,12 @@ from numpy.polynomial.legendre import legder, legvander
 from lundberg.derivations.laws.rational import RationalLaw
 from lundberg.derivations.methods.dynamics import Dynamics, State
 from lundberg.derivations.methods.horizon.float_tail import float_tail
-from lundberg.derivations.methods.horizon.plans import wants_second_opinion
 from lundberg.derivations.premium import Premium
 from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.progress import digits_reached, progress
 from lundberg.numeric.quadrature.meshes import merged, rule
 from lundberg.symbolic.errors import PrecisionError
+from lundberg.symbolic.numbers.estimates import wants_second_opinion
 
 _MOST_UNKNOWNS, _MOST_LEVELS = 1900, 8
 # Beyond this size a mesh is refined only for values that have under 7 digits.

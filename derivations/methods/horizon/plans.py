@@ -15,7 +15,7 @@ from lundberg.numeric.arrays import Array, Estimate
 from lundberg.numeric.progress import digits_reached, progress
 from lundberg.symbolic.errors import PrecisionError
 from lundberg.symbolic.numbers.balls import current_precision, log2_size, precision
-from lundberg.symbolic.numbers.estimates import current_rigour, estimated
+from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
 
 # A surplus and a time.
 Point = tuple[sp.Expr, sp.Expr]
@@ -37,10 +37,6 @@ class Plan:
 
     def sharper(self) -> Plan:
         return replace(self, depth=1.05 * self.depth + 6, stretch=1.35 * self.stretch)
-
-
-def wants_second_opinion() -> bool:
-    return current_rigour() == "second opinion"
 
 
 def bits_wanted() -> int:

@@ -15,6 +15,7 @@ import numpy as np
 
 from lundberg.derivations.methods.horizon.float_tail import FloatTail
 from lundberg.numeric.arrays import Array
+from lundberg.symbolic.locking import cached_property
 
 _FREQUENCIES = 1 << 15
 # Claims are limited where their tail is this small. Between two frequencies of the scan, and by
@@ -56,6 +57,22 @@ class Ripples:
     def __init__(self, tail: FloatTail, rate: float, premium: float, variance: float) -> None:
         self._tail, self._rate, self._premium, self._variance = tail, rate, premium, variance
         self.share = lru_cache(maxsize=256)(self._share)
+
+    def in_the_surplus(self, cut_off: float, surplus: float) -> float:
+        """The same for the waves in u. The sums of two claims leave them, as jumps of ∂²ψ/∂u², at
+        each frequency θ where |φ| comes back towards 1."""
+        if self._variance or not len(self._tail.sizes):
+            return 0.0
+        frequencies, sizes = self._revivals
+        density = float(self._tail.law._tail_floats(np.array([surplus / 2]))[0]) / surplus
+        waves = (sizes**2 / frequencies**3)[frequencies > cut_off].max(initial=0)
+        return float(32 * (self._rate / self._premium) ** 2 * density * waves)
+
+    @cached_property
+    def _revivals(self) -> tuple[Array, Array]:
+        frequencies, values = _scan(self._tail, 0.0)
+        is_back = np.logical_or.accumulate(abs(values) < 0.4) & (abs(values) > 0.6)
+        return frequencies[is_back], abs(values[is_back])
 
     def _share(self, cut_off: float, time: float, tilt: float, is_density: bool) -> float:
         """The waves above the frequency `cut_off`, in the density or in ψ, over the density. The

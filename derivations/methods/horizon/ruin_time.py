@@ -27,7 +27,7 @@ from lundberg.symbolic.errors import NoSolutionError, PrecisionError, brief
 from lundberg.symbolic.locking import cached_property
 from lundberg.symbolic.numbers.balls import Ball, current_precision, enclose, precision
 from lundberg.symbolic.numbers.decide import sign
-from lundberg.symbolic.numbers.estimates import estimated
+from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
 from lundberg.symbolic.numbers.refinement import raise_precision
 
 # In nodes times the `cost` of one: at all, and for lines that are longer than usual.
@@ -94,12 +94,13 @@ class RuinTime(ABC):
 
         The polynomial through k + 4 tiny discounts gives both, and that through one less the error.
         """
-        count = order + 4
+        count, is_second = order + 4, wants_second_opinion()
+        method = "differences at other discounts" if is_second else "differences"
         if (slowness := math.ceil(self.longest_time_bits)) > 4 * _MOST_BITS:
             raise PrecisionError("the premium traps the surplus too deeply for these moments")
 
         def compute() -> list[arb]:
-            halvings = current_precision() // 3 + slowness
+            halvings = current_precision() // 3 + slowness + 5 * is_second
             step = sp.Integer(2) ** (math.floor(math.log2(self.pace)) - halvings)
             with precision(current_precision() + order * halvings + slowness):
                 columns = [*zip(*(m(j * step) for j in range(1, count + 1)), strict=True)]
@@ -109,7 +110,7 @@ class RuinTime(ABC):
                     for n in (count - 1, count)
                 )
                 pairs = zip(rough, sharp, strict=True)
-                return [estimated(b, 2 * (a - b).mid(), "differences") for a, b in pairs]
+                return [estimated(b, 2 * (a - b).mid(), method) for a, b in pairs]
 
         def is_enough(values: list[arb]) -> bool:
             return min(value.rel_accuracy_bits() for value in values) >= bits

@@ -47,7 +47,7 @@ from lundberg.symbolic.numbers.balls import enclose, precision
 from lundberg.symbolic.numbers.branches import at_values, value_at
 from lundberg.symbolic.numbers.constants import fingerprint
 from lundberg.symbolic.numbers.decide import sign
-from lundberg.symbolic.numbers.estimates import rigour
+from lundberg.symbolic.numbers.estimates import rigour, wants_second_opinion
 from lundberg.symbolic.numbers.exact import exact, without_floats
 
 ZERO = sp.S.Zero
@@ -125,7 +125,8 @@ class TimeSolver(Solver):
         """A solver in floats leaves further digits to the model, if that has them."""
         values = self.time.moments(points, self.problem.order, bits)
         needed = bits - 3 * (floor > -math.inf)
-        if self.time.has_any_digits or min(a.rel_accuracy_bits() for a in values) >= needed:
+        is_enough = min(a.rel_accuracy_bits() for a in values) >= needed
+        if is_enough or self.time.has_any_digits or wants_second_opinion():
             return values
         return self.moments_of_the_model(points, bits) if self.time.is_rational else values
 
@@ -152,25 +153,33 @@ class TimeSolver(Solver):
         return [round_number(0.43 * length), round_number(1.9 * length) + sum(breaks[:1])]
 
     @cached_property
+    def from_the_model(self) -> list[arb]:
+        """The moment at those places."""
+        with rigour(""):
+            return self.moments_of_the_model(self.places, 38)
+
+    @cached_property
     def in_time(self) -> tuple[sp.Expr, float, int]:
         """A discount, the transform over t there by quadrature of the values, and its digits."""
         pace, horizon = self.time.pace, self.problem.horizon
-        delta = round_number(min(max(2 / float(horizon), pace / 8), pace) if horizon else pace)
-        edges, totals = 2.0 ** np.arange(-7, math.log2(40 * pace / delta)) / pace, []
+        delta = round_number(min(max(2 / float(horizon), pace / 3), pace) if horizon else pace)
+        edges, totals = 2.0 ** np.arange(-3, math.log2(36 * pace / delta)) / pace, []
         rules = [
-            (np.append(edges[0] * rule(2)[0], edges[:-1, None] * (1 + rule(n)[0])), n)
+            (np.append(edges[0] * rule(3)[0], edges[:-1, None] * (1 + rule(n)[0])), n)
             for n in (6, 9)
         ]
         times = np.concatenate([nodes for nodes, _ in rules]).tolist()
         points = [(self.places[1], exact(a, "t")) for a in times]
-        values = as_floats(self.values(points, 26, math.log(1e-14)))
+        values = as_floats(self.values(points, 20 if self.time.has_any_digits else 27, -25.0))
         (curve, errors), first = values * np.exp(-float(delta) * np.array(times)), 0
         for nodes, n in rules:
-            weights = np.append(edges[0] * rule(2)[1], np.outer(edges[:-1], rule(n)[1]))
+            weights = np.append(edges[0] * rule(3)[1], np.outer(edges[:-1], rule(n)[1]))
             own, first = slice(first, first + len(nodes)), first + len(nodes)
             totals.append(weights @ curve[own])
-        error = 2 * abs(totals[1] - totals[0]) + weights @ errors[own]
-        return delta, totals[1], min(int(-math.log10(error / abs(totals[1]) + 1e-9)), 6)
+        # Both rules share the first piece, whose error its second difference bounds.
+        bend = abs(curve[0] - 2 * curve[1] + curve[2]) * edges[0] / 50
+        error = 2 * abs(totals[1] - totals[0]) + bend + weights @ errors[own]
+        return delta, totals[1], min(int(-math.log10(error / abs(totals[1]) + 1e-9)), 5)
 
 
 def horizon_form(
@@ -335,14 +344,20 @@ def _inverts(solver: TimeSolver, shown: sp.Eq) -> Verdict:
     return _is_the_inverse(own, at_values(shown.rhs, time)).at(time)
 
 
-def _agrees(candidate: sp.Expr, places: Sequence[sp.Expr], values: Sequence[arb]) -> Verdict:
-    """To as many digits as the values have, up to 10."""
+def _agrees(solver: TimeSolver, candidate: sp.Expr, values: Sequence[arb]) -> Verdict:
+    """With the `values` of a second route, to as many digits as they have, up to 10. A difference
+    must show against the solver's usual route too."""
     digits = min(int(min(a.rel_accuracy_bits() for a in values) * math.log10(2)) - 1, 10)
     if digits < _FEWEST_DIGITS:
         return Verdict("undecided", reason="the second route has too few digits")
-    claimed = (partial(enclose, value_at(without_floats(candidate), {u: a})) for a in places)
-    rows = zip(places, claimed, values, strict=True)
-    return judge((Trial({u: a}, own, from_floats(value)) for a, own, value in rows), digits)
+
+    def trial(place: sp.Expr, value: arb) -> Trial:
+        claimed = partial(enclose, value_at(without_floats(candidate), {u: place}))
+        point, bits = (place, solver.problem.horizon), bits_for(digits - 2)
+        usual = from_floats(value, lambda: solver.values([point], bits, -math.inf)[0])
+        return Trial({u: place}, claimed, usual)
+
+    return judge(map(trial, solver.places, values), digits)
 
 
 def _is_the_inverse(solver: TimeSolver, candidate: sp.Expr) -> Verdict:
@@ -354,9 +369,7 @@ def _is_the_inverse(solver: TimeSolver, candidate: sp.Expr) -> Verdict:
     transform = _definition().equation
     if not problem.is_density:
         transform = sp.Eq(_over_time(PSI_AT), _M / DISCOUNT, evaluate=False)
-    return combined(
-        [_agrees(candidate, solver.places, values), _holds_over_time(solver, transform)]
-    )
+    return combined([_agrees(solver, candidate, values), _holds_over_time(solver, transform)])
 
 
 def _is_the_moment(solver: TimeSolver, candidate: sp.Expr) -> Verdict:
@@ -364,10 +377,12 @@ def _is_the_moment(solver: TimeSolver, candidate: sp.Expr) -> Verdict:
     second mesh, whose m must be the model's."""
     time, places = solver.time, solver.places
     if time.is_rational:
-        return _agrees(candidate, places, solver.moments_of_the_model(places, 38))
+        return _agrees(solver, candidate, solver.from_the_model)
     delta = round_number(time.pace / 50)
     with rigour("second opinion"):
         values, m = time.moments(places, solver.problem.order, 32), time.transform(places[1], delta)
-    own = exact(solver.problem.discounted(delta)._form.to_digits((places[1],), 6), "m")
-    same = _agrees(own, places[1:], [m * arb(1, 1e-6)])
-    return combined([_agrees(candidate, places, values), same])
+    own = solver.problem.discounted(delta)._form.to_digits((places[1],), 6)
+    digits = min(int(m.rel_accuracy_bits() * math.log10(2)) - 1, 5)
+    if digits < _FEWEST_DIGITS or abs(float(m / arb(own)) - 1) > 10.0**-digits:
+        return Verdict("undecided", reason="the mesh does not bear out the model's own m")
+    return _agrees(solver, candidate, values)
