@@ -9,6 +9,7 @@ import sys
 import engine
 import fitting
 import growth
+import horizons
 import manuscripts
 import papers
 import peers
@@ -18,7 +19,18 @@ import verify
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (peers, engine, growth, fitting, papers, manuscripts, real_sizes, states, verify)
+    for module in (
+        peers,
+        engine,
+        growth,
+        fitting,
+        horizons,
+        papers,
+        manuscripts,
+        real_sizes,
+        states,
+        verify,
+    )
     for b in module.BENCHMARKS
 }
 

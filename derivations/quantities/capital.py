@@ -185,6 +185,13 @@ class _Target(Family):
             cause = "ruin is certain" if floor == 1 else f"ψ only falls to {least}"
             raise NoSolutionError(f"no capital meets the target: {cause}")
 
+    def _one_large_claim(self) -> float:
+        """The size that one claim within the horizon exceeds with the chance of the target."""
+        horizon, rate = self._options.get("horizon"), getattr(self._model, "arrival_rate", None)
+        if not (horizon and rate) or not 1e-12 < (chance := self._level / rate / horizon) < 1:
+            return 0.0
+        return float(self._model.claims._size_with_tail(np.array([float(chance)]))[0])
+
     @cached_property
     def _range(self) -> tuple[sp.Expr, float]:
         """Where the search starts, and a guess at how far it must go."""
@@ -198,7 +205,7 @@ class _Target(Family):
             with suppress(PrecisionError):
                 self._require_a_capital(self._psi._form.exact((sp.oo,)))
             assert self._psi._solution.scales is not None
-            return sp.S.Zero, self._psi._solution.scales().long
+            return sp.S.Zero, max(self._psi._solution.scales().long, self._one_large_claim())
         if self._surplus == 0 and getattr(self._model, "volatility", 0) != 0:
             start = {name: value for name, value in self._options.items() if name != "horizon"}
             at_once = self._model.ruin_probability(horizon=0, **start)(0)

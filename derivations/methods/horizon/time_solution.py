@@ -137,6 +137,14 @@ class TimeSolver(Solver):
 
         return self.time.by_differences(m, self.problem.order, bits)
 
+    def model_value(self, place: sp.Expr, discount: sp.Expr, digits: int) -> float:
+        """The model's own m. If it has none for these claims, the stationary equation gives it."""
+        try:
+            form = self.problem.discounted(discount)._form
+        except ModelError:
+            return float(self.time.transform(place, discount))
+        return float(form.to_digits((place,), digits))
+
     def _value(self, point: sp.Expr) -> arb:
         if self.problem.horizon < 0:
             raise ModelError("the expression holds for t ≥ 0 only; call the formula itself")
@@ -332,7 +340,7 @@ def _holds_over_time(solver: TimeSolver, shown: sp.Eq) -> Verdict:
     """An equation in the transform of the solver's values, and in the model's own m."""
     solver = _at_a_time(solver)[0]
     (delta, total, digits), place = solver.in_time, solver.places[1]
-    m = solver.problem.discounted(delta)._form.to_digits((place,), max(digits + 1, 1))
+    m = solver.model_value(place, delta, max(digits + 1, 1))
     if digits < _FEWEST_DIGITS:
         return Verdict("undecided", reason="the values have too few digits for their transform")
     numbers = {_over_time(DENSITY_AT if solver.problem.is_density else PSI_AT): total, _M: m}
@@ -381,7 +389,7 @@ def _is_the_moment(solver: TimeSolver, candidate: sp.Expr) -> Verdict:
     delta = round_number(time.pace / 50)
     with rigour("second opinion"):
         values, m = time.moments(places, solver.problem.order, 32), time.transform(places[1], delta)
-    own = solver.problem.discounted(delta)._form.to_digits((places[1],), 6)
+    own = solver.model_value(places[1], delta, 6)
     digits = min(int(m.rel_accuracy_bits() * math.log10(2)) - 1, 5)
     if digits < _FEWEST_DIGITS or abs(float(m / arb(own)) - 1) > 10.0**-digits:
         return Verdict("undecided", reason="the mesh does not bear out the model's own m")
