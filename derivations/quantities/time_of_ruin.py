@@ -63,7 +63,8 @@ def _solve(
 ) -> Solution:
     psi = partial(model.ruin_probability, **states)
     if process := model._as_classical(**states):
-        problem = Horizon(*process, horizon=time, is_density=is_density)
+        claims, rate, premium = process
+        problem = Horizon(claims, rate, premium, horizon=time, is_density=is_density)
         return solve_horizon(problem, heading.left, psi, partial(model.simulate, **states))
     return solve_within(OfModel(model, tuple(states.items()), time, is_density), heading.left, psi)
 
@@ -85,7 +86,9 @@ def moment(model: Any, order: Any, states: dict[str, Any]) -> Formula:
 
     def derive() -> Solution:
         if process := model._as_classical(**states):
-            return MomentOfRuinTime(MomentSolver(Moment(*process, order=k))).solution(heading.left)
+            claims, rate, premium = process
+            problem = Moment(claims, rate, premium, order=k)
+            return MomentOfRuinTime(MomentSolver(problem)).solution(heading.left)
         return solve_moment(OfModel(model, tuple(states.items()), order=k), heading.left)
 
     formula: Formula = model._formula("ruin_time_moment", heading, derive, order=k, **states)

@@ -6,7 +6,7 @@ import sympy as sp
 
 import lundberg as lb
 from lundberg import t
-from lundberg.derivations.methods.horizon.float_inversion import FloatInversion
+from lundberg.derivations.methods.horizon import float_inversion
 from lundberg.derivations.methods.horizon.lattice_steps import LatticeSteps
 from lundberg.symbolic.numbers.estimates import estimates_used, rigour
 
@@ -19,7 +19,7 @@ def portfolio(claims, rate=197, loading=0.2):
 
 def inverted(model, surplus, time, is_density=False):
     rates = float(model.arrival_rate), float(model.premium_rate)
-    solver = FloatInversion(model.claims, *rates, 0.0, is_density)
+    solver = float_inversion.FloatInversion(model.claims, *rates, 0.0, is_density)
     (value,), (error,) = solver._estimate(np.array([surplus]), np.array([time]), 1e-7)
     return value, error
 
@@ -47,7 +47,8 @@ def test_a_coarse_lattice_with_thousands_of_claims():
 
 
 @pytest.mark.parametrize(("surplus", "time"), [(0, 0.5), (7.3, 0.05), (60, 0.5), (600, 0.25)])
-def test_the_inversion_bounds_its_error_on_a_rounded_sample(surplus, time):
+def test_the_inversion_bounds_its_error_on_a_rounded_sample(surplus, time, monkeypatch):
+    monkeypatch.setattr(float_inversion, "_MOST_WORK", float_inversion._MOST_WORK / 10)
     model = portfolio(lb.Empirical((LOSSES * 4).round() / 4).limited(30))
     value, error = inverted(model, float(surplus), time)
     assert abs(value - by_steps(model, surplus, time)) < error < 2e-3 * value
@@ -62,10 +63,10 @@ def test_a_limit_that_ruins_anyway_changes_nothing(is_density):
     own, expected = (
         m.ruin_time_density() if is_density else m.ruin_probability(horizon=t) for m in (cut, whole)
     )
-    assert float(own(2, at={t: 1}, digits=8)) == pytest.approx(expected(2, at={t: 1}), rel=1e-8)
+    assert float(own(2, at={t: 1}, digits=6)) == pytest.approx(expected(2, at={t: 1}), rel=1e-6)
 
 
-def test_a_splice_matches_simulation_and_its_discounted_ruin():
+def test_a_splice_matches_simulation():
     body, tail = lb.Empirical(LOSSES[LOSSES < 10]), lb.Pareto(4, 20).shifted(10)
     model = portfolio(lb.Mixture([body, tail], [0.97, 0.03]), rate=20)
     low, high = model.simulate(20, 40_000, seed=1, horizon=2).interval

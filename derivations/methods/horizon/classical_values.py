@@ -62,7 +62,7 @@ PSI_ERROR, DENSITY_ERROR = 2e-6, 5e-5
 _MOST_SUM_WORK = 2e7
 # The work of the lattice steps: before the inversion is tried, and after it has failed.
 _QUICK_STEPS, _MOST_STEPS = 4e9, 2e11
-_MOST_CLAIMS_ON_A_LATTICE = 250
+_MOST_CLAIMS_ON_A_LATTICE, _FEW_CLAIMS = 250, 25
 _FEW_BITS, _FLOAT_BITS, _FEWEST_BITS = bits_for(6), 41, 21
 # With up to this many sizes, the kinks are so strong that the exact methods are the quick ones.
 _FEW_SIZES, _MANY_SIZES = 30, 200
@@ -159,15 +159,15 @@ class HorizonSolver(Solver):
 
     def _methods(self, bits: int, floor: float) -> list[tuple[Method, bool]]:
         """In the order in which they are tried. After one that is final, six digits will do."""
-        claims, aim = self.problem.claims, {"bits": bits, "floor": floor}
+        claims = self.problem.claims
         is_few = bits <= _FEW_BITS and not wants_second_opinion()
-        inverted = partial(self._by_float_inversion, **aim)
+        inverted = partial(self._by_float_inversion, bits=bits, floor=floor)
         if is_smooth(claims):
             first = [(inverted, False)] if is_few and not self.problem.is_rational else []
-            return [*first, (partial(self._by_inversion, **aim), True)]
+            return [*first, (partial(self._by_inversion, bits=bits, floor=floor), True)]
         if not isinstance(claims, AtomicLaw):
             return [(inverted, True)]
-        exact: list[Method] = [self._by_table, partial(self._by_sums, **aim)]
+        exact: list[Method] = [self._by_table, partial(self._by_sums, bits=bits, floor=floor)]
         quick, slow = (partial(self._by_steps, most=a) for a in (_QUICK_STEPS, _MOST_STEPS))
         lattice = partial(self._on_lattice, goal=max(goal_of(bits), 7e-7))
         rough: list[Method] = [quick, inverted, slow, lattice]
@@ -201,9 +201,11 @@ class HorizonSolver(Solver):
             return [arb.nan()] * len(points)
         return [self._steps.value(*point) for point in points]
 
-    def _on_lattice(self, points: list[Point], goal: float) -> list[arb]:
+    def _on_lattice(self, points: list[Point], goal: float, on_average: float = 0.0) -> list[arb]:
         (rate, premium), found = map(float, self._rates), np.full((2, len(points)), np.nan)
-        lattice = Lattice(self.problem.claims._sample, rate, premium, self.problem.is_density)
+        lattice = Lattice(
+            self.problem.claims._sample, rate, premium, self.problem.is_density, on_average
+        )
         surpluses, times = in_floats(points)
         for time in np.unique(times[rate * times <= _MOST_CLAIMS_ON_A_LATTICE]):
             with np.errstate(all="ignore"):
@@ -234,7 +236,14 @@ class HorizonSolver(Solver):
         if self.is_sharp(max(places)):
             return as_floats(self.values(places, 44, -745.0))
         goal = DENSITY_ERROR if self.problem.is_density else PSI_ERROR
-        values, errors = as_floats(self.values(places, 7 - int(math.log2(goal)), -745.0))
+        is_short = self.problem.arrival_rate * self.problem.horizon < _FEW_CLAIMS
+        is_sample = isinstance(self.problem.claims, AtomicLaw)
+        if is_sample and is_short and not self._multiples.can_reach(*max(places)):
+            # Checks take means over the points, which settle long before the value beside a kink.
+            with precision_lock:
+                values, errors = as_floats(self._on_lattice(places, 0.0, on_average=goal))
+        else:
+            values, errors = as_floats(self.values(places, 8 - int(math.log2(goal)), -745.0))
         if not errors.sum() <= goal * abs(values).sum():
             raise PrecisionError("the values have too few digits for a check")
         return values, errors

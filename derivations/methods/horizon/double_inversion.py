@@ -57,7 +57,7 @@ class DoubleInversion:
     def _first_plan(self, surplus: float, tilt: tuple[float, float], depth: float) -> Plan:
         claims, tail_depth = self._exponent.claims, 0.0
         if claims._exponential_bound == 0 and self._exponent.drift_sign > 0:
-            tail = float(claims._tail_floats(np.array(surplus)))  # type: ignore[attr-defined]
+            tail = float(claims._tail_floats(np.array(surplus)))
             tail_depth = max(-math.log(tail or 5e-324) - 4, 0.0)
         return Plan(tilt, depth + 6, tail_depth)
 

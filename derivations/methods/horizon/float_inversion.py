@@ -76,7 +76,7 @@ class Series(NamedTuple):
 
     half_period: float
     shift: float
-    count: int
+    size: int
 
     @property
     def abscissa(self) -> float:
@@ -89,20 +89,20 @@ class Series(NamedTuple):
     @property
     def cut_off(self) -> float:
         """The frequency up to which even the shortest taper sees a wave."""
-        return float(self.step * self.count * _SHARES[-1] / 2)
+        return float(self.step * self.size * _SHARES[-1] / 2)
 
     @property
     def nodes(self) -> Array:
-        return self.abscissa + 1j * self.step * (np.arange(self.count) + 0.5)
+        return self.abscissa + 1j * self.step * (np.arange(self.size) + 0.5)
 
     @property
     def tapers(self) -> Array:
-        return _tapers(self.count)
+        return _tapers(self.size)
 
     def waves(self, point: float) -> Array:
         """f(point)·e^(−shift·point) is the real part of these times the transform, summed."""
         share = point / self.half_period
-        turns = (np.arange(self.count) + 0.5) * share % 2
+        turns = (np.arange(self.size) + 0.5) * share % 2
         return np.asarray(np.exp(_DEPTH / 2 * share + 1j * math.pi * turns) / self.half_period)
 
 
@@ -136,7 +136,7 @@ class FloatInversion:
         return np.asarray(self._rate * tails - self._variance * z / 2)
 
     def _gains_on(self, across: Series) -> Array:
-        tails = self._tail.on_line(across.abscissa, across.step, across.count)
+        tails = self._tail.on_line(across.abscissa, across.step, across.size)
         return self._gains(across.nodes, tails)
 
     def _real_kappa(self, points: Array) -> Array:
@@ -199,9 +199,9 @@ class FloatInversion:
             fixed = scale * (8 * math.exp(-_DEPTH) + 64 * ROUNDING * noise)
             error = _SAFETY * np.abs(others - value).max() + fixed
             error += self._ripples.in_the_surplus(across.cut_off, surplus)
-            if error <= max(_USUAL * abs(value), 2 * fixed) or 400 * across.count > _MOST_WORK:
+            if error <= max(_USUAL * abs(value), 2 * fixed) or 400 * across.size > _MOST_WORK:
                 return float(value), float(error)
-            across = across._replace(count=2 * across.count)
+            across = across._replace(size=2 * across.size)
 
     def _refined(
         self, points: Array, times: Array, across: Series, along: Series, goal: float
@@ -222,9 +222,9 @@ class FloatInversion:
                 report(digits_reached(np.max(errors / abs(values))))
                 worst = np.argmax(np.where(is_rough, (in_u + in_t) / (abs(values) + fixed), 0))
                 if in_u[worst] > in_t[worst]:
-                    across = across._replace(count=2 * across.count)
+                    across = across._replace(size=2 * across.size)
                 else:
-                    along = along._replace(count=2 * along.count)
+                    along = along._replace(size=2 * along.size)
                 work = self._work(across, along, len(moments))
                 if work > _CHEAP_WORK and goal < 1e-10:
                     is_rough = has_to
@@ -233,12 +233,10 @@ class FloatInversion:
 
     def _work(self, across: Series, along: Series, times: int) -> float:
         """In terms of the double series. Only the nodes near the line in δ need all of theirs."""
-        reach = along.step * along.count / self._premium
-        bins = min(self._tail.largest * reach, 40 * along.step * along.count / along.abscissa)
-        near = min(across.count, 3 * reach / across.step) if across.half_period else 0
-        return (2 * near * along.count + 200 * across.count) * (
-            1 + times / 8
-        ) + 4 * bins * along.count
+        reach = along.step * along.size / self._premium
+        bins = min(self._tail.largest * reach, 40 * along.step * along.size / along.abscissa)
+        near = min(across.size, 3 * reach / across.step) if across.half_period else 0
+        return (2 * near * along.size + 200 * across.size) * (1 + times / 8) + 4 * bins * along.size
 
     def _roots(self, along: Series) -> tuple[Array, Array]:
         """ρ and T(ρ) on a line. κ = δ has one root with Re z ≥ ρ(Re δ), and ρ is a Bernstein
@@ -252,9 +250,8 @@ class FloatInversion:
         grid = np.geomspace(0.9 * least, 1.1 * most, 4 + int(3 * math.log2(most / least)))
         kappas = self._real_kappa(grid)
         first = np.flatnonzero(kappas < along.abscissa)[-1]
-        real, sizes = (
-            np.interp(a, kappas[first:], grid[first:]) for a in (along.abscissa, abs(levels))
-        )
+        real = np.interp(along.abscissa, kappas[first:], grid[first:])
+        sizes = np.interp(np.abs(levels), kappas[first:], grid[first:])
         transform = self._tail.near(grid[first], 2 * sizes[-1])
         roots = real + 1j * levels.imag * (sizes - real) / (abs(levels) - along.abscissa)
         tails, left = np.empty_like(roots), np.arange(len(roots))

@@ -30,9 +30,14 @@ _MOST_CELLS, _MOST_WORK = 1 << 21, 3.2e8  # the work is cells times claims
 
 
 class Lattice:
-    def __init__(self, sample: Sample, rate: float, premium: float, is_density: bool) -> None:
+    """With `on_average` it is refined only until the mean relative error is that small, and
+    gives up sooner."""
+
+    def __init__(
+        self, sample: Sample, rate: float, premium: float, is_density: bool, on_average: float = 0.0
+    ) -> None:
         self._sample, self._rate, self._premium = sample, rate, premium
-        self._is_density = is_density
+        self._is_density, self._on_average = is_density, on_average
 
     def estimate(self, points: Array, time: float, goal: float = _GOAL) -> Estimate:
         """Points that one tilt leaves in the rounding get the next."""
@@ -73,7 +78,8 @@ class Lattice:
         claims = _most_claims(self._rate * time * (np.exp(tilt * sample.sizes) @ sample.chances))
         steps, runs = max(math.ceil(2 * income / mean), _FEWEST_STEPS), []
         found: Estimate | None = None
-        while (cells := reach * steps / income) < _MOST_CELLS and cells * claims < _MOST_WORK:
+        most_work = _MOST_WORK / 12 if self._on_average else _MOST_WORK
+        while (cells := reach * steps / income) < _MOST_CELLS and cells * claims < most_work:
             report(f"{cells:,.0f} cells")
             runs.append(self._run(points, time, tilt, steps))
             steps *= 2
@@ -83,7 +89,8 @@ class Lattice:
                 )
                 gap = np.maximum(abs(third - second), abs(second - first) / 4)
                 found = third, 2 * gap + 2 * runs[-1][1]
-                if (found[1] <= goal * abs(third)).all():
+                is_enough = found[1].sum() <= self._on_average * abs(third).sum()
+                if is_enough or (found[1] <= goal * abs(third)).all():
                     break
         if found is None:
             raise PrecisionError("the lattice needs too many cells at this surplus and horizon")

@@ -208,12 +208,14 @@ class MethodOfLines:
         variance = max(state.variance.floats(features).max() for state in self._states)
         spread = 9 * math.sqrt(variance * last) if last < math.inf else 0.0
         edges, elapsed, beyond = [0.0], 0.0, 0
-        while edges[-1] < furthest and beyond < 4 and len(edges) < _MOST_UNKNOWNS:
+        while edges[-1] < furthest and beyond < 6 and len(edges) < _MOST_UNKNOWNS:
             here = edges[-1]
             following = features[features > here].min(initial=math.inf)
             below = features[features <= here].max()
             distance = min(here - below, (following - here) / 1.5, abs(here - reach) + reach / 2)
             width = share * (self._length + distance / 2)
+            if beyond:  # the end of the range is felt a little way down, at any speed
+                width = max(width, 2 * (here - edges[-2]))
             if here > 30 * (reach + features[-1]):
                 width = max(width, here * (1.5 if is_heavy or last == math.inf else 0.5))
             edges.append(following if here + 1.3 * width > following else here + width)
@@ -221,10 +223,12 @@ class MethodOfLines:
                 places = np.linspace(here, np.nextafter(edges[-1], 0), 5)
                 fastest = max(state.premium.floats(places).max() for state in self._states)
                 elapsed += (edges[-1] - here) / fastest
-            beyond += elapsed > last
+            beyond += elapsed > 1.2 * last
         layers = [self._layer_at(start, first, level) for start in self._breaks]
         cuts = np.concatenate(layers)
-        return Mesh(tuple(merged(edges, cuts[cuts < edges[-1]]).tolist()), 10 + int(1.5 * level))
+        return Mesh(
+            tuple(merged(np.array(edges), cuts[cuts < edges[-1]]).tolist()), 10 + int(1.5 * level)
+        )
 
     def _layer_at(self, start: float, time: float, level: float) -> Array:
         """Cuts for the boundary layer of a volatility, and at 0 for a tail that is singular."""

@@ -156,7 +156,7 @@ class _Stepped(_OfDynamics, TimeInversion):
             for i in range(len(weights)):
                 own[i, i] -= discount
             pairs = zip(starts, rows, strict=True)
-            return [flow(start.real, claims, own, *row, weights) for start, row in pairs]
+            return [flow(start.real, claims, own, row[0], row[1], weights) for start, row in pairs]
 
         return layers
 
