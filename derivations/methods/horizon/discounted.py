@@ -225,7 +225,7 @@ def _refined_modes(matrix: acb_mat, allowed: arb) -> tuple[list[Ball], acb_mat] 
             turn = _identity(size, size)
             for i, j in pairs:
                 turn[i, j] = rows[i][j] / (rates[j] - rates[i])
-            left = sum(abs(rows[i][j]) for i, j in pairs)
+            left = sum((abs(rows[i][j]) for i, j in pairs), arb(0))
             if left < allowed:
                 return rates, vectors
             if not left < before / 1000:

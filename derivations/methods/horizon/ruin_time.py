@@ -135,7 +135,7 @@ def _coefficient(values: Sequence[Ball], power: int) -> arb:
     total = arb(0)
     for j, value in enumerate(values, 1):
         others = (fmpq_poly([-i, 1]) / (j - i) for i in range(1, len(values) + 1) if i != j)
-        total += value.real * math.prod(others)[power]
+        total += value.real * math.prod(others, start=fmpq_poly([1]))[power]
     return total
 
 
@@ -169,7 +169,8 @@ class TimeInversion(RuinTime):
     ) -> list[arb]:
         if bits > _MOST_BITS:
             raise PrecisionError("a finite horizon in this model has at most 300 digits")
-        found, plan = {}, Plan((0.0, 0.0), bits * math.log(2) + 8)
+        found: dict[Point, arb] = {}
+        plan = Plan((0.0, 0.0), bits * math.log(2) + 8)
         for group in octaves(in_floats(points)[1]):
             own = [points[k] for k in group]
             values = agreed(partial(self._run, is_density), own, plan, bits, floor)
