@@ -14,8 +14,8 @@ TABLE = re.compile(r"^\| Quantity .*?\n(?!\|)", re.MULTILINE | re.DOTALL)
 ONE = lb.Exponential(1)
 # Each kind takes in those before it.
 LAWS = {
-    "Erlang": ONE,
-    "rational": lb.ExponentialMixture([0.5, 0.5], [1, 2]),
+    "acyclic": ONE,
+    "rational": lb.PhaseType([1, 0, 0], [[-6, 6, 0], [0, -6, 6], [3, 0, -6]]),
     "any": lb.Deterministic(1),
 }
 LAYERS = {"arrival_rate": 1, "premium_rates": [3, 2], "thresholds": [1]}

@@ -162,7 +162,14 @@ class MethodOfLines:
             return mesh.read(evolved[:, columns], points)
 
         meshes = partial(self._mesh, reach, first=distinct[0], last=distinct[-1])
-        return self._refined(meshes, run, goal)
+        values, errors = self._refined(meshes, run, goal)
+        # Points that the mesh for much further ones has failed get one of their own.
+        is_near = np.maximum(points, 2 * self._length) <= reach / 4
+        if (again := is_near & ~(errors <= max(goal, 1e-7) * abs(values))).any():
+            values[again], errors[again] = self.values(
+                points[again], times[again], is_density, goal
+            )
+        return values, errors
 
     def _from_the_start(self, states: Array) -> Array:
         """The mean over the first state, of coefficients for all states."""
@@ -214,6 +221,8 @@ class MethodOfLines:
             below = features[features <= here].max()
             distance = min(here - below, (following - here) / 1.5, abs(here - reach) + reach / 2)
             width = share * (self._length + distance / 2)
+            if here < 1.1 * reach and not is_heavy:  # ψ may fall by e over each claim
+                width = min(width, share * max(3 * self._length, reach / 24))
             if beyond:  # the end of the range is felt a little way down, at any speed
                 width = max(width, 2 * (here - edges[-2]))
             if here > 30 * (reach + features[-1]):
