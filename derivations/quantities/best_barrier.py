@@ -58,7 +58,7 @@ from lundberg.symbolic.numbers.decide import ascending, by_value, sampled, sign
 from lundberg.symbolic.numbers.exact import exact, without_floats
 
 BEST = sp.Symbol("b^*")
-_MOST_DOUBLINGS, _MOST_RIVALS = 60, 6
+_MOST_DOUBLINGS, _MOST_RIVALS, _MOST_BREAKS = 60, 6, 100
 # Samples are this near a break, in relative terms, on its lower side.
 _BESIDE = 2.0**-40
 
@@ -241,6 +241,11 @@ class _Optimum:
             raise ModelError(
                 "with several states, optimal_barrier needs claims with a rational transform; "
                 'simulate(quantity="dividends") takes any'
+            )
+        if len(self._dynamics.states[0].claims._kinks) > _MOST_BREAKS:
+            raise ModelError(
+                f"optimal_barrier compares at most {_MOST_BREAKS} sizes of a claim, "
+                f"and lb.PhaseType.fit finds a smooth law for a sample"
             )
         if (closed := self._closed_form()) is not None:
             return closed

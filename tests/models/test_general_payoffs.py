@@ -108,3 +108,14 @@ def test_derive_takes_the_same_road():
     equation = surplus(density(PARETO), 1, premium, variance=sp.Rational(1, 10**6))
     psi = lb.derive(equation, m(lb.u), [sp.Eq(m(0), 1), VANISHES])
     assert psi(40) == pytest.approx(layered(PARETO, "1/1000").ruin_probability()(40), rel=1e-12)
+
+
+def test_a_sample_with_too_many_kinks_to_follow():
+    sample = lb.Empirical(np.random.default_rng(1).lognormal(0, 0.5, 400).round(4))
+    paths = classical(sample).simulate(1, 10_000, 1, discount=0.3, quantity="dividends", barrier=2)
+    with rough_floats():
+        assert_simulated(classical(sample).dividends(0.3, barrier=2)(1), paths)
+    with pytest.raises(lb.PrecisionError, match="simulate"):
+        classical(sample, 1).ruin_probability()(5)
+    with pytest.raises(lb.ModelError, match="at most 100 sizes"):
+        classical(sample).optimal_barrier(0.1)

@@ -97,7 +97,8 @@ def _kinks(terms: Terms, anchors: Array, end: float, highest: int) -> Array:
         latest = (latest[:, None] + sizes).ravel() if is_short else ORIGIN
         latest = merged(ORIGIN, latest[latest < end])[1:]
         if not is_short or len(more := merged(kinks, latest)) > _MOST_KINKS:
-            if order < _LOWEST_SKIPPED_KINK:
+            is_smoothed = terms.last_diffusion and len(kinks) + len(sizes) <= _MOST_KINKS
+            if order < _LOWEST_SKIPPED_KINK and not is_smoothed:
                 raise PrecisionError("the solution has too many kinks for collocation")
             break
         kinks = more

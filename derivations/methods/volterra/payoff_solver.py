@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -59,9 +59,10 @@ class PayoffCurve(FloatCurve):
 
     def __init__(self, runs: list[Run], edges: Array, lost: float) -> None:
         self.runs, self.lost = runs, lost
+        self.derivative = lru_cache(maxsize=4)(self._derivative)
         super().__init__(partial(runs[0], 0), partial(runs[1], 0), edges, lost)
 
-    def derivative(self, order: int, factor: float = 1.0) -> PayoffCurve:
+    def _derivative(self, order: int, factor: float = 1.0) -> PayoffCurve:
         def changed(run: Run) -> Run:
             return lambda more, points: factor * run(order + more, points)
 
@@ -150,12 +151,11 @@ class PayoffTerms(Terms):
         if self.equation.regions:
             raise PrecisionError("this derivative is not known for so large a sample")
         lower = partial(self._derivative, run, order - 1)
-        survived = (
-            chances @ lower(point - sizes)
-            for point in points
-            for sizes, chances in [self.claims._rule_up_to(point)]
-        )
-        losses = self.arrival_rate * (lower(points) - np.fromiter(survived, float))
+        rules = [self.claims._rule_up_to(point) for point in points]
+        owners = np.repeat(np.arange(len(points)), [len(sizes) for sizes, _ in rules])
+        sizes, chances = map(np.concatenate, zip(*rules, strict=True))
+        after = chances * lower(points[owners] - sizes) if len(sizes) else sizes
+        losses = self.arrival_rate * (lower(points) - np.bincount(owners, after, len(points)))
         return (losses + self.discount * lower(points)) / self.premium(points)
 
 
@@ -179,7 +179,8 @@ class PayoffSolver(GeneralSolver):
                 raise
             if problem.variance != 0 or problem.income != 0:
                 raise PrecisionError(
-                    f"{error}, and the grid takes no volatility or rates"
+                    f"{error}, and the grid takes no volatility or rates; simulate() takes any "
+                    "law, and lb.PhaseType.fit finds one with closed forms"
                 ) from None
         if not problem.is_injected:
             return on_grids(self.terms, reach)
