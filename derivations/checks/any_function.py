@@ -116,7 +116,7 @@ def _trials(calls: list[sp.Expr], bound: set[sp.Symbol]) -> Iterator[_Trial]:
             count = len(call.args)
             variables = [_V] if count == 1 else sp.symbols(f"v1:{count + 1}")
             shown[call.func(*variables)] = meanings[call.func](*variables)
-            names.append(str(shown[call.func(*variables)]))
+            names.append("products of " * (count > 1) + str(meanings[call.func](_V)))
         for shift, law in enumerate(laws):
             name, concrete = [*law._trials(sp.S.One).items()][(k + shift) % 3]
             meanings |= _functions_of(law, concrete, bound)

@@ -230,10 +230,15 @@ class Claim:
                 if not (own.has(call.func) or hasattr(call, "law")):
                     raise ModelError(f"no case says what the function {call.func} is")
             values = {str(symbol): value for symbol, value in symbol_values(case).items()}
+
+            def check(pair: sp.Tuple, rest: Where) -> Verdict:
+                function, transform = with_derivatives_taken(pair)
+                return for_known(function, transform, rest, values)
+
             return for_any_function(
                 sp.Tuple(own, claimed),
                 left_free(domain, case),
-                lambda pair, rest: for_known(*with_derivatives_taken(pair), rest, values),
+                check,
                 variables={u},
             )
 

@@ -62,13 +62,24 @@ def check_implication(
     if conclusion is sp.true:
         return Verdict("proved")
     conclusion = sp.Eq(0, 1, evaluate=False) if conclusion is sp.false else conclusion
+    if isinstance(conclusion, sp.And):
+        parts = sp.ordered(conclusion.args)
+        return combined(check_implication(premise, part, where, digits) for part in parts)
+    premise, conclusion = _as_one_equation(premise), _as_one_equation(conclusion)
     if not isinstance(conclusion, sp.Eq):
         return check_condition(conclusion, where.also(premise))
     if not isinstance(premise, sp.Eq):
-        return check_identity(*conclusion.args, where.also(premise), digits=digits)
+        return check_identity(conclusion.lhs, conclusion.rhs, where.also(premise), digits=digits)
     given, wanted = (with_derivatives_taken(sp.Tuple(*r.args)) for r in (premise, conclusion))
     is_functional = given.has(AppliedUndef) or wanted.has(AppliedUndef)
     return (_between_functions if is_functional else _between_numbers)(given, wanted, where, digits)
+
+
+def _as_one_equation(relation: sp.Basic) -> sp.Basic:
+    """x = 1 or x = 2 is (x − 1)·(x − 2) = 0."""
+    if isinstance(relation, sp.Or) and all(isinstance(part, sp.Eq) for part in relation.args):
+        return sp.Eq(sp.Mul(*(part.lhs - part.rhs for part in relation.args)), 0, evaluate=False)
+    return relation
 
 
 def _between_numbers(given: Sides, wanted: Sides, where: Where, digits: int) -> Verdict:
@@ -161,8 +172,8 @@ def _between_functions(given: Sides, wanted: Sides, where: Where, digits: int) -
             if verdict := _as_numbers(slope, wanted, where, digits):
                 return with_scope(verdict, f"if the equation holds for all {variable}")
     for f, meaning in _explicit(gap):
-        sides = (side.replace(f, meaning) for side in wanted)
-        verdict = check_identity(*sides, where, digits=digits)
+        left, right = (side.replace(f, meaning) for side in wanted)
+        verdict = check_identity(left, right, where, digits=digits)
         if verdict or sp.Tuple(*wanted).free_symbols <= gap.free_symbols:
             names = ", ".join(map(str, meaning.variables))
             return with_scope(verdict, f"if the equation holds for all {names}")

@@ -36,6 +36,7 @@ _BASES_FOR_BRANCHES = 4
 _MOST_STARTS = 24
 _FIRST_VALUES = 64
 _MOST_SEARCHES = 3
+_SMALL = 12
 _WITH_A_VALUE_ON_THE_BREAK = (sp.Eq, sp.Ne, sp.Or, sp.KroneckerDelta, sp.sign, sp.Heaviside)
 _MOST_LANDMARK_STARTS = 4
 _MOST_PROJECTED = 8
@@ -172,12 +173,22 @@ class _Breaks:
         try:
             found = [sign_changes(part, symbol, lower, upper, likely) for part in parts]
         except NoBallRule:
-            self._doubts.append(reason)
-            return [], []
+            found = []
         needs_zeros = self._needs_exact_zeros and not symbol.is_integer
-        if not all(c.is_settled and not (needs_zeros and c.has_inexact_zero) for c in found):
+        is_sure = (c.is_settled and not (needs_zeros and c.has_inexact_zero) for c in found)
+        if not (found and all(is_sure)):
+            with suppress(ModelError):
+                if _is_safe_to_solve(f):  # as where it is not real
+                    return zeros(f, symbol), []
             self._doubts.append(reason)
         return [a for c in found for a in c.zeros], [a for c in found for a in c.points]
+
+
+def _is_safe_to_solve(f: sp.Expr) -> bool:
+    """SymPy's solver turns a fraction in an exponent into a polynomial of that degree."""
+    exponents = sp.Tuple(*(node.exp for node in f.atoms(sp.Pow, sp.exp)))
+    heights = (max(abs(r.p), r.q) for r in exponents.atoms(sp.Rational))
+    return bool(max(heights, default=0) <= _SMALL and sp.count_ops(f) <= _SMALL)
 
 
 def _around_breaks(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
@@ -65,7 +65,7 @@ def check_transform(
     F: Any,
     u: sp.Symbol,
     z: sp.Symbol,
-    where: Mapping[Any, Any] | None = None,
+    where: Any = None,
     *,
     digits: int = DIGITS,
 ) -> Verdict:

@@ -111,6 +111,8 @@ LUNDBERG = Eq(lam + c * s, lam * beta / (beta - s))
         (Eq(a * x, a * y), Eq(x, y), None, False),
         (Eq(a * x, a * y), Eq(x, y), sp.Ne(a, 0), True),
         (Eq(exp(x), y), Eq(x, log(y)), None, True),
+        (Eq(x**2, x + 1), Eq(2 * x, 1 + sp.sqrt(5)) | Eq(2 * x, 1 - sp.sqrt(5)), None, True),
+        (Eq(x**2, 3 * x), Eq(x, 3) | Eq(x, -3), None, False),
         (Eq(sin(x), 0), Eq(x, 0), None, False),
         (LUNDBERG, Eq(s, beta - lam / c), None, False),
         (LUNDBERG, Eq(s, beta - lam / c), s > 0, True),
