@@ -23,7 +23,7 @@ from lundberg.symbolic.numbers.estimates import (
     estimates_used,
     note_estimates,
 )
-from lundberg.symbolic.numbers.functions import FUNCTIONS, OF_WHOLE_NUMBERS, on_reals
+from lundberg.symbolic.numbers.functions import FUNCTIONS, OF_WHOLE_NUMBERS, monotone, on_reals
 
 # Its radius is proved, unless it is or rests on an `EstimatedBall`; see estimates.py.
 Ball = acb
@@ -206,7 +206,7 @@ _FUNCTIONS: dict[Any, Callable[..., Ball]] = {
     sp.sign: lambda a: _step(a, -1, 0, 1),
     sp.Heaviside: lambda a, at_zero: _step(a, 0, at_zero, 1),
     sp.KroneckerDelta: lambda a, b: _step(a - b, 0, 1, 0),
-    sp.expint: _exponential_integral,
+    sp.expint: monotone(_exponential_integral),
 }
 
 _CONSTANTS: dict[sp.Basic, Callable[[], Ball]] = {

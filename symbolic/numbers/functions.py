@@ -15,6 +15,8 @@ from flint import acb, arb, fmpq
 
 Rule = Callable[..., acb]
 
+_WIDE = 2.0**-20
+
 
 def on_reals(function: Callable[..., arb]) -> Rule:
     """The rule for a function that has no value off the real line."""
@@ -22,6 +24,20 @@ def on_reals(function: Callable[..., arb]) -> Rule:
     def rule(*balls: acb) -> acb:
         is_real = all(ball.imag.contains(0) for ball in balls)
         return acb(function(*(ball.real for ball in balls)) if is_real else arb.nan())
+
+    return rule
+
+
+def monotone(function: Rule) -> Rule:
+    """For f(order, x), monotone in x > 0 at each order ≥ 0. On a wide real ball Arb would fall back
+    on quadrature, which takes a thousand times as long as the values at the two ends."""
+
+    def rule(order: acb, a: acb) -> acb:
+        if a.rad() > _WIDE and a.imag.is_zero() and order.imag.is_zero():
+            low, high = a.real.lower(), a.real.upper()
+            if low > 0 and order.real >= 0:
+                return function(order, acb(low)).union(function(order, acb(high)))
+        return function(order, a)
 
     return rule
 
@@ -128,7 +144,8 @@ MEROMORPHIC: dict[Any, Rule] = {
 CUT_ALONG_NEGATIVES: dict[Any, Rule] = {
     sp.log: acb.log,
     **_named("loggamma:lgamma Ei:ei Ci:ci Chi:chi uppergamma:gamma_upper lowergamma:gamma_lower"),
-    **_named("besseli:bessel_i besselj:bessel_j besselk:bessel_k bessely:bessel_y"),
+    **_named("besselj:bessel_j bessely:bessel_y"),
+    **{f: monotone(rule) for f, rule in _named("besseli:bessel_i besselk:bessel_k").items()},
     sp.hankel1: lambda order, a: a.bessel_j(order) + 1j * a.bessel_y(order),
     sp.hankel2: lambda order, a: a.bessel_j(order) - 1j * a.bessel_y(order),
 }

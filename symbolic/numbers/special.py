@@ -51,8 +51,8 @@ def _special(expr: Special, compiler: Compiler) -> BallFunction:
     return evaluate
 
 
-@compile_node.register(sp.hyper)
 def hypergeometric(expr: sp.hyper, compiler: Compiler) -> BallFunction:
+    """Arb's rule. numeric/series/sums.py registers it, and adds the values that it lacks."""
     tops, bottoms = ([compiler(a) for a in row] for row in (expr.ap, expr.bq))
     argument, whole = compiler(expr.argument), {}
     if (len(tops), len(bottoms)) == (2, 1):  # a ball cannot show that 4/3 − 1/3 is whole

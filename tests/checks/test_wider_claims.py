@@ -3,6 +3,7 @@ not."""
 
 import pytest
 import sympy as sp
+from flint import acb, arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import Derivative, Integral, Limit, Product, Sum, cos, exp, floor, log, oo, pi, sin
@@ -208,3 +209,11 @@ def test_a_function_of_whole_numbers_agrees_with_sympy(call):
             compared += 1
     assert compared >= 2
     assert not function({k: enclose(R(1, 2)), a: enclose(R(1, 3))}).is_finite()
+
+
+@pytest.mark.parametrize("function", [sp.besseli, sp.besselk, sp.expint])
+def test_a_monotone_function_is_enclosed_over_a_wide_ball(function):
+    call = function(R(3, 2), a)
+    with precision(80):
+        wide = ball_function(call)({a: acb(arb(140, 9))})
+        assert all(wide.contains(enclose(call.subs(a, inner))) for inner in (132, 140, 148))
