@@ -118,20 +118,19 @@ def _display_entry(outcome: Outcome) -> str:
     entry, verdict = outcome.entry, outcome.verdict
     place = escaped(f"{os.path.basename(entry._place[0])}:{entry.line}")
     label = "" if entry.label == f"line {entry.line}" else rf"\quad {escaped(entry.label[:80])}"
-    lines = [rf"\entry{{{place}{label}}}{{{verdict.status}}}\par"]
+    lines = [rf"\entry{{{place}{label}}}{{{verdict.status}}}"]
     if entry._text and (verdict.status == "refuted" or not entry.reading):
         source = entry._text[:_LONGEST_SOURCE] + " …" * (len(entry._text) > _LONGEST_SOURCE)
-        lines.append(rf"\nobreak{{\footnotesize\ttfamily {_verbatim(source)}\par}}")
-    if entry._pieces:
-        lines.append(
-            r"\nobreak\vskip-\baselineskip\noindent"
-            + displayed(aligned(_read_lines(entry._pieces)))
-        )
+        lines.append(rf"\par\nobreak{{\footnotesize\ttfamily {_verbatim(source)}}}")
+    lines.append(
+        displayed(aligned(_read_lines(entry._pieces))) if entry._pieces else r"\par\nobreak"
+    )
     if verdict.witness is not None:
         lines += _witness(verdict)
     elif verdict.evidence:
         lead = verdict.status.capitalize() + ":" * (not verdict)
-        lines.append(rf"\emph{{{lead}}} {escaped(verdict.evidence[:_LONGEST_SOURCE])}.\par")
+        evidence = re.sub("`(.*?)`", r"“\1”", verdict.evidence[:_LONGEST_SOURCE])
+        lines.append(rf"\emph{{{lead}}} {escaped(evidence)}.\par")
     return "\n".join([*lines, r"\par\addvspace{9pt}"])
 
 

@@ -136,7 +136,7 @@ def bare(meaning: Meaning, item: Factor, after: Item | None) -> Any:
         value = sp.Function(text)(*arguments).diff(variable, len(primes))
     elif text in ("e", "pi") and not is_own and not primes:
         value = sp.E if text == "e" else sp.pi
-    elif text == "i" and meaning.names.is_printed and not is_own:
+    elif text == "i" and meaning.names.is_whole_display and not is_own:
         value = sp.I
     elif text == "gamma_Euler":
         value = sp.EulerGamma

@@ -162,7 +162,7 @@ def _split(tokens: Tokens, sign: str) -> list[Tokens]:
 
 
 def _cases(meaning: Meaning, rows: list[Tokens], place: Token) -> Iterator[tuple[Any, Any]]:
-    """What the case before has excluded is not said again."""
+    """`lb.latex` spells out what the case before has excluded, which SymPy leaves unsaid."""
     before = sp.false
     for row in rows:
         row = trimmed(row)
@@ -172,7 +172,7 @@ def _cases(meaning: Meaning, rows: list[Tokens], place: Token) -> Iterator[tuple
         when = [t for t in row[cut:] if t.text not in ("&", r"\quad") and _word(t) not in _IF]
         is_rest = [_word(token) in _OTHERWISE for token in trimmed(when)] == [True]
         condition = sp.true if is_rest else truth(meaning, trimmed(when), row[cut])
-        if before.is_Relational:
+        if before.is_Relational and meaning.names.is_printed:
             excluded = before.negated.canonical
             parts = sp.And.make_args(condition)
             condition = sp.And(

@@ -127,12 +127,12 @@ def _inline_end(tokens: Tokens, start: int) -> int:
         if token.text == closing:
             is_display = token.spaced and texts(tokens[position + 1 : position + 2]) == ["$"]
             return start if is_display else position
-        if token.text in (r"\par", HINT, FAULT) or _opens_display(token):
+        if token.text in (r"\par", HINT, FAULT) or opens_display(token):
             break
     return start
 
 
-def _opens_display(token: Token) -> bool:
+def opens_display(token: Token) -> bool:
     is_environment = _environment(token.text) in (*_ONE_NUMBER, *_NUMBERED_ROWS)
     return token.text == r"\[" or (is_environment and token.text[1] == "b")
 
@@ -141,7 +141,7 @@ def _body(tokens: Tokens, start: int, opening: Token) -> tuple[list[Token], int]
     """What a display holds, and the position after it."""
     closing = {"$": ["$", "$"], r"\[": [r"\]"]}.get(opening.text, [rf"\end{opening.text[6:]}"])
     end = start
-    while end < len(tokens) and not _opens_display(token := tokens[end]):
+    while end < len(tokens) and not opens_display(token := tokens[end]):
         if token.text == closing[0] and texts(tokens[end : end + len(closing)]) == closing:
             return list(tokens[start:end]), end + len(closing)
         is_gap = token.text == r"\par" and opening.text == "$" and end > start
@@ -181,7 +181,8 @@ def _argument(tokens: Tokens, start: int) -> tuple[Tokens, int]:
 
 
 def _display(body: list[Token], name: str, is_starred: bool, numbering: _Numbering) -> Display:
-    rows, nested, depth = [Row()], [], 0
+    rows, depth = [Row()], 0
+    nested: list[bool] = []  # for each open environment, whether it only aligns rows
     position = _argument(body, 0)[1] if name in _WITH_ARGUMENT and len(body) > 1 else 0
     has_row_numbers, is_one = name in _NUMBERED_ROWS, name in ("multline", "dmath")
     counted = [rows[0]]  # the rows that carry a number: an inner environment has only one

@@ -122,7 +122,7 @@ def _is_nested(expr: sp.Basic) -> bool:
 
 
 def _nesting(expr: sp.Basic, kinds: tuple[type, ...]) -> int:
-    own = len(expr.limits) if isinstance(expr, kinds) else 0
+    own = len(expr.args) - 1 if isinstance(expr, kinds) else 0
     return own + max((_nesting(argument, kinds) for argument in expr.args), default=0)
 
 
@@ -240,8 +240,8 @@ class _Domain:
             )
             return Finding(with_scope(found, "where it converges") if others else found, True)
         last = overall if overall is not None else (*others, *failed, *upheld, undecided(""))[0]
-        reason = f"it fails {last.witness}; {self._advice}" if last.witness else last.reason
-        return Finding(undecided(reason or "too few points could be tried"), bool(upheld))
+        problem = f"it fails {last.witness}; {self._advice}" if last.witness else last.reason
+        return Finding(undecided(problem or "too few points could be tried"), bool(upheld))
 
     @property
     def _functions_tried(self) -> str | None:

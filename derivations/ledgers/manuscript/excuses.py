@@ -8,6 +8,8 @@ reason in words, or an empty string.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import mpmath
@@ -109,7 +111,7 @@ def _other_readings(
         free = {name: rule for name, rule in firm.items() if name not in numbers}
         yield f"it holds for other values of {', '.join(numbers)}", (free,)
     for base in (2, 10) if link.setting.has_plain_log else ():
-        change = lambda e, b=base: e.replace(sp.log, lambda a: sp.log(a, b))  # noqa: E731
+        change = partial(_with_base, base=base)
         yield rf"it holds if log has the base {base}; write \log_{{{base}}}", (firm, change)
 
 
@@ -169,46 +171,39 @@ def _ties(link: Link, sides: sp.Tuple, firm: Mapping[str, Rule]) -> str:
         if solutions is None:
             return reason
         for solution in solutions:
-            if link.attempt(firm, lambda e, s=solution: put_in(e, s)).holds_somewhere:
+            if link.attempt(firm, partial(put_in, values=solution)).holds_somewhere:
                 return reason
         values |= solutions[0] if len(solutions) == 1 and remark.subject else {}
     for remark in link.setting.remarks:  # those that only the others bring in
         if remark.subject in names_in(sp.Tuple(*values.values())):
             values = next(iter(_solutions(remark) or ()), {}) | values
-    together = lambda e: put_in(put_in(e, values), values)  # noqa: E731
+    together = partial(put_in, values={s: put_in(value, values) for s, value in values.items()})
     if len(values) > 1 and link.attempt(firm, together).holds_somewhere:
         return f"it holds for the values that the text gives to {', '.join(map(str, values))}"
     return ""
 
 
 def _solutions(remark: Remark) -> list[Point] | None:
-    """The equation solved for one symbol, of which it must be a polynomial of degree 1 or 2."""
+    """The equation solved for one symbol, in which it must be of degree 1 or 2."""
     if remark.link is None:
         return None
-    try:
-        left, right = exact_decimals(
-            remark.link.sides({n: d.rule for n, d in remark.link.setting.definitions.items()})
-        )
-        if (left - right).has(AppliedUndef, *OPERATORS) and not remark.subject:
+    rules = {name: definition.rule for name, definition in remark.link.setting.definitions.items()}
+    with suppress(*SYMPY_REFUSALS, sp.PolynomialError):
+        left, right = exact_decimals(remark.link.sides(rules))
+        gap = left - right
+        if gap.has(AppliedUndef) or (gap.has(*OPERATORS) and not remark.subject):
             return None
-        check_expansion(left - right, "it", _MOST_TERMS_TO_SOLVE)
-        top = (left - right).as_numer_denom()[0]
+        check_expansion(gap, "it", _MOST_TERMS_TO_SOLVE)
+        top = gap.as_numer_denom()[0]
         for symbol in sorted(top.free_symbols, key=lambda s: (s.name != remark.subject, s.name)):
-            if top.is_polynomial(symbol) and (polynomial := sp.Poly(top, symbol)).degree() in (
-                1,
-                2,
-            ):
-                *_, a, b, c = sp.S.Zero, *polynomial.all_coeffs()
-                roots = (
-                    [-c / b]
-                    if a == 0
-                    else [(s * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a) for s in (1, -1)]
-                )
-                return (
-                    None
-                    if sp.Tuple(*roots).has(AppliedUndef)
-                    else [{symbol: root} for root in roots]
-                )
-    except (*SYMPY_REFUSALS, sp.PolynomialError):
-        pass
+            coefficients = sp.Poly(top, symbol).all_coeffs() if top.is_polynomial(symbol) else []
+            if len(coefficients) == 2:
+                return [{symbol: -coefficients[1] / coefficients[0]}]
+            if len(coefficients) == 3:
+                a, b, c = coefficients
+                return [{symbol: (s * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a)} for s in (1, -1)]
     return None
+
+
+def _with_base(sides: sp.Tuple, base: int) -> sp.Tuple:
+    return sides.replace(sp.log, lambda argument: sp.log(argument, base))

@@ -174,8 +174,8 @@ class _Expander:
         body = iter(macro.body)
         for token in body:
             if token.text == "#" and (token := next(body, token)).text in "123456789":
-                given = arguments[int(token.text) - 1] if int(token.text) <= len(arguments) else ()
-                result += [part._replace(depth=part.depth or 1) for part in given]
+                for argument in arguments[int(token.text) - 1 : int(token.text)]:
+                    result += [part._replace(depth=part.depth or 1) for part in argument]
             else:
                 result.append(token._replace(line=call.line, file=call.file, depth=call.depth + 1))
             if self.spent_on_call + len(result) > MAX_TOKENS_OF_A_CALL:

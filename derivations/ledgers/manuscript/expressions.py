@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from lundberg.derivations.ledgers.manuscript.conditions import RELATION, trimmed, truth
 from lundberg.derivations.ledgers.manuscript.context import Context
 from lundberg.derivations.ledgers.manuscript.decoding import MAX_BYTES
-from lundberg.derivations.ledgers.manuscript.displays import Display, parts_of
+from lundberg.derivations.ledgers.manuscript.displays import Display, opens_display, parts_of
 from lundberg.derivations.ledgers.manuscript.expansion import expanded
 from lundberg.derivations.ledgers.manuscript.grammar import RELATIONS
 from lundberg.derivations.ledgers.manuscript.heads import head_of
@@ -70,22 +70,20 @@ def parse_latex(text: str) -> Any:
 
 def _as_printed(text: str) -> Any:
     """The expression for which `lb.latex` writes this very text, if there is one."""
+    lines = undisplayed(text)
+    names = Names(is_printed=True, is_whole_display=text.lstrip().startswith(("\\[\n", "{\\allow")))
     try:
-        lines = undisplayed(text)
-        first, *legend = (
-            _POWER_OF_TEN.sub(
-                lambda m: f"{Decimal(f'{m[1]}e{m[2]}'):f}" + ".0" * (int(m[2]) >= len(m[1]) - 2),
-                line,
-            )
-            for line in lines
-        )
-        value = _relation(standard(tokenized(first)), Names(is_printed=True))
-        for line in legend:  # the long expressions under square roots
-            name, radicand = _relation(standard(tokenized(line)), Names(is_printed=True)).args
-            value = value.xreplace({name: radicand})
+        decimal = (_POWER_OF_TEN.sub(_as_decimal, line) for line in lines)
+        value, *legend = (_relation(standard(tokenized(line)), names) for line in decimal)
+        value = value.xreplace(dict(equation.args for equation in legend))  # the long radicands
         return value if undisplayed(expression_display(value)) == lines else None
     except SYMPY_REFUSALS:
         return None
+
+
+def _as_decimal(number: re.Match[str]) -> str:
+    digits = f"{Decimal(f'{number[1]}e{number[2]}'):f}"
+    return digits if "." in digits else f"{digits}.0"
 
 
 def _as_typed(text: str) -> Any:
@@ -93,27 +91,15 @@ def _as_typed(text: str) -> Any:
     for hint in (token for token in tokens if token.text == HINT):
         apply_hint(hint, context)
     tokens = [token for token in tokens if token.text not in (HINT, r"\par")]
-    if texts(tokens[:1] + tokens[-1:]) in (["$", "$"], [r"\(", r"\)"]):
-        tokens = (
-            [token for token in tokens if token.text != "$"]
-            if tokens[0].text == "$"
-            else tokens[1:-1]
-        )
-    is_display = bool(tokens) and re.match(
-        r"\\\[|\\begin\{(eq|align|gather|multl)(?!ed)", tokens[0].text
-    )
+    while tokens[1:] and texts([tokens[0], tokens[-1]]) in (["$", "$"], [r"\(", r"\)"]):
+        tokens = tokens[1:-1]
+    is_display = bool(tokens) and opens_display(tokens[0])
     parts = list(parts_of(tokens if is_display else [Token(r"\[", 1), *tokens, Token(r"\]", 1)]))
-    statements = (
-        statements_of(parts[0]) if len(parts) == 1 and isinstance(parts[0], Display) else []
-    )
-    if (
-        len(statements) != 1
-        or len(statements[0].clauses) != 1
-        or statements[0].doubts
-        or (statements[0].rows[0].number and not is_display)
-    ):
+    statements = [s for part in parts if isinstance(part, Display) for s in statements_of(part)]
+    clauses = [clause for statement in statements for clause in statement.clauses]
+    if len(parts) != 1 or len(clauses) != 1 or statements[0].doubts:
         raise ModelError(f"text must hold one expression or relation, got {brief(text)}")
-    return _relation(statements[0].clauses[0].tokens, context.names)
+    return _relation(clauses[0].tokens, context.names)
 
 
 def _relation(tokens: Tokens, names: Names) -> Any:

@@ -114,7 +114,7 @@ def special(meaning: Meaning, item: Factor, bracket: Factor) -> Any:
             meaning.names.is_printed and (bracket.is_call or bracket.follows_blank)
         )
         function = None if is_own else {1: sp.gamma, 2: sp.uppergamma}.get(key[2])
-    elif meaning.names.is_printed and not bracket.is_call and not bracket.follows_blank:
+    elif meaning.names.is_whole_display and not bracket.is_call and not bracket.follows_blank:
         function = BY_LETTER.get(key)
     if function is None:
         return None
@@ -170,7 +170,8 @@ def _argument_run(
     meaning: Meaning, items: Sequence[Item], position: int, is_wide: bool
 ) -> list[Factor]:
     """The factors that are the argument. Only of a sine or its like may there be several."""
-    function, run = items[position], []
+    function = items[position]
+    run: list[Factor] = []
     assert isinstance(function, Factor)
     for item in items[position + 1 :]:
         if isinstance(item, Token):

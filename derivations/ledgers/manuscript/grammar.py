@@ -120,7 +120,7 @@ def parsed(tokens: Tokens, place: Token) -> lark.Tree[Any]:
         raise Unreadable(place, "an expression is missing here")
     terminals = list(_terminals(tokens, 0))
     try:
-        return _parser().parse(terminals)  # type: ignore[arg-type]
+        return _parser().parse(terminals)
     except lark.UnexpectedToken as error:
         if error.token.type == "$END":
             raise Unreadable(terminals[-1][1], "the expression ends too early") from None
@@ -165,7 +165,7 @@ class Factor(NamedTuple):
 Item = Factor | Token
 
 
-def items_of(term: lark.Tree[Any]) -> list[Item]:
+def items_of(term: Any) -> list[Item]:
     items: list[Item] = []
     for child in term.children:
         if isinstance(child, lark.Token):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -108,10 +109,9 @@ class Link:
         if verdict.status == "refuted":
             obstacle = obstacle or one_sided(self, exact_decimals(sides), point_of(verdict))
         # An old meaning may well be the one in force in a computation that has no other.
-        for scope, other in self._kinder_readings(
-            firm, every if obstacle and not self.obstacle else firm
-        ):
-            if kinder := self.attempt(*other, is_thorough=False).verdict:
+        rules = every if obstacle and not self.obstacle else firm
+        for scope, change, more in self._kinder_readings(firm, rules):
+            if kinder := self.attempt(rules, change, more, is_thorough=False).verdict:
                 return with_scope(kinder, scope)
         if unknown or verdict.status != "refuted":
             return undecided(unknown or verdict.reason or obstacle)
@@ -202,8 +202,9 @@ class Link:
 
     def _kinder_readings(
         self, firm: Mapping[str, Rule], rules: Mapping[str, Rule]
-    ) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        """Readings that are as likely as the first, so that they may uphold the link."""
+    ) -> Iterator[tuple[str, Any, Sequence[sp.Basic]]]:
+        """Readings that are as likely as the first, which may uphold the link: each with its
+        description, a change to the sides, and more conditions."""
         written = sp.Tuple(self.written, *(rule.body for rule in rules.values()))
         used = [
             n
@@ -212,17 +213,17 @@ class Link:
         ]
         if used:
             old = (f"{name} of line {self.setting.definitions[name].line}" for name in used)
-            yield f"with {', '.join(old)}", (rules,)
+            yield f"with {', '.join(old)}", None, ()
         sides = self.sides(rules)
         for name in sorted({"i", "j"} & names_in(sides) - self.setting.declared):
-            yield f"taking {name}² = −1", (rules, lambda e, n=name: put_in(e, {sp.Symbol(n): sp.I}))
+            yield f"taking {name}² = −1", partial(put_in, values={sp.Symbol(name): sp.I}), ()
         nearby = [
             c
             for c in self.setting.nearby
             if c.free_symbols and c.free_symbols <= sides.free_symbols
         ]
         if nearby and self.sign == "=" and not self.obstacle:
-            yield f"taking {', '.join(map(str, nearby))} from the text", (rules, None, nearby)
+            yield f"taking {', '.join(map(str, nearby))} from the text", None, nearby
 
     def _with_values(self, sides: sp.Tuple, verdict: Verdict) -> Verdict:
         """The witness of an inequality shows its two sides, and not that it is false."""

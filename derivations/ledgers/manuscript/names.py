@@ -220,6 +220,8 @@ class Names:
     speaks_of_laplace: bool = False
     # Whether `lb.latex` wrote the text, so that its conventions hold.
     is_printed: bool = False
+    # Whether it is even a whole display. Only then do single letters name special functions.
+    is_whole_display: bool = False
 
     def is_function(self, name: str) -> bool:
         return name in self.functions or not self.hinted.isdisjoint((name, family_of(name)))

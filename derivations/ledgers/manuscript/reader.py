@@ -122,6 +122,8 @@ def read_manuscript(path: str | os.PathLike[str], let: Mapping[str, Any] | None 
         text = read_text(file)
     except ValueError as error:
         raise ModelError(f"cannot read {os.fspath(path)}: {error}") from None
+    if not text.strip():
+        raise ModelError(f"cannot read {os.fspath(path)}: it is empty")
     ledger = Ledger(file.name)
     ledger._is_manuscript = True
     ledger._entries = {entry.label: entry for entry in reader.entries(text, file)}

@@ -139,6 +139,8 @@ def test_a_file_that_cannot_be_read_is_refused(tmp_path):
         lb.read_manuscript(written(tmp_path, "x" * (MAX_BYTES + 1)))
     with pytest.raises(lb.ModelError, match="not text"):
         lb.read_manuscript(written(tmp_path, "PK\3\4\0 and more of an archive"))
+    with pytest.raises(lb.ModelError, match="it is empty"):
+        lb.read_manuscript(written(tmp_path, "\n"))
     with pytest.raises(lb.ModelError, match="path must be"):
         lb.read_manuscript(3)
 

@@ -66,6 +66,8 @@ def test_it_reads_what_is_written(text, expected):
     [
         (r"c(s - \rho)", "lundberg: function c"),
         (r"c\left(s - \rho\right)", "lundberg: function c"),
+        (r"E\left(x\right)", "lundberg: function E"),
+        (r"\left(1 + i\right)^{n}", "imaginary unit"),
         (r"a/bc", "one factor or by several"),
         (r"1/2 x", "one factor or by several"),
         (r"2\frac12", "mixed number"),
@@ -101,7 +103,7 @@ def test_it_reads_what_is_written(text, expected):
 )
 def test_it_refuses_what_is_not_certain(text, words):
     with pytest.raises(lb.ModelError, match=words):
-        lb.parse_latex(HINT + text)
+        lb.parse_latex(HINT * ("f^" in text) + text)
 
 
 def test_it_takes_only_text():
