@@ -8,24 +8,16 @@ compound Poisson process with a drift or a diffusion, it is the same for every l
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lundberg.derivations.checks.equation import check_equalities
-from lundberg.derivations.checks.sampling import round_number
-from lundberg.derivations.checks.substitution import Substitution
-from lundberg.derivations.checks.verdict import Verdict
-from lundberg.derivations.engine.renewal import Renewal
-from lundberg.derivations.engine.stated import applying, stated_steps
-from lundberg.derivations.engine.symbols import Alphabet, in_words
-from lundberg.derivations.formula.derivation import Step, given, step
-from lundberg.derivations.formula.solution import Solution, needs_numbers, transform_variable
-from lundberg.derivations.formula.trials import TrialLaws, on_each, trials_of
+from lundberg.derivations.engine.symbols import Alphabet
+from lundberg.derivations.formula.solution import transform_variable
+from lundberg.derivations.formula.trials import trials_of
 from lundberg.derivations.laws.unspecified import laws_in
 from lundberg.symbolic.errors import ModelError, brief
 from lundberg.symbolic.exppoly.integrals import integrated
@@ -52,81 +44,55 @@ from lundberg.symbolic.transforms.implicit import inverse, right_root, roots_by_
 _MOST_UNKNOWNS = 4
 
 
-@dataclass(frozen=True)
-class LawCheck:
-    """Tests a step with each trial law in the place of the unspecified one. The unknowns are then
-    the exact solver's, which knows nothing of these steps."""
-
-    problem: Any
-    trials: Sequence[TrialLaws]
-    functions: dict[Any, sp.Lambda]
-    z: sp.Symbol
-
-    def __call__(self, equation: sp.Eq) -> Verdict:
-        return on_each(self.trials, lambda trial: self._on(trial, equation))
-
-    def _on(self, trial: TrialLaws, equation: sp.Eq) -> Verdict:
-        concrete, u = self.problem._with_values(trial.values), self.problem.variable
-        formulas = [concrete.formula(j) for j in range(len(concrete.unknowns))]
-        pairs = zip(concrete.unknowns, formulas, strict=True)
-        functions = {m.func: sp.Lambda(u, formula.expr) for m, formula in pairs}
-        functions |= {
-            f: trial.specialised(body) for f, body in self.functions.items() if equation.has(f)
-        }
-        length = min(trial.length, float(concrete.upto) / 2)
-        growth = max(formula._solution.scales().growth for formula in formulas)
-        places = {self.z: [2 * growth + k / length for k in (1.3, 4.1)]}
-        places |= {
-            v: [0.4 * length, 1.3 * length] for v in equation.free_symbols - {self.z, *trial.values}
-        }
-        points = [
-            {v: round_number(own[k]) for v, own in places.items() if v in equation.free_symbols}
-            for k in range(2 if places.keys() & equation.free_symbols else 1)
-        ]
-        shown = sp.Eq(*map(trial.specialised, equation.args), evaluate=False)
-        return check_equalities(Substitution(functions, {}, sp.oo).equalities(shown, points))
-
-
 class ForAnyLaw:
-    """The steps are made along with the result, each from the objects of those before it. A drift
-    that the symbols leave open is assumed to have the sign `guess`."""
+    """The transforms of the unknowns, with all that `any_law_steps` needs to show the way to them.
+    A drift that the symbols leave open is assumed to have the sign `guess`."""
 
     def __init__(self, problem: Any, system: LinearSystem, guess: int) -> None:
-        self._system, self._u = system, system.variable
+        self.system, self._u = system, system.variable
         self.z = z = transform_variable(self._u, *system.free_symbols)
         self.alphabet = Alphabet.beside(system, z)
         self.x, self.y = self.alphabet.symbol("x", "s", "v"), self.alphabet.symbol("y", "w")
         self.laws = laws_in(*system.equations, *system.stated_conditions)
         self.equations = self._convolutions()
         self.functions: dict[Any, sp.Lambda] = {}
-        self.steps = [*stated_steps(system), *self._definitions()]
-        transformed = TransformedSystem(system, self.equations, z, self._transform)
+        self.hats = [self.alphabet.function(hatted(m.func.__name__)) for m in system.unknowns]
+        for hat, unknown in zip(self.hats, system.unknowns, strict=True):
+            self.functions[hat] = sp.Lambda(z, self.laplace(unknown, self._u))
+        # Each forcing whose transform stays an integral, and the name of that transform.
+        self.forcings: list[tuple[sp.Expr, sp.FunctionClass]] = []
+        self.transformed = transformed = TransformedSystem(
+            system, self.equations, z, self._transform
+        )
         adjugate = transformed.matrix.adjugate(method="berkowitz")
         self.kappa = (
             transformed.matrix.det(method="berkowitz")
             if adjugate.rows > 1
             else transformed.matrix[0]
         )
-        self._tops = list(adjugate * sp.Matrix(transformed.right))
+        self.tops = list(adjugate * sp.Matrix(transformed.right))
         self._constants = [*dict.fromkeys(self._values_in(transformed))]
         self.slope_at_zero = self._series(self.kappa, 2)
-        has_limit = any(q and q[-1] == sp.oo for form in system.conditions for q in form)
+        self.has_limit = has_limit = any(
+            q and q[-1] == sp.oo for form in system.conditions for q in form
+        )
         if has_limit and self.slope_at_zero[0] == 0:
             sign(guess * self.slope_at_zero[1] * _leading_sign(self.equations[0]))
-        self._trials = trials_of([law.mean for law in self.laws], active_regime())
-        for trial in self._trials:  # what has no solution for one law has none for all
+        self.trials = trials_of([law.mean for law in self.laws], active_regime())
+        for trial in self.trials:  # what has no solution for one law has none for all
             problem._with_values(trial.values).formula(0)
-        self.check = LawCheck(problem, self._trials, self.functions, z)
         self.roots = self._roots() if has_limit else []
-        self.steps += self._transformed(transformed)
+        self.kappa_name = self.alphabet.function("kappa", "chi")
+        self.functions[self.kappa_name] = sp.Lambda(z, self.kappa)
+        # The equations for the constants, each after its root, its condition's index, or None.
+        self.requirements: list[tuple[Any, sp.Expr, sp.Expr]] = []
         self.values = self._solve_for_constants()
         self.transforms = [
-            factored_if_shorter(top.xreplace(self.values)) / self.kappa for top in self._tops
+            factored_if_shorter(top.xreplace(self.values)) / self.kappa for top in self.tops
         ]
-        self._finish(has_limit)
 
     def _convolutions(self) -> list[ConvolutionForm]:
-        system = self._system
+        system = self.system
         if len(system.layers) > 1 or len(system.unknowns) > _MOST_UNKNOWNS:
             raise ModelError(
                 f"an unspecified law allows one layer and {_MOST_UNKNOWNS} unknowns, got "
@@ -185,10 +151,7 @@ class ForAnyLaw:
         factor, rest = sp.factor_terms(rest).as_independent(variable, as_Add=False)
         omega = self.alphabet.function("omega", "eta")
         hat = self.alphabet.function(hatted(omega.__name__))
-        self.steps.append(given("Name the forcing.", omega(variable), rest))
-        self.steps.append(
-            given("Define its transform.", hat(self.z), self.laplace(omega(variable), variable))
-        )
+        self.forcings.append((omega(variable), hat))
         self.functions |= {
             omega: sp.Lambda(variable, rest),
             hat: sp.Lambda(self.z, self.laplace(rest, variable)),
@@ -197,24 +160,6 @@ class ForAnyLaw:
 
     def laplace(self, f: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         return sp.Integral(sp.exp(-self.z * variable) * f, (variable, 0, sp.oo))
-
-    def _definitions(self) -> Iterator[Step]:
-        x, y = self.x, self.y
-        for law in self.laws:
-            hat, tail = law.transform.func(self.z), law._written(Notation(), x, is_tail=True)
-            yield given(
-                f"{law.name} is a density. Define its transform,", hat, self.laplace(law(x), x)
-            )
-            yield given("its tail,", tail, sp.Integral(law(y), (y, x, sp.oo)))
-            yield given("and its mean.", law.mean, sp.Integral(x * law(x), (x, 0, sp.oo)))
-        self.hats = [self.alphabet.function(hatted(m.func.__name__)) for m in self._system.unknowns]
-        for hat, unknown in zip(self.hats, self._system.unknowns, strict=True):
-            self.functions[hat] = sp.Lambda(self.z, self.laplace(unknown, self._u))
-            yield given(
-                "Define the Laplace transform of the unknown.",
-                hat(self.z),
-                self.functions[hat].expr,
-            )
 
     def _values_in(self, transformed: TransformedSystem) -> Iterator[Value]:
         sources = (c for equation in self.equations for c in equation.sources if c is not FORCING)
@@ -245,7 +190,7 @@ class ForAnyLaw:
         return [sp.expand(a.xreplace({z: sp.S.Zero})) for a in series]
 
     def _roots(self) -> list[sp.Expr]:
-        counts = {len(roots_by_side(t.specialised(self.kappa), self.z)[1]) for t in self._trials}
+        counts = {len(roots_by_side(t.specialised(self.kappa), self.z)[1]) for t in self.trials}
         if len(counts) > 1:
             raise ModelError(
                 "the number of roots on the right depends on the law; put a concrete one in"
@@ -257,28 +202,6 @@ class ForAnyLaw:
             for k, name in enumerate(names)
         ]
 
-    def _transformed(self, transformed: TransformedSystem) -> Iterator[Step]:
-        z, hats = self.z, sp.Matrix([hat(self.z) for hat in self.hats])
-        for i, left in enumerate(transformed.matrix * hats):
-            which = f"equation {i + 1}" if len(hats) > 1 else "the equation"
-            yield step(f"Transform {which}.", left, transformed.right[i], self.check)
-        kappa = self.alphabet.function("kappa", "chi")
-        self.functions[kappa] = sp.Lambda(z, self.kappa)
-        yield given(
-            f"Name the {'determinant' if len(hats) > 1 else 'factor on the left'}.",
-            kappa(z),
-            self.kappa,
-        )
-        for hat, top in zip(hats, self._tops, strict=True):
-            yield step("Solve for the transform.", hat, top / kappa(z), self.check)
-        for root in self.roots:
-            yield step(
-                "Find the roots of Lundberg's equation on the right.",
-                self.kappa.xreplace({z: root}),
-                0,
-                self.check,
-            )
-
     def _measured(self, quantity: Any) -> sp.Expr:
         """A value or a limit of an unknown, in terms of the constants."""
         if quantity is FORCING:
@@ -287,7 +210,7 @@ class ForAnyLaw:
             raise ModelError(
                 "with an unspecified law, a condition must be on values at points or on limits"
             )
-        top = self._tops[quantity.unknown]
+        top = self.tops[quantity.unknown]
         if quantity.point == sp.oo:
             return self._series(top / self.kappa, 1, shift=1)[0]
         if (
@@ -295,7 +218,7 @@ class ForAnyLaw:
             and quantity.point == 0
             and quantity.order < self._order(quantity.unknown)
         ):
-            return self._system.written(quantity)
+            return self.system.written(quantity)
         return self._inverse(top, quantity.point, quantity.order)
 
     def _order(self, unknown: int) -> int:
@@ -303,7 +226,7 @@ class ForAnyLaw:
 
     def _inverse(self, top: sp.Expr, point: sp.Expr, order: int = 0) -> sp.Expr:
         """Of top/κ, with each constant outside its own inverse."""
-        marks = {self._system.written(c): sp.Dummy() for c in self._constants}
+        marks = {self.system.written(c): sp.Dummy() for c in self._constants}
         plain = top.xreplace(marks)
         parts = {c: plain.diff(mark) for c, mark in marks.items()}
         parts[sp.S.One] = plain.xreplace(dict.fromkeys(marks.values(), sp.S.Zero))
@@ -317,23 +240,19 @@ class ForAnyLaw:
             )
         return total
 
-    def _requirements(self) -> Iterator[tuple[str, sp.Expr]]:
+    def _rows(self) -> Iterator[tuple[Any, sp.Expr]]:
+        """What must vanish: at each root, for each condition, and for each constant."""
         for root in self.roots:
-            reason = f"The solution has a limit, so the pole at {in_words(root)} must cancel."
-            yield reason, self._tops[0].xreplace({self.z: root})
-        for k, form in enumerate(self._system.conditions):
-            row = sp.Add(*(integrated(a) * self._measured(q) for q, a in form.items()))
-            yield applying(self._system, k), row
+            yield root, self.tops[0].xreplace({self.z: root})
+        for k, form in enumerate(self.system.conditions):
+            yield k, sp.Add(*(integrated(a) * self._measured(q) for q, a in form.items()))
         for constant in self._constants:
-            yield (
-                "A value that stands in the equations must agree with the solution.",
-                self._measured(constant) - self._system.written(constant),
-            )
+            yield None, self._measured(constant) - self.system.written(constant)
 
     def _solve_for_constants(self) -> dict[sp.Expr, sp.Expr]:
-        names, marks = StandIns(), {self._system.written(c): sp.Dummy() for c in self._constants}
+        names, marks = StandIns(), {self.system.written(c): sp.Dummy() for c in self._constants}
         rows = []
-        for reason, row in self._requirements():
+        for source, row in self._rows():
             cleared = sp.together(names.hide(row.xreplace(marks))).as_numer_denom()[0]
             free, own = (
                 sp.expand(cleared).as_independent(*marks.values(), as_Add=True) if marks else (0, 0)
@@ -345,7 +264,7 @@ class ForAnyLaw:
                     names.show(sp.collect(side, list(back), sp.factor)).xreplace(back)
                     for side in (own, -free)
                 )
-                self.steps.append(step(reason, left, factored_if_shorter(right), self.check))
+                self.requirements.append((source, left, factored_if_shorter(right)))
         if not marks:
             return {}
         matrix, right = sp.linear_eq_to_matrix(rows or [sp.S.Zero], list(marks.values()))
@@ -353,31 +272,16 @@ class ForAnyLaw:
         if count := len(marks) - len(chosen):
             raise ModelError(f"{count} condition{'s are' if count > 1 else ' is'} missing")
         solved = matrix[list(chosen), :].LUsolve(right[list(chosen), :])
-        values = {
+        return {
             c: factored_if_shorter(names.show(sp.factor(a)))
             for c, a in zip(marks, solved, strict=True)
         }
-        self.steps += [
-            step("Solve for this starting value.", *pair, self.check) for pair in values.items()
-        ]
-        return values
 
-    def _finish(self, has_limit: bool) -> None:
-        z, unknowns = self.z, self._system.unknowns
-        for hat, transform in zip(self.hats, self.transforms, strict=True) if self.values else ():
-            self.steps.append(step("Put the starting values in.", hat(z), transform, self.check))
-        renewal = Renewal(self, unknowns[0]) if len(unknowns) == 1 else None
-        if renewal and renewal.applies(has_limit):
-            self.steps += renewal.steps()
-            self.results = [self.steps.pop()]
-            return
-        inverses = (self._inverse(top, self._u).xreplace(self.values) for top in self._tops)
-        self.results = [
-            step("Invert.", *pair, self.check) for pair in zip(unknowns, inverses, strict=True)
-        ]
+    def inverses(self) -> list[sp.Expr]:
+        return [self._inverse(top, self._u).xreplace(self.values) for top in self.tops]
 
     def value_of(self, constant: Value) -> sp.Expr:
-        return self.values[self._system.written(constant)]
+        return self.values[self.system.written(constant)]
 
     def limit(self) -> sp.Expr:
         """That of the first unknown at ∞."""
@@ -387,16 +291,6 @@ class ForAnyLaw:
         """With no name in it that only the steps define."""
         own = {f: body for f, body in self.functions.items() if f not in self.hats}
         return expr.replace(lambda e: e.func in own, lambda e: own[e.func](*e.args))
-
-    def solution(self, unknown: int) -> Solution:
-        last = sorted(self.results, key=lambda s: s is self.results[unknown])
-        return Solution(
-            expr=lambda: self.written_out(self.results[unknown].equation.rhs),
-            form=needs_numbers,
-            steps=lambda: [*self.steps, *last],
-            defining=needs_numbers,
-            transform=lambda: self.written_out(self.transforms[unknown]),
-        )
 
 
 def _is_exppoly(f: sp.Expr, variable: sp.Symbol) -> bool:

@@ -154,9 +154,9 @@ def _solver(problem: Problem) -> _Solver:
             )
     # The other solvers are imported only where they are needed, since they take a while to load.
     if laws_in(stated):
-        from lundberg.derivations.engine.any_law import ForAnyLaw
+        from lundberg.derivations.engine.any_law_steps import AnyLawSteps
 
-        return with_either_sign(partial(ForAnyLaw, problem, system), has_symbols=True)
+        return with_either_sign(partial(AnyLawSteps, problem, system), has_symbols=True)
     try:
         return ClosedForm(system)
     except NoClosedForm as error:

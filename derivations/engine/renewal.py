@@ -13,23 +13,22 @@ is that of Pollaczek and Khinchine.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from lundberg.derivations.engine.any_law import ForAnyLaw
 from lundberg.derivations.formula.derivation import Step, given, step
+from lundberg.derivations.formula.step_checks import Check
 from lundberg.symbolic.exppoly.notation import Notation
 from lundberg.symbolic.linear.convolutions import DOWN, JUMP
 from lundberg.symbolic.linear.system import FORCING
 from lundberg.symbolic.numbers.tidy import in_lowest_terms
 from lundberg.symbolic.transforms.implicit import Convolved, NeumannSeries, named_function
 
-if TYPE_CHECKING:
-    from lundberg.derivations.engine.any_law import ForAnyLaw
-
 
 class Renewal:
-    def __init__(self, work: ForAnyLaw, unknown: sp.Expr) -> None:
+    def __init__(self, work: ForAnyLaw, unknown: sp.Expr, check: Check) -> None:
+        self._check = check
         self._work, self._m, (equation,) = work, unknown, work.equations
         self._u, self._x, self._y = unknown.args[0], work.x, work.y
         self._order = max((order for _, order in equation.local), default=-1)
@@ -100,14 +99,14 @@ class Renewal:
         yield given("and above it this function.", h(x), forcing)
         past = sp.Integral(m.func(u - x) * g(x), (x, 0, u))
         kind = "a renewal equation" if self._order == 0 else "the defective renewal equation"
-        yield step(f"Invert, to get {kind}.", m, h(u) + past, work.check)
+        yield step(f"Invert, to get {kind}.", m, h(u) + past, self._check)
         if self._order:
             mass = self._mass()
             yield step(
                 "It is defective since its kernel has less mass than 1.",
                 sp.Integral(g(x), (x, 0, sp.oo)),
                 mass,
-                work.check,
+                self._check,
             )
             if (series := self._pollaczek_khinchine(mass)) is not None:
                 yield from series
@@ -120,7 +119,7 @@ class Renewal:
             "Put the equation into itself, again and again.",
             m,
             NeumannSeries(Convolved(power.args[0], n, power.args[1], u), (n, 0, sp.oo)),
-            work.check,
+            self._check,
         )
 
     def _mass(self) -> sp.Expr:
@@ -158,5 +157,5 @@ class Renewal:
                 ladder(x),
                 density,
             ),
-            step(reason, m, penalty + sp.Mul(*factors, series), work.check),
+            step(reason, m, penalty + sp.Mul(*factors, series), self._check),
         ]
