@@ -21,38 +21,36 @@ PSI = sp.Function("psi")
 NOT_IN_A_LEVEL = (u, z, t)
 # Under a heavy tail few paths ever get to safety, so nearly all run to the limit of their steps.
 _USUAL_STEPS, _MOST_HEAVY_STEPS = 20_000, 1000
-_BY_A_PENALTY = "gerber_shiu() or simulate() takes (lb.x > 1) & (lb.y > 2) or the like as a penalty"
-_UPWARD = "the surplus starts afresh at each level that it reaches"
-_BY_SIMULATION = "simulate() estimates ψ"
-# What a quantity needs of a model, and what to do where it is missing.
+_BY_A_PENALTY = "simulate() takes a penalty such as (lb.x > 1) & (lb.y > 2)"
+_AFRESH = "a surplus that starts afresh at each level it reaches, whatever its past"
+_BY_SIMULATION = "simulate() estimates the ruin probability, also within a horizon"
+_OF_PAYMENTS = "dividends", "injections", "optimal_barrier"
+# The quantities that a model may lack, what they need, and what to do without them.
 _NEEDS = {
-    "adjustment_coefficient": ("ψ decays at one exponential rate", _BY_SIMULATION),
-    "required_premium": ("the premium is given", "optimal_premium() has the best one"),
-    **dict.fromkeys(
+    name: (need, advice)
+    for names, need, advice in [
+        (["adjustment_coefficient"], "a ψ that decays at one exponential rate", _BY_SIMULATION),
+        (["required_premium"], "claims that do not depend on the premium", _BY_SIMULATION),
         (
-            "gerber_shiu",
-            "deficit_tail",
-            "deficit_quantile",
-            "ruin_time_density",
-            "ruin_time_moment",
+            ["gerber_shiu", "deficit_tail", "deficit_quantile"],
+            "a known rate and law of the claims",
+            _BY_SIMULATION,
         ),
-        ("the rate and the law of the claims are given", _BY_SIMULATION),
-    ),
-    **dict.fromkeys(("joint_density", "joint_tail"), (_UPWARD, _BY_A_PENALTY)),
-    **dict.fromkeys(
-        ("scale_function", "reach_probability", "exit_transform"), (_UPWARD, _BY_SIMULATION)
-    ),
-    **dict.fromkeys(
-        ("approximation", "compare_approximations"),
-        ("the claims are Poisson and the premium is constant", _BY_SIMULATION),
-    ),
-    **dict.fromkeys(
-        ("dividends", "injections", "optimal_barrier"),
+        (["ruin_time_density", "ruin_time_moment"], "a Gerber–Shiu function", _BY_SIMULATION),
+        (["joint_density", "joint_tail"], _AFRESH, _BY_A_PENALTY),
+        (["scale_function", "reach_probability", "exit_transform"], _AFRESH, _BY_SIMULATION),
         (
-            "the surplus has a Markov equation with constant rates in each layer",
-            "the manual's table of models says where to simulate() it",
+            ["approximation", "compare_approximations"],
+            "Poisson claims and one constant premium rate",
+            _BY_SIMULATION,
         ),
-    ),
+        (
+            _OF_PAYMENTS,
+            "Poisson claims, and premium rates that are constant in each layer or state",
+            "MultiLayer has it, and can simulate() it",
+        ),
+    ]
+    for name in names
 }
 
 
@@ -67,8 +65,10 @@ def missing(model: Any, name: str) -> NoReturn:
         raise AttributeError(f"{kind!r} object has no attribute {name!r}", name=name, obj=model)
     need, advice = _NEEDS[name]
     if not hasattr(model, "simulate"):
-        advice = advice.replace("simulate()", "cramer_lundberg(claims).simulate()")
-    raise MissingQuantityError(f"{kind} has no {name}, which needs that {need}; {advice}")
+        advice = "cramer_lundberg(claims) gives a model with claims, which can simulate() them"
+    elif name in _OF_PAYMENTS and hasattr(type(model), "dividends"):
+        advice = 'simulate() takes a barrier, and quantity="dividends" or "injections"'
+    raise MissingQuantityError(f"{kind} has no {name}, since that needs {need}; {advice}")
 
 
 def no_formula(model: Any, need: str, law: Any) -> ModelError:

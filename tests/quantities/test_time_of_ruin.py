@@ -88,6 +88,7 @@ def test_a_threshold_and_the_rate_at_ruin_in_the_review_model():
     model = lb.RandomReview(**REVIEW._arguments | {"threshold": X})
     low, high = model.simulate(1, 60_000, seed=1, start=0, end=1, horizon=3).interval
     assert low < model.ruin_probability(0, end=1, horizon=3)(1, digits=4) < high
+    assert [model.ruin_probability(0, end=k, horizon=3)(-1) for k in (0, 1)] == [1, 0]
 
 
 def test_the_backward_equation_agrees_with_the_inversion():

@@ -196,6 +196,7 @@ def horizon_form(
     is_density: bool,
     expr: Callable[[], sp.Expr],
     psi: Callable[[], Formula],
+    counts_every_ruin: bool = True,
 ) -> Form:
     """From the `values` at finite (u, t) from 0 up. `psi` gives ψ with no horizon."""
 
@@ -207,7 +208,7 @@ def horizon_form(
         is_early, is_below = (a == -sp.oo or (a != sp.oo and sign(a) < 0) for a in (time, surplus))
         if is_early and not is_density:
             raise ModelError(f"the horizon must not be negative, got {brief(time)}")
-        if time == sp.oo and not is_density:
+        if not is_density and (time == sp.oo or (is_below and not counts_every_ruin)):
             return psi()._form, (surplus,)
         if is_below or is_early or sp.oo in (surplus, time):
             return ExpressionForm(sp.Integer(is_below and not is_density)), ()
@@ -258,7 +259,14 @@ def solve_within(problem: OfModel, left: sp.Expr, psi: Callable[[], Formula]) ->
 
     return replace(
         _common(solver, expr, steps, defining),
-        form=lambda: horizon_form(solver.values, problem.horizon, problem.is_density, expr, psi),
+        form=lambda: horizon_form(
+            solver.values,
+            problem.horizon,
+            problem.is_density,
+            expr,
+            psi,
+            dict(problem.states).get("end") is None,
+        ),
         # A large surplus outlasts any horizon, and a long horizon gives ψ(u).
         limit=lambda variable: ZERO if variable == u or problem.is_density else adopted(psi()),
     )
