@@ -28,7 +28,8 @@ _NARROWEST, _WIDEST = 1e-7, 0.3  # relative radii of an enclosure from rough val
 
 class Minimum:
     """`rough(x)` encloses the function at a float, and `sharp(x)` at an exact number to the working
-    precision, if that can be done. The `points` rise; the first only bounds the search.
+    precision, if that can be done. The `points` rise; the first only bounds the search. A `glance`
+    is a wider and cheaper enclosure, by which those that are clearly too high are passed over.
 
     >>> from lundberg.symbolic.numbers.balls import enclose
     >>> def f(x):
@@ -43,8 +44,10 @@ class Minimum:
         rough: Callable[[float], arb],
         sharp: Callable[[sp.Expr], arb] | None,
         points: Sequence[float],
+        glance: Callable[[float], arb] | None = None,
     ) -> None:
         self._rough, self._sharp, self._points = cache(rough), sharp, points
+        self._glance = cache(glance) if glance else self.value
         self.guess, self._enclosure = cache(self._guess), cache(self._rough_enclosure)
 
     def value(self, x: float) -> arb:
@@ -62,9 +65,15 @@ class Minimum:
                 report(f"near {x:.6g}")
                 return float(self.value(x).mid())
 
-            k = min(range(1, len(self._points)), key=lambda k: height(self._points[k]))
+            def seen(x: float) -> arb:
+                report(f"near {x:.6g}")
+                return self._glance(x)
+
+            ceiling = min(seen(x).upper() for x in self._points[1:])
+            left = (k for k, x in enumerate(self._points) if k and not seen(x) > ceiling)
+            k = min(left, key=lambda k: height(self._points[k]))
             best, low, high = self._points[k], self._points[k - 1], [*self._points, last][k + 1]
-            rise = max(height(x) for x in (low, high) if x != first) - height(best)
+            rise = max(float(seen(x).mid()) for x in (low, high) if x != first) - height(best)
             noise = float(self.value(best).rad()) + 1e-16 * abs(height(best))
             blur = math.log(high / low) * math.sqrt(noise / rise) / 2 if rise > 0 else 1.0
             width = min(max(blur, _NARROWEST), 0.003)

@@ -13,11 +13,11 @@ from sympy.core.function import AppliedUndef
 
 from lundberg.derivations.laws.atomic import Deterministic, Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
+from lundberg.derivations.laws.densities import WrittenDensity, limit_of
 from lundberg.derivations.laws.finite_mixture import mixed_sampler
 from lundberg.derivations.laws.law import SIZE, Sampler
 from lundberg.derivations.laws.parts import ONE, ZERO, Atoms, Parts, Piece, order_of, up_to_each
 from lundberg.derivations.laws.recognition import as_law
-from lundberg.derivations.laws.segments import Segment, limit_of
 from lundberg.derivations.parameters import ROUNDING_TOLERANCE, known_sign, real
 from lundberg.derivations.symbols import matched_by_name, t, u, x, y, z
 from lundberg.numeric.evaluation.forms import ExpressionForm
@@ -58,7 +58,7 @@ class Uniform(ComposedLaw):
     @cached_property
     def _parts(self) -> Parts:
         width = self.high - self.low
-        flat = Segment(1 / width, width, 1 - SIZE / width)
+        flat = WrittenDensity(1 / width, width, 1 - SIZE / width)
         return Parts(pieces=(Piece(ONE, flat, self.low, ZERO, width),))
 
     def _moment(self, order: int) -> sp.Expr:
@@ -153,7 +153,7 @@ class Custom(ComposedLaw):
         with suppress(ModelError, PrecisionError):
             if width == sp.oo and (found := as_law(released(density), SIZE, with_symbols=True)):
                 return Piece(*found, start)
-        return Piece(ONE, Segment(density, width, tail), start, ZERO, width)
+        return Piece(ONE, WrittenDensity(density, width, tail), start, ZERO, width)
 
     def _require_no_negative(self, density: sp.Expr, start: sp.Expr, width: sp.Expr) -> None:
         """At some thousand points, spread evenly in the logarithm and over the piece."""

@@ -99,7 +99,7 @@ class Mixture(_OfSeveral, ComposedLaw):
     def _simplest(self) -> Law:
         weights, laws = zip(*self._terms, strict=True)
         if len(laws) == 1:
-            return laws[0]  # type: ignore[no-any-return]
+            return laws[0]
         if not all(isinstance(law, RationalLaw) for law in laws):
             return super()._simplest()
         if all(isinstance(law, _ErlangFamily) for law in laws):

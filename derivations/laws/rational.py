@@ -155,7 +155,7 @@ def any_law(value: Any, name: str, may_be_unspecified: bool = False) -> Law:
         raise ModelError(
             f"{name} must be a concrete law here; only derive and CramerLundberg take {value!r}"
         )
-    return value._simplest()  # type: ignore[no-any-return]
+    return value._simplest()
 
 
 def distribution(value: Any, name: str) -> Law:

@@ -16,9 +16,9 @@ from flint import acb, arb
 
 from lundberg.derivations.laws.atomic import Empirical
 from lundberg.derivations.laws.composed import ComposedLaw
+from lundberg.derivations.laws.densities import MASS_TOLERANCE, TabulatedDensity
 from lundberg.derivations.laws.law import Sampler
 from lundberg.derivations.laws.parts import ONE, ZERO, Atoms, Parts, Piece, up_to_each
-from lundberg.derivations.laws.segments import MASS_TOLERANCE, TabulatedDensity
 from lundberg.numeric.arrays import Array
 from lundberg.numeric.quadrature.meshes import doubling
 from lundberg.numeric.quadrature.tabulated import (
@@ -102,17 +102,17 @@ class ScipySample(ComposedLaw):
     """A discrete law called `label`, as far as its chances are above 0 in float64."""
 
     label: str
-    sample: Empirical
+    law: Empirical
 
-    def __init__(self, label: str, sample: Empirical) -> None:
-        self._hold(label=label, sample=sample)
+    def __init__(self, label: str, law: Empirical) -> None:
+        self._hold(label=label, law=law)
 
     def __repr__(self) -> str:
         return self.label
 
     @cached_property
     def _parts(self) -> Parts:
-        return Parts((Atoms(self._about_one, self.sample, is_rounded=True),))
+        return Parts((Atoms(self._about_one, self.law, is_rounded=True),))
 
     @property
     def _about_one(self) -> sp.Expr:
@@ -120,16 +120,16 @@ class ScipySample(ComposedLaw):
         return Constant("p", Member(_Rounded(1.0), ()))
 
     def _written_tail(self, notation: Notation, size: sp.Expr) -> sp.Expr:
-        return self._about_one * self.sample._written(notation, size, is_tail=True)
+        return self._about_one * self.law._written(notation, size, is_tail=True)
 
     @property
     def _sampler(self) -> Sampler:
-        return self.sample._sampler
+        return self.law._sampler
 
     def _times(self, factor: sp.Expr) -> ScipySample:
         if factor.free_symbols:
             raise ModelError(f"{self.label} can be scaled only by a number, got {factor}")
-        return ScipySample(f"{self.label}.scaled({factor})", self.sample._times(factor))  # type: ignore[arg-type]
+        return ScipySample(f"{self.label}.scaled({factor})", self.law._times(factor))  # type: ignore[arg-type]
 
 
 class _ScipyDensity(TabulatedDensity):
@@ -152,7 +152,7 @@ class _ScipyDensity(TabulatedDensity):
         return self.frozen.width * self.scale if self.frozen.width != sp.oo else sp.oo
 
     @property
-    def _length(self) -> float:  # type: ignore[override]
+    def _length(self) -> float:
         return self._standard.length * float(self.scale)
 
     @property

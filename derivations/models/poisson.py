@@ -104,24 +104,30 @@ class PoissonModel(JumpDiffusionModel):
 
     def _solve(self, expectation: Expectation) -> Solution:
         m, discount, penalty, level, at_level, _ = expectation
-        if thinned := self.claims._without_zeros():
-            return self._solve_thinned(expectation, *thinned)
+        if thinned := self._thinned:
+            return thinned._after_thinning(thinned._solve(expectation))
         if self.volatility != 0 and level != 0:
             return super()._solve(expectation)
         if self._has_closed_forms and level != 0:
             return step_premium.solve(self._process(discount), expectation)
         return solve(self._equation(discount, penalty, level, at_level), m)
 
-    def _solve_thinned(self, expectation: Expectation, chance: sp.Expr, law: Any) -> Solution:
-        """A claim of 0 changes nothing, and the others arrive at a lower Poisson rate."""
-        rate = self.arrival_rate * chance
-        model = type(self)(**self._arguments | {"claims": law, "arrival_rate": rate})
-        solution = model._solve(expectation)
+    @property
+    def _thinned(self) -> PoissonModel | None:
+        """The same process without its claims of 0, if that gives it closed forms."""
+        if not (positive := self.claims._without_zeros()):
+            return None
+        changes = {"arrival_rate": self.arrival_rate * positive[0], "claims": positive[1]}
+        return type(self)(**self._arguments | changes)
+
+    def _after_thinning(self, solution: Solution) -> Solution:
         reason = "Leave out the claims of 0. The others arrive at a lower rate."
-        first = given(reason, sp.Symbol("lambda_+"), rate)
+        first = given(reason, sp.Symbol("lambda_+"), self.arrival_rate)
         return replace(solution, steps=lambda: [first, *solution.steps()])
 
     def _solve_scale(self, name: sp.FunctionClass, discount: sp.Expr) -> Solution:
+        if thinned := self._thinned:
+            return thinned._after_thinning(thinned._solve_scale(name, discount))
         if self.volatility != 0:
             return self._solve_payoff(Payoff(discount, is_scale=True), name)
         if self._has_closed_forms:
@@ -157,6 +163,8 @@ class PoissonModel(JumpDiffusionModel):
 
     def _adjustment(self) -> Adjustment:
         """Far out only the top layer counts."""
+        if thinned := self._thinned:
+            return thinned._adjustment()
         claims, rate, process = self.claims, self.arrival_rate, self._process()
         top, definition = process.top, "Define κ, the cumulant generating function of the gain."
         if not claims._is_unspecified and is_heavy(claims):

@@ -1,8 +1,7 @@
 """The best retention or share: the one with the largest adjustment coefficient R, or the least ψ.
 
-With Poisson arrivals, R is largest where Lundberg's equation is stationary in what is kept. For a
-retention m that gives e^(Rm) = 1 + ξ, and for a share a it gives E[X·e^(aRX)] = (1 + ξ)·μ. Each
-leaves one equation in one unknown. For other models, and for ψ, the optimum is searched for.
+With Poisson arrivals the first solves an equation (`stationary_treaty`). For other models, and for
+ψ, it is searched for (`best_treaty`).
 """
 
 from __future__ import annotations
@@ -24,7 +23,8 @@ from lundberg.derivations.formula.solution import Fixed, Solution
 from lundberg.derivations.formula.step_checks import Check, Definitions
 from lundberg.derivations.methods.horizon.time_solution import flattened
 from lundberg.derivations.parameters import nonnegative, symbols_in, with_values
-from lundberg.derivations.quantities.best_treaty import BestTreaty, ByLundberg, BySearch
+from lundberg.derivations.quantities.best_treaty import BestTreaty, BySearch
+from lundberg.derivations.quantities.stationary_treaty import ByLundberg
 from lundberg.derivations.quantities.treaties import Treaty, require_a_premium
 from lundberg.derivations.symbols import u as surplus_symbol
 from lundberg.numeric.evaluation.accuracy import warn_of_error
@@ -90,7 +90,7 @@ def _optimal(model: Any, kind: str, loading: Any, u: Any, options: dict[str, Any
         raise ModelError(
             f"{type(model).__name__} has no adjustment coefficient; give {method} a surplus u"
         )
-    optimum = _Optimum(model, kind, price, surplus, tuple(chosen.items()))
+    optimum = _BestAmount(model, kind, price, surplus, tuple(chosen.items()))
     corner = "" if optimum.symbols else optimum.best.corner
     title = f"optimal {kind}" + f" (cede {corner})" * bool(corner)
     arguments = chosen | {"loading": price} | ({} if surplus is None else {"u": surplus})
@@ -98,7 +98,7 @@ def _optimal(model: Any, kind: str, loading: Any, u: Any, options: dict[str, Any
     return Formula(Request(model, method, arguments), heading, optimum.solution)
 
 
-class _Optimum(Family):
+class _BestAmount(Family):
     """The best amount to keep, as a number that can stand in an expression."""
 
     def __init__(
@@ -116,11 +116,11 @@ class _Optimum(Family):
     def key(self) -> str:
         return fingerprint(flattened(self._arguments))
 
-    def at(self, values: tuple[sp.Expr, ...]) -> _Optimum:
+    def at(self, values: tuple[sp.Expr, ...]) -> _BestAmount:
         return self._with(dict(zip(self.symbols, values, strict=True)))
 
-    def _with(self, values: Any) -> _Optimum:
-        return _Optimum(*with_values(self._arguments, values)) if self.symbols else self
+    def _with(self, values: Any) -> _BestAmount:
+        return _BestAmount(*with_values(self._arguments, values)) if self.symbols else self
 
     def is_real(self, index: tuple[int, ...]) -> bool:
         return True

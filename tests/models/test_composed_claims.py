@@ -122,7 +122,10 @@ def test_each_step_is_checked(make):
 
 def test_a_deductible_keeps_the_closed_form():
     d = sp.Symbol("d", positive=True)
-    psi = classical(lb.Exponential(1).excess(d)).ruin_probability()
+    model = classical(lb.Exponential(1).excess(d))
+    assert sp.simplify(model.adjustment_coefficient().expr) == sp.Rational(1, 6)
+    assert not model.scale_function().expr.has(sp.InverseLaplaceTransform)
+    psi = model.ruin_probability()
     assert sp.simplify(psi.expr - 5 * sp.exp(-u / 6) / 6) == 0
 
 

@@ -153,3 +153,14 @@ def test_each_step_is_checked(name):
 def test_refusals(make, error, words):
     with pytest.raises(error, match=words):
         make()
+
+
+@pytest.mark.filterwarnings("ignore::lundberg.AccuracyWarning")
+def test_the_least_ruin_within_a_horizon():
+    model = lb.CramerLundberg(lb.Empirical(DATA), arrival_rate=100, loading=0.2)
+    share = model.optimal_share(0.3, u=10, horizon=1)()
+
+    def ruin(a):
+        return model.reinsured(share=a, loading=0.3).ruin_probability(horizon=1)(10)
+
+    assert ruin(share) < min(map(ruin, (0.99 * share, 1.01 * share, 1)))

@@ -87,7 +87,7 @@ def limit_of(function: sp.Expr, size: sp.Expr) -> sp.Expr:
     raise ModelError(f"cannot tell what {brief(function)} tends to as {SIZE.name} nears {size}")
 
 
-class Segment(TabulatedDensity):
+class WrittenDensity(TabulatedDensity):
     """`height` is the density, and `area` its integral up to `width` if that is known. Both are
     expressions in `SIZE`."""
 
@@ -177,7 +177,7 @@ class Segment(TabulatedDensity):
         return logs
 
     @cached_property
-    def _tail_floats(self) -> Function:  # type: ignore[override]
+    def _tail_floats(self) -> Function:
         mass, end = float(self._moment(0)), float(self.width)
         if self.area is not None:
             area = CheckedFloats(self.area, [SIZE], "tail")
