@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import islice
 from typing import Any
 
 import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
+from sympy.functions.special.bessel import BesselBase
 
 from lundberg.derivations.checks.comparison import DIGITS, Trial, judge
 from lundberg.derivations.checks.domains import Domain, Point, checked_where, domain_of
@@ -55,6 +55,8 @@ _FAR, _LEAST_GROWTH = 2**50, 1e-9
 # A scale of the pair that is this many times the usual points gets one of its own.
 _SPREAD, _LARGEST_SCALE = 100, 1e250
 _UNIT_BITS = 48
+_HIGHEST_SAMPLED_ORDER = 45
+_WITH_ORDERS = (BesselBase, sp.lowergamma, sp.uppergamma, sp.expint)
 # Quadrature runs until zu is about 100. Over the second half of that, a wave may turn by 100.
 _DAMPED, _MOST_ANGLE, _MOST_DOUBLINGS = 100, 100, 40
 
@@ -146,9 +148,11 @@ def _check_for_all_parameters(
         return Verdict("proved")  # which leaves the others to decide
 
     points = sample(domain, _PARAMETER_SAMPLES)
-    if any(map(broken_at, points)):
-        inside = (values for values in sample(domain, _DRAWN_SAMPLES) if not broken_at(values))
-        points = [*islice(inside, _PARAMETER_SAMPLES), *filter(broken_at, points)]
+    if any(broken_at(values) or _has_high_order(f, values) for values in points):
+        drawn = sample(domain, _DRAWN_SAMPLES)
+        drawn = [values for values in drawn if not _has_high_order(f, values)] or drawn
+        inside = [values for values in drawn if not broken_at(values)][: len(points)]
+        points = inside + [values for values in drawn[: len(points)] if broken_at(values)]
     verdict = check_everywhere(
         lambda some: combined(map(verdict_at, some)), sp.Tuple(f, F), domain, points
     )
@@ -156,6 +160,14 @@ def _check_for_all_parameters(
         return verdict
     conditions = " and ".join(sorted(map(as_text, left_out)))
     return replace(verdict, scope=f"for {conditions}, where the integral converges")
+
+
+def _has_high_order(f: sp.Expr, values: Point) -> bool:
+    """Whether a power or a special function gets an order at which quadrature is slow or fails."""
+    indices = [node.args[0] for node in f.atoms(*_WITH_ORDERS)]
+    indices += [power.exp for power in f.atoms(sp.Pow) if power.exp.free_symbols]
+    orders = (substituted(index, values) for index in indices)
+    return any(order.is_Rational and abs(order) > _HIGHEST_SAMPLED_ORDER for order in orders)
 
 
 def _check_by_quadrature(
