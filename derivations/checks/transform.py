@@ -54,7 +54,9 @@ _MOST_DAMPING = 4
 _FAR, _LEAST_GROWTH = 2**50, 1e-9
 # A scale of the pair that is this many times the usual points gets one of its own.
 _SPREAD, _LARGEST_SCALE = 100, 1e250
+# The unit of an integral changes only when z has moved by so many bits.
 _UNIT_BITS = 48
+# Random values of the parameters keep exponents and the orders of these functions moderate.
 _HIGHEST_SAMPLED_ORDER = 45
 _WITH_ORDERS = (BesselBase, sp.lowergamma, sp.uppergamma, sp.expint)
 # Quadrature runs until zu is about 100. Over the second half of that, a wave may turn by 100.

@@ -355,8 +355,8 @@ def _centres(F: sp.Expr) -> list[sp.Expr]:
     found = set()
     for part in inner:
         if isinstance(part, sp.Expr) and part.has(Z) and part.is_polynomial(Z):
-            lead, second, *others = sp.Poly(part, Z).all_coeffs()
-            found.add(sp.expand(-second / lead / (1 + len(others))))
+            lead, *others = sp.Poly(part, Z).all_coeffs()
+            found |= {sp.expand(-others[0] / lead / len(others))} if others else set()
     return [sp.S.Zero, *sp.ordered(found - {0})][:4]
 
 
