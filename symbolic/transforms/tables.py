@@ -7,9 +7,11 @@ expressions in the positive symbols `U` and `Z`, and other symbols should be pos
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -28,8 +30,8 @@ U, Z = sp.Dummy("u", positive=True), sp.Dummy("z", positive=True)
 
 # How SymPy's routes fail on an input that they were not written for.
 _FAILURES = (TypeError, ValueError, NotImplementedError, ZeroDivisionError, BasePolynomialError)
-# `hyperexpand` takes a step for each unit by which a parameter differs from one in its table.
-_LARGEST_PARAMETER, _MOST_PARAMETERS = 6, 8
+# The bounds on a G-function that is to be expanded: on its order, and on its parameters.
+_HIGHEST_ORDER, _LARGEST, _LARGEST_IF_DEAR = 3, 6, 2
 _ORDER = sp.Dummy("n", positive=True)
 
 
@@ -286,6 +288,12 @@ def _neatest(expr: sp.Expr) -> sp.Expr:
 
 
 def _is_small(g: sp.meijerg) -> bool:
-    parameters = [*g.ap, *g.bq]
-    numbers = (abs(a.as_coeff_Add()[0]) for a in parameters)
-    return len(parameters) <= _MOST_PARAMETERS and all(a <= _LARGEST_PARAMETER for a in numbers)
+    """Whether `hyperexpand` will be quick. It takes a step for each unit by which a parameter
+    differs from one in its list. A step is dear if the order is 3, or if poles coincide."""
+    an, bother = Counter(g.an) - Counter(g.bother), Counter(g.bother) - Counter(g.an)
+    bm, aother = Counter(g.bm) - Counter(g.aother), Counter(g.aother) - Counter(g.bm)
+    order = max((an + aother).total(), (bm + bother).total())
+    pairs = (pair for poles in (an, bm) for pair in combinations(poles.elements(), 2))
+    is_dear = order == _HIGHEST_ORDER or any((a - b).is_Integer for a, b in pairs)
+    largest = max((abs(a.as_coeff_Add()[0]) for a in an + aother + bm + bother), default=0)
+    return order <= _HIGHEST_ORDER and largest <= (_LARGEST_IF_DEAR if is_dear else _LARGEST)
