@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from functools import cache, partial, wraps
+from itertools import pairwise
 from operator import itemgetter
 from typing import Any, ParamSpec
 
@@ -42,8 +43,7 @@ Arguments = ParamSpec("Arguments")
 _WITNESS_BITS = 130
 # Where every error is bounded, a difference is looked for this far beyond the digits promised.
 _STRICT_EXTRA_BITS = 1400
-_STRICT_ROUNDS = 6
-_ROUNDS = 3
+_ROUNDS, _MOST_ROUNDS = 3, 6
 # A second opinion works with this many bits beyond those that the two sides have in common.
 _SECOND_OPINION_BITS = 38
 # A difference must be this many times an error that is only estimated.
@@ -147,10 +147,15 @@ def _judge(trial: Trial, digits: int) -> Verdict:
         vanish = claimed.contains(0) and actual.contains(0)
         return agreed if vanish and gap_sizes[-1] < first - 2 * bits_for(digits) else unclear, False
 
-    rounds = _STRICT_ROUNDS if trial.exact_gap else _ROUNDS
+    def is_final(outcome: tuple[Verdict, bool]) -> bool:
+        """A cache that was filled at a higher precision gives the same tiny gap again, and such a
+        round does not count."""
+        idle = sum(a == b < -start for a, b in pairwise(gap_sizes)) * (outcome[0] is unclear)
+        return outcome[1] or (not trial.exact_gap and len(gap_sizes) >= _ROUNDS + 2 * idle)
+
     start = bits_for(digits) + 24
     with estimates_used() as methods:
-        verdict = raise_precision(attempt, itemgetter(1), start, factor=2, attempts=rounds)[0]
+        verdict = raise_precision(attempt, is_final, start, factor=2, attempts=_MOST_ROUNDS)[0]
     return _with_error(verdict, methods)
 
 

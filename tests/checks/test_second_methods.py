@@ -9,7 +9,7 @@ from lundberg.derivations.checks.comparison import Trial, from_floats, judge
 from lundberg.derivations.methods.surplus_checks import FloatQuadrature
 from lundberg.numeric.collocation.riccati import RiccatiCollocation
 from lundberg.numeric.evaluation.differences import derivative
-from lundberg.symbolic.numbers.balls import enclose
+from lundberg.symbolic.numbers.balls import enclose, precision, remember_best
 from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
 
 u, c, R = lb.u, sp.Symbol("c", positive=True), sp.Rational
@@ -105,3 +105,10 @@ def test_a_premium_with_a_kink_is_verified():
 def test_a_peak_that_the_form_does_not_place_is_not_missed(peak):
     verdict = lb.check_identity(sp.Integral(1 + peak, (u, 0, 1)), 1)
     assert (verdict.status, verdict.error) == ("refuted", "proved")
+
+
+def test_a_zero_is_confirmed_though_it_was_computed_to_more_digits_before():
+    zero = remember_best(lambda: enclose(sp.sqrt(2)) ** 2 - 2)
+    with precision(700):
+        zero()
+    assert judge([Trial({}, zero, lambda: acb(0))], 30)
