@@ -6,11 +6,12 @@ itself, so that a statement about every law can be tested on some.
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from flint import acb, acb_poly, arb
+from flint import acb, acb_mat, acb_poly, arb
 from sympy.core.symbol import Str
 
 from lundberg.symbolic.errors import PrecisionError
@@ -30,7 +31,7 @@ from lundberg.symbolic.numbers.balls import (
     precision,
 )
 from lundberg.symbolic.numbers.decide import sign
-from lundberg.symbolic.numbers.estimates import estimated
+from lundberg.symbolic.numbers.estimates import current_rigour, estimated
 from lundberg.symbolic.numbers.tidy import StandIns
 from lundberg.symbolic.numbers.unevaluated import Named, Unevaluated, implicit_slope
 from lundberg.symbolic.transforms.laplace import UnevaluatedInverse
@@ -87,6 +88,17 @@ def _summed(series: acb_poly, point: Ball, order: int = 0) -> Ball:
     return estimated(sum(terms, acb(0)), rest, "a truncated series")
 
 
+def _by_a_matrix(top: acb_poly, bottom: acb_poly, point: Ball, order: int = 0) -> Ball:
+    """The same for the transform top/bottom, from the exponential of the companion matrix. That is
+    slower than the series, and its error is proved."""
+    *lower, leading = bottom.coeffs()
+    size = len(lower)
+    rows = [[acb(int(j == k + 1)) for j in range(size)] for k in range(size - 1)]
+    matrix = acb_mat([*rows, [-b / leading for b in lower]])
+    flow = (matrix * point).exp() * matrix**order
+    return sum((a * flow[k, size - 1] for k, a in enumerate(top.coeffs())), acb(0)) / leading
+
+
 def _length() -> int:
     return 2 * current_precision() // 3
 
@@ -101,6 +113,9 @@ class Inverse(UnevaluatedInverse):
             top, bottom = (
                 [enclose(names.show(a)) for a in sp.Poly(p, z).all_coeffs()] for p in parts
             )
+            if current_rigour():
+                fraction = acb_poly(top[::-1]), acb_poly(bottom[::-1])
+                return _by_a_matrix(*fraction, enclose(self.args[1]), int(self.args[2]))
             top = [acb(0)] * (len(bottom) - len(top) - 1) + top
             series: list[Ball] = []
             for k in range(_length()):
@@ -128,6 +143,17 @@ class NamedFunction(Named):
             series.append(function.at(sp.S.Zero))
             function = function.derivative()
         return acb_poly(series)
+
+    def fraction(self) -> tuple[acb_poly, acb_poly]:
+        """The numerator and the denominator of its transform."""
+        (x,), body = self.args[1].args
+        top, bottom = acb_poly([]), acb_poly([1])
+        for rate, row in read_exppoly(integrated(body), x).held_in(BALLS).terms.items():
+            shift, part = acb_poly([-enclose(rate), 1]), acb_poly([])
+            for k, a in enumerate(row):
+                part = part * shift + a * math.factorial(k)
+            top, bottom = top * shift ** len(row) + part * bottom, bottom * shift ** len(row)
+        return top, bottom
 
 
 class Convolved(Unevaluated):
@@ -163,7 +189,21 @@ def _neumann_series(expr: NeumannSeries, compiler: Compiler) -> BallFunction:
     place = sp.Dummy()
     term, point = compiler(expr.function.xreplace({node: place})), compiler(node.args[3])
 
+    ratio = sp.powsimp(expr.function.xreplace({node: 1, n: n + 1}) / expr.function.subs(node, 1))
+    is_geometric = first == 0 and not sp.Tuple(ratio, expr.function / node).has(node)
+    is_geometric &= not ratio.has(n)
+
+    def summed_in_the_transform(values: Any) -> Ball:
+        """Σ (q·ĝ)ⁿ·ĥ = ĥ/(1 − q·ĝ)."""
+        one = acb_poly([1]), acb_poly([0, 1])
+        g, h = (one if f == 1 else f.fraction() for f in node.args[::2])
+        bottom = h[1] * (g[1] - compiler(ratio)(values) * g[0])
+        factor = term({**values, n: acb(0), place: acb(1)})
+        return factor * _by_a_matrix(h[0] * g[1], bottom, point(values))
+
     def evaluate(values: Any) -> Ball:
+        if current_rigour() and is_geometric:
+            return summed_in_the_transform(values)
         g, h = (acb_poly([1]) if f == 1 else f.taylor() for f in node.args[::2])
         total, u, size = acb(0), point(values), _length()
         for k in range(_MOST_TERMS):

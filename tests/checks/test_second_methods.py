@@ -11,6 +11,7 @@ from lundberg.numeric.collocation.riccati import RiccatiCollocation
 from lundberg.numeric.evaluation.differences import derivative
 from lundberg.symbolic.numbers.balls import enclose, precision, remember_best
 from lundberg.symbolic.numbers.estimates import estimated, wants_second_opinion
+from lundberg.symbolic.transforms.implicit import Convolved, NeumannSeries, inverse, named_function
 
 u, c, R = lb.u, sp.Symbol("c", positive=True), sp.Rational
 SLIP = R(1001, 1000)
@@ -112,3 +113,16 @@ def test_a_zero_is_confirmed_though_it_was_computed_to_more_digits_before():
     with precision(700):
         zero()
     assert judge([Trial({}, zero, lambda: acb(0))], 30)
+
+
+def test_a_series_of_convolutions_is_refuted_by_a_proved_value():
+    x, z, n = lb.x, lb.z, sp.Symbol("n")
+    g, h = named_function("g", x, x * sp.exp(-2 * x)), named_function("h", x, sp.cos(x))
+    series = NeumannSeries(3**n * Convolved(g, n, h, R(3, 2)), (n, 0, sp.oo))
+    transform = z / (z**2 + 1) / (1 - 3 / (z + 2) ** 2)
+    f = lb.inverse_laplace(transform, z, u)
+    for value, true in ((series, f), (inverse(transform, z, R(3, 2), 1), f.diff(u))):
+        assert lb.check_identity(value, true.subs(u, R(3, 2)))
+        verdict = lb.check_identity(value, true.subs(u, R(3, 2)) * SLIP)
+        assert (verdict.status, verdict.error) == ("refuted", "proved")
+        assert float(verdict.witness.claimed) == pytest.approx(float(true.subs(u, 1.5)))
