@@ -184,7 +184,8 @@ class SurplusDependent(PoissonModel):
             return stepped._solve_scale(name, discount)
         return solve(self._equation(discount, ZERO).of_scale(), name)
 
-    def _adjustment(self) -> Adjustment:
+    @property
+    def _far_out(self) -> CramerLundberg:
         """Far out only the limit of the premium rate counts."""
         low, high = Premium(self.premium_rate).limits
         if low != high or low == sp.oo:
@@ -196,9 +197,11 @@ class SurplusDependent(PoissonModel):
             )
         if low == 0:
             raise NoSolutionError("there is no adjustment coefficient: the premium rate falls to 0")
-        far_out = CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=low)
+        return CramerLundberg(self.claims, arrival_rate=self.arrival_rate, premium_rate=low)
+
+    def _adjustment(self) -> Adjustment:
         reason = "Define κ, the cumulant generating function of the gain at the limit of p(u)."
-        return replace(far_out._adjustment(), definition=reason)
+        return replace(self._far_out._adjustment(), definition=reason)
 
     def _ruin_time(self) -> RuinTime:
         return ruin_time_of(self._dynamics(), may_be_stepped=self.closed_forms)

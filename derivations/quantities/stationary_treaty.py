@@ -52,7 +52,8 @@ class ByLundberg(BestTreaty):
 
     @cached_property
     def _top(self) -> Any:
-        return self._model._process().top
+        model = self._model
+        return (model._far_out if hasattr(type(model), "_far_out") else model)._process().top
 
     @property
     def _diffusion(self) -> sp.Expr:
@@ -61,7 +62,7 @@ class ByLundberg(BestTreaty):
     @property
     def _price(self) -> sp.Expr:
         """What it would cost to cede everything."""
-        return self._top.premium_rate - self.treaty.net_rates(ZERO)[-1]
+        return self.treaty.costs(ZERO)[-1]
 
     @cached_property
     def corner(self) -> str:
@@ -82,7 +83,7 @@ class ByLundberg(BestTreaty):
         else:
             is_bounded = self._most != sp.oo and not self._has_symbols
             is_all = is_bounded and sign(self._needed_rate(self._most) - top.premium_rate) >= 0
-        if not (is_all or self._has_symbols) and len(self.treaty.premium_rates) > 1:
+        if not (is_all or self._has_symbols) and self.treaty.premium_rates != (top.premium_rate,):
             self._require_a_premium_in_each_layer()
         return NOTHING if is_all else ""
 

@@ -88,8 +88,8 @@ class Treaty:
             return Empirical([0])
         return law.scaled(kept) if self.kind == "share" else law.limited(kept)
 
-    def net_rates(self, kept: sp.Expr) -> list[sp.Expr]:
-        """The premium rates that are left, of either sign."""
+    def costs(self, kept: sp.Expr) -> list[sp.Expr]:
+        """What is paid to the reinsurer out of each premium rate."""
 
         def ceded(law: Law) -> sp.Expr:
             if law.mean == sp.oo:
@@ -104,10 +104,11 @@ class Treaty:
         counts, sizes = (
             own * (len(rates) // len(own)) for own in (self._claim_rates, (*map(ceded, self.laws),))
         )
-        costs = (
-            (1 + self.loading) * count * size for count, size in zip(counts, sizes, strict=True)
-        )
-        return [_less(rate, cost) for rate, cost in zip(rates, costs, strict=True)]
+        return [(1 + self.loading) * n * size for n, size in zip(counts, sizes, strict=True)]
+
+    def net_rates(self, kept: sp.Expr) -> list[sp.Expr]:
+        """The premium rates that are left, of either sign."""
+        return [*map(_less, self.premium_rates, self.costs(kept))]
 
     def net_model(self, kept: sp.Expr) -> Any:
         if self.is_everything(kept):

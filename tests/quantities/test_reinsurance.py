@@ -164,3 +164,11 @@ def test_the_least_ruin_within_a_horizon():
         return model.reinsured(share=a, loading=0.3).ruin_probability(horizon=1)(10)
 
     assert ruin(share) < min(map(ruin, (0.99 * share, 1.01 * share, 1)))
+
+
+def test_only_the_limit_of_a_premium_counts_for_the_coefficient():
+    model = lb.SurplusDependent(X, arrival_rate=3, premium_rate=3.6 + sp.exp(-lb.u))
+    assert model.optimal_share(0.3).expr == classical().optimal_share(0.3).expr
+    assert model.optimal_share(0.3).verify()
+    with pytest.raises(lb.ModelError, match="grows without bound"):
+        lb.SurplusDependent(X, arrival_rate=1, premium_rate=2 + lb.u).optimal_retention(0.3)
