@@ -26,7 +26,6 @@ from lundberg.derivations.methods import payoff_solution
 from lundberg.derivations.methods.dynamics import ONE, ZERO, Dynamics, Payoff, last_branch
 from lundberg.derivations.methods.payoff_equation import PayoffEquation
 from lundberg.derivations.penalty import forcing_of, immediate_ruin
-from lundberg.derivations.premium import Premium
 from lundberg.derivations.symbols import u, z
 from lundberg.numeric.arrays import ROUNDING, Array, Estimate
 from lundberg.numeric.evaluation.forms import CellForm, ExpressionForm, Form, Point
@@ -97,10 +96,10 @@ def _for_any_claims(dynamics: Dynamics, payoff: Payoff, m: sp.FunctionClass) -> 
     if others or payoff.level == 0 or state.arrival_rate == 0 or state.claims._is_unspecified:
         return None
     equation = PayoffEquation.of(state, payoff)
-    is_smooth = not (dynamics.is_stepped and Premium(equation.income).is_stepped)
+    has_no_limit = last_branch(equation.income).has(u)  # so there is no condition at ∞ to state
     if dynamics.is_rational and _has_a_closed_mean(dynamics, payoff):
-        return payoff_solution.solve_income(equation, m) if payoff.income and is_smooth else None
-    if last_branch(equation.income).has(u):
+        return payoff_solution.solve_income(equation, m) if has_no_limit else None
+    if has_no_limit:
         raise ModelError(
             f"with {brief(state.claims)} the rate of the dividends must be constant in the end; "
             'simulate(quantity="dividends") takes any'

@@ -102,7 +102,7 @@ def solve(equation: PayoffEquation, m: sp.FunctionClass) -> Solution:
 
 
 def solve_income(equation: PayoffEquation, m: sp.FunctionClass) -> Solution:
-    """Dividends at a rate, for a smooth premium and claims with a rational transform. The income
+    """Dividends at a rate that never settles, for claims with a rational transform. The income
     stands where the mean penalty would."""
     parts = equation.claims, equation.arrival_rate, equation.premium_rate, equation.discount
     forced = SurplusEquation(*parts, X, forcing=equation.income / equation.arrival_rate)

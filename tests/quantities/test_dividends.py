@@ -69,6 +69,12 @@ def test_a_premium_with_interest_against_the_simulator(strategy):
     assert_simulated(model.dividends(0.5, **strategy)(1), paths)
 
 
+def test_a_constant_rate_is_an_annuity_until_ruin():
+    model = lb.SurplusDependent(ERLANG, arrival_rate=1, premium_rate=1.2 + lb.u / 20)
+    annuity = 1.5 * (1 - model.gerber_shiu(0.2)(1))
+    assert model.dividends(0.2, rates=0.3)([1, np.inf]) == pytest.approx([annuity, 1.5], rel=1e-12)
+
+
 def test_a_stepped_premium_function_has_the_closed_form():
     premium = sp.Piecewise((2, lb.u < 1), (1.5, True))
     model = lb.SurplusDependent(ERLANG, arrival_rate=1, premium_rate=premium)
