@@ -20,11 +20,11 @@ from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods import surplus_solution
 from lundberg.derivations.methods.dynamics import ZERO, last_branch
 from lundberg.derivations.methods.payoff_equation import INCOME, PayoffEquation
+from lundberg.derivations.methods.payoff_solver import PayoffSolver
 from lundberg.derivations.methods.solved import Shown, Solved, SolvedForm, residual
 from lundberg.derivations.methods.surplus_equation import SCALE, SurplusEquation
 from lundberg.derivations.methods.volterra.classical_transform import largest_root, roots_legend
 from lundberg.derivations.methods.volterra.general_solver import GeneralForm
-from lundberg.derivations.methods.volterra.payoff_solver import PayoffSolver
 from lundberg.derivations.penalty import X
 from lundberg.derivations.symbols import KAPPA, u, z
 from lundberg.numeric.arrays import Array
