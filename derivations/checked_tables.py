@@ -198,7 +198,7 @@ class _Search:
 
     def solved(self, expr: sp.Expr) -> sp.Expr:
         """The transform of `expr` in `Z`, or its inverse in `_TIME`."""
-        found, left, polynomial = [], [], sp.S.Zero
+        found, left, polynomial = [], list[sp.Expr](), sp.S.Zero
         for whole in sp.Add.make_args(expr):
             if whole == 0 or (self._own == Z and whole.is_polynomial(Z)):
                 polynomial += whole
@@ -234,8 +234,8 @@ class _Search:
         return expr.xreplace({s: dummy for s, dummy in self._positive.items() if s not in free})
 
     def _is_upheld(self, f: sp.Expr, F: sp.Expr, free: Sequence[sp.Symbol]) -> bool:
-        pair = (self._with_signs(side, free) for side in (f, F.xreplace({Z: _RATE})))
-        return bool(check_transform(*pair, _TIME, _RATE))
+        f, F = (self._with_signs(side, free) for side in (f, F.xreplace({Z: _RATE})))
+        return bool(check_transform(f, F, _TIME, _RATE))
 
     def _note_conditions(self, f: sp.Expr, F: sp.Expr) -> None:
         """Those of a pair that is upheld for positive symbols."""

@@ -6,7 +6,7 @@ and none is even, odd or zero at 0. The functions of an `AnyLaw` get unlike laws
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -39,7 +39,7 @@ def stands_for_any_law(kind: Class) -> Class:
 
 class _Trial(NamedTuple):
     name: str
-    meanings: dict[sp.FunctionClass, Callable[..., sp.Expr]]
+    meanings: Mapping[sp.FunctionClass, Callable[..., sp.Expr]]
     shown: dict[Any, Any]  # in a witness
 
 

@@ -68,7 +68,7 @@ def _check_at(claimed: sp.Expr, actual: sp.Expr, point: Point) -> Verdict:
         return Verdict("undecided", reason="a side seems to be finite, but that is not proved")
     culprits = (n for n, v in zip(numbers, values, strict=True) if v is not None and n != v)
     reason = next((f"{brief(number)} diverges" for number in culprits), "one side is finite")
-    witness = Witness(point, *shown, mpmath.nan)
+    witness = Witness(point, shown[0], shown[1], mpmath.nan)
     return Verdict(
         "refuted", witness=witness, reason=reason, error="estimated" if methods else "proved"
     )

@@ -202,7 +202,7 @@ def _tighter(old: sp.Expr, new: sp.Expr, side: int, domain: Domain) -> sp.Expr:
 
 def _rests_on(symbol: sp.Symbol, domain: Domain) -> set[sp.Symbol]:
     """The symbols that must be drawn before `symbol`."""
-    found, pending = set(), [symbol]
+    found, pending = set[sp.Symbol](), [symbol]
     while pending:
         new = sp.Tuple(*domain[pending.pop()]).free_symbols - found
         found, pending = found | new, [*pending, *new]

@@ -168,7 +168,7 @@ def check_on_domain(
 
     verdict = check_everywhere(recorded, sides, domain, points)
     if verdict.status == "undecided" and sides.has(*BINDERS):
-        return found if (found := divergence(*sides, tried)) is not None else verdict
+        return found if (found := divergence(sides[0], sides[1], tried)) is not None else verdict
     return verdict
 
 
@@ -224,7 +224,7 @@ def check_on_points(
     )
     sides = without_floats(claimed), without_floats(actual)
 
-    points, skipped = list(points), []
+    points, skipped = list(points), list[Point]()
 
     def at(point: Point) -> Verdict:
         trial = _trial(*sides, point, is_exact)

@@ -34,7 +34,7 @@ def check_condition(condition: sp.Basic, where: Where, digits: int = DIGITS) -> 
     """
     condition = without_floats(condition)
     if isinstance(condition, sp.Eq) and condition.has(AppliedUndef, *BINDERS):
-        return check_identity(*condition.args, where, digits=digits)
+        return check_identity(condition.lhs, condition.rhs, where, digits=digits)
     with estimates_used() as methods:
         verdict = check_identity(sp.S.One, indicator(condition), where)
     if verdict.witness and methods:

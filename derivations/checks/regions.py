@@ -102,7 +102,7 @@ def _small_whole_numbers(expr: sp.Basic, domain: Domain, bases: list[Point]) -> 
     """The first values of each whole number, at which a formula most often fails."""
     is_dear = expr.has(sp.Integral, sp.Limit, sp.Derivative, sp.oo)
     is_arithmetic = expr.has(*ENDLESS_SWITCHES, *OF_WHOLE_NUMBERS) and not expr.has(*BINDERS)
-    count, found = 2 if is_dear else _FIRST_VALUES if is_arithmetic else 4, []
+    count, found = 2 if is_dear else _FIRST_VALUES if is_arithmetic else 4, list[Point]()
     for symbol in (s for s in domain if s.is_integer):
         _, lower, upper = _line(bases[0], symbol, domain)
         first = sp.floor(lower) + 1 if lower.is_finite else sp.Min(sp.ceiling(upper) - count, -1)

@@ -88,8 +88,8 @@ def evaluate(
             else [form.to_digits(point, digits) for point in points]
         )
     result = result.reshape(shape)
-    values = result if shape and digits is None else result.tolist()
-    return labelled(values, *variables.values(), *parameters.values())
+    found = result if shape and digits is None else result.tolist()
+    return labelled(found, *variables.values(), *parameters.values())
 
 
 def labelled(values: Any, *arguments: Any) -> Any:

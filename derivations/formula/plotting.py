@@ -40,7 +40,7 @@ def draw(
     if end >= float(scales.end):  # a float may round past it
         end = float(np.nextafter(float(scales.end), 0))
     breaks = [point for point in breaks if point < end]
-    start = np.linspace(0, usual, _POINTS // 4) if end > 4 * usual else []
+    start = np.linspace(0, usual, _POINTS // 4) if end > 4 * usual else np.zeros(0)
     grid = np.union1d(np.linspace(0, end, _POINTS), [*start, *breaks, *np.nextafter(breaks, 0)])
     values = function(grid)
     ax = axes_for(ax, values, is_logarithmic)

@@ -19,6 +19,7 @@ from lundberg.derivations.formula.solution import Solution
 from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods import surplus_solution
 from lundberg.derivations.methods.dynamics import ZERO, last_branch
+from lundberg.derivations.methods.float_quadrature import FloatQuadrature, in_floats
 from lundberg.derivations.methods.payoff_equation import INCOME, PayoffEquation
 from lundberg.derivations.methods.payoff_solver import PayoffSolver
 from lundberg.derivations.methods.solved import Shown, Solved, SolvedForm, residual
@@ -175,7 +176,7 @@ def derivative_in_floats(expr: sp.Expr, order: int) -> Function:
     for node in (node for node in derivative.atoms(Solved) if node.args[0] == u and node.args[1]):
         if isinstance(solver := node.args[2].family.at(node.args[4:]), PayoffSolver):
             stand_ins[node] = partial(_values_of, solver, int(node.args[1]))
-    return checks.in_floats(derivative, stand_ins)
+    return in_floats(derivative, stand_ins)
 
 
 def _values_of(solver: PayoffSolver, order: int, points: Array) -> Array:
@@ -193,7 +194,7 @@ class PayoffChecks(checks.GeneralChecks):
     ) -> None:
         super().__init__(solver, m)
         self._candidate = without_floats(solver.shown_as(ZERO) if candidate is None else candidate)
-        self._f = checks.in_floats(self._candidate, {})
+        self._f = in_floats(self._candidate, {})
 
     def relations(self) -> dict[str, Equalities]:
         equation, m, found = self._equation, self._m, {}
@@ -208,13 +209,13 @@ class PayoffChecks(checks.GeneralChecks):
         return derivative_in_floats(self._candidate, 1)(np.asarray(points, dtype=float))
 
     @cached_property
-    def _quadrature(self) -> checks.FloatQuadrature:
+    def _quadrature(self) -> FloatQuadrature:
         terms = self._solver.terms
         written = self._candidate.xreplace(dict.fromkeys(self._candidate.atoms(Solved), sp.Dummy()))
         own = [*map(float, break_points(written, u, ZERO, sp.oo))]
         layers = np.add.outer(terms.features, terms.layer_edges).ravel()
         breaks = np.concatenate([terms.features, layers, terms.omega.breaks, own])
-        return checks.FloatQuadrature(terms.claims, breaks[np.isfinite(breaks)])
+        return FloatQuadrature(terms.claims, breaks[np.isfinite(breaks)])
 
     @borne_out
     def holds_in_z(self, shown: sp.Eq) -> Verdict:

@@ -22,6 +22,7 @@ from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.methods import surplus_checks as checks
 from lundberg.derivations.methods.collocation import resolvent_kernel as resolvent
 from lundberg.derivations.methods.collocation.rational_solver import RationalSolver
+from lundberg.derivations.methods.float_quadrature import tail_against
 from lundberg.derivations.methods.solved import SolvedForm, residual
 from lundberg.derivations.methods.surplus_checks import SurplusSolver, hat
 from lundberg.derivations.methods.surplus_equation import (
@@ -277,7 +278,7 @@ def _by_transform(solver: Any, m: sp.FunctionClass) -> tuple[list[Step], str]:
 def _by_resolvent(solver: Any, m: sp.FunctionClass) -> tuple[list[Step], str]:
     """The same for the route through the resolvent kernel."""
     equation, forcing = solver.problem, solver.problem.omega_name * int(solver.problem.omega != 0)
-    claims = sp.Mul(m(0), 1 - LAW(u), evaluate=False) + checks.tail_against(m(u)) - forcing
+    claims = sp.Mul(m(0), 1 - LAW(u), evaluate=False) + tail_against(m(u)) - forcing
     sides = equation.flow(m(u)), equation.discount * m(u) + equation.arrival_rate * claims
     reason = "Integrate the claims by parts. That is a Volterra equation for the slope."
     steps = [_claim(solver, m, reason, *sides), *resolvent.resolvent_steps(equation)]

@@ -52,17 +52,23 @@ class Comparison(Table):
         super().__init__(["u", *curves], zip(*columns, strict=True))
         self._curves, self.missing = curves, missing
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each curve up to the largest surplus of the table, on a logarithmic scale."""
+    def plot(
+        self, ax: Axes | None = None, *, x: str | None = "u", log: bool = True, **style: Any
+    ) -> Axes:
+        """Draw each curve up to the largest surplus of the table, by default on a logarithmic
+        scale. `style` goes to Matplotlib's `plot`."""
+        if x not in ("u", None):
+            raise ModelError(f"x must be u, got {x!r}")
         end = max((point for point in self["u"] if 0 < point < math.inf), default=None)
         for name, curve in self._curves.items():
-            style: dict[str, Any] = (
+            look: dict[str, Any] = (
                 {"color": "black", "linewidth": 2.2} if name == "exact" else {"linestyle": "--"}
             )
-            ax = curve.plot(ax, upto=end, label=name, **style)
+            ax = curve.plot(ax, upto=end, **{"label": name, **look, **style})
         assert ax is not None
         lowest = min((value for value in self["exact"] if value > 0), default=1.0)
-        ax.set(yscale="log", ylim=(lowest / 10, 2), ylabel=r"$\psi(u)$")
+        ax.set(yscale="log" if log else "linear", ylim=(lowest / 10, 2) if log else (0, 1))
+        ax.set_ylabel(r"$\psi(u)$")
         ax.set_title("Ruin probability and its approximations")
         ax.legend(frameon=False)
         return ax

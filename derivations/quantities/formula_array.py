@@ -91,7 +91,7 @@ class FormulaArray(Sequence[Any]):
         """Draw all on one pair of axes, over the range of the widest."""
         formulas = self._formulas.ravel().tolist()
         ax = formulas[-1].plot(ax, **options)
-        options = {"upto": float(ax.lines[0].get_xdata()[-1])} | options  # type: ignore[index]
+        options = {"upto": float(ax.lines[0].get_xdata()[-1])} | options
         for formula in formulas[-2::-1]:
             formula.plot(ax, **options)
         ax.set_ylabel("")

@@ -74,7 +74,7 @@ def evident_singularities(F: sp.Expr, z: sp.Symbol) -> tuple[list[complex], set[
             continue
         elif isinstance(node, _GAMMAS) and (line := node.args[-1]).diff(z).is_positive:
             vanishing = line  # its other poles lie further left
-        elif isinstance(node, (*_MEROMORPHIC, *_GAMMAS, *_BRANCH_POINTS)):
+        elif isinstance(node, _MEROMORPHIC + _GAMMAS + _BRANCH_POINTS):
             vanishing = node.args[-1]
             searched.add(node)
         else:

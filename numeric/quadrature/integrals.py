@@ -363,9 +363,11 @@ class _Integrand:
             raise PrecisionError(f"cannot separate the oscillations of {brief(self._expr)}")
         is_real = all(self.at(values, start * k).imag.is_zero() for k in (1, 2**30))
         found: dict[sp.Expr, Ball] = {}
-        for phase, pair in parts.items():
+        for phase, (g, angle) in parts.items():
             is_mirrored = is_real and -phase in found
-            found[phase] = found[-phase].conjugate() if is_mirrored else wave_integral(*pair, start)
+            found[phase] = (
+                found[-phase].conjugate() if is_mirrored else wave_integral(g, angle, start)
+            )
         total = sum(found.values(), acb(0))
         return acb(total.real) if is_real else total
 

@@ -42,7 +42,8 @@ def integral_across(
     """∫ e^(−rate·(x − start))·function from `start` to ∞. The `mesh` resolves the function, which
     is smooth beyond it on the scale of `length`."""
     edges = np.append(start, mesh[mesh > start])
-    pieces = damped_integrals(function, edges[:-1], np.diff(edges), rate) if edges[1:].size else []
+    widths = np.diff(edges)
+    pieces = damped_integrals(function, edges[:-1], widths, rate) if widths.size else widths
     masses = np.append(pieces, integral_onward(function, edges[-1], rate, length))
     return float(masses @ np.exp(-rate * (edges - start)))
 

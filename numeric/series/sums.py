@@ -48,8 +48,20 @@ _MOST_DEAR_TERMS = 1500
 _MOST_QUICK_TERMS = 1500
 _LONGEST_PERIOD = 24
 _SLACK_BITS = 16
-_WITH_A_DEGREE = (sp.legendre, sp.hermite, sp.laguerre, sp.chebyshevt, sp.chebyshevu, sp.hyper)
-_WITH_A_DEGREE += (sp.besselj, sp.bessely, sp.besseli, sp.besselk, sp.polygamma, sp.polylog)
+_WITH_A_DEGREE = (
+    sp.legendre,
+    sp.hermite,
+    sp.laguerre,
+    sp.chebyshevt,
+    sp.chebyshevu,
+    sp.hyper,
+    sp.besselj,
+    sp.bessely,
+    sp.besseli,
+    sp.besselk,
+    sp.polygamma,
+    sp.polylog,
+)
 _INDEX = sp.Dummy("k", integer=True)
 
 

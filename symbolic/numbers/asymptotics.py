@@ -70,7 +70,8 @@ def infinite_part(node: sp.Expr) -> sp.Expr | None:
     [oo, nan, None]
     """
     if isinstance(node, sp.Limit):
-        limits = [limit_of(*node.args[:3], side=side) for side in sides_of(node)]
+        function, variable, point = node.args[:3]
+        limits = [limit_of(function, variable, point, side) for side in sides_of(node)]
         first, last = limits[0], limits[-1]
         if first is None or last is None:
             return None

@@ -6,7 +6,7 @@ from flint import acb, arb
 
 import lundberg as lb
 from lundberg.derivations.checks.comparison import Trial, from_floats, judge
-from lundberg.derivations.methods.surplus_checks import FloatQuadrature
+from lundberg.derivations.methods.float_quadrature import FloatQuadrature
 from lundberg.numeric.collocation.riccati import RiccatiCollocation
 from lundberg.numeric.evaluation.differences import derivative
 from lundberg.symbolic.numbers.balls import enclose, precision, remember_best

@@ -18,15 +18,10 @@ from lundberg.derivations.checks.sampling import round_number
 from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, step
 from lundberg.derivations.laws.atomic import AtomicLaw
+from lundberg.derivations.methods.float_quadrature import FloatQuadrature, Rule, floats_of
 from lundberg.derivations.methods.horizon.exponent import LaplaceExponent
 from lundberg.derivations.methods.solved import Shown, Solver
-from lundberg.derivations.methods.surplus_checks import (
-    FloatQuadrature,
-    GeneralChecks,
-    Rule,
-    compared,
-    floats_of,
-)
+from lundberg.derivations.methods.surplus_checks import GeneralChecks, compared
 from lundberg.derivations.methods.surplus_equation import SurplusEquation, after_a_claim
 from lundberg.derivations.methods.surplus_solution import solver_for
 from lundberg.derivations.methods.volterra.general_solver import GeneralSolver

@@ -26,6 +26,7 @@ from lundberg.derivations.formula.operation import adopted
 from lundberg.derivations.formula.solution import Fixed, Scales, Solution
 from lundberg.derivations.laws.atomic import AtomicLaw
 from lundberg.derivations.laws.explicit import SIZE
+from lundberg.derivations.methods.float_quadrature import floats_of, in_floats
 from lundberg.derivations.methods.horizon.backward_equation import (
     DISCOUNT,
     M_HAT,
@@ -50,7 +51,7 @@ from lundberg.derivations.methods.horizon.time_solution import (
     by_simulation,
     horizon_form,
 )
-from lundberg.derivations.methods.surplus_checks import floats_of, forcing_steps, in_floats
+from lundberg.derivations.methods.surplus_checks import forcing_steps
 from lundberg.derivations.methods.surplus_equation import ZERO
 from lundberg.derivations.output.latex import equation_lines
 from lundberg.derivations.symbols import KAPPA, t, u, z

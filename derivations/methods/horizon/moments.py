@@ -24,6 +24,7 @@ from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.solution import Scales, Solution
 from lundberg.derivations.formula.step_checks import Definitions
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.methods.float_quadrature import floats_of, in_floats
 from lundberg.derivations.methods.horizon.backward_equation import (
     check_backward_equation,
     check_on_a_grid,
@@ -32,13 +33,7 @@ from lundberg.derivations.methods.horizon.backward_equation import (
 from lundberg.derivations.methods.horizon.classical_values import is_smooth
 from lundberg.derivations.methods.horizon.moment_sums import MomentSolver, starts_of
 from lundberg.derivations.methods.lundberg_equation import LundbergEquation, legend
-from lundberg.derivations.methods.surplus_checks import (
-    compared,
-    floats_of,
-    in_floats,
-    root_step,
-    verdict_on,
-)
+from lundberg.derivations.methods.surplus_checks import compared, root_step, verdict_on
 from lundberg.derivations.methods.surplus_equation import LAW, ONE, ZERO, SurplusEquation
 from lundberg.derivations.methods.surplus_solution import solve
 from lundberg.derivations.methods.volterra.classical_transform import (

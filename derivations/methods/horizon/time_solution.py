@@ -26,11 +26,12 @@ from lundberg.derivations.formula.derivation import Step, given, step
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.operation import adopted
 from lundberg.derivations.formula.solution import Fixed, Solution
+from lundberg.derivations.methods.float_quadrature import in_floats
 from lundberg.derivations.methods.horizon.backward_equation import DISCOUNT
 from lundberg.derivations.methods.horizon.plans import bits_wanted
 from lundberg.derivations.methods.horizon.ruin_time import RuinTime
 from lundberg.derivations.methods.solved import Parametric, Shown, Solver
-from lundberg.derivations.methods.surplus_checks import compared, in_floats
+from lundberg.derivations.methods.surplus_checks import compared
 from lundberg.derivations.parameters import Parametrised
 from lundberg.derivations.symbols import t, u, z
 from lundberg.numeric.arrays import Array, Estimate

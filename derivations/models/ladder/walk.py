@@ -177,8 +177,8 @@ class _UnequalWalk(Walk):
             rows, slope = self._given(first, 2 * known, known)
             first += _cut(_geometric(slope, known) * _cut(rows[0], 2 * known, known), 2 * known)
             known *= 2
-        rows = (row.coeffs() for row in self._given(_cut(first, events), events, 0)[0])
-        return [row + [arb(0)] * (events - len(row)) for row in rows]
+        terms = (row.coeffs() for row in self._given(_cut(first, events), events, 0)[0])
+        return [row + [arb(0)] * (events - len(row)) for row in terms]
 
     def _given(self, first: arb_poly, terms: int, slopes: int) -> tuple[list[arb_poly], arb_poly]:
         """Each Z_v for this Z₁ on the right side, and the slope in it of the Z₁ on the left."""
