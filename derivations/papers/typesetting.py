@@ -209,7 +209,8 @@ class Typesetter:
 
     @_by_kind.register(Over)
     def _written_fraction(self, expr: Over, is_inline: bool) -> str:
-        return self._fraction(*([part] for part in expr.args), is_inline)
+        above, below = expr.args
+        return self._fraction([above], [below], is_inline)
 
     @_by_kind.register(sp.Rational)
     @_by_kind.register(sp.Mul)

@@ -103,7 +103,7 @@ def _renewal_equation(ledger: Paper) -> None:
         "quantity": "ψ_st",
         solution: lambda point: at(_printed_solution(_EXAMPLE), {u: point}),
     }
-    refutations = [
+    refutations: list[Claim | Statement] = [
         Claim.identity(solution(u), psi(u), cases=[_EXAMPLE.case({**solved, u: 100})]),
         renewed(ell),
     ]
