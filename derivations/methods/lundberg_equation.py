@@ -58,7 +58,8 @@ class LundbergEquation:
         """1/κ = Q/((½σ²z² + cz − λ − δ)·Q + λP), in lowest terms because f̂ = P/Q is."""
         top, bottom = self.claims._fraction.numerator, self.claims._fraction.denominator
         rate, flow = self.arrival_rate, [self.variance / 2] * (self.variance != 0)
-        lead, *others = [*flow, self.premium_rate, -(rate + self.discount)]
+        coefficients: list[sp.Expr] = [*flow, self.premium_rate, -(rate + self.discount)]
+        lead, others = coefficients[0], coefficients[1:]
         line = polynomials_in(z, [sp.S.One, *(a / lead for a in others)])
         denominator = line * bottom + polynomials_in(z, [rate / lead]) * top
         return RationalFunction(*(polynomials_in(z, [1 / lead]) * bottom).unify(denominator))

@@ -74,8 +74,8 @@ def evident_singularities(F: sp.Expr, z: sp.Symbol) -> tuple[list[complex], set[
             continue
         elif isinstance(node, _GAMMAS) and (line := node.args[-1]).diff(z).is_positive:
             vanishing = line  # its other poles lie further left
-        elif isinstance(node, _MEROMORPHIC + _GAMMAS + _BRANCH_POINTS):
-            vanishing = node.args[-1]
+        elif isinstance(node, (*_MEROMORPHIC, *_GAMMAS, *_BRANCH_POINTS)):
+            vanishing = node.args[-1]  # type: ignore[attr-defined]
             searched.add(node)
         else:
             raise PrecisionError(f"cannot locate the singularities of {brief(node)}")
