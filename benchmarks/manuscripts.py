@@ -42,8 +42,8 @@ def manuscript() -> Iterator[Row]:
 
 
 def manuscript_growth() -> Iterator[Row]:
-    short, long = verified(DISPLAYS // 2), verified(5 * DISPLAYS)
-    work = f"A manuscript, from {DISPLAYS // 2} to {5 * DISPLAYS} displays"
+    short, long = verified(45), verified(450)
+    work = "A manuscript, from 45 to 450 displays"
     yield ratio(f"{work}: time", long.seconds, short.seconds, 10)
     detail = f"{long.megabytes:.0f} MB against {short.megabytes:.0f} MB"
     yield Row(f"{work}: peak memory", detail, long.megabytes / short.megabytes, 2, "×")

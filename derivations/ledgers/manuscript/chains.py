@@ -224,6 +224,8 @@ class _Chain:
         behind = context.needed({head.name, *names_in(sp.Tuple(*values))}).values()
         depth = 1 + max((definition.depth for definition in behind), default=0)
         count = len(values) if depth <= _DEEPEST_DEFINITION else 1
+        surroundings = Setting(nearby=list(reading.lead.nearby))
+        context.recent[-1].append(surroundings)
         definition = Definition(
             head.name,
             head.parameters,
@@ -231,6 +233,7 @@ class _Chain:
             reading.line,
             links[: count - 1],
             conditions=reading.limits,
+            nearby=surroundings.nearby,
             is_explicit=self.is_explicit or reading.lead.is_given,
             depth=depth,
             doubts=reading.meaning.doubts + reading.meaning.guesses,

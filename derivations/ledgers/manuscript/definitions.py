@@ -48,6 +48,8 @@ class Definition:
     tests: Sequence[Checked] = ()
     # Where it is said to hold.
     conditions: Sequence[sp.Basic] = ()
+    # The inequalities in the sentences on either side, which may say the same.
+    nearby: Sequence[sp.Basic] = ()
     # Whether it is written with :=, and whether it comes from `let`.
     is_explicit: bool = False
     is_ours: bool = False

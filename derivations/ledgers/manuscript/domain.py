@@ -27,6 +27,8 @@ from lundberg.symbolic.errors import ModelError
 
 MAX_NESTED_OPERATORS = 2
 MAX_TOWER = 2
+MAX_COMPOSED_ORDER = 6
+MAX_STEEP_TERMS = 200
 INFINITE = (sp.Integral, sp.Sum, sp.Product, sp.Limit)
 
 _COUNTERS = frozenset("ijklmn")
@@ -85,6 +87,7 @@ class Relation:
             raise ModelError(f"more than {MAX_NESTED_OPERATORS} integrals or sums are nested in it")
         if _tower(self.sides) > MAX_TOWER:
             raise ModelError(f"its powers stand more than {MAX_TOWER} high")
+        _check_growth(self.sides)
         return _Domain(self).decide(is_thorough)
 
     def at(self, point: Point) -> Verdict:
@@ -119,6 +122,21 @@ def _is_nested(expr: sp.Basic) -> bool:
     return any(len(node.limits) > 1 for node in nodes) or any(
         inner.free_symbols & {*outer.variables} for outer, inner in pairs
     )
+
+
+def _check_growth(expr: sp.Basic) -> None:
+    """Refuse the derivatives and the finite sums whose exact form would be huge."""
+    for slope in expr.atoms(sp.Derivative):
+        order, curved = slope.derivative_count, (sp.Function, sp.Pow)
+        is_composed = any(f.args[0].has(*curved) for f in slope.expr.atoms(*curved))
+        if is_composed and order.is_Integer and order > MAX_COMPOSED_ORDER:
+            limit = MAX_COMPOSED_ORDER
+            raise ModelError(f"a composed function is differentiated more than {limit} times")
+    for series in expr.atoms(sp.Sum, sp.Product):
+        counts = [upper - lower for _, lower, upper in series.limits]
+        is_long = any(count.is_Integer and count > MAX_STEEP_TERMS for count in counts)
+        if is_long and not series.function.is_rational_function(*series.variables):
+            raise ModelError(f"a sum or product has more than {MAX_STEEP_TERMS} intricate terms")
 
 
 def _nesting(expr: sp.Basic, kinds: tuple[type, ...]) -> int:

@@ -133,7 +133,8 @@ def _rounding(link: Link, sides: sp.Tuple, point: Point) -> str:
 def _range(link: Link, sides: sp.Tuple, firm: Mapping[str, Rule], point: Point) -> str:
     """Whether a function is used outside the range on which it is defined."""
     for name, rule in firm.items():
-        limits = link.setting.definitions[name].conditions
+        definition = link.setting.definitions[name]
+        limits = [*definition.conditions, *definition.nearby]
         inside = [c for c in limits if c.is_Relational and c.free_symbols & {*rule.parameters}]
         if not inside or is_matrix(rule.body):
             continue

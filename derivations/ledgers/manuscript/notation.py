@@ -51,6 +51,7 @@ _FUNCTIONS = _commands(
     "sin cos tan cot sec csc sinh cosh tanh coth arcsin arccos arctan exp ln log min max det gcd "
     "arg Re Im Pr"
 )
+_OFTEN_BARE = ("sin", "cos", "tan", "exp", "log", "ln", "min", "max", "det", "lim", "erf", "mod")
 _IGNORED = _commands(
     "displaystyle textstyle scriptstyle limits nolimits allowbreak nobreak relax protect qedhere "
     "displaybreak mathstrut strut small footnotesize normalsize mathopen mathclose xspace !"
@@ -190,7 +191,9 @@ class _Speller:
     def _ahead(self) -> str:
         return self.tokens[self.position].text if self.position < len(self.tokens) else ""
 
-    def _raw(self, command: Token, opening: str = "{", closing: str = "}") -> Tokens:
+    def _raw(
+        self, command: Token, opening: str = "{", closing: str = "}", depth: int = 0
+    ) -> Tokens:
         """The next argument as it is written: a group, or one token with its own arguments."""
         start = self.position
         if self._ahead() == opening:
@@ -205,9 +208,9 @@ class _Speller:
             raise Unreadable(command, "its argument is missing")
         text, self.position = self._ahead(), start + 1
         for _ in range(2 if text == r"\frac" else text in {*_ACCENTS, *_WORDS, r"\sqrt"}):
-            if self.position - start > 4 * MAX_NESTING or self._ahead() == text:
+            if depth > MAX_NESTING:
                 raise Unreadable(command, "put its argument in braces")
-            self._raw(command)
+            self._raw(command, depth=depth + 1)
         return self.tokens[start : self.position]
 
     def _step(self) -> None:
@@ -215,6 +218,10 @@ class _Speller:
         text = token.text
         if text in (FAULT, QUIET_FAULT, "}"):
             raise Unreadable(token, "it closes nothing: the braces are unbalanced")
+        if len(text) == 1 and text.isalpha() and (word := self._bare_function()):
+            raise Unreadable(
+                token._replace(text=word), rf"it may be letters or \{word}; write that"
+            )
         if text in _SPACES:
             self.is_spaced = True
         elif text in _IGNORED or text in _TRANSPARENT or text.endswith(":own}"):
@@ -264,6 +271,13 @@ class _Speller:
                 self._add(token, r"\int")
         else:
             self._add(token, rf"\operatorname{{{text[1:]}}}" if text in _FUNCTIONS else text)
+
+    def _bare_function(self) -> str:
+        """The name of a function that starts at the last token and lacks its backslash."""
+        first, *others = self.tokens[self.position - 1 : self.position + 3]
+        letters = first.text + "".join(" " * token.spaced + token.text for token in others)
+        names = (name for name in _OFTEN_BARE if letters.startswith(name) and letters != name)
+        return next(names, "")
 
     def _delimiter(self, size: Token) -> None:
         sign, side = self._ahead(), size.text[1:]

@@ -145,6 +145,20 @@ def test_a_file_that_cannot_be_read_is_refused(tmp_path):
         lb.read_manuscript(3)
 
 
+@pytest.mark.parametrize(
+    "heavy",
+    [
+        r"\frac{d^{20}}{dx^{20}} \tan(e^{\sin x}) = x",
+        r"\sum_{k=1}^{9000} k!^k = 2",
+        r"\int_0^\infty \int_0^\infty e^{-x^2 - y^2} dx \, dy = 1",
+        r"\hat\bar" * 3000 + " x = 1",
+    ],
+    ids=lambda text: text[:12],
+)
+def test_what_would_take_too_long_is_left_undecided(tmp_path, heavy):
+    assert marks(checked(tmp_path, rf"\[ {heavy} \] {WRONG}")) == "?!"
+
+
 def test_definitions_cannot_grow_without_bound(tmp_path):
     doubling = "".join(
         rf"\[ a_{{{k + 1}}} := \sin(a_{{{k}}}) + \cos(a_{{{k}}}) \]" for k in range(30)

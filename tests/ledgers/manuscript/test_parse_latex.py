@@ -17,6 +17,7 @@ HINT = "% lundberg: function f, W\n"
     [
         (r"\frac12 x + \tfrac a b", x / 2 + a / b),
         (r"{a + 1 \over b} {n \choose k}", (a + 1) / b * sp.binomial(n, k)),
+        (r"T_{max} l n", sp.Symbol("T_max") * sp.Symbol("l") * n),
         (r"x^23", 3 * x**2),
         (r"x^\frac12 \sqrt[3]{y}", sp.sqrt(x) * sp.cbrt(y)),
         (r"-x^2 + 2^{-k}", -(x**2) + 2**-k),

@@ -76,6 +76,8 @@ def test_a_computation_is_upheld_and_its_slip_is_refuted(tmp_path, right, slip):
         r"\[ f(x) = x \] \[ f(x) = x^2 \]",
         r"\[ f(x) := x \] For any density $f$, \[ \int_0^1 f(x) dx = 1 \]",
         # other readings
+        r"\[ f(x) = 2x \] for $0 < x < 1$, and zero otherwise. \[ \int_0^2 f(x) dx = 1 \]",
+        r"\[ \frac{d}{dx} (x ln x) = ln x + 1 \]",
         r"\[ \sqrt[3]{-8} = -2 \]",
         r"\[ \frac{10000}{3} = 3333 \]",
         r"\[ \sin 30 = \frac12 \]",
