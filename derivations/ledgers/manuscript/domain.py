@@ -139,7 +139,7 @@ def _check_growth(expr: sp.Basic) -> None:
             raise ModelError(f"a sum or product has more than {MAX_STEEP_TERMS} intricate terms")
 
 
-def _nesting(expr: sp.Basic, kinds: tuple[type, ...]) -> int:
+def _nesting(expr: sp.Basic, kinds: Any) -> int:
     own = len(expr.args) - 1 if isinstance(expr, kinds) else 0
     return own + max((_nesting(argument, kinds) for argument in expr.args), default=0)
 
