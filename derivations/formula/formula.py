@@ -317,7 +317,7 @@ class Formula:
         with rough_floats() as errors:
             values = self._evaluated(u, at, None if digits is None else checked_digits(digits))
         if errors and not self._has_warned:
-            advice = f"; {self._left} will not warn again, and refuses an error above 1e-6"
+            advice = f"; {self._left} will not warn again"
             self.__dict__["_has_warned"] = warn_of_error(max(errors), advice)
         return values
 

@@ -69,7 +69,7 @@ def _polygamma(order: acb, a: acb) -> acb:
 def whole_number(ball: acb) -> int | None:
     """The whole number that `ball` is exactly, if it is one."""
     is_whole = ball.is_exact() and ball.is_finite() and ball.contains_integer()
-    return int(ball.real.unique_fmpz()) if is_whole and abs(ball) < 2.0**1000 else None
+    return int(ball.real.unique_fmpz() or 0) if is_whole and abs(ball) < 2.0**1000 else None
 
 
 def _at_whole_numbers(function: Callable[..., Any], least: int, most: int) -> Rule:
