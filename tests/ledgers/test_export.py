@@ -1,3 +1,5 @@
+import re
+
 import pytest
 import sympy as sp
 from pdflatex import compile_cleanly, needs_pdflatex
@@ -90,8 +92,8 @@ def test_a_verdict_that_the_ledger_does_not_expect_is_marked():
 
 
 def test_an_undecided_entry_gives_its_reason():
-    source = exported(with_one(lb.Claim.identity(sp.Function("f")(a), a)))
-    assert r"\emph{Undecided:} no case says what the function f is." in source
+    source = exported(with_one(lb.Claim.identity(sp.mathieuc(1, 2, a), a)))
+    assert re.search(r"\\emph\{Undecided:\} .*mathieuc", source)
 
 
 def test_several_ledgers_make_one_document():
