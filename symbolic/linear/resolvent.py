@@ -38,6 +38,7 @@ from lundberg.symbolic.numbers.balls import (
 from lundberg.symbolic.numbers.constants import Keyed, Member
 from lundberg.symbolic.numbers.rank import independent_columns
 from lundberg.symbolic.numbers.roots import root_set
+from lundberg.symbolic.numbers.unevaluated import unnamed
 
 Kernel = tuple[tuple[ExpPoly, ...], ...]
 Orders = Mapping[sp.Expr, int]
@@ -93,7 +94,7 @@ class Resolvent(Keyed):
                 terms = (
                     f.coefficient(rate, k) * math.factorial(k) for k in range(a, a + n) for f in row
                 )
-                yield tuple(terms)
+                yield tuple(map(unnamed, terms))
 
         orders = self._pole_orders.items()
         return {rate: independent_columns([*dict.fromkeys(rows(rate, n))]) for rate, n in orders}
