@@ -103,7 +103,7 @@ def model_of(law):
         (stats.uniform(1, 2), lb.Uniform(1, 3)),
         (stats.binom(2, 0.5), lb.Empirical([0, 1, 2], weights=[1, 2, 1])),
     ],
-    ids=str,
+    ids=lambda law: law.dist.name if hasattr(law, "dist") else str(law),
 )
 def test_a_model_takes_the_plainest_form(law, plain):
     assert model_of(law).claims == plain
