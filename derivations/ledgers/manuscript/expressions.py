@@ -21,6 +21,7 @@ from lundberg.derivations.ledgers.manuscript.hints import apply_hint
 from lundberg.derivations.ledgers.manuscript.meaning import SYMPY_REFUSALS, Meaning
 from lundberg.derivations.ledgers.manuscript.names import Names, is_decimal
 from lundberg.derivations.ledgers.manuscript.notation import standard
+from lundberg.derivations.ledgers.manuscript.printed_forms import as_plain_calls
 from lundberg.derivations.ledgers.manuscript.statements import statements_of
 from lundberg.derivations.ledgers.manuscript.tokens import (
     HINT,
@@ -71,12 +72,19 @@ def parse_latex(text: str) -> Any:
 def _as_printed(text: str) -> Any:
     """The expression for which `lb.latex` writes this very text, if there is one."""
     lines = undisplayed(text)
+    calls = [*map(as_plain_calls, lines)]
+    found = None if calls == lines else _printing_as(text, calls)
+    return _printing_as(text, lines) if found is None else found
+
+
+def _printing_as(text: str, lines: list[str]) -> Any:
+    """What the `lines` mean, if that prints as `text`."""
     names = Names(is_printed=True, is_whole_display=text.lstrip().startswith(("\\[\n", "{\\allow")))
     try:
         decimal = (_POWER_OF_TEN.sub(_as_decimal, line) for line in lines)
         value, *legend = (_relation(standard(tokenized(line)), names) for line in decimal)
         value = value.xreplace(dict(equation.args for equation in legend))  # the long radicands
-        return value if undisplayed(expression_display(value)) == lines else None
+        return value if undisplayed(expression_display(value)) == undisplayed(text) else None
     except SYMPY_REFUSALS:
         return None
 

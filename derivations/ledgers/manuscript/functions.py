@@ -20,6 +20,7 @@ from lundberg.derivations.ledgers.manuscript.notation import (
     E,
     word_of,
 )
+from lundberg.derivations.ledgers.manuscript.printed_forms import BY_REWRITTEN_WORD
 from lundberg.derivations.ledgers.manuscript.tokens import (
     Token,
     Unreadable,
@@ -78,7 +79,6 @@ BY_LETTER: dict[tuple[str, int, int], Any] = {
     ("W", 0, 1): sp.LambertW,
     ("W", 1, 1): lambda branch, x: sp.LambertW(x, branch),
     ("E", 1, 1): sp.expint,
-    ("Li", 1, 1): sp.polylog,
     ("J", 1, 1): sp.besselj,
     ("Y", 1, 1): sp.bessely,
     ("I", 1, 1): sp.besseli,
@@ -88,8 +88,6 @@ BY_LETTER: dict[tuple[str, int, int], Any] = {
     ("U", 1, 1): sp.chebyshevu,
     ("H", 1, 1): sp.hermite,
     ("L", 1, 1): sp.laguerre,
-    ("Ai", 0, 1): sp.airyai,
-    ("Bi", 0, 1): sp.airybi,
     ("S", 0, 1): sp.fresnels,
     ("C", 0, 1): sp.fresnelc,
     ("K", 0, 1): sp.elliptic_k,
@@ -99,6 +97,8 @@ BY_LETTER: dict[tuple[str, int, int], Any] = {
 
 def by_word(word: str, is_printed: bool) -> Any:
     """The function with this upright name, or None. `lb.latex` writes SymPy's own names."""
+    if is_printed and word in BY_REWRITTEN_WORD:
+        return BY_REWRITTEN_WORD[word]
     is_sympy = is_printed and isinstance(getattr(sp.functions, word, None), sp.FunctionClass)
     return getattr(sp.functions, word) if is_sympy else BY_WORD.get(word)
 

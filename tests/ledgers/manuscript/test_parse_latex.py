@@ -274,3 +274,26 @@ def test_any_text_gives_an_expression_or_a_clear_error(tmp_path):
         "\n\n".join(f"Let ${t}$ be \\[ {t}\n\\]" for t in texts[:200]), encoding="utf-8"
     )
     assert len(lb.read_manuscript(path)) > 150
+
+
+def own_notations():
+    a, b, c, v = sp.symbols("a b c v")
+    inner = sp.hyper([], [b / 2], sp.airyai(v))
+    yield from (sp.hyper([1, a], [b], v), sp.hyper([a + 1], [], inner), sp.airybi(v / 2))
+    yield from (f(a, v + 1) for f in (sp.polylog, sp.atan2, sp.hankel1, sp.hankel2, sp.rf, sp.ff))
+    yield from (f(a, v) for f in (sp.elliptic_f, sp.elliptic_e, sp.elliptic_pi))
+    yield from (f(a, b, v) for f in (sp.elliptic_pi, sp.gegenbauer, sp.assoc_laguerre))
+    yield from (f(a, b, c, v) for f in (sp.betainc, sp.betainc_regularized, sp.jacobi))
+    yield from (f(v) for f in (sp.airyaiprime, sp.airybiprime, sp.dirichlet_eta))
+
+
+@pytest.mark.parametrize("function", list(own_notations()), ids=str)
+def test_a_function_with_a_notation_of_its_own_is_read_back(function):
+    for expr in (function, 2 * sp.Symbol("a") * function + 1):
+        assert lb.parse_latex(lb.latex(expr)) == expr
+
+
+def test_a_power_of_such_a_function_is_read_back():
+    a, v = sp.symbols("a v")
+    for function in (sp.hyper([1], [a], v), sp.polylog(a, v), sp.airyai(v), sp.elliptic_f(a, v)):
+        assert lb.parse_latex(lb.latex(function**3)) == function**3
