@@ -4,6 +4,7 @@ an integral changes its form or stops converging."""
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice, pairwise
 from typing import Any
 
@@ -37,10 +38,14 @@ _QUICK_IN_A_SERIES = (*_QUICK, *IN_GAMMAS)
 _SEARCH_BITS = 192
 _MOST_CHANGES = 2
 _MOST_RATES = 64
-_DOUBLING = [(arb((n, k)), n * sp.S(2) ** k) for n in (9, -9) for k in range(-70, 64)]
 
 # A place as a ball, and exactly: as a centre and a step from it.
 Rung = tuple[Any, sp.Expr, sp.Expr]
+
+
+@cache
+def _doubling() -> list[tuple[arb, sp.Expr]]:
+    return [(arb((n, k)), n * sp.S(2) ** k) for n in (9, -9) for k in range(-70, 64)]
 
 
 def changes_of_form(expr: sp.Basic) -> set[sp.Expr]:
@@ -197,7 +202,7 @@ def _rungs(start: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[list[Rung]]:
     double from 0 and from each limit, and evenly between finite limits."""
     low, here, high = (enclose(a).real if a.is_finite else float(a) for a in (lower, start, upper))
     ends = {lower: low, upper: high, sp.S.Zero: arb(0)}
-    rungs = [(ends[a] + ball, a, b) for a in ends if a.is_finite for ball, b in _DOUBLING]
+    rungs = [(ends[a] + ball, a, b) for a in ends if a.is_finite for ball, b in _doubling()]
     if lower.is_finite and upper.is_finite:
         steps = ((upper - lower) * sp.Rational(k, 17) for k in range(1, 17))
         rungs += [(low + enclose(step).real, lower, step) for step in steps]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
@@ -22,14 +22,19 @@ from lundberg.symbolic.numbers.branches import bound_symbols, substituted
 Class = TypeVar("Class", bound=type)
 
 _V = sp.Symbol("v")
-_BELL, _BUMP = sp.exp(-((_V - sp.Rational(1, 3)) ** 2) / 2), 1 / sp.cosh(_V + 1)
-_STEP, _CUBIC = 2 + sp.atan(_V), (_V + 2) * (_V**2 + 1) / 3
-_ANY_SIGN = (3 * _BELL, (2 * _V - 1) * _BUMP, _STEP, _CUBIC)
-_POSITIVE = (3 * _BELL, (2 * _V**2 + 1) * _BUMP, _STEP, (_V**2 + _V + 2) / 3)
 _LEAST_TRIALS = 2
 
 # The class that makes an unspecified law from its name. laws/ lies above this package.
 _unspecified: list[Any] = []
+
+
+@cache
+def _smooth_functions(is_positive: bool) -> tuple[sp.Expr, ...]:
+    """Built on first use, since SymPy loads more of itself for its first sum."""
+    bell, bump = 3 * sp.exp(-((_V - sp.Rational(1, 3)) ** 2) / 2), 1 / sp.cosh(_V + 1)
+    if is_positive:
+        return bell, (2 * _V**2 + 1) * bump, 2 + sp.atan(_V), (_V**2 + _V + 2) / 3
+    return bell, (2 * _V - 1) * bump, 2 + sp.atan(_V), (_V + 2) * (_V**2 + 1) / 3
 
 
 def stands_for_any_law(kind: Class) -> Class:
@@ -109,7 +114,7 @@ def _trials(calls: list[sp.Expr], bound: set[sp.Symbol]) -> Iterator[_Trial]:
     """Two functions in one statement never get the same meaning."""
     own = [*{call.func: call for call in calls if not hasattr(call, "law")}.values()]
     laws = [*{call.law: _law_of(call) for call in calls if hasattr(call, "law")}.values()]
-    for k in range(len(_ANY_SIGN) if own else 3):
+    for k in range(len(_smooth_functions(False)) if own else 3):
         meanings, shown, names = {}, {}, []
         for shift, call in enumerate(own):
             meanings[call.func] = partial(_function, call.func, k, shift)
@@ -131,7 +136,7 @@ def _function(f: sp.FunctionClass, k: int, shift: int, *arguments: sp.Expr) -> s
     if value.is_integer or value.is_real is False:
         raise ModelError(f"no function is at hand to try for {f}: give it one in `cases`")
     side = -1 if value.is_nonpositive else 1
-    family = _POSITIVE if value.is_nonnegative or value.is_nonpositive else _ANY_SIGN
+    family = _smooth_functions(bool(value.is_nonnegative or value.is_nonpositive))
 
     def factor(index: int, argument: sp.Expr) -> sp.Expr:
         stretched = argument * sp.Rational(5 + index, 5) + sp.Rational(index, 7)

@@ -9,6 +9,7 @@ answer is `None` wherever leading terms cancel. That is the price of never runni
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -23,12 +24,16 @@ from lundberg.symbolic.numbers.substitution import safe_power, substituted
 from lundberg.symbolic.numbers.tidy import is_larger_than
 
 _X = sp.Dummy("x", positive=True)
-# x, log x, log log x, …: each is negligible beside the one before.
-_TOWER = list(accumulate(range(5), lambda below, _: sp.log(below), initial=_X))
 _MOST_STEPS, _MOST_NODES, _MOST_TERMS = 600, 200, 100
 _ODD = (sp.sin, sp.tan, sp.sinh, sp.tanh, sp.asin, sp.atan, sp.asinh, sp.atanh, sp.erf, sp.Si)
 _LEVEL_OFF = (sp.atan, sp.tanh, sp.coth, sp.erf, sp.Si, sp.sign, sp.Heaviside)
 IN_GAMMAS = (sp.factorial, sp.binomial, sp.RisingFactorial, sp.FallingFactorial, sp.beta)
+
+
+@cache
+def _tower() -> list[sp.Expr]:
+    """x, log x, log log x, …: each is negligible beside the one before."""
+    return list(accumulate(range(5), lambda below, _: sp.log(below), initial=_X))
 
 
 class _Unknown(Exception):
@@ -97,7 +102,7 @@ def _tail(f: sp.Expr, is_sum: bool) -> sp.Expr:
     analysis = _Analysis()
     coefficient, exponent = analysis.leading(f)
     if coefficient is not None:
-        is_small = analysis.limit(exponent + _TOWER[1] + _TOWER[2]) == -sp.oo
+        is_small = analysis.limit(exponent + _tower()[1] + _tower()[2]) == -sp.oo
         return sp.S.Zero if is_small else sign(coefficient) * sp.oo
     pairs = (factor.as_base_exp() for factor in sp.Mul.make_args(f))
     size = sp.Mul(*((-base if base.is_number and base < 0 else base) ** k for base, k in pairs))
@@ -125,8 +130,8 @@ class _Analysis:
         if expanded_terms(f) <= _MOST_TERMS:
             constant, moving = sp.expand_mul(f).as_independent(_X, as_Add=True)
             parts = [term.as_independent(_X, as_Add=False) for term in sp.Add.make_args(moving)]
-            if moving == 0 or all(scale in _TOWER for _, scale in parts):
-                sides = (sign(sp.Add(*(c for c, s in parts if s == level))) for level in _TOWER)
+            if moving == 0 or all(scale in _tower() for _, scale in parts):
+                sides = (sign(sp.Add(*(c for c, s in parts if s == level))) for level in _tower())
                 return next((side * sp.oo for side in sides if side), constant)
         coefficient, exponent = self.leading(f)
         if (trend := self.limit(exponent)) == -sp.oo:
@@ -143,7 +148,7 @@ class _Analysis:
             if not may_be_real(f) or not sign(f):
                 raise _Unknown
             return _Leading(f, sp.S.Zero)
-        if f in _TOWER[:-1]:
+        if f in _tower()[:-1]:
             return _Leading(sp.S.One, sp.log(f))
         if f.is_Mul:
             coefficients, exponents = zip(*map(self.leading, f.args), strict=True)
@@ -242,7 +247,7 @@ class _Analysis:
         if side > 0 and isinstance(f, sp.erfc):
             return self.leading(sp.exp(-(w**2)) / (sp.sqrt(sp.pi) * w))
         if side > 0 and isinstance(f, sp.gamma) and not (slope := w.diff(_X)).has(_X):  # Stirling
-            exponent = (w - sp.S.Half) * (sp.log(slope) + _TOWER[1]) - slope * _X
+            exponent = (w - sp.S.Half) * (sp.log(slope) + _tower()[1]) - slope * _X
             return _Leading(sp.sqrt(2 * sp.pi), exponent)
         raise _Unknown
 
