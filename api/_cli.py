@@ -166,7 +166,12 @@ def _verified(loaded: list[_Loaded], jobs: int) -> list[LedgerReport]:
         if jobs > 1:
             # All ledgers are handed over at once, so that no worker waits at the end of one.
             pool = stack.enter_context(workers(min(jobs, max(total, 1))))
-            checks = [partial(ledger._collect, ledger._submit(pool)) for _, ledger in loaded]
+            # A ledger's entries share their models. So if there are enough ledgers, each stays with
+            # one worker, the longest first, and only the last is shared out to even the load.
+            order = sorted(range(len(loaded)), key=lambda k: -len(loaded[k][1]))
+            whole = order[:-1] if len(order) > 2 * jobs else []
+            handed = {k: loaded[k][1]._submit(pool, k in whole) for k in order}
+            checks = [partial(ledger._collect, handed[k]) for k, (_, ledger) in enumerate(loaded)]
         seen: list[Entry] = []
         show = stack.enter_context(_progress(total, seen))
         for (file, _), check in zip(loaded, checks, strict=True):

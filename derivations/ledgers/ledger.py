@@ -301,8 +301,8 @@ class Ledger:
                 future.cancel()
             raise
 
-    def _submit(self, executor: Executor) -> Submitted:
-        entries, size = list(self), len(self) // _BATCHES + 1
+    def _submit(self, executor: Executor, is_whole: bool = False) -> Submitted:
+        entries, size = list(self), len(self) // (1 if is_whole else _BATCHES) + 1
         batches = (entries[k : k + size] for k in range(0, len(entries), size))
         return [(batch, executor.submit(call, Batch(batch, self._source))) for batch in batches]
 
