@@ -15,10 +15,11 @@ from lundberg.derivations.checks.verdict import Verdict
 from lundberg.derivations.formula.derivation import Step, given
 from lundberg.derivations.formula.formula import Formula
 from lundberg.derivations.formula.solution import Scales, Solution
-from lundberg.derivations.laws.atomic import SAMPLE_LEGEND, Empirical
+from lundberg.derivations.laws.atomic import Empirical
 from lundberg.derivations.laws.law import DENSITY, SIZE, Law
 from lundberg.derivations.laws.parts import ZERO, Parts, greater, lesser, up_to_each
 from lundberg.derivations.laws.rational import RationalLaw
+from lundberg.derivations.laws.sample_functions import SAMPLE_LEGEND
 from lundberg.derivations.laws.samples import pooled
 from lundberg.derivations.symbols import x, z
 from lundberg.numeric.arrays import Array

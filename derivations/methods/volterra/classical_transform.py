@@ -17,15 +17,11 @@ import sympy as sp
 from sympy.core.evalf import evalf_table
 from sympy.core.symbol import Str
 
-from lundberg.derivations.laws.atomic import (
-    SAMPLE_LEGEND,
-    AtomicLaw,
-    Deterministic,
-    SampleTransform,
-)
+from lundberg.derivations.laws.atomic import AtomicLaw, Deterministic
 from lundberg.derivations.laws.composed import ComposedLaw
 from lundberg.derivations.laws.law import Law
 from lundberg.derivations.laws.parts import greater
+from lundberg.derivations.laws.sample_functions import SAMPLE_LEGEND, SampleTransform
 from lundberg.derivations.laws.tilting import excess_moment
 from lundberg.derivations.methods.surplus_equation import ZERO, SurplusEquation
 from lundberg.derivations.methods.volterra.forcing import INFINITE
