@@ -17,6 +17,7 @@ from collections.abc import Callable
 import sympy as sp
 from flint import acb
 
+from lundberg.numeric.evaluation.digits import FLOAT_BITS
 from lundberg.symbolic.errors import NoSolutionError, PrecisionError
 from lundberg.symbolic.numbers.balls import (
     Ball,
@@ -43,8 +44,6 @@ from lundberg.symbolic.numbers.unevaluated import Slope, Unevaluated
 _CALLERS_GUARD = 36
 _MOST_BITS_FOR_A_LIMIT = 1500
 _SPARE_NODES = 5
-# A function with no more bits than this comes from a solver in floats.
-_FLOAT_BITS = 54
 
 
 def derivative(
@@ -67,7 +66,7 @@ def derivative(
     with precision(current_precision() + order * halvings):
         places = range(-2 * order if point != 0 else 0, 2 * order + 1)
         values = {0: function(point)}
-        if 0 < values[0].rel_accuracy_bits() < min(_FLOAT_BITS, current_precision() // 2):
+        if 0 < values[0].rel_accuracy_bits() < min(FLOAT_BITS, current_precision() // 2):
             return _by_interpolation(function, point, order, size)
         values |= {k: function(point + k * step) for k in places if k}
 
